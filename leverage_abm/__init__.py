@@ -1,0 +1,51 @@
+"""The Aymanns-Farmer model of the leverage cycle, on Mesa."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from leverage_abm.errors import InputError, SweepError
+from leverage_abm.version import __version__
+
+if TYPE_CHECKING:
+    from leverage_abm.agents import Bank, LeverageCycleModel, Market, NoiseTrader, Regulator
+    from leverage_abm.equations import riskiness_chebyshev, riskiness_gaussian
+    from leverage_abm.maps import ConstantEquityModel, VariableEquityModel
+    from leverage_abm.parameters import Parameter
+    from leverage_abm.runs import Run, read_scenario, simulate
+    from leverage_abm.sweeps import load_sweep, read_sweep, sweep
+
+__all__ = [
+    "Bank",
+    "ConstantEquityModel",
+    "InputError",
+    "LeverageCycleModel",
+    "Market",
+    "NoiseTrader",
+    "Parameter",
+    "Regulator",
+    "Run",
+    "SweepError",
+    "VariableEquityModel",
+    "__version__",
+    "load_sweep",
+    "read_scenario",
+    "read_sweep",
+    "riskiness_chebyshev",
+    "riskiness_gaussian",
+    "simulate",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Mesa takes a second to import, which `leverage-abm --help` should not wait for.
+    if name in __all__:
+        for part in ("parameters", "equations", "agents", "maps", "runs", "sweeps"):
+            module = import_module(f"{__name__}.{part}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

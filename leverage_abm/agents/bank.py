@@ -1,0 +1,162 @@
+"""The bank: a balance sheet, an estimate of risk, and the decisions that follow from it."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from leverage_abm import equations
+from leverage_abm.agents.estimators import MovingCovariance
+from leverage_abm.agents.investor import Investor
+from leverage_abm.agents.portfolio import optimal_mix, sharpe_mix
+
+if TYPE_CHECKING:
+    from leverage_abm.agents.model import LeverageCycleModel
+
+
+class BankRow(NamedTuple):
+    cash: float
+    debt: float
+    assets: float = math.nan
+    equity: float = math.nan
+    leverage: float = math.nan
+    target_leverage: float = math.nan
+    risk: float = math.nan
+    failed: bool = True
+
+
+class Bank(Investor):
+    """A bank that manages its leverage by Value-at-Risk.
+
+    To change a decision, override `target_leverage`, `perceived_risk` (with `update_risk`) or
+    `portfolio_weights`, and pass the subclass as `bank_class`. The first two are also called to
+    record each row, so they must change nothing.
+
+    Attributes:
+        position: the bank's place among the banks, from 0.
+        stocks: the indices of the stocks that it may hold.
+        estimator: its moving `mean` and `covariance` of all stocks' returns.
+    """
+
+    row: BankRow
+
+    def __init__(
+        self, model: "LeverageCycleModel", position: int, values: Mapping[str, Any]
+    ) -> None:
+        n_stocks = values["n_stocks"]
+        self.position = position
+        self.stocks = np.array(values["stocks"] or range(n_stocks))
+        self._covariance_block = np.ix_(self.stocks, self.stocks)
+        self._holds_all = len(self.stocks) == n_stocks
+        self._own_weights = type(self).portfolio_weights is not Bank.portfolio_weights
+        mix = np.zeros(n_stocks)
+        mix[self.stocks] = 1 / len(self.stocks)
+
+        self.initial_equity = values["initial_equity"]
+        leverage = values["initial_leverage"]
+        super().__init__(model, leverage * self.initial_equity, values["stock_weight"], mix)
+        self.debt = self.assets - self.initial_equity
+        self.failed = False
+        self.adopt_parameters(values)
+
+        self._risk_scale = 1.0 if values["normalise_risk"] else self.stock_weight**2
+        risk = equations.start_risk(leverage, self.riskiness, self.risk_floor, self.cyclicality)
+        variance = risk / (self._risk_scale * mix.dot(mix))
+        self.estimator = MovingCovariance(n_stocks, variance, values["demean_returns"])
+        self.adopt_own_parameters(values, first=True)
+
+    def adopt_parameters(self, values: Mapping[str, Any]) -> None:
+        self.riskiness: float = values["riskiness"]
+        self.risk_decay: float = values["risk_decay"]
+        self.cyclicality: float = values["cyclicality"]
+        self.adjustment_speed: float = values["adjustment_speed"]
+        self.risk_floor = equations.floor_in_force(
+            values["risk_floor"], values["max_leverage"], self.riskiness, self.cyclicality
+        )
+
+    @property
+    def equity(self) -> float:
+        return self.assets - self.debt
+
+    @property
+    def leverage(self) -> float:
+        equity = self.equity
+        return self.assets / equity if equity else math.inf
+
+    # The decisions.
+
+    def target_leverage(self) -> float:
+        """λ̄ = (α + a)(σ² + σ₀)^b"""
+        riskiness = self.riskiness + self.model.regulator.offset
+        return equations.target_leverage(
+            riskiness, self.perceived_risk(), self.risk_floor, self.cyclicality
+        )
+
+    def perceived_risk(self) -> float:
+        """σ², the variance that the bank expects of the return on its mix."""
+        return self._risk_scale * self.estimator.variance_of(self.mix)
+
+    def update_risk(self, returns: np.ndarray) -> None:
+        """Learn from the stocks' log returns of the previous step."""
+        self.estimator.update(returns, self.risk_decay)
+
+    def portfolio_weights(self, yields: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """A weight for each stock that the bank may hold, given their expected yields and Σ."""
+        values = self.model.parameters
+        if values["portfolio_rule"] == "optimal":
+            return optimal_mix(yields, covariance)
+        return sharpe_mix(yields, covariance, values["choice_intensity"])
+
+    # The phases of a step, which carry the decisions out.
+
+    def choose_portfolio(self) -> None:
+        yields, covariance = self.model.dividends.expected_yields, self.estimator.covariance
+        if not self._holds_all:
+            yields, covariance = yields[self.stocks], covariance[self._covariance_block]
+        weights = self.portfolio_weights(yields, covariance)
+        if self._own_weights:
+            weights = self.checked_mix(weights, len(self.stocks))
+        if self._holds_all:
+            self.mix = weights
+        else:
+            self.mix = np.zeros(len(self.mix))
+            self.mix[self.stocks] = weights
+
+    def plan_borrowing(self) -> None:
+        self.planned_borrowing = 0.0
+        if self.model.parameters["manage_leverage"]:
+            self.planned_borrowing = equations.borrowing(
+                self.target_leverage(), self.equity, self.assets, self.adjustment_speed
+            )
+
+    def collect_transfer(self) -> None:
+        amount = equations.equity_transfer(
+            self.model.parameters["redistribution"], self.initial_equity, self.equity
+        )
+        self.receive(amount)
+        self.model.trader.receive(-amount)
+
+    def settle(self, assets: float, shares: np.ndarray, borrowed: float) -> None:
+        super().settle(assets, shares, borrowed)
+        self.debt += borrowed
+
+    def report(self) -> BankRow:
+        target, risk = float(self.target_leverage()), float(self.perceived_risk())
+        equity = self.equity
+        self.row = BankRow(
+            self.cash, self.debt, self.assets, equity, self.leverage, target, risk, equity <= 0
+        )
+        return self.row
+
+    def fail(self) -> None:
+        """Decide nothing more, and offer every share at the next clearing."""
+        self.failed = True
+        self.stock_weight = self.planned_borrowing = 0.0
+
+    def wind_up(self) -> None:
+        """Repay debt from the sale. Debt left is the creditors' loss, cash left the owners'."""
+        repaid = min(self.cash, self.debt)
+        self.receive(-repaid)
+        self.debt -= repaid
+        self.row = BankRow(self.cash, self.debt)

@@ -1,0 +1,135 @@
+"""The agent model of the paper's sections 2 and 3."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from mesa.agent import AgentSet
+
+from leverage_abm.agents.bank import Bank, BankRow
+from leverage_abm.agents.dividends import Dividends
+from leverage_abm.agents.investor import Investor
+from leverage_abm.agents.market import Market
+from leverage_abm.agents.regulator import Regulator
+from leverage_abm.agents.trader import NoiseTrader
+from leverage_abm.base import CycleModel
+from leverage_abm.parameters import AGENTS
+from leverage_abm.parameters.population import bank_values
+
+STOCK_QUANTITIES = ("price", "dividend", "yield", "weight", "variance")
+
+
+class LeverageCycleModel(CycleModel):
+    """Banks and a noise trader in a market of several stocks.
+
+    `leverage-abm parameters agents` lists the keywords.
+
+    Attributes:
+        banks: the AgentSet of banks that have not failed.
+        all_banks: every bank, by position.
+        investors: all who take part in the next clearing.
+    """
+
+    name = AGENTS
+    default_steps = 1500
+
+    def advance(self) -> None:
+        n_stocks = len(self.market.prices)
+        # As in the paper, banks and regulator learn of a step's returns one step late.
+        returns, index_return = self.market.returns, self.market.index_return
+
+        self.dividends.announce(self.market.prices, self.rng.standard_normal(n_stocks))
+        self.banks.do("choose_portfolio")
+        self.banks.do("plan_borrowing")
+        if self.parameters["redistribution"]:
+            self.banks.do("collect_transfer")
+        self.trader.choose_portfolio(self.rng.standard_normal(n_stocks))
+        self.market.clear(self.investors)
+        self._wind_up_failed_banks()
+        self.banks.do("update_risk", returns)
+        self.regulator.update(index_return)
+
+    def start(self) -> None:
+        values = self.parameters
+        self.all_banks: list[Bank] = [
+            (own["bank_class"] or values["bank_class"] or Bank)(self, position, own)
+            for position, own in enumerate(bank_values(values))
+        ]
+        self.banks = AgentSet(self.all_banks, random=self.random)
+        self.trader: NoiseTrader = (values["trader_class"] or NoiseTrader)(self)
+        self.regulator: Regulator = (values["regulator_class"] or Regulator)(self)
+        self.investors: list[Investor] = [*self.all_banks, self.trader]
+        self.market = Market(self.investors)
+        self.dividends = Dividends(
+            self.market.prices,
+            initial_yield=values["initial_yield"],
+            drift=values["dividend_drift"],
+            volatility=values["dividend_volatility"],
+            decay=values["yield_decay"],
+        )
+        self._just_failed: list[Bank] = []
+        self._stock_columns = [
+            f"{quantity}_{stock}"
+            for quantity in STOCK_QUANTITIES
+            for stock in range(values["n_stocks"])
+        ]
+        for participant in (*self.investors, self.regulator):
+            participant.setup()
+
+    def apply_parameters(self) -> None:
+        for bank, own in zip(self.all_banks, bank_values(self.parameters), strict=True):
+            bank.adopt_parameters(own)
+            bank.adopt_own_parameters(own)
+        self.trader.adopt_own_parameters(self.parameters)
+        self.regulator.adopt_own_parameters(self.parameters)
+
+    def observe(self) -> dict[str, float]:
+        assets = equity = targets = risks = 0.0
+        mixes, variances = np.zeros((2, len(self.market.prices)))
+        for bank in self.banks:
+            row = bank.report()
+            assets += row.assets
+            equity += row.equity
+            targets += row.target_leverage
+            risks += row.risk
+            mixes += bank.mix
+            variances += bank.estimator.covariance.diagonal()
+        count = len(self.banks)
+        prices, dividends = self.market.prices, self.dividends.amounts
+        by_stock = np.concatenate(
+            (prices, dividends, dividends / prices, mixes / count, variances / count)
+        )
+        market_works = min(prices.tolist()) > 0 and self.trader.assets > 0
+        return {
+            "price": self.market.index if market_works else math.nan,
+            "leverage": assets / equity if equity else math.inf,
+            "target_leverage": targets / count,
+            "risk": risks / count,
+            "equity": equity,
+            "assets": assets,
+            "trader_equity": self.trader.assets,
+            **dict(zip(self._stock_columns, by_stock.tolist(), strict=True)),
+        }
+
+    def note_failures(self) -> bool:
+        self._just_failed = [bank for bank in self.banks if bank.row.failed]
+        for bank in self._just_failed:
+            bank.fail()
+            self.banks.remove(bank)
+            self.failures[bank.position] = self.steps
+        if not self.failures:
+            return False
+        self.creditor_loss = sum(max(0.0, -self.all_banks[at].equity) for at in self.failures)
+        return self.parameters["on_default"] == "stop" or not self.banks
+
+    def bank_columns(self) -> Sequence[str]:
+        return BankRow._fields
+
+    def bank_leverages(self) -> list[float]:
+        return [bank.row.leverage for bank in self.all_banks]
+
+    def _wind_up_failed_banks(self) -> None:
+        if self._just_failed:
+            for bank in self._just_failed:
+                bank.wind_up()
+            self.investors = [*self.banks, self.trader]

@@ -1,0 +1,34 @@
+"""The regulator, which moves every bank's riskiness against the trend of prices."""
+
+from typing import TYPE_CHECKING
+
+from leverage_abm.agents.extension import Extensible
+from leverage_abm.equations import moving_average, policy_offset
+
+if TYPE_CHECKING:
+    from leverage_abm.agents.model import LeverageCycleModel
+
+
+class Regulator(Extensible):
+    """Override `next_offset`, and pass the subclass as `regulator_class`.
+
+    Attributes:
+        offset: a, which is added to each bank's riskiness.
+        trend: q, a moving average of the index's log returns.
+    """
+
+    def __init__(self, model: "LeverageCycleModel") -> None:
+        self.model = model
+        self.offset = 0.0
+        self.trend = 0.0
+        self.adopt_own_parameters(model.parameters, first=True)
+
+    def next_offset(self) -> float:
+        values = self.model.parameters
+        return policy_offset(
+            self.offset, self.trend, values["policy_strength"], values["policy_reversion"]
+        )
+
+    def update(self, index_return: float) -> None:
+        self.offset = self.next_offset()
+        self.trend = moving_average(self.trend, index_return, self.model.parameters["policy_decay"])

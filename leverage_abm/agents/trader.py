@@ -1,0 +1,36 @@
+"""The noise trader: unleveraged, a little fundamentalist, and partly random."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from leverage_abm.agents.dividends import SMALLEST_GROWTH
+from leverage_abm.agents.investor import Investor
+
+if TYPE_CHECKING:
+    from leverage_abm.agents.model import LeverageCycleModel
+
+
+class NoiseTrader(Investor):
+    """Override `portfolio_weights`, and pass the subclass as `trader_class`."""
+
+    def __init__(self, model: "LeverageCycleModel") -> None:
+        values = model.parameters
+        even_mix = np.full(values["n_stocks"], 1 / values["n_stocks"])
+        super().__init__(model, values["trader_assets"], values["trader_stock_weight"], even_mix)
+        self.adopt_own_parameters(values, first=True)
+
+    def portfolio_weights(self, noise: np.ndarray) -> np.ndarray:
+        """v·(1 + ρ(1/m − v) + ζ(r − mean r) + ηz), with one normal draw z a stock in `noise`."""
+        values, yields = self.model.parameters, self.model.dividends.expected_yields
+        balance = values["trader_reversion"] * (1 / len(yields) - self.mix)
+        value = values["trader_fundamentalism"] * (yields - np.add.reduce(yields) / len(yields))
+        growth = 1 + balance + value + values["trader_noise"] * noise
+        return self.mix * np.maximum(growth, SMALLEST_GROWTH)
+
+    def choose_portfolio(self, noise: np.ndarray) -> None:
+        weights = self.portfolio_weights(noise)
+        if type(self) is NoiseTrader:
+            self.mix = weights / np.add.reduce(weights)
+        else:
+            self.mix = self.checked_mix(weights, len(self.mix))

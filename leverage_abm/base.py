@@ -1,0 +1,135 @@
+"""What the three Mesa models have in common: parameters, seed, outcome and recording."""
+
+import math
+import secrets
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import mesa
+import numpy as np
+
+from leverage_abm.equations import price_in_range
+from leverage_abm.errors import InputError
+from leverage_abm.parameters import SETTINGS, resolve, resolve_change
+from leverage_abm.parameters.limits import check_size
+from leverage_abm.recorder import Recorder
+
+RUNNING, COMPLETED, BANKRUPT, DIVERGED = "running", "completed", "bankrupt", "diverged"
+
+
+def pick_seed(seed: Any) -> int:
+    """`seed` as a Python int, or a new one, short enough to type, where it is None."""
+    seed = SETTINGS["seed"].check(seed)
+    return secrets.randbelow(10**9) if seed is None else seed
+
+
+class CycleModel(mesa.Model):
+    """A model of the leverage cycle. Its parameters are flat keywords.
+
+    Attributes:
+        parameters: every parameter's value, by name.
+        seed: the seed that was given or picked.
+        outcome: "running", "bankrupt" or "diverged".
+        row: the newest valid row of the series, and `last_step` its step.
+        failures: the step at which each failed bank failed, by its position.
+        creditor_loss: the debt that the failed banks' assets do not cover.
+        changes: the parameters changed during the run, by step.
+    """
+
+    name: ClassVar[str]
+    default_steps: ClassVar[int]
+
+    def __init__(
+        self,
+        *,
+        seed: int | None = None,
+        preset: str | None = None,
+        record_every: int = 1,
+        record_banks: bool = True,
+        **kwargs: Any,
+    ) -> None:
+        kwargs.pop("scenario", None)  # Mesa 3.5's SolaraViz passes one to every model
+        rng = kwargs.pop("rng", None)  # Mesa's own name for the seed
+        if seed is not None and rng is not None:
+            raise InputError("seed and rng both set the seed. Keep one.")
+        self.seed = pick_seed(rng if seed is None else seed)
+        super().__init__(rng=self.seed)
+        self.parameters = resolve(self.name, kwargs, preset)
+        check_size(self.parameters)
+        self.record_every = SETTINGS["record_every"].check(record_every)
+        self.record_banks = SETTINGS["record_banks"].check(record_banks)
+        self.outcome = RUNNING
+        self.last_step = 0
+        self.row: dict[str, float] = {}
+        self.failures: dict[int, int] = {}
+        self.creditor_loss = 0.0
+        self.changes: dict[int, dict[str, Any]] = {}
+        with np.errstate(all="ignore"):
+            self.start()
+            row = self.observe()
+            self.start_price = row["price"]
+            self.datacollector = Recorder(row, self.bank_columns() if self.record_banks else ())
+            self._accept(row)
+
+    def start(self) -> None:
+        """Build the state of step 0."""
+        raise NotImplementedError
+
+    def advance(self) -> None:
+        """Move the state on by one step."""
+        raise NotImplementedError
+
+    def observe(self) -> dict[str, float]:
+        """The row of the present state. A value that is not finite ends the run as diverged."""
+        raise NotImplementedError
+
+    def note_failures(self) -> bool:
+        """Bring `failures` and `creditor_loss` up to date, and say whether they end the run."""
+        raise NotImplementedError
+
+    def apply_parameters(self) -> None:
+        """Pass a change of `parameters` on to whatever holds a copy."""
+        raise NotImplementedError
+
+    def bank_columns(self) -> Sequence[str]:
+        return ()
+
+    def bank_leverages(self) -> list[float]:
+        """Each bank's leverage in the present row; NaN for one that failed earlier."""
+        return [self.row["leverage"]]
+
+    def step(self) -> None:
+        if self.running:
+            with np.errstate(all="ignore"):
+                self.advance()
+                self._accept(self.observe())
+
+    def set_parameters(self, **changes: Any) -> None:
+        """Change parameters from the next step's decisions on. A refused change alters nothing.
+
+        A bank that has its own value in `banks` keeps it.
+        """
+        checked = resolve_change(self.name, self.parameters, changes)
+        self.parameters = self.parameters | checked
+        self.apply_parameters()
+        self.changes[self.steps] = self.changes.get(self.steps, {}) | checked
+
+    def release(self) -> None:
+        """Let a finished model be freed. Mesa 3.3 holds on to every model that had agents."""
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+
+    def _wrapped_step(self) -> None:
+        # Mesa counts the step before it calls step(), and a failed model's clock must stand still.
+        if self.running:
+            super()._wrapped_step()
+
+    def _accept(self, row: dict[str, float]) -> None:
+        finite = all(map(math.isfinite, row.values()))
+        if not (finite and price_in_range(row["price"], self.start_price)):
+            self.outcome, self.running = DIVERGED, False
+            return
+        self.row, self.last_step = row, self.steps
+        if self.note_failures():
+            self.outcome, self.running = BANKRUPT, False
+        if self.record_every and (self.steps % self.record_every == 0 or not self.running):
+            self.datacollector.collect(self)

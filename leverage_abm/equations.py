@@ -1,0 +1,72 @@
+"""The equations that the three models share."""
+
+import math
+from statistics import NormalDist
+from typing import Any
+
+from leverage_abm.numerics import clip, exp, log, power
+from leverage_abm.parameters import Parameter
+
+PRICE_RANGE = 1e9
+_CONFIDENCE = Parameter(0.99, name="confidence", above=0.5, below=1)
+
+
+def target_leverage(riskiness: float, risk: float, risk_floor: float, cyclicality: float) -> float:
+    """λ̄ = α(σ² + σ₀)^b"""
+    return riskiness * power(risk + risk_floor, cyclicality)
+
+
+def log_risk_at(leverage: float, riskiness: float, cyclicality: float) -> float:
+    """log(σ² + σ₀) at which `leverage` is the target. The power itself overflows near b = 0."""
+    return (log(leverage) - log(riskiness)) / cyclicality
+
+
+def floor_in_force(
+    risk_floor: float, max_leverage: float | None, riskiness: float, cyclicality: float
+) -> float:
+    """σ₀, which a leverage limit sets to (λₘ/α)^(1/b)."""
+    if max_leverage is None:
+        return risk_floor
+    return exp(log_risk_at(max_leverage, riskiness, cyclicality))
+
+
+def start_risk(leverage: float, riskiness: float, risk_floor: float, cyclicality: float) -> float:
+    """The σ² at which a bank with this leverage is on target, within [1e-12, 1]."""
+    if cyclicality == 0:
+        return 1e-4
+    return clip(exp(log_risk_at(leverage, riskiness, cyclicality)) - risk_floor, 1e-12, 1.0)
+
+
+def moving_average(average: Any, newest: Any, decay: float) -> Any:
+    """(1 − δ)·average + δ·newest, for numbers or arrays."""
+    return (1 - decay) * average + decay * newest
+
+
+def borrowing(target: float, equity: float, assets: float, speed: float) -> float:
+    """ΔB = s(λ̄E − A)"""
+    return speed * (target * equity - assets)
+
+
+def equity_transfer(redistribution: float, initial_equity: float, equity: float) -> float:
+    """dE = ξ(E₀ − E), which the trader pays the bank."""
+    return redistribution * (initial_equity - equity)
+
+
+def policy_offset(offset: float, trend: float, strength: float, reversion: float) -> float:
+    """a ← (1 − ρ_α)a − θq: the regulator lowers riskiness while prices rise."""
+    return (1 - reversion) * offset - strength * trend
+
+
+def price_in_range(price: float, start_price: float) -> bool:
+    """Whether the price is within a factor of 1e9 of its start. False for NaN."""
+    return (price > start_price * (1 / PRICE_RANGE)) & (price < start_price * PRICE_RANGE)
+
+
+def riskiness_gaussian(confidence: float = 0.99) -> float:
+    """α for a Value-at-Risk `confidence` if returns are Gaussian: 1/Φ⁻¹(confidence)."""
+    return 1 / NormalDist().inv_cdf(_CONFIDENCE.check(confidence))
+
+
+def riskiness_chebyshev(confidence: float = 0.99) -> float:
+    """α for the heaviest symmetric tails with finite variance, where P(loss > kσ) = 1/(2k²)."""
+    return math.sqrt(2 * (1 - _CONFIDENCE.check(confidence)))

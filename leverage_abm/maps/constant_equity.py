@@ -1,0 +1,54 @@
+"""The 2D map of the paper's section 4.1: one bank, always on target, with fixed equity."""
+
+from typing import NamedTuple
+
+from leverage_abm.equations import moving_average, target_leverage
+from leverage_abm.numerics import log
+
+
+class Parameters(NamedTuple):
+    riskiness: float
+    risk_decay: float
+    cyclicality: float
+    risk_floor: float
+    initial_equity: float
+    initial_risk: float
+
+
+class State(NamedTuple):
+    risk: float
+    previous_risk: float
+
+
+class Row(NamedTuple):
+    price: float
+    leverage: float
+    risk: float
+
+
+def start(given: Parameters) -> State:
+    return State(given.initial_risk, given.initial_risk)
+
+
+def leverage_at(risk: float, given: Parameters) -> float:
+    return target_leverage(given.riskiness, risk, given.risk_floor, given.cyclicality)
+
+
+def observe(state: State, given: Parameters) -> Row:
+    leverage = leverage_at(state.risk, given)
+    return Row(leverage * given.initial_equity, leverage, state.risk)
+
+
+def equity(row: Row, given: Parameters) -> float:
+    return given.initial_equity
+
+
+def step(state: State, given: Parameters, noise: float) -> State:
+    """σ² ← (1 − δ)σ² + δx², with x = log(λ̄(σ²)/λ̄(σ²_prev)). The map has no use for `noise`."""
+    log_return = log(leverage_at(state.risk, given) / leverage_at(state.previous_risk, given))
+    return State(moving_average(state.risk, log_return * log_return, given.risk_decay), state.risk)
+
+
+def moving_fields(given: Parameters) -> tuple[str, ...]:
+    """The fields of the state that these parameters let move."""
+    return State._fields

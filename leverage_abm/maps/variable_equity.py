@@ -1,0 +1,127 @@
+"""The 5D map of the paper's section 4.2: a bank and a noise trader who share one stock."""
+
+import math
+from typing import NamedTuple
+
+from leverage_abm.equations import (
+    borrowing,
+    equity_transfer,
+    moving_average,
+    policy_offset,
+    start_risk,
+    target_leverage,
+)
+from leverage_abm.numerics import clip, log
+
+EVEN_WEIGHT = 0.5
+
+
+class Parameters(NamedTuple):
+    riskiness: float
+    risk_decay: float
+    cyclicality: float
+    risk_floor: float
+    initial_equity: float
+    initial_leverage: float
+    initial_risk: float  # NaN asks for the start rule
+    initial_share: float
+    stock_weight: float
+    adjustment_speed: float
+    redistribution: float
+    trader_reversion: float
+    trader_noise: float
+    policy_strength: float
+    policy_decay: float
+    policy_reversion: float
+
+
+class State(NamedTuple):
+    price: float
+    previous_price: float
+    risk: float
+    debt: float
+    bank_share: float
+    trader_weight: float
+    policy_offset: float
+    trend: float
+
+
+class Row(NamedTuple):
+    price: float
+    leverage: float
+    target_leverage: float
+    risk: float
+    equity: float
+    assets: float
+    bank_share: float
+    effective_riskiness: float
+
+
+def start(given: Parameters) -> State:
+    assets = given.initial_leverage * given.initial_equity
+    price = assets * given.stock_weight / given.initial_share
+    risk = given.initial_risk
+    if math.isnan(risk):
+        risk = start_risk(
+            given.initial_leverage, given.riskiness, given.risk_floor, given.cyclicality
+        )
+    debt = assets - given.initial_equity
+    return State(price, price, risk, debt, given.initial_share, EVEN_WEIGHT, 0.0, 0.0)
+
+
+def observe(state: State, given: Parameters) -> Row:
+    assets = state.bank_share * state.price / given.stock_weight
+    equity = assets - state.debt
+    riskiness = given.riskiness + state.policy_offset
+    target = target_leverage(riskiness, state.risk, given.risk_floor, given.cyclicality)
+    return Row(
+        state.price,
+        assets / equity,
+        target,
+        state.risk,
+        equity,
+        assets,
+        state.bank_share,
+        riskiness,
+    )
+
+
+def equity(row: Row, given: Parameters) -> float:
+    return row.equity
+
+
+def step(state: State, given: Parameters, noise: float) -> State:
+    """One step, with `noise` a standard normal draw. docs/model.md has the equations."""
+    bank = observe(state, given)
+    weight, share, old_weight = given.stock_weight, state.bank_share, state.trader_weight
+
+    borrowed = borrowing(bank.target_leverage, bank.equity, bank.assets, given.adjustment_speed)
+    transfer = equity_transfer(given.redistribution, given.initial_equity, bank.equity)
+    bank_funds = (1 - weight) * bank.assets + transfer + borrowed
+    trader_cash = (1 - old_weight) * (1 - share) * state.price / old_weight - transfer
+
+    growth = given.trader_reversion * (EVEN_WEIGHT - old_weight) + given.trader_noise * noise
+    trader_weight = clip(old_weight + old_weight * growth, 0.001, 0.999)
+
+    money_bid = weight * bank_funds + trader_weight * trader_cash
+    price = money_bid / (1 - weight * share - trader_weight * (1 - share))
+    new_share = weight * (share * price + bank_funds) / price
+
+    log_return = log(state.price / state.previous_price)
+    risk = moving_average(state.risk, log_return * log_return, given.risk_decay)
+    offset = policy_offset(
+        state.policy_offset, state.trend, given.policy_strength, given.policy_reversion
+    )
+    trend = moving_average(state.trend, log_return, given.policy_decay)
+    debt = state.debt + borrowed
+    return State(price, state.price, risk, debt, new_share, trader_weight, offset, trend)
+
+
+def moving_fields(given: Parameters) -> tuple[str, ...]:
+    """The fields of the state that these parameters let move: five, and up to three more."""
+    fields = ["price", "previous_price", "risk", "debt", "bank_share"]
+    if given.trader_noise:
+        fields += ["trader_weight"]
+    if given.policy_strength:
+        fields += ["policy_offset", "trend"]
+    return tuple(fields)

@@ -1,0 +1,34 @@
+"""Refusing a run that would not fit in memory, before it starts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from leverage_abm.errors import InputError
+
+MEMORY_LIMIT = 4e9
+
+# Bytes at the peak, while Mesa's lists of Python floats are copied into DataFrames.
+_PER_VALUE, _PER_BANK_ROW, _PER_BANK = 60, 700, 4_000
+
+
+def check_size(
+    values: Mapping[str, Any], steps: int = 0, record_every: int = 1, record_banks: bool = True
+) -> None:
+    banks, stocks = values.get("n_banks", 0), values.get("n_stocks", 0)
+    rows = steps // record_every if record_every else 0
+    needs = {
+        "Use fewer banks or stocks.": banks * (_PER_BANK + 8 * stocks**2 + 80 * stocks),
+        "Use fewer steps or banks.": steps * (banks + 2) * 24,
+        "Use fewer steps, or thin the rows with record_every.": (
+            rows * (9 + 5 * stocks) * _PER_VALUE
+        ),
+        "Thin the rows with record_every, or set record_banks to false.": (
+            rows * banks * _PER_BANK_ROW * record_banks
+        ),
+    }
+    if sum(needs.values()) > MEMORY_LIMIT:
+        size = f", n_banks {banks:,} and n_stocks {stocks:,}" if banks else ""
+        raise InputError(
+            f"A run with steps {steps:,}{size} needs about {sum(needs.values()) / 1e9:,.1f} GB, "
+            f"and the limit is {MEMORY_LIMIT / 1e9:g} GB. {max(needs, key=needs.__getitem__)}"
+        )

@@ -1,0 +1,131 @@
+"""What a parameter is, and the check of a single value."""
+
+import re
+import reprlib
+from dataclasses import KW_ONLY, dataclass
+from functools import cache
+from typing import Annotated, Any
+
+from pydantic import Field, TypeAdapter, ValidationError
+
+from leverage_abm.errors import InputError
+from leverage_abm.parameters.names import choose, normalise
+
+
+@dataclass
+class Parameter:
+    """A parameter's default, meaning and range.
+
+    As an attribute of a bank, trader or regulator class, it gives that class a parameter of its
+    own, which is then checked, recorded and swept like any other:
+
+        class CappedBank(Bank):
+            cap = Parameter(8.0, "the highest leverage", above=0)
+
+    The type is that of the default, unless `kind` says otherwise.
+    """
+
+    default: Any
+    meaning: str = ""
+    _: KW_ONLY
+    above: float | None = None
+    at_least: float | None = None
+    below: float | None = None
+    at_most: float | None = None
+    choices: tuple[str, ...] = ()
+    kind: type | None = None
+    name: str = ""
+    alias: str = ""
+    symbol: str = ""
+    group: str = ""
+    live: bool = False  # may change during a run
+    per_bank: bool = False  # may stand in one bank's entry
+    slider: tuple[float, float, float] | None = None  # a useful range and step, within the limits
+    base: str = ""  # for a class: what it must derive from
+
+    def __post_init__(self) -> None:
+        if self.kind is None:
+            self.kind = float if self.default is None else type(self.default)
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @property
+    def optional(self) -> bool:
+        return self.default is None
+
+    @property
+    def range(self) -> str:
+        """The allowed values, in words."""
+        if self.choices:
+            return " or ".join(self.choices)
+        if self.kind is bool:
+            return "true or false"
+        if self.kind is type:
+            return f"a subclass of {self.base}"
+        if self.kind not in (int, float):
+            return "text" if self.kind is str else "a list"
+        limits = {
+            "above": self.above,
+            "at least": self.at_least,
+            "below": self.below,
+            "at most": self.at_most,
+        }
+        words = [f"{word} {limit:,}" for word, limit in limits.items() if limit is not None]
+        noun = "a whole number" if self.kind is int else "a number"
+        return f"{noun} {' and '.join(words)}" if words else "any finite number"
+
+    def check(self, value: Any) -> Any:
+        """`value` as a plain Python value of this parameter's type. Text is parsed."""
+        if type(value).__module__ == "numpy" and value.ndim == 0:
+            value = value.item()
+        if isinstance(value, str):
+            value = value.strip()
+        if self.optional and (value is None or (type(value) is str and normalise(value) == "none")):
+            return None
+        if self.choices:
+            return choose(value, self.choices, self.name)
+        if self.kind is type:
+            return self._check_class(value)
+        if isinstance(value, bool) and self.kind is not bool:
+            raise self._refusal(value)
+        limits = (self.above, self.at_least, self.below, self.at_most)
+        try:
+            return _adapter(self.kind, *limits).validate_python(value)  # type: ignore[arg-type]
+        except ValidationError:
+            raise self._refusal(value) from None
+
+    def _check_class(self, value: Any) -> type:
+        if isinstance(value, str):
+            raise InputError(
+                f"{self.name} names the class {value!r}, but files and commands never load code. "
+                f"In Python, pass the class itself: simulate(..., {self.name}=YourClass)."
+            )
+        ancestors = value.__mro__ if isinstance(value, type) else ()
+        if not any(
+            cls.__name__ == self.base and cls.__module__.startswith("leverage_abm.")
+            for cls in ancestors
+        ):
+            raise self._refusal(value)
+        return value
+
+    def _refusal(self, value: Any) -> InputError:
+        allowed = self.range + (", or none" if self.optional else "")
+        has_comma = isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value)
+        hint = " Write a decimal point, not a comma." if has_comma else ""
+        return InputError(f"{self.name} must be {allowed}, not {reprlib.repr(value)}.{hint}")
+
+
+@cache
+def _adapter(kind: type, *limits: float | None) -> TypeAdapter[Any]:
+    if kind not in (int, float):
+        return TypeAdapter(kind)
+    above, at_least, below, at_most = limits
+    bounds = Field(gt=above, ge=at_least, lt=below, le=at_most, allow_inf_nan=False)
+    return TypeAdapter(Annotated[kind, bounds])  # type: ignore[arg-type]
+
+
+def own_parameters(cls: type) -> dict[str, Parameter]:
+    """The parameters that a user's class declares or inherits."""
+    attributes = {name: value for base in cls.__mro__[::-1] for name, value in vars(base).items()}
+    return {name: value for name, value in attributes.items() if isinstance(value, Parameter)}

@@ -1,0 +1,23 @@
+"""Each bank's own values, from the model's values, the spreads and the list of banks."""
+
+import math
+from collections.abc import Iterator, Mapping
+from statistics import NormalDist
+from typing import Any
+
+
+def bank_values(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """The model's `values` as they stand for each bank in turn."""
+    count = values["n_banks"]
+    for position, entry in enumerate(values["banks"] or [{}] * count):
+        boldness = NormalDist().inv_cdf((position + 0.5) / count)
+        bank = {**values, "stocks": None}
+        bank["initial_equity"] /= count
+        bank["riskiness"] *= math.exp(values["riskiness_spread"] * boldness)
+        if values["risk_decay_spread"]:
+            memory = (1 - values["risk_decay"]) / values["risk_decay"]
+            memory *= math.exp(-values["risk_decay_spread"] * boldness)
+            bank["risk_decay"] = 1 / (1 + memory)
+        if "risk_floor" in entry or "max_leverage" in entry:
+            bank |= {"risk_floor": 0.0, "max_leverage": None}
+        yield bank | entry

@@ -1,0 +1,198 @@
+"""From what a user gave to a model's complete, checked parameters."""
+
+import json
+import math
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from leverage_abm.errors import InputError
+from leverage_abm.parameters.declaration import (
+    AGENTS,
+    MODEL_NAMES,
+    PRESETS,
+    SETTINGS,
+    parameters_of,
+)
+from leverage_abm.parameters.names import choose, nearest, normalise
+from leverage_abm.parameters.parameter import Parameter, own_parameters
+from leverage_abm.parameters.population import bank_values
+
+Values = dict[str, Any]
+
+_STOCKS = Parameter(None, "the stocks that the bank may hold", name="stocks", kind=list)
+_RESERVED = {*SETTINGS, "model", "preset", "changes", "step", "seeds", "grid", "stocks", "out"}
+
+
+def resolve(model: str, given: Mapping[str, Any], preset: str | None = None) -> Values:
+    """Every parameter of `model` under its own name: the default, the preset's or the given."""
+    known = known_parameters(model, given)
+    chosen = _checked(preset_values(model, preset) | canonical(model, given, known), known)
+    values = {name: parameter.default for name, parameter in parameters_of(model).items()}
+    values |= chosen
+    if values.get("banks") is not None:
+        count = len(values["banks"])
+        if chosen.get("n_banks", count) != count:
+            raise InputError(
+                f"n_banks is {chosen['n_banks']}, but banks lists {count}. Leave n_banks out."
+            )
+        if not count:
+            raise InputError("banks is empty. List at least one bank, or leave it out.")
+        values["n_banks"] = known["n_banks"].check(count)
+        values["banks"] = [
+            _check_entry(position, entry, values) for position, entry in enumerate(values["banks"])
+        ]
+    _check_together(model, values)
+    return values
+
+
+def resolve_change(model: str, values: Values, given: Mapping[str, Any]) -> Values:
+    """The checked form of a change to `values` in the middle of a run."""
+    known = known_parameters(model, values)
+    change = _checked(canonical(model, given, known), known)
+    for name in change:
+        if not known[name].live:
+            live = ", ".join(parameter.name for parameter in known.values() if parameter.live)
+            raise InputError(f"{name} cannot change during a run. These can: {live}.")
+    _check_together(model, values | change)
+    return change
+
+
+def preset_values(model: str, preset: str | None) -> Values:
+    if preset is None:
+        return {}
+    if not PRESETS[model]:
+        raise InputError(f"The {model} model has no presets. Leave preset out.")
+    return PRESETS[model][choose(preset, PRESETS[model], "preset")]
+
+
+def known_parameters(model: str, *given: Mapping[str, Any]) -> dict[str, Parameter]:
+    """The model's parameters, and those of the user's classes among the `given` values."""
+    declared = parameters_of(model)
+    known = dict(declared)
+    for cls in dict.fromkeys(_classes_in(given)):
+        for name, parameter in own_parameters(cls).items():
+            if normalise(name) in _RESERVED or normalise(name) in _spellings(declared):
+                raise InputError(
+                    f"{cls.__name__} declares a parameter '{name}', but that name is taken. "
+                    "Rename it."
+                )
+            known[name] = parameter
+    return known
+
+
+def canonical(model: str, given: Mapping[str, Any], known: Mapping[str, Parameter]) -> Values:
+    """`given` under the parameters' own names, its values not yet checked."""
+    spellings = _spellings(known) if not known.keys() >= given.keys() else {}
+    typed_as: dict[str, str] = {}
+    for typed in given:
+        name = typed if typed in known else spellings.get(normalise(typed))
+        if name is None:
+            raise _unknown(model, typed, spellings)
+        if name in typed_as:
+            raise InputError(f"'{typed_as[name]}' and '{typed}' both set {name}. Keep one.")
+        typed_as[name] = typed
+    return {name: given[typed] for name, typed in typed_as.items()}
+
+
+def _spellings(known: Mapping[str, Parameter]) -> dict[str, str]:
+    return {
+        normalise(spelling): name
+        for name, parameter in known.items()
+        for spelling in (name, parameter.alias, parameter.symbol)
+        if spelling
+    }
+
+
+def _unknown(model: str, typed: str, spellings: Mapping[str, str]) -> InputError:
+    listing = f"`leverage-abm parameters {model}` lists them all."
+    if normalise(typed) in _spellings(parameters_of(model)):
+        return InputError(f"{typed} is the same for all banks. Set it for the whole model.")
+    owners = [m for m in MODEL_NAMES if normalise(typed) in _spellings(parameters_of(m))]
+    if owners:
+        return InputError(
+            f"The {model} model has no parameter {typed}; it belongs to {' and '.join(owners)}. "
+            + listing
+        )
+    if normalise(typed) in SETTINGS:
+        return InputError(
+            f"{typed} is a setting of the run, not a parameter. Give it as its own option, or "
+            "at the top of the file."
+        )
+    guess = nearest(typed, spellings)
+    hint = f"Did you mean '{spellings[guess]}'? " if guess else ""
+    return InputError(f"Unknown parameter {reprlib.repr(typed)}. {hint}{listing}")
+
+
+def _classes_in(values: Iterable[Any]) -> Iterator[type]:
+    for value in values:
+        if isinstance(value, type):
+            yield value
+        elif isinstance(value, Mapping):
+            yield from _classes_in(value.values())
+        elif isinstance(value, list | tuple):
+            yield from _classes_in(value)
+
+
+def _checked(values: Values, known: Mapping[str, Parameter]) -> Values:
+    if isinstance(values.get("banks"), str) and values["banks"].lstrip().startswith("["):
+        # A sweep's table and the command line hold the list as JSON.
+        try:
+            values = values | {"banks": json.loads(values["banks"])}
+        except (ValueError, RecursionError):
+            raise InputError('banks as text must be JSON, like [{}, {"alpha": 0.2}].') from None
+    return {name: known[name].check(value) for name, value in values.items()}
+
+
+@contextmanager
+def _blaming_bank(position: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Bank {position} (entry {position + 1} of banks): {error}") from None
+
+
+def _check_entry(position: int, entry: Any, values: Values) -> Values:
+    with _blaming_bank(position):
+        if not isinstance(entry, Mapping):
+            raise InputError(f"an entry must map names to values, not be {reprlib.repr(entry)}.")
+        known = {name: p for name, p in parameters_of(AGENTS).items() if p.per_bank}
+        for cls in list(_classes_in([entry])) or _classes_in([values["bank_class"]]):
+            known |= own_parameters(cls)
+        known["stocks"] = _STOCKS
+        checked = _checked(canonical(AGENTS, entry, known), known)
+        if checked.get("stocks") is not None:
+            index = replace(_STOCKS, default=0, kind=int, at_least=0, below=values["n_stocks"])
+            checked["stocks"] = sorted(index.check(stock) for stock in checked["stocks"])
+            if not checked["stocks"] or len(set(checked["stocks"])) < len(checked["stocks"]):
+                raise InputError("stocks must list at least one stock, and none twice.")
+    return checked
+
+
+def _check_together(model: str, values: Values) -> None:
+    check_leverage_limit(values)
+    if model == AGENTS and (values["banks"] or values["max_leverage"]):
+        for position, bank in enumerate(bank_values(values)):
+            with _blaming_bank(position):
+                check_leverage_limit(bank)
+
+
+def check_leverage_limit(values: Mapping[str, Any]) -> None:
+    limit, cyclicality = values["max_leverage"], values["cyclicality"]
+    if limit is None:
+        return
+    if values["risk_floor"] > 0:
+        raise InputError("max_leverage and risk_floor both set σ₀. Keep one of them.")
+    if cyclicality >= 0:
+        raise InputError(
+            f"max_leverage needs a cyclicality below 0, not {cyclicality:g}. "
+            "Lower cyclicality, or use risk_floor instead."
+        )
+    largest_log = 700
+    if (math.log(limit) - math.log(values["riskiness"])) / cyclicality > largest_log:
+        raise InputError(
+            f"max_leverage {limit:g} needs a σ₀ too large to compute at cyclicality "
+            f"{cyclicality:g}. Lower cyclicality or riskiness."
+        )

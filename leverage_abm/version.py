@@ -1,0 +1,15 @@
+"""The versions that decide a result."""
+
+import platform
+from importlib import metadata
+
+__version__ = "0.1.0"
+
+
+def package_versions() -> dict[str, str]:
+    libraries = ("mesa", "numpy", "scipy", "pandas", "numba")
+    return {
+        "leverage-abm": __version__,
+        "python": platform.python_version(),
+        **{name: metadata.version(name) for name in libraries},
+    }

@@ -1,0 +1,165 @@
+"""The compiled loops around a map's `start`, `observe` and `step`."""
+
+import hashlib
+import inspect
+import math
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from leverage_abm import equations, numerics
+from leverage_abm.equations import price_in_range
+from leverage_abm.maps import constant_equity, variable_equity
+from leverage_abm.maps.compiled.fast_math import inlined
+from leverage_abm.maps.compiled.lanes import LANES, all_finite, load, store
+
+_ROWS_IN_CACHE = 256  # every buffer takes this many steps on the same random numbers
+
+_MODULES = (equations, constant_equity, variable_equity)
+for _module in _MODULES:
+    for _function in vars(_module).values():
+        if inspect.isfunction(_function) and _function.__module__ == _module.__name__:
+            inlined(_function)
+
+
+class Tally(NamedTuple):
+    """What a lane keeps in place of its series."""
+
+    start_price: float
+    rows: float  # how many were valid
+    last_equity: float
+    # Sums are taken around the first price after the burn-in. Around 0, round-off would give a
+    # fixed point a CV of 1e-8.
+    base_price: float
+    price_sum: float
+    price_squares: float
+    leverage_sum: float
+    peak_leverage: float
+
+
+@inlined
+def is_running(tally: Any, rows_so_far: int) -> Any:
+    return (tally.rows == rows_so_far) & (tally.last_equity > 0)
+
+
+@inlined
+def add_row(old: Tally, row: Any, equity: float, rows_so_far: int) -> Tally:
+    # A failed lane keeps computing, since a branch would cost more. Its rows and equity stand
+    # still, and its sums are never read.
+    valid = is_running(old, rows_so_far) & all_finite(row)
+    valid &= price_in_range(row.price, old.start_price)
+    deviation = row.price - old.base_price
+    return Tally(
+        old.start_price,
+        old.rows + (1.0 if valid else 0.0),
+        equity if valid else old.last_equity,
+        old.base_price,
+        old.price_sum + deviation,
+        old.price_squares + deviation * deviation,
+        old.leverage_sum + row.leverage,
+        row.leverage if row.leverage > old.peak_leverage else old.peak_leverage,
+    )
+
+
+class Kernels(NamedTuple):
+    advance: Callable[..., None]
+    trace: Callable[..., None]
+
+
+def buffer_fields(map_module: ModuleType) -> tuple[str, ...]:
+    return (*map_module.Parameters._fields, *Tally._fields, *map_module.State._fields)
+
+
+@cache
+def _source_digest() -> str:
+    files = [Path(inspect.getfile(module)) for module in (numerics, *_MODULES)]
+    files += sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+
+
+def _compile(function: Callable[..., None], variant: str) -> Callable[..., None]:
+    # Numba's cache goes by name, and does not notice edits to the functions that a kernel calls.
+    function.__qualname__ = f"{function.__name__}_{variant}_{_source_digest()}"
+    # The kernels allocate nothing, and without the runtime a slice costs no atomic count.
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder can be written to
+        return numba.njit(**options)(function)
+
+
+@cache
+def kernels(map_module: ModuleType, square_root: bool, regulated: bool) -> Kernels:
+    """The loops for one map. They are faster for b = −0.5 (`square_root`), and with no regulator."""
+    # Numba's cache key covers these, so each must pickle the same way in every process.
+    start, observe, step = map_module.start, map_module.observe, map_module.step
+    equity_of, Given, State = map_module.equity, map_module.Parameters, map_module.State
+    tally_at = len(Given._fields)
+    state_at = tally_at + len(Tally._fields)
+    fixed = ("cyclicality " if square_root else "") + ("" if regulated else "policy_offset trend")
+
+    def advance(
+        buffers: np.ndarray,
+        columns: np.ndarray,
+        noise: np.ndarray,
+        first_row: int,
+        burn_in_rows: int,
+    ) -> None:
+        """For each row of `noise`, tally a row and take a step in every lane of every buffer.
+
+        Lane j of buffer i takes its numbers from column `columns[i] + j`.
+        """
+        for tile in range(0, len(noise), _ROWS_IN_CACHE):
+            for batch in range(len(buffers)):
+                buffer, column = buffers[batch], columns[batch]
+                if first_row + tile == 0:
+                    for lane in range(LANES):
+                        state = start(load(buffer, lane, 0, Given, ""))
+                        price = observe(state, load(buffer, lane, 0, Given, fixed)).price
+                        store(buffer, lane, state_at, state, fixed)
+                        tally = Tally(price, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+                        store(buffer, lane, tally_at, tally, fixed)
+
+                any_running = False
+                for lane in range(LANES):
+                    old = load(buffer, lane, tally_at, Tally, fixed)
+                    any_running |= is_running(old, first_row + tile)
+                if not any_running:
+                    continue
+
+                for time in range(tile, min(tile + _ROWS_IN_CACHE, len(noise))):
+                    if first_row + time == burn_in_rows:
+                        for lane in range(LANES):
+                            state = load(buffer, lane, state_at, State, fixed)
+                            price = observe(state, load(buffer, lane, 0, Given, fixed)).price
+                            old = load(buffer, lane, tally_at, Tally, fixed)
+                            tally = Tally(*old[:3], price, 0.0, 0.0, 0.0, -math.inf)
+                            store(buffer, lane, tally_at, tally, fixed)
+
+                    draws = noise[time, column:]
+                    for lane in range(LANES):
+                        given = load(buffer, lane, 0, Given, fixed)
+                        state = load(buffer, lane, state_at, State, fixed)
+                        old = load(buffer, lane, tally_at, Tally, fixed)
+                        row = observe(state, given)
+                        following = step(state, given, draws[lane])
+                        tally = add_row(old, row, equity_of(row, given), first_row + time)
+                        store(buffer, lane, tally_at, tally, fixed)
+                        store(buffer, lane, state_at, following, fixed)
+
+    def trace(buffer: np.ndarray, noise: np.ndarray, rows: np.ndarray) -> None:
+        """Fill `rows` with the series of lane 0."""
+        given, state = load(buffer, 0, 0, Given, fixed), start(load(buffer, 0, 0, Given, ""))
+        for time in range(len(rows)):
+            row = observe(state, given)
+            for field in range(len(row)):
+                rows[time, field] = row[field]
+            state = step(state, given, noise[time])
+
+    variant = "_".join([map_module.__name__.rpartition(".")[2], *fixed.split()])
+    return Kernels(_compile(advance, variant), _compile(trace, variant))

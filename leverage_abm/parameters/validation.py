@@ -23,7 +23,18 @@ from leverage_abm.parameters.population import bank_values
 Values = dict[str, Any]
 
 _STOCKS = Parameter(None, "the stocks that the bank may hold", name="stocks", kind=list)
-_RESERVED = {*SETTINGS, "model", "preset", "changes", "step", "seeds", "grid", "stocks", "out"}
+_OPTIONS = {
+    *SETTINGS,
+    "model",
+    "preset",
+    "changes",
+    "seeds",
+    "grid",
+    "out",
+    "scheduler",
+    "progress",
+}
+_RESERVED = {*_OPTIONS, "step", "stocks", "rng", "outcome", "error", "cv"}
 
 
 def resolve(model: str, given: Mapping[str, Any], preset: str | None = None) -> Values:
@@ -31,7 +42,7 @@ def resolve(model: str, given: Mapping[str, Any], preset: str | None = None) -> 
     known = known_parameters(model, given)
     chosen = _checked(preset_values(model, preset) | canonical(model, given, known), known)
     values = {name: parameter.default for name, parameter in parameters_of(model).items()}
-    values |= chosen
+    values |= _own_defaults(given) | chosen
     if values.get("banks") is not None:
         count = len(values["banks"])
         if chosen.get("n_banks", count) != count:
@@ -72,7 +83,7 @@ def known_parameters(model: str, *given: Mapping[str, Any]) -> dict[str, Paramet
     """The model's parameters, and those of the user's classes among the `given` values."""
     declared = parameters_of(model)
     known = dict(declared)
-    for cls in dict.fromkeys(_classes_in(given)):
+    for cls in dict.fromkeys(classes_in(given)):
         for name, parameter in own_parameters(cls).items():
             if normalise(name) in _RESERVED or normalise(name) in _spellings(declared):
                 raise InputError(
@@ -83,13 +94,23 @@ def known_parameters(model: str, *given: Mapping[str, Any]) -> dict[str, Paramet
     return known
 
 
-def canonical(model: str, given: Mapping[str, Any], known: Mapping[str, Parameter]) -> Values:
-    """`given` under the parameters' own names, its values not yet checked."""
+def canonical(
+    model: str, given: Mapping[str, Any], known: Mapping[str, Parameter], lenient: bool = False
+) -> Values:
+    """`given` under the parameters' own names, its values not yet checked.
+
+    With `lenient` an unknown name passes, as it may belong to a class that is still to come.
+    """
     spellings = _spellings(known) if not known.keys() >= given.keys() else {}
     typed_as: dict[str, str] = {}
     for typed in given:
         name = typed if typed in known else spellings.get(normalise(typed))
+        if name is None and lenient and normalise(typed) not in _RESERVED:
+            name = typed
         if name is None:
+            for other in given.keys() & known.keys():
+                if known[other].kind is type:
+                    known[other].check(given[other])  # a missing class explains an unknown name
             raise _unknown(model, typed, spellings)
         if name in typed_as:
             raise InputError(f"'{typed_as[name]}' and '{typed}' both set {name}. Keep one.")
@@ -116,7 +137,7 @@ def _unknown(model: str, typed: str, spellings: Mapping[str, str]) -> InputError
             f"The {model} model has no parameter {typed}; it belongs to {' and '.join(owners)}. "
             + listing
         )
-    if normalise(typed) in SETTINGS:
+    if normalise(typed) in _OPTIONS:
         return InputError(
             f"{typed} is a setting of the run, not a parameter. Give it as its own option, or "
             "at the top of the file."
@@ -126,14 +147,26 @@ def _unknown(model: str, typed: str, spellings: Mapping[str, str]) -> InputError
     return InputError(f"Unknown parameter {reprlib.repr(typed)}. {hint}{listing}")
 
 
-def _classes_in(values: Iterable[Any]) -> Iterator[type]:
+def classes_in(values: Iterable[Any]) -> Iterator[type]:
     for value in values:
         if isinstance(value, type):
             yield value
         elif isinstance(value, Mapping):
-            yield from _classes_in(value.values())
+            yield from classes_in(value.values())
         elif isinstance(value, list | tuple):
-            yield from _classes_in(value)
+            yield from classes_in(value)
+
+
+def _own_defaults(given: Mapping[str, Any]) -> Values:
+    """The defaults of the user's own parameters, but for those on which two classes differ."""
+    declared = [
+        p for cls in dict.fromkeys(classes_in([given])) for p in own_parameters(cls).values()
+    ]
+    return {
+        one.name: one.default
+        for one in declared
+        if all(other.default == one.default for other in declared if other.name == one.name)
+    }
 
 
 def _checked(values: Values, known: Mapping[str, Parameter]) -> Values:
@@ -159,7 +192,7 @@ def _check_entry(position: int, entry: Any, values: Values) -> Values:
         if not isinstance(entry, Mapping):
             raise InputError(f"an entry must map names to values, not be {reprlib.repr(entry)}.")
         known = {name: p for name, p in parameters_of(AGENTS).items() if p.per_bank}
-        for cls in list(_classes_in([entry])) or _classes_in([values["bank_class"]]):
+        for cls in list(classes_in([entry])) or classes_in([values["bank_class"]]):
             known |= own_parameters(cls)
         known["stocks"] = _STOCKS
         checked = _checked(canonical(AGENTS, entry, known), known)

@@ -1,0 +1,1 @@
+"""Pictures of DataFrames, with one look for every figure."""

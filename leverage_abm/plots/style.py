@@ -1,0 +1,83 @@
+"""The one look: sizes for a slide, and colours that colour-blind readers can tell apart."""
+
+import io
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette.
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#222222", "#999999"
+PALETTE = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED)
+HEAT = "viridis"
+# None of these occurs in viridis.
+CATEGORY_COLOURS = {
+    "fixed point": "#DCE9F5",
+    "bankrupt": "#E8A0BF",
+    "diverged": "#7A2A00",
+    "error": GREY,
+}
+
+_LOOK: Any = {
+    "font.size": 12,
+    "axes.titlesize": 13,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": mpl.cycler(color=PALETTE),
+    "axes.formatter.useoffset": False,
+    "figure.titlesize": 15,
+    "lines.linewidth": 1.3,
+    "legend.frameon": False,
+    "legend.fontsize": 11,
+}
+
+
+def look() -> Any:
+    """A context, or a decorator, that applies the look and leaves the user's settings alone."""
+    return mpl.rc_context(_LOOK)
+
+
+class _NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=90)
+
+
+def new_figure(width: float, height: float, title: str = "") -> Figure:
+    """A figure that pyplot does not track, so it needs no display and no closing."""
+    figure = _NotebookFigure(figsize=(width, height), dpi=130, layout="constrained")
+    if title:
+        figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def render(figure: Figure, kind: str, dpi: float | None = None) -> bytes:
+    """The bytes of a PNG or PDF file. They hold no date, so equal figures give equal files."""
+    buffer = io.BytesIO()
+    metadata = {"CreationDate": None} if kind == "pdf" else None
+    with mpl.rc_context({"agg.path.chunksize": 20_000}):
+        figure.savefig(buffer, format=kind, dpi=dpi or figure.dpi, metadata=metadata)
+    return buffer.getvalue()
+
+
+def legend_above(axes: Axes) -> None:
+    """A legend in the title's row, where it hides no data."""
+    count = len(axes.get_legend_handles_labels()[0])
+    if count > 1:
+        axes.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=count,
+            borderaxespad=0,
+            borderpad=0.1,
+            handlelength=1.2,
+            columnspacing=1,
+        )
+
+
+def as_text(label: object) -> str:
+    """A user's text, kept from being read as mathematics."""
+    return str(label).replace("$", r"\$")

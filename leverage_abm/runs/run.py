@@ -1,0 +1,116 @@
+"""The result of one run, and the folder that it is saved in."""
+
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from leverage_abm.base import BANKRUPT, COMPLETED
+from leverage_abm.parameters import AGENTS
+from leverage_abm.runs.output import check_unused, csv_bytes, plain, write_atomically
+from leverage_abm.runs.scenario import Scenario
+from leverage_abm.runs.scenario_files import FORMAT_VERSION, scenario_document
+from leverage_abm.version import package_versions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+RUN_FILES = ("series.csv", "banks.csv", "run.png", "summary.json")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Run:
+    """What `simulate` returns.
+
+    Attributes:
+        scenario: everything that decided the result.
+        summary: outcome, last_step, cv, mean_price, mean_leverage, peak_leverage, defaults,
+            creditor_loss and synchrony.
+        series: the model's rows, indexed by step.
+        failures: the step at which each failed bank failed, by its position.
+    """
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    series: pd.DataFrame
+    _banks: pd.DataFrame | None
+    failures: dict[int, int]
+
+    @property
+    def banks(self) -> pd.DataFrame:
+        """Each bank's rows, indexed by (step, bank). Empty for a map, or if not recorded."""
+        if self._banks is None:
+            return pd.DataFrame(index=pd.MultiIndex.from_arrays([[], []], names=["step", "bank"]))
+        return self._banks
+
+    @property
+    def outcome(self) -> str:
+        return self.summary["outcome"]
+
+    @property
+    def seed(self) -> int:
+        return self.scenario.seed
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.scenario.parameters
+
+    def __repr__(self) -> str:
+        return f"<Run: {self.headline()}>"
+
+    def headline(self) -> str:
+        """What happened, and when."""
+        last = self.summary["last_step"]
+        endings = {COMPLETED: f"completed {last:,} steps", BANKRUPT: f"bankrupt at step {last:,}"}
+        ending = endings.get(self.outcome, f"diverged after step {last:,}")
+        return f"{self.scenario.model.name} model, seed {self.seed}: {ending}"
+
+    def plot(self) -> "Figure":
+        """Seven panels for the agent model; a map's series and phase plot."""
+        from leverage_abm.plots.series import plot_agents, plot_map
+        from leverage_abm.plots.style import GREY
+
+        title = f"The {self.headline()}"
+        if self.scenario.model.name == AGENTS:
+            figure = plot_agents(self.series, self._banks, list(self.failures.values()), title)
+        else:
+            figure = plot_map(self.series, title)
+        for axes in figure.axes:
+            if not axes.get_title("left").startswith("Phase"):
+                first, last = axes.get_xlim()
+                for step in self.scenario.changes:
+                    if first <= step <= last:
+                        axes.axvline(step, color=GREY, linestyle="--", linewidth=1)
+        return figure
+
+    def save(self, folder: str | Path, overwrite: bool = False) -> list[Path]:
+        """Write series.csv, run.png, summary.json, and banks.csv for several banks."""
+        from leverage_abm.plots.style import render
+
+        folder = Path(folder)
+        if not overwrite:
+            check_unused(folder, RUN_FILES, "overwrite=True")
+        summary = {
+            name: None if isinstance(value, float) and not math.isfinite(value) else value
+            for name, value in self.summary.items()
+        }
+        document = {
+            "format_version": FORMAT_VERSION,
+            **scenario_document(self.scenario),
+            "summary": summary,
+            "versions": package_versions(),
+        }
+        contents = {"series.csv": csv_bytes(self.series.reset_index())}
+        if self._banks is not None and self.parameters["n_banks"] > 1:
+            contents["banks.csv"] = csv_bytes(self._banks.reset_index())
+        contents["run.png"] = render(self.plot(), "png")
+        contents["summary.json"] = (json.dumps(plain(document), indent=2) + "\n").encode()
+        for name in RUN_FILES:
+            if name in contents:
+                write_atomically(folder / name, contents[name])
+            else:
+                (folder / name).unlink(missing_ok=True)  # it would pass for this run's
+        return [folder / name for name in contents]

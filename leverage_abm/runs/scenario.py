@@ -1,0 +1,106 @@
+"""A run that has been checked, and is ready to start."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from leverage_abm.agents import LeverageCycleModel
+from leverage_abm.base import CycleModel, pick_seed
+from leverage_abm.errors import InputError
+from leverage_abm.maps import ConstantEquityModel, VariableEquityModel
+from leverage_abm.parameters import SETTINGS, choose, resolve, resolve_change
+from leverage_abm.parameters.limits import check_size
+
+_MAPS = (VariableEquityModel, ConstantEquityModel)
+MODELS: dict[str, type[CycleModel]] = {cls.name: cls for cls in (LeverageCycleModel, *_MAPS)}
+BURN_IN: float = SETTINGS["burn_in"].default
+
+Changes = Mapping[int, Mapping[str, Any]]
+
+
+def model_class(model: str | type[CycleModel]) -> type[CycleModel]:
+    if isinstance(model, type) and issubclass(model, CycleModel):
+        return model
+    return MODELS[choose(model, MODELS, "model")]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Everything that decides a run's result, with nothing left to a default."""
+
+    model: type[CycleModel]
+    parameters: dict[str, Any]
+    steps: int
+    seed: int
+    burn_in: float
+    engine: str
+    changes: dict[int, dict[str, Any]]
+    record_every: int
+    record_banks: bool
+
+    @classmethod
+    def checked(
+        cls,
+        model: str | type[CycleModel],
+        parameters: Mapping[str, Any],
+        *,
+        steps: int | None = None,
+        seed: int | None = None,
+        preset: str | None = None,
+        burn_in: float = BURN_IN,
+        engine: str = "mesa",
+        changes: Changes | None = None,
+        record_every: int = 1,
+        record_banks: bool = True,
+    ) -> Self:
+        model = model_class(model)
+        values = resolve(model.name, parameters, preset)
+        steps = SETTINGS["steps"].check(steps)
+        steps = model.default_steps if steps is None else steps
+        scenario = cls(
+            model,
+            values,
+            steps,
+            pick_seed(seed),
+            SETTINGS["burn_in"].check(burn_in),
+            _pick_engine(engine, model, bool(changes)),
+            _check_changes(model.name, values, changes or {}, steps),
+            SETTINGS["record_every"].check(record_every),
+            SETTINGS["record_banks"].check(record_banks),
+        )
+        check_size(values, steps, scenario.record_every, scenario.record_banks)
+        return scenario
+
+    @property
+    def burn_in_rows(self) -> int:
+        return int(self.burn_in * self.steps)
+
+
+def _pick_engine(engine: str, model: type[CycleModel], has_changes: bool) -> str:
+    engine = SETTINGS["engine"].check(engine)
+    # A subclass of a map may override anything, which the compiled code would not see.
+    can_compile = model in _MAPS and not has_changes
+    if engine == "compiled" and not can_compile:
+        raise InputError(
+            "The compiled engine runs only the two maps, with no subclass and no scheduled "
+            "changes. Use the engine 'mesa' or 'auto'."
+        )
+    return "compiled" if engine != "mesa" and can_compile else "mesa"
+
+
+def _check_changes(
+    model: str, values: dict[str, Any], changes: Changes, steps: int
+) -> dict[int, dict[str, Any]]:
+    if not (isinstance(changes, Mapping) and all(isinstance(c, Mapping) for c in changes.values())):
+        raise InputError("changes must map steps to values, like {500: {'max_leverage': 5}}.")
+    when = replace(SETTINGS["steps"], default=0, name="The step of a change", at_most=steps)
+    checked = {}
+    for step, change in sorted(
+        ((when.check(s), c) for s, c in changes.items()), key=lambda x: x[0]
+    ):
+        try:
+            checked[step] = resolve_change(model, values, change)
+        except InputError as error:
+            raise InputError(f"The change at step {step}: {error}") from None
+        values = values | checked[step]
+    return checked

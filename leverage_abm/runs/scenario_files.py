@@ -1,0 +1,120 @@
+"""Scenario files: the TOML that a user writes, and the summary.json that a run leaves."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from leverage_abm.errors import InputError
+from leverage_abm.parameters import AGENTS, canonical, choose, normalise, parameters_of
+from leverage_abm.runs.output import plain
+from leverage_abm.runs.scenario import Scenario, model_class
+from leverage_abm.runs.text_files import read_document
+
+FORMAT_VERSION = 1
+
+SHARED_KEYS = ("model", "steps", "preset", "burn_in", "engine", "parameters", "banks", "changes")
+_RUN_KEYS = (*SHARED_KEYS, "seed", "record_every", "record_banks")
+_REPORT_KEYS = ("format_version", "summary", "versions")
+
+
+def read_scenario(path: str | Path) -> dict[str, Any]:
+    """A scenario file or a summary.json, as keywords: `simulate(**read_scenario(path))`."""
+    document = read_document(Path(path))
+    with blaming(path):
+        if {"grid", "seeds"} & {normalise(key) for key in document}:
+            raise InputError("it has a grid or seeds. Run it with `leverage-abm sweep`.")
+        return as_keywords(document, _RUN_KEYS)
+
+
+@contextmanager
+def blaming(path: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def check_format_version(version: Any, newest: int) -> None:
+    if version not in range(1, newest + 1):
+        raise InputError(
+            f"its format version is {version!r}, and this release reads up to {newest}. "
+            "Upgrade leverage-abm."
+        )
+
+
+def with_keys(table: dict[str, Any], keys: Iterable[str], what: str) -> dict[str, Any]:
+    """`table` with each key spelt as in `keys`."""
+    spelt = {choose(key, keys, what): value for key, value in table.items()}
+    if len(spelt) < len(table):
+        raise InputError(f"a {what} is given twice, in two spellings. Keep one.")
+    return spelt
+
+
+def as_keywords(document: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+    """A file's settings and parameters side by side, under their own names."""
+    if not document:
+        raise InputError('it is empty. Start it with a line like model = "agents".')
+    given = {normalise(key): value for key, value in document.items()}
+    check_format_version(given.get("format_version", 1), FORMAT_VERSION)
+    model = model_class(given.get("model", AGENTS)).name
+    known = parameters_of(model)
+    for key in given.keys() - {*keys, *_REPORT_KEYS, "seed", "seeds", "grid"}:
+        if canonical(model, {key: None}, known, lenient=True).keys() <= known.keys():
+            raise InputError(f"{key} is a parameter. Move it below a line [parameters].")
+
+    settings = with_keys(document, (*keys, *_REPORT_KEYS), "setting")
+    settings = {key: value for key, value in settings.items() if key not in _REPORT_KEYS}
+    parameters = settings.pop("parameters", {})
+    if not isinstance(parameters, dict):
+        raise InputError("parameters must be a table: a line [parameters], then name = value.")
+    parameters = canonical(model, parameters, known, lenient=True)
+    if "banks" in settings and parameters.get("banks") is not None:
+        raise InputError("banks is given twice. Keep the [[banks]] tables.")
+    if "changes" in settings:
+        settings["changes"] = _read_changes(settings["changes"])
+    return parameters | settings | {"model": model}
+
+
+def _read_changes(tables: Any) -> dict[int, dict[str, Any]]:
+    changes: dict[int, dict[str, Any]] = {}
+    for table in tables if isinstance(tables, list) else [None]:
+        values = {normalise(k): v for k, v in table.items()} if isinstance(table, dict) else {}
+        step = values.pop("step", None)
+        if not isinstance(step, int | float | str):
+            raise InputError("each change needs a line [[changes]], then step = N and its values.")
+        if step in changes:
+            raise InputError(f"two changes are at step {step}. Merge them into one.")
+        changes[step] = values  # type: ignore[index]
+    return changes
+
+
+def scenario_document(scenario: Scenario) -> dict[str, Any]:
+    return {
+        "model": scenario.model.name,
+        "steps": scenario.steps,
+        "seed": scenario.seed,
+        "burn_in": scenario.burn_in,
+        "engine": scenario.engine,
+        "record_every": scenario.record_every,
+        "record_banks": scenario.record_banks,
+        "parameters": scenario.parameters,
+        "changes": [{"step": step, **change} for step, change in scenario.changes.items()],
+    }
+
+
+def scenario_toml(scenario: Scenario) -> str:
+    """A scenario file that repeats the run."""
+
+    def spell_none(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: spell_none(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [spell_none(item) for item in value]
+        return "none" if value is None else value  # TOML has no null
+
+    document = plain(scenario_document(scenario))
+    document["parameters"] = {k: v for k, v in document["parameters"].items() if v is not None}
+    return tomli_w.dumps({"format_version": FORMAT_VERSION, **spell_none(document)})

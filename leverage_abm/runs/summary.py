@@ -1,0 +1,79 @@
+"""The numbers that sum a run up."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from leverage_abm.base import COMPLETED, CycleModel
+
+SUMMARY_TYPES: dict[str, type] = {
+    "outcome": str,
+    "last_step": int,
+    "cv": float,
+    "mean_price": float,
+    "mean_leverage": float,
+    "peak_leverage": float,
+    "defaults": int,
+    "creditor_loss": float,
+    "synchrony": float,
+}
+BLANK_SUMMARY = {
+    name: math.nan if kind is float else kind() for name, kind in SUMMARY_TYPES.items()
+}
+
+
+class Summariser:
+    """Watches every row after the burn-in, so that thinning the record changes no summary."""
+
+    def __init__(self, model: CycleModel, steps: int, burn_in_rows: int) -> None:
+        self._model = model
+        self._first = burn_in_rows
+        rows = steps + 1 - burn_in_rows
+        self._prices, self._leverages = np.empty((2, rows))
+        banks = model.parameters.get("n_banks", 1)
+        self._bank_leverages = np.empty((rows, banks)) if banks > 1 else None
+
+    def watch(self) -> None:
+        model = self._model
+        row = model.steps - self._first
+        if row >= 0 and model.running:
+            self._prices[row], self._leverages[row] = model.row["price"], model.row["leverage"]
+            if self._bank_leverages is not None:
+                self._bank_leverages[row] = model.bank_leverages()
+
+    def summary(self) -> dict[str, Any]:
+        model = self._model
+        summary = BLANK_SUMMARY | {
+            "outcome": COMPLETED if model.running else model.outcome,
+            "last_step": model.last_step,
+            "defaults": len(model.failures),
+            "creditor_loss": float(model.creditor_loss),
+        }
+        if not model.running:
+            return summary
+        with np.errstate(all="ignore"):
+            summary["cv"] = float(self._prices.std() / self._prices.mean())
+            summary["mean_price"] = float(self._prices.mean())
+            summary["mean_leverage"] = float(self._leverages.mean())
+            summary["peak_leverage"] = float(self._leverages.max())
+        if self._bank_leverages is not None:
+            survivors = np.delete(self._bank_leverages, list(model.failures), axis=1)
+            summary["synchrony"] = synchrony(survivors)
+        return summary
+
+
+def synchrony(leverages: np.ndarray) -> float:
+    """The mean correlation over all pairs of columns; NaN with no pair, or a constant column.
+
+    The variance of the sum of K standardised columns is K plus all their correlations, so no
+    K × K matrix is needed.
+    """
+    count = leverages.shape[1]
+    if count < 2:
+        return math.nan
+    means, spreads = leverages.mean(axis=0), leverages.std(axis=0)
+    if (spreads <= 1e-12 * np.abs(means)).any():
+        return math.nan
+    total = ((leverages - means) / spreads).sum(axis=1)
+    return float(np.clip((total.var() - count) / (count * (count - 1)), -1, 1))

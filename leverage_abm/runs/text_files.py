@@ -1,0 +1,88 @@
+"""Reading users' text files as their editors really save them."""
+
+import codecs
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from leverage_abm.errors import InputError
+
+DOCUMENT_LIMIT = 20_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BOOLEAN = re.compile(r"(?<=[=\[,\s])(true|false)(?=[ \t]*(?:[,\]}#]|$))", re.I | re.M)
+_HINTS = (
+    (r"[“”„‘’«»]", 'Use straight quotes ("), not curly ones.'),
+    (r"[−–—]\s*\d", "Use a plain hyphen (-) as the minus sign."),
+    (r"\d,\d", "Write numbers with a decimal point and no commas, like 0.15 or 1500."),
+    (r"[=\[,]\s*-?\.\d", "Put a 0 before the decimal point, like 0.15."),
+    (r"=\s*[A-Za-z]", 'Put text in quotes, like model = "agents".'),
+)
+
+
+def read_text(path: Path, limit: int) -> str:
+    """The file's text with \\n line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if len(raw) > limit:
+        raise InputError(f"{path} is over the limit of {limit / 1e6:g} MB. Is it the right file?")
+    encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
+    if not encodings and b"\0" in raw[:200]:
+        big_endian = raw[:200:2].count(0) > raw[1:200:2].count(0)
+        encodings = ["utf-16-be" if big_endian else "utf-16-le"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
+            return re.sub(r"\r+\n|\r", "\n", text)
+    raise InputError(f"{path} is not a text file. Save it as plain text in UTF-8.")
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """The top-level table of a TOML or JSON file."""
+    text = read_text(path, DOCUMENT_LIMIT)
+    try:
+        if text.lstrip().startswith("{"):
+            return json.loads(text, object_pairs_hook=_without_repeats)
+        return tomllib.loads(_BOOLEAN.sub(lambda match: match[0].lower(), text))
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply. Is it the right file?") from None
+    except ValueError as error:
+        raise _syntax_error(path, text, str(error)) from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"{key!r} is given twice")
+        table[key] = value
+    return table
+
+
+def _syntax_error(path: Path, text: str, problem: str) -> InputError:
+    lines = text.rstrip().split("\n")
+    place = re.search(r"[ :(]+(?:at )?(?:line (\d+)|end of document)", problem)
+    if not place:
+        return InputError(f"{path}: {problem[:200]}.")
+    number = min(int(place[1] or len(lines)), len(lines))
+    line = lines[number - 1].strip()
+    hints = (hint for pattern, hint in _HINTS if re.search(pattern, line.partition("#")[0]))
+    hint = next(hints, f"{problem[: place.start()]}.")
+    if problem.startswith("Cannot overwrite"):
+        hint = "This name is set twice. Keep one."
+    shown = "".join(letter if letter.isprintable() else " " for letter in line[:100])
+    return InputError(f"{path}, line {number}: {shown}\n{hint}")

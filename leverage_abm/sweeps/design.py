@@ -1,0 +1,134 @@
+"""Which parameter sets a sweep visits: every combination in a grid, or the rows of a table."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sized
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leverage_abm.errors import InputError
+from leverage_abm.parameters import Parameter
+from leverage_abm.runs.output import plain
+from leverage_abm.runs.scenario_files import with_keys
+
+MOST_RUNS = 20_000_000
+
+_RANGE = (
+    Parameter(0.0, name="start"),
+    Parameter(0.0, name="stop"),
+    Parameter(1, name="count", at_least=1),
+    Parameter("linear", name="scale", choices=("linear", "log")),
+)
+
+
+@dataclass(frozen=True)
+class Design:
+    """In a grid the last parameter varies fastest; in a table the columns are read in step."""
+
+    is_grid: bool
+    columns: dict[str, list[Any]]
+
+    def __len__(self) -> int:
+        lengths = [len(column) for column in self.columns.values()]
+        return math.prod(lengths) if self.is_grid else lengths[0]
+
+    @cached_property
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return {name: _as_array(column) for name, column in self.columns.items()}
+
+    def at(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Each parameter's values at these points."""
+        places: Any = [points] * len(self.columns)
+        if self.is_grid and self.columns:
+            places = np.unravel_index(points, [len(column) for column in self.columns.values()])
+        return {n: array[at] for (n, array), at in zip(self._arrays.items(), places, strict=True)}
+
+    def labels(self) -> dict[str, list[Any]]:
+        """The columns as a table shows them: a class by its name, a list of banks as JSON."""
+        return {
+            name: [json.dumps(plain(v)) if isinstance(v, list) else plain(v) for v in column]
+            if self._arrays[name].dtype == object
+            else column
+            for name, column in self.columns.items()
+        }
+
+
+def _as_array(column: list[Any]) -> np.ndarray:
+    if set(map(type, column)) in ({float}, {int}, {bool}):
+        return np.array(column)
+    return np.fromiter(column, dtype=object, count=len(column))
+
+
+def check_count(runs: int, limit: int = MOST_RUNS, kind: str = "") -> None:
+    if runs > limit:
+        raise InputError(
+            f"This sweep has {runs:,} runs, and the limit{kind} is {limit:,}. "
+            "Use fewer values or seeds, or split it into several sweeps."
+        )
+
+
+def read_design(grid: Any, seeds: int) -> Design:
+    """A user's grid or DataFrame, its size checked before anything is built from it."""
+    if isinstance(grid, pd.DataFrame):
+        check_count(len(grid) * seeds)
+        if grid.empty or not grid.columns.is_unique:
+            raise InputError("The DataFrame needs a row for each set, and each column only once.")
+        return Design(False, {name: grid[name].tolist() for name in grid})
+    if not isinstance(grid, Mapping):
+        raise InputError(
+            "The grid must map parameters to lists of values, or be a DataFrame with a "
+            "parameter set in each row."
+        )
+    axes = {name: _read_axis(name, values) for name, values in grid.items()}
+    check_count(math.prod(map(count_of, axes.values())) * seeds)
+    return Design(True, {name: _axis_values(axis) for name, axis in axes.items()})
+
+
+def count_of(values: Any) -> int:
+    if isinstance(values, dict):
+        return values["count"]
+    if isinstance(values, range):  # len() overflows on a huge one
+        return max(0, -((values.start - values.stop) // values.step))
+    return len(values)
+
+
+def sized(values: Iterable[Any]) -> Any:
+    """`values` with a length, even if they come from an endless generator."""
+    if isinstance(values, set | frozenset):
+        return sorted(values, key=lambda value: (isinstance(value, str), value))
+    return values if isinstance(values, Sized) else list(islice(values, MOST_RUNS + 1))
+
+
+def _read_axis(name: str, values: Any) -> Any:
+    if isinstance(values, Mapping):
+        try:
+            spec = {"scale": "linear"} | with_keys(dict(values), [p.name for p in _RANGE], "key")
+            if len(spec) < len(_RANGE):
+                raise InputError("a range needs start, stop and count.")
+            spec = {part.name: part.check(spec[part.name]) for part in _RANGE}
+            if spec["scale"] == "log" and not min(spec["start"], spec["stop"]) > 0:  # type: ignore[operator]
+                raise InputError("a log scale needs start and stop above 0.")
+        except InputError as error:
+            raise InputError(f"In the grid's {name}: {error}") from None
+        return spec
+    is_one_value = isinstance(values, str | type) or not np.iterable(values)
+    values = [values] if is_one_value else sized(values)
+    if not count_of(values):
+        raise InputError(f"The grid gives {name} no values. List at least one.")
+    return values
+
+
+def _axis_values(axis: Any) -> list[Any]:
+    if not isinstance(axis, dict):
+        return axis.tolist() if hasattr(axis, "tolist") else list(axis)
+    space = np.geomspace if axis["scale"] == "log" else np.linspace
+    values = space(axis["start"], axis["stop"], axis["count"])
+    if axis["scale"] == "linear":
+        values[np.abs(values) < 1e-14 * np.abs(values).max()] = 0
+    # Without the rounding a table would show 0.07 as 0.06999999999999999.
+    return [float(f"{value:.14g}") for value in values.tolist()]

@@ -115,7 +115,13 @@ def _edges(levels: np.ndarray, scale: str) -> np.ndarray:
 
 
 def draw_heat_map(
-    axes: Axes, cells: pd.DataFrame, across: str, up: str, limits: Any = None, key: bool = True
+    axes: Axes,
+    cells: pd.DataFrame,
+    across: str,
+    up: str,
+    limits: Any = None,
+    bar: bool = True,
+    legend: bool = True,
 ) -> None:
     """Colour the `cells` of `over_seeds` by CV where they cycle, and by regime elsewhere."""
     cells = cells.assign(x=_place(axes, "x", cells[across]), y=_place(axes, "y", cells[up]))
@@ -134,16 +140,16 @@ def draw_heat_map(
     if cells["cv"].notna().any():
         lowest, highest = limits or (cells["cv"].min(), cells["cv"].max())
         painted = paint(cells["cv"], cmap=HEAT, norm=LogNorm(lowest, highest))
-        if key:
-            bar = axes.figure.colorbar(painted, ax=axes, label=f"{CV_LABEL} (log scale)")
+        if bar:
+            scale = axes.figure.colorbar(painted, ax=axes, label=f"{CV_LABEL} (log scale)")
             multiples = (1, 2, 3, 5, 7) if highest < 30 * lowest else (1,)
-            bar.locator, bar.formatter = LogLocator(subs=multiples), FormatStrFormatter("%.3g")
-            bar.minorformatter = NullFormatter()
+            scale.locator, scale.formatter = LogLocator(subs=multiples), FormatStrFormatter("%.3g")
+            scale.minorformatter = NullFormatter()
     patches = []
     for regime, colour in CATEGORY_COLOURS.items():
         inside = cells["regime"] == regime
         if inside.any():
             paint(inside.astype(float).where(inside), cmap=ListedColormap([colour]))
             patches.append(Patch(facecolor=colour, edgecolor="grey", label=regime))
-    if patches and key:
+    if patches and legend:
         axes.figure.legend(handles=patches, loc="outside lower center", ncols=len(patches))

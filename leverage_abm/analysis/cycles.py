@@ -1,0 +1,83 @@
+"""Booms and crashes in any series of prices."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from leverage_abm.errors import InputError
+from leverage_abm.parameters import Parameter
+
+CRASH_THRESHOLD = Parameter(0.1, name="threshold", above=0, below=1)
+
+
+def find_cycles(prices: ArrayLike, threshold: float = CRASH_THRESHOLD.default) -> pd.DataFrame:
+    """A row for each crash: a fall from a peak by at least the fraction `threshold`.
+
+    A crash ends at its trough, once the price has risen from there by the same factor. `peak` and
+    `trough` are positions in `prices`, and `depth` is the fraction lost. `boom` counts the steps
+    since the trough before, `bust` those to the trough, and `period` those since the peak before.
+    A length that the start or the end of the series cuts short is NaN.
+    """
+    keep = 1 - CRASH_THRESHOLD.check(threshold)
+    values = _checked_prices(prices)
+    crashes = []
+    peak = trough = 0
+    falling = False
+    for time, price in enumerate(values):
+        if not falling:
+            if price > values[peak]:
+                peak = time
+            elif price <= keep * values[peak]:
+                falling, trough = True, time
+        elif price < values[trough]:
+            trough = time
+        elif keep * price >= values[trough]:
+            crashes.append((peak, trough))
+            falling, peak = False, time
+    if falling:
+        crashes.append((peak, trough))
+
+    peaks, troughs = np.array(crashes, dtype=int).reshape(-1, 2).T
+    levels = np.array(values)
+    table = pd.DataFrame({"peak": peaks, "trough": troughs})
+    table["depth"] = 1 - levels[troughs] / levels[peaks]
+    seen_peak = table["peak"].where(table["peak"] > 0)
+    seen_trough = table["trough"].mask((table.index == len(table) - 1) & falling)
+    table["boom"] = seen_peak - seen_trough.shift()
+    table["bust"] = seen_trough - seen_peak
+    table["period"] = seen_peak.diff()
+    return table
+
+
+def cycle_statistics(
+    prices: ArrayLike, threshold: float = CRASH_THRESHOLD.default
+) -> dict[str, float]:
+    """The number of crashes, and the means of `find_cycles`; NaN where there are too few."""
+    cycles = find_cycles(prices, threshold)
+    boom, bust = float(cycles["boom"].mean()), float(cycles["bust"].mean())
+    return {
+        "crashes": len(cycles),
+        "mean_depth": float(cycles["depth"].mean()),
+        "max_depth": float(cycles["depth"].max()),
+        "period": float(cycles["period"].mean()),
+        "boom_length": boom,
+        "bust_length": bust,
+        "boom_to_bust": boom / bust if bust else math.nan,
+    }
+
+
+def _checked_prices(prices: ArrayLike) -> list[float]:
+    try:
+        values = np.asarray(prices, dtype=float)
+    except (TypeError, ValueError):
+        values = np.empty(())
+    if values.ndim != 1:
+        raise InputError("prices must be one series of numbers, such as run.series['price'].")
+    for place in np.flatnonzero(~(np.isfinite(values) & (values > 0)))[:1]:
+        raise InputError(
+            f"Prices must be finite and above 0, but the one at position {place} is "
+            f"{values[place]}. Remove or fill it."
+        )
+    return values.tolist()

@@ -1,0 +1,82 @@
+"""Pictures of the analysis's tables."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from leverage_abm.plots.style import (
+    BLUE,
+    CATEGORY_COLOURS,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    as_text,
+    legend_above,
+    look,
+    new_figure,
+)
+from leverage_abm.plots.sweeps import axis_label
+
+
+@look()
+def plot_bifurcation(table: pd.DataFrame) -> Figure:
+    parameter, _, column = table.columns
+    figure = new_figure(10, 6)
+    axes = figure.subplots()
+    axes.plot(table[parameter], table[column], ".", ms=2, mew=0, color=INK, rasterized=True)
+    for regime in ("bankrupt", "diverged"):
+        failed = table[parameter][table["regime"] == regime]
+        if len(failed):
+            strip = axes.get_xaxis_transform()
+            colour = CATEGORY_COLOURS[regime]
+            axes.plot(
+                failed, [0.02] * len(failed), "s", color=colour, transform=strip, label=regime
+            )
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend()
+    axes.set(title="Bifurcation diagram", xlabel=axis_label(parameter), ylabel=f"peaks of {column}")
+    return figure
+
+
+def draw_ceiling(axes: Axes, table: pd.DataFrame) -> None:
+    axes.plot(table["cyclicality"], table["ceiling"], "o-", ms=4, label="lowest that fails")
+    survivors = table["highest_survivor"]
+    axes.plot(table["cyclicality"], survivors, "+", color=ORANGE, label="highest that survives")
+    axes.set(xlabel=axis_label("cyclicality"), ylabel=axis_label("riskiness"), yscale="log")
+    axes.set_title("The leverage ceiling")
+    axes.legend()
+
+
+@look()
+def plot_ceiling(table: pd.DataFrame) -> Figure:
+    figure = new_figure(8, 5.5)
+    draw_ceiling(figure.subplots(), table)
+    return figure
+
+
+@look()
+def plot_eigenvalues(values: np.ndarray) -> Figure:
+    figure = new_figure(7, 6)
+    axes = figure.subplots()
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    axes.plot(circle.real, circle.imag, color=GREY, label="modulus 1")
+    axes.plot(values.real, values.imag, "o", color=BLUE, label="eigenvalue")
+    axes.set(title="Eigenvalues", xlabel="real part", ylabel="imaginary part")
+    axes.set_aspect("equal", adjustable="datalim")
+    legend_above(axes)
+    return figure
+
+
+@look()
+def plot_cycles(prices: pd.Series, cycles: pd.DataFrame) -> Figure:
+    figure = new_figure(13, 5)
+    axes = figure.subplots()
+    values = prices.to_numpy()
+    axes.plot(values, color=BLUE, linewidth=1)
+    axes.plot(cycles["peak"], values[cycles["peak"]], "v", color=RED, label="peak")
+    axes.plot(cycles["trough"], values[cycles["trough"]], "^", color=INK, label="trough")
+    axes.set(title=f"Crashes: {len(cycles)}", xlabel="row", ylabel=as_text(prices.name))
+    legend_above(axes)
+    return figure

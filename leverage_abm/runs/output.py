@@ -1,6 +1,5 @@
 """Writing files so that none is half written, and none is replaced unasked."""
 
-import errno
 import os
 import secrets
 from collections.abc import Iterable, Mapping
@@ -28,13 +27,6 @@ def write_atomically(path: Path, content: bytes) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         unfinished.unlink(missing_ok=True)
-
-
-def describe_os_error(error: OSError) -> str:
-    place = f" ({error.filename})" if error.filename else ""
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    remedy = "Free some space." if full else "Check the path and its permissions."
-    return f"{error.strerror or error}{place}. {remedy}"
 
 
 def write_beside(path: Path, content: bytes) -> Path:

@@ -66,7 +66,8 @@ class Run:
         last = self.summary["last_step"]
         endings = {COMPLETED: f"completed {last:,} steps", BANKRUPT: f"bankrupt at step {last:,}"}
         ending = endings.get(self.outcome, f"diverged after step {last:,}")
-        return f"{self.scenario.model.name} model, seed {self.seed}: {ending}"
+        name = "agent" if self.scenario.model.name == AGENTS else self.scenario.model.name
+        return f"{name} model, seed {self.seed}: {ending}"
 
     def plot(self) -> "Figure":
         """Seven panels for the agent model; a map's series and phase plot."""

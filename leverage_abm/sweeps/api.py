@@ -14,9 +14,8 @@ import pyarrow as pa
 from tqdm import tqdm
 
 from leverage_abm.base import CycleModel
-from leverage_abm.errors import InputError, SweepError
+from leverage_abm.errors import InputError, SweepError, describe_os_error
 from leverage_abm.parameters import SETTINGS
-from leverage_abm.runs.output import describe_os_error
 from leverage_abm.runs.scenario import BURN_IN, Changes
 from leverage_abm.sweeps import cluster
 from leverage_abm.sweeps.batch import batch_run_blocks
@@ -82,14 +81,17 @@ def sweep(
             (max(cluster.slots(client), 8), 1) if client else _share(study, workers)
         )
         folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
+        kept = f"Finished blocks are kept in {out}, and the same command resumes." if out else ""
         try:
             layout = plan_layout(study, processes, threads)
             store = stack.enter_context(open_store(Path(folder), study.description(), layout))
             parts = _run_missing(study, store, client, processes, threads, progress)
         except (OSError, SweepError) as error:
             problem = describe_os_error(error) if isinstance(error, OSError) else str(error)
-            kept = f" Finished blocks are kept in {out}, and the same command resumes."
-            raise SweepError(problem + ("" if out is None else kept)) from None
+            raise SweepError(f"{problem} {kept}".strip()) from None
+        except KeyboardInterrupt as stop:
+            stop.add_note(kept)
+            raise
     return _assemble(store, parts)
 
 

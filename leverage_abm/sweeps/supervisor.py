@@ -14,8 +14,7 @@ import time
 from contextlib import suppress
 from typing import NoReturn
 
-from leverage_abm.errors import InputError
-from leverage_abm.runs.output import describe_os_error
+from leverage_abm.errors import InputError, describe_os_error
 from leverage_abm.sweeps.batch import batch_run_blocks
 
 

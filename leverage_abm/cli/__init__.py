@@ -1,0 +1,62 @@
+"""The `leverage-abm` command. Each command imports what it needs, so that help is quick."""
+
+import io
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from leverage_abm.cli.analyze import analyze
+from leverage_abm.cli.parameters import parameters
+from leverage_abm.cli.reproduce import reproduce
+from leverage_abm.cli.run import run
+from leverage_abm.cli.serve import serve
+from leverage_abm.cli.sweep import sweep
+from leverage_abm.errors import InputError, SweepError, describe_os_error
+from leverage_abm.version import __version__
+
+
+def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+class _PlainErrors(click.Group):
+    """Turns what a user can cause into a short message and an exit status."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except KeyboardInterrupt as stop:
+            click.echo(" ".join(["\nStopped.", *getattr(stop, "__notes__", [])]), err=True)
+            ctx.exit(130)
+        except InputError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2)
+        except SweepError as error:
+            raise click.ClickException(str(error)) from None
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except OSError as error:
+            raise click.ClickException(describe_os_error(error)) from None
+        except MemoryError:
+            raise click.ClickException("Out of memory. Use fewer steps, banks or runs.") from None
+
+
+@click.group(
+    cls=_PlainErrors,
+    commands=[run, parameters, sweep, reproduce, analyze, serve],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="leverage-abm")
+def command() -> None:
+    """The Aymanns-Farmer model of the leverage cycle. Start with `leverage-abm run`."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # an old console may have no Greek letters
+    command(prog_name="leverage-abm")

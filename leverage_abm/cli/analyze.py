@@ -1,0 +1,199 @@
+"""`leverage-abm analyze`"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from leverage_abm.cli import options
+from leverage_abm.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@click.group()
+def analyze() -> None:
+    """Study the dynamics at your own parameters.
+
+    Each analysis takes a MODEL (by default variable-equity) or a scenario FILE, prints a table,
+    and writes it as CSV with a picture where one helps.
+    """
+
+
+def _analysis(function: Callable[..., None]) -> click.Command:
+    """Make a subcommand, with the arguments that all of them take."""
+    source = click.argument("source", default="variable-equity", metavar="[MODEL | FILE]")
+    out = options.out_option("By default results/analysis. No file in it is replaced.")
+    return analyze.command()(source(options.set_option(out(function))))
+
+
+def _keywords(
+    source: str, assignments: tuple[str, ...], without: tuple[str, ...] = (), **settings: Any
+) -> dict[str, Any]:
+    """As for `simulate`, less the settings of a file that have no bearing on the analysis."""
+    keywords = options.read_source(source, assignments, **settings)
+    if keywords.pop("changes", None):
+        raise InputError(f"{source} schedules changes, and this analysis needs fixed parameters.")
+    unused = ("engine", "record_every", "record_banks", *without)
+    return {name: value for name, value in keywords.items() if name not in unused}
+
+
+def _write(name: str, out: Path | None, table: "pd.DataFrame", figure: "Figure | None") -> None:
+    from leverage_abm.plots.style import render
+    from leverage_abm.runs.output import check_is_folder, csv_bytes, write_beside
+
+    folder = out or options.RESULTS / "analysis"
+    check_is_folder(folder)
+    written = [write_beside(folder / f"{name}.csv", csv_bytes(table))]
+    if figure:
+        written.append(write_beside(folder / f"{name}.png", render(figure, "png")))
+    click.echo(f"Wrote {', '.join(path.name for path in written)} in {folder}")
+
+
+def _print(table: "pd.DataFrame") -> None:
+    click.echo(table.to_string(index=False, float_format="{:.4g}".format, max_rows=40))
+
+
+@_analysis
+@options.steps_option
+@options.seed_option
+def lyapunov(source: str, assignments: tuple[str, ...], out: Path | None, **settings: Any) -> None:
+    """A map's Lyapunov exponents. One above 0 means chaos."""
+    import pandas as pd
+
+    from leverage_abm import analysis
+
+    exponents = analysis.lyapunov(**_keywords(source, assignments, **settings))
+    table = pd.DataFrame({"rank": range(1, len(exponents) + 1), "exponent": exponents})
+    _print(table)
+    _write("lyapunov", out, table, None)
+
+
+@_analysis
+@click.option("--state", multiple=True, metavar="FIELD=VALUE", help="The rest are as at step 0.")
+def jacobian(
+    source: str, assignments: tuple[str, ...], out: Path | None, state: tuple[str, ...]
+) -> None:
+    """A map's Jacobian at a state, and its eigenvalues."""
+    import pandas as pd
+
+    from leverage_abm import analysis
+    from leverage_abm.plots.dynamics import plot_eigenvalues
+
+    keywords = _keywords(source, assignments, without=("steps", "seed", "burn_in"))
+    keywords["state"] = options.read_assignments(state, "--state")
+    matrix = analysis.jacobian(**keywords).reset_index(names="next")
+    values = analysis.eigenvalues(**keywords)
+    table = pd.DataFrame({"real": values.real, "imaginary": values.imag, "modulus": abs(values)})
+    _print(matrix)
+    _write("jacobian", out, matrix, None)
+    click.echo("\nEigenvalues")
+    _print(table)
+    _write("eigenvalues", out, table, plot_eigenvalues(values))
+
+
+@_analysis
+@click.option("--over", default="riskiness", show_default=True, help="The parameter to vary.")
+@click.option("--start", metavar="X", required=True, help="Its first value.")
+@click.option("--stop", metavar="X", required=True, help="Its last value.")
+@click.option("--count", metavar="N", default="300", show_default=True, help="How many values.")
+@click.option("--column", default="price", show_default=True, help="The series to show.")
+@options.steps_option
+@options.seed_option
+def bifurcation(
+    source: str, assignments: tuple[str, ...], out: Path | None, over: str, **settings: Any
+) -> None:
+    """The long-run peaks of a series, against one parameter."""
+    from leverage_abm import analysis
+    from leverage_abm.parameters import canonical, parameters_of
+    from leverage_abm.plots.dynamics import plot_bifurcation
+
+    values = {part: settings.pop(part) for part in ("start", "stop", "count")}
+    keywords = _keywords(source, assignments, **settings)
+    [name] = canonical(keywords["model"], {over: None}, parameters_of(keywords["model"]))
+    keywords.pop(name, None)
+    table = analysis.bifurcation(parameter=name, values=values, **keywords)
+    peaks = table.groupby([name, "regime"], sort=False)[table.columns[-1]]
+    _print(peaks.agg(lowest_peak="min", highest_peak="max").reset_index())
+    _write("bifurcation", out, table, plot_bifurcation(table))
+
+
+@_analysis
+@options.steps_option
+@options.seed_option
+def regime(source: str, assignments: tuple[str, ...], out: Path | None, **settings: Any) -> None:
+    """Whether a run ends at a fixed point, cycles, goes bankrupt or diverges."""
+    import pandas as pd
+
+    from leverage_abm import analysis, simulate
+
+    run = simulate(**{"seed": 0} | options.read_source(source, assignments, **settings))
+    row = {"regime": analysis.regime(run), "seed": run.seed, **run.summary}
+    options.print_values(row)
+    _write("regime", out, pd.DataFrame([row]), run.plot())
+
+
+@_analysis
+@click.option("--start", metavar="B", default="-0.5", show_default=True, help="First cyclicality.")
+@click.option("--stop", metavar="B", default="0.5", show_default=True, help="Last cyclicality.")
+@click.option("--count", metavar="N", default="11", show_default=True, help="How many.")
+@click.option("--lowest", metavar="X", help="The lowest riskiness to try (0.01).")
+@click.option("--highest", metavar="X", help="The highest riskiness to try (1000).")
+@click.option("--points", metavar="N", help="How many to try between them (500).")
+@click.option("--seeds", metavar="N", help="How many seeds must survive (1).")
+@options.steps_option
+def ceiling(source: str, assignments: tuple[str, ...], out: Path | None, **settings: Any) -> None:
+    """The lowest riskiness at which a run fails, against cyclicality."""
+    from leverage_abm import analysis
+    from leverage_abm.plots.dynamics import plot_ceiling
+
+    slopes: Any = {part: settings.pop(part) for part in ("start", "stop", "count")}
+    keywords = _keywords(source, assignments, ("seed", "riskiness", "cyclicality"), **settings)
+    table = analysis.leverage_ceiling(cyclicality=slopes, progress=True, **keywords)
+    _print(table)
+    _write("ceiling", out, table, plot_ceiling(table))
+
+
+@_analysis
+@click.option("--column", default="price", show_default=True, help="The column of prices.")
+@click.option("--threshold", metavar="X", help="The fall that counts as a crash (0.1).")
+@click.option("--decimal", type=click.Choice([".", ","]), help="A CSV file's decimal mark.")
+@options.steps_option
+@options.seed_option
+def cycles(
+    source: str,
+    assignments: tuple[str, ...],
+    out: Path | None,
+    column: str,
+    threshold: Any,
+    decimal: str | None,
+    **settings: Any,
+) -> None:
+    """Crashes, their depth and period, and booms against busts.
+
+    FILE may also be a CSV file of any prices, with a header.
+    """
+    from leverage_abm import analysis, simulate
+    from leverage_abm.analysis.round_off import warn_of_round_off
+    from leverage_abm.parameters import choose
+    from leverage_abm.plots.dynamics import plot_cycles
+
+    if Path(source).suffix.lower() in ("", ".toml", ".json"):
+        keywords = options.read_source(source, assignments, **settings)
+        run = simulate(**{"seed": 0} | keywords | {"record_every": 1, "record_banks": False})
+        warn_of_round_off(run.scenario)
+        click.echo(f"The {run.headline()}.")
+        prices = run.series[choose(column, run.series.columns, "column")]
+    elif assignments or options.given(**settings):
+        raise InputError(
+            "--set, --steps and --seed are for a model. Leave them out with a CSV file."
+        )
+    else:
+        prices = analysis.read_prices(source, column, decimal)
+    rule = options.given(threshold=threshold)
+    options.print_values(analysis.cycle_statistics(prices, **rule))
+    table = analysis.find_cycles(prices, **rule)
+    _write("cycles", out, table, plot_cycles(prices, table))

@@ -1,0 +1,71 @@
+"""Options and output that several commands share."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from leverage_abm.errors import InputError
+
+RESULTS = Path("results")
+
+steps_option = click.option("--steps", metavar="N", help="The length of a run.")
+seed_option = click.option("--seed", metavar="N", help="The seed of the random numbers.")
+set_option = click.option(
+    "--set",
+    "assignments",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Set a parameter, by its name or the paper's symbol. May be repeated.",
+)
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace earlier results in DIR.")
+
+
+def out_option(help_text: str = "By default a new folder in results/.") -> Callable[..., Any]:
+    return click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help=help_text)
+
+
+def read_assignments(assignments: Iterable[str], flag: str = "--set") -> dict[str, str]:
+    values: dict[str, str] = {}
+    for assignment in assignments:
+        name, equals, value = (part.strip() for part in assignment.partition("="))
+        if not (name and equals):
+            raise InputError(f"{flag} takes NAME=VALUE with no spaces, not {assignment!r}.")
+        if name in values:
+            raise InputError(f"{flag} gives {name} twice. Keep one.")
+        values[name] = value
+    return values
+
+
+def read_source(
+    source: str, assignments: Iterable[str], preset: str | None = None, **settings: Any
+) -> dict[str, Any]:
+    """The keywords of `simulate` for a model's name or a file, with the options on top."""
+    from leverage_abm.parameters import MODEL_NAMES, canonical, choose, normalise, parameters_of
+    from leverage_abm.parameters.validation import preset_values
+    from leverage_abm.runs import read_scenario
+
+    path = Path(source)
+    is_model = normalise(source) in map(normalise, MODEL_NAMES)
+    if not is_model and (path.suffix or path.exists() or len(path.parts) > 1):
+        keywords = read_scenario(path / "summary.json" if path.is_dir() else path)
+    else:
+        keywords = {"model": choose(source, MODEL_NAMES, "model")}
+    model = keywords["model"]
+    keywords |= preset_values(model, preset)
+    keywords |= canonical(model, read_assignments(assignments), parameters_of(model))
+    return keywords | given(**settings)
+
+
+def given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def print_values(values: Mapping[str, Any]) -> None:
+    """One line for each value that has a meaning."""
+    for name, value in values.items():
+        if not (isinstance(value, float) and math.isnan(value)):
+            shown = f"{value:.4g}" if isinstance(value, float) else value
+            click.echo(f"  {name:<15}{shown}")

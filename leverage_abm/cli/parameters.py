@@ -1,0 +1,17 @@
+"""`leverage-abm parameters`"""
+
+import click
+
+
+@click.command()
+@click.argument("model", default="agents")
+@click.option("--markdown", is_flag=True, help="All models in Markdown, as in the docs.")
+def parameters(model: str, markdown: bool) -> None:
+    """List a model's parameters, with their defaults and ranges.
+
+    MODEL is agents (the default), variable-equity or constant-equity.
+    """
+    from leverage_abm.parameters import MODEL_NAMES, choose
+    from leverage_abm.parameters.listing import as_markdown, as_text
+
+    click.echo(as_markdown() if markdown else as_text(choose(model, MODEL_NAMES, "model")))

@@ -1,0 +1,56 @@
+"""`leverage-abm run`"""
+
+from pathlib import Path
+
+import click
+
+from leverage_abm.cli import options
+
+
+@click.command()
+@click.argument("source", default="agents", metavar="[MODEL | FILE]")
+@options.steps_option
+@options.seed_option
+@click.option("--preset", metavar="NAME", help="'printed' is the paper's Table 1 to the letter.")
+@options.set_option
+@click.option("--engine", metavar="NAME", help="mesa (the default), or compiled for a map.")
+@click.option("--record-every", metavar="N", help="Keep every N-th row.")
+@click.option("--record-banks/--no-record-banks", default=None, help="Keep each bank's rows.")
+@options.out_option()
+@options.overwrite_option
+def run(
+    source: str,
+    preset: str | None,
+    assignments: tuple[str, ...],
+    out: Path | None,
+    overwrite: bool,
+    **settings: str | bool | None,
+) -> None:
+    """Run a model once, and write its series, summary and picture.
+
+    MODEL is agents (the default), variable-equity or constant-equity. FILE is a scenario in TOML,
+    or the summary.json of a run to repeat. Options win over the file.
+    """
+    from leverage_abm.parameters import CONSTANT
+    from leverage_abm.runs import simulate
+    from leverage_abm.runs.output import check_is_folder, check_unused, new_folder
+    from leverage_abm.runs.run import RUN_FILES
+
+    keywords = options.read_source(source, assignments, preset, **settings)
+    check_is_folder(out or options.RESULTS)
+    if out and not overwrite:
+        check_unused(out, RUN_FILES, "--overwrite")
+    result = simulate(**keywords)
+    if keywords["model"] == CONSTANT:
+        from leverage_abm.analysis.round_off import warn_of_round_off
+
+        warn_of_round_off(result.scenario)
+
+    click.echo(f"The {result.headline()}.")
+    hidden = {"outcome", "last_step"} | (
+        set() if result.failures else {"defaults", "creditor_loss"}
+    )
+    options.print_values({n: value for n, value in result.summary.items() if n not in hidden})
+    folder = out or new_folder(options.RESULTS / f"{keywords['model']}-seed-{result.seed}")
+    written = result.save(folder, overwrite)
+    click.echo(f"Wrote {', '.join(path.name for path in written)} in {folder}")

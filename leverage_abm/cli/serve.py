@@ -1,0 +1,39 @@
+"""`leverage-abm serve`"""
+
+import os
+import socket
+import sys
+from importlib.util import find_spec
+
+import click
+
+from leverage_abm.errors import InputError
+
+_HOST = "127.0.0.1"
+
+
+@click.command()
+@click.option("--port", type=click.IntRange(1, 65535), default=8765, show_default=True)
+@click.option("--open/--no-open", "open_browser", default=True, help="Open the page in a browser.")
+def serve(port: int, open_browser: bool) -> None:
+    """Start the live dashboard, for this machine only. Ctrl-C stops it."""
+    if not (find_spec("solara") and find_spec("ipyvuetify")):
+        raise InputError(
+            'The dashboard needs the viz extra. In the project\'s folder: pip install ".[viz]"'
+        )
+    with socket.socket() as probe:
+        if sys.platform != "win32":  # there the option would let two servers share a port
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((_HOST, port))
+        except OSError as error:
+            raise InputError(
+                f"Port {port} cannot be used: {error.strerror}. Choose another with --port."
+            ) from None
+
+    os.environ["SOLARA_TELEMETRY_MIXPANEL_ENABLE"] = "false"
+    from solara.__main__ import cli as solara_command
+
+    arguments = ["run", "leverage_abm.dashboard", "--host", _HOST, "--port", str(port)]
+    arguments += ["--production", "--no-check-version", "--open" if open_browser else "--no-open"]
+    solara_command(arguments, standalone_mode=False)

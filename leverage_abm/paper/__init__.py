@@ -1,0 +1,6 @@
+"""The paper's twelve figures and a thirteenth, with a computed verdict on each claim."""
+
+from leverage_abm.paper.catalogue import FIGURES, make_figures
+from leverage_abm.paper.lab import FULL, QUICK, Lab
+
+__all__ = ["FIGURES", "FULL", "QUICK", "Lab", "make_figures"]

@@ -1,0 +1,71 @@
+"""The declaration as text: for the terminal, and for the docs."""
+
+import textwrap
+from itertools import groupby
+from typing import Any
+
+from leverage_abm.parameters.declaration import MODEL_NAMES, PRESETS, parameters_of
+from leverage_abm.parameters.parameter import Parameter
+
+
+def show_value(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value).lower()
+
+
+def _grouped(parameters: list[Parameter]) -> list[tuple[str, list[Parameter]]]:
+    order = list(dict.fromkeys(parameter.group for parameter in parameters))
+    in_order = sorted(parameters, key=lambda parameter: order.index(parameter.group))
+    return [(group, list(members)) for group, members in groupby(in_order, lambda p: p.group)]
+
+
+def _presets(model: str) -> list[str]:
+    return [
+        f"The preset {name} of {model} sets "
+        + ", ".join(f"{key} = {show_value(value)}" for key, value in values.items())
+        + "."
+        for name, values in PRESETS[model].items()
+    ]
+
+
+def as_text(model: str) -> str:
+    lines = [f"Parameters of {model}, as name (alias) = default"]
+    for group, members in _grouped(list(parameters_of(model).values())):
+        lines += ["", group]
+        for one in members:
+            alias = f" ({one.alias})" if one.alias else ""
+            lines.append(f"  {one.name}{alias} = {show_value(one.default)}")
+            lines += textwrap.wrap(
+                f"{one.meaning} [{one.range}]",
+                96,
+                initial_indent=" " * 6,
+                subsequent_indent=" " * 6,
+            )
+    for preset in _presets(model):
+        lines += ["", textwrap.fill(preset, 96)]
+    return "\n".join(lines)
+
+
+def as_markdown() -> str:
+    by_model = [parameters_of(model) for model in MODEL_NAMES]
+    every = {name: one for known in by_model for name, one in known.items()}
+    lines = [
+        "<!-- Written by `leverage-abm parameters --markdown`. Edits here are lost. -->",
+        "# Parameters",
+        "",
+        "Give a parameter by its name, its alias or its symbol. Letter case and hyphens do not",
+        "matter. The three middle columns are each model's default, and a dash means that it has no",
+        "such parameter. **live** ones may [change during a run](running.md#changes-in-mid-run), and",
+        "**per bank** ones may stand in [one bank's entry](banks.md).",
+    ]
+    for group, members in _grouped(list(every.values())):
+        lines += ["", f"## {group}", ""]
+        lines += [f"| name | alias | {' | '.join(MODEL_NAMES)} | allowed | meaning |"]
+        lines += ["|---" * 7 + "|"]
+        for one in members:
+            aliases = dict.fromkeys(filter(None, (one.alias, one.symbol)))
+            defaults = [show_value(k[one.name].default) if one.name in k else "–" for k in by_model]
+            marks = " **live**" * one.live + " **per bank**" * one.per_bank
+            cells = [f"`{one.name}`", ", ".join(f"`{alias}`" for alias in aliases), *defaults]
+            lines.append(f"| {' | '.join(cells)} | {one.range} | {one.meaning}{marks} |")
+    lines += ["", "## Presets", "", *(line for model in MODEL_NAMES for line in _presets(model))]
+    return "\n".join(lines)

@@ -10,10 +10,13 @@ from tqdm import tqdm
 
 from leverage_abm.analysis.derivatives import MapSystem, Vector, complex_step_jacobian
 from leverage_abm.analysis.round_off import warn_of_round_off
-from leverage_abm.base import COMPLETED, CycleModel
+from leverage_abm.base import CycleModel
 from leverage_abm.errors import InputError
-from leverage_abm.runs import Scenario, run_scenario
+from leverage_abm.runs import Scenario
 from leverage_abm.runs.scenario import BURN_IN
+from leverage_abm.runs.simulation import run_mesa_model
+
+_ROUND_OFF_RISK = 1e-24  # the square of a return that is all round-off lies below this
 
 
 def lyapunov_spectrum(
@@ -59,7 +62,7 @@ def lyapunov(
     burn_in: float = BURN_IN,
     **parameters: Any,
 ) -> np.ndarray:
-    """All Lyapunov exponents of a map, largest first; NaN, with a warning, if the run fails.
+    """All Lyapunov exponents of a map, largest first; NaN, with a warning, if it has none.
 
     The 5D map has five, one more with noise and two more with the regulator. With noise they
     tell whether two markets that get the same shocks drift apart.
@@ -69,11 +72,23 @@ def lyapunov(
         model, parameters, steps=steps, seed=seed, burn_in=burn_in, record_every=0
     )
     warn_of_round_off(scenario)
-    run = run_scenario(scenario, progress=True)
-    if run.outcome != COMPLETED:
-        warnings.warn(f"There are no exponents. The {run.headline()}.", stacklevel=2)
+    if problem := _why_undefined(scenario, system):
+        warnings.warn(f"There are no exponents. {problem}", stacklevel=2)
         return np.full(len(system.fields), np.nan)
     noise = np.random.default_rng(scenario.seed).standard_normal(scenario.steps).tolist()
     return lyapunov_spectrum(
         system.step, system.start, scenario.steps, scenario.burn_in_rows, noise
     )
+
+
+def _why_undefined(scenario: Scenario, system: MapSystem) -> str:
+    model, _ = run_mesa_model(scenario, progress=True)
+    if not model.running:
+        return f"The run ends {model.outcome} at step {model.last_step:,}."
+    given = system.given
+    if given.cyclicality and model.row["risk"] + given.risk_floor < _ROUND_OFF_RISK:
+        return (
+            "The run settles where risk is 0, and target leverage has no derivative there. "
+            "Set a risk_floor above 0."
+        )
+    return ""

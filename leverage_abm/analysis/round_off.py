@@ -8,6 +8,7 @@ from statistics import median
 from typing import Any
 
 from leverage_abm.analysis.derivatives import MapSystem, complex_step_jacobian
+from leverage_abm.numerics import log
 from leverage_abm.parameters import CONSTANT
 from leverage_abm.runs import Scenario
 
@@ -34,7 +35,7 @@ def bits_needed(**parameters: Any) -> float:
             following = system.step(state)
             # The second row of the Jacobian is (1, 0), which leaves one entry in the determinant.
             slope = complex_step_jacobian(system.step, state)[0, 1]
-            shrinkage.append(-math.log2(abs(slope) * state[1] / following[0] or 1))
+            shrinkage.append(-log(abs(slope) * state[1] / following[0]) / math.log(2))
             state = following
     except (ArithmeticError, ValueError):
         pass  # the run has diverged

@@ -15,17 +15,23 @@ from leverage_abm.runs import Run
 _CRASH = 0.2  # the usual mark of a bear market
 
 
+def _stock_cv(rows: pd.DataFrame) -> float:
+    return rows["price_0"].std(ddof=0) / rows["price_0"].mean()
+
+
 def _cycle_checks(runs: list[Run], passive: list[Run]) -> list[Check]:
     def boom_to_bust(rows: pd.DataFrame) -> float:
         return cycle_statistics(rows["price"], _CRASH)["boom_to_bust"]
 
     skew = by_seed(runs, lambda rows: log_returns(rows["price"]).skew())
-    cv, passive_cv = by_seed(runs, "cv"), by_seed(passive, "cv")
+    # A passive bank's index is constant, so only single stocks can be compared.
+    cv, passive_cv = by_seed(runs, _stock_cv), by_seed(passive, _stock_cv)
     return [
-        check("CV of the index, over the passive bank's", cv / passive_cv, above=2),
+        check("CV of one stock, over the passive bank's", cv / passive_cv, above=2),
         check("skew of the index's returns", skew, below=-1),
         check("length of booms over busts (falls of 20%)", by_seed(runs, boom_to_bust), above=2),
-        check("CV of the index", cv),
+        check("CV of one stock", cv),
+        check("CV of the index", by_seed(runs, "cv")),
     ]
 
 
@@ -43,16 +49,12 @@ def figure_2(lab: Lab) -> Exhibit:
         axes.set(title=f"{kind.capitalize()} bank", ylabel="price of stock 0")
     panels[1].set_xlabel("step")
 
-    def stock_cv(rows: pd.DataFrame) -> float:
-        return rows["price_0"].std(ddof=0) / rows["price_0"].mean()
-
     claim = Claim(
         "active-management",
         "Managing leverage makes slow booms and sudden crashes, which a passive bank does not.",
         [
             *_cycle_checks(active, passive),
-            check("CV of one stock, active bank", by_seed(active, stock_cv)),
-            check("CV of one stock, passive bank", by_seed(passive, stock_cv)),
+            check("CV of one stock, passive bank", by_seed(passive, _stock_cv)),
         ],
     )
     data = stack("bank", {kind: rows[["price_0"]].reset_index() for kind, rows in shown.items()})
@@ -132,7 +134,7 @@ def figure_11(lab: Lab) -> Exhibit:
             "optimal-portfolio-cost",
             "Optimising makes the model about 20 times slower.",
             [check("processor time over the sharpe rule's, rounded", round(slowdown), above=10)],
-            "This is a claim about a program. Ours solves the problem as non-negative least squares.",
+            "This is a claim about a program. Ours optimises by non-negative least squares.",
         ),
     ]
     caption = "As figure 3, with the optimal portfolio."

@@ -26,6 +26,7 @@ def figure_4(lab: Lab) -> Exhibit:
     prices, phase, logs = figure.subplots(1, 3, width_ratios=[1.5, 1, 1])
     prices.plot(rows["price"].iloc[-400:])
     prices.set(title="Price", xlabel="step", ylabel="price")
+    prices.locator_params(axis="x", nbins=4)
     for axes, scale in ((phase, "linear"), (logs, "log")):
         span = rows["risk"].quantile([0, 1])
         axes.plot(span, span / keep, color=GREY, linewidth=0.8, label="slope 1/(1 − δ)")
@@ -103,7 +104,7 @@ def figure_5(lab: Lab) -> Exhibit:
                 check("largest Lyapunov exponent", exponent, above=CHAOS),
                 check("the same at α = 0.3", at_higher_riskiness),
             ],
-            "An exponent of 0 is a regular cycle, so the second row tests how general the chaos is.",
+            "An exponent of 0 is a regular cycle. The second row tests how general the chaos is.",
         ),
         Claim(
             "assets-move-with-leverage",

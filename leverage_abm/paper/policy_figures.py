@@ -9,7 +9,7 @@ import pandas as pd
 from leverage_abm.paper.claims import Claim, Exhibit, check, near, stack
 from leverage_abm.paper.lab import Lab, by_seed, log_returns
 from leverage_abm.parameters import VARIABLE
-from leverage_abm.plots.style import BLUE, GREY, INK, new_figure
+from leverage_abm.plots.style import BLUE, GREY, INK, legend_above, new_figure
 from leverage_abm.plots.sweeps import CV_LABEL, axis_label, draw_heat_map, over_seeds
 
 
@@ -125,7 +125,7 @@ def figure_10(lab: Lab) -> Exhibit:
     for label, rows in shown.items():
         panels["series"].plot(rows["price"], label=label)
     panels["series"].set(title="Price under three limits", xlabel="step", ylabel="price")
-    panels["series"].legend(ncols=3, loc="upper center")
+    legend_above(panels["series"])
     for name, values, label in (("cv", cv, CV_LABEL), ("peak", peak, "peak leverage")):
         band = values.quantile(0.1), values.quantile(0.9)
         panels[name].fill_between(limits, *band, color=BLUE, alpha=0.2, linewidth=0)

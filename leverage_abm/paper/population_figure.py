@@ -34,16 +34,10 @@ def _population(dimension: str, level: float) -> dict[str, Any]:
         "n_stocks": 3,
         "riskiness_spread": level if dimension == "riskiness" else 0,
         "risk_decay_spread": level if dimension == "memory" else 0,
-        "redistribution": 0,
     }
     if dimension == "portfolio":
         ring = [[(bank + k) % _RING for k in range(int(level))] for bank in range(_RING)]
-        # Without redistribution, banks with one stock each drain the trader and the run diverges.
-        values |= {
-            "banks": [{"stocks": s} for s in ring],
-            "n_stocks": _RING,
-            "redistribution": 0.05,
-        }
+        values |= {"banks": [{"stocks": stocks} for stocks in ring], "n_stocks": _RING}
     return values
 
 
@@ -89,11 +83,16 @@ def figure_13(lab: Lab) -> Exhibit:
     matched = _run(lab, _match_leverage(lab, cases, as_set), seeds)
     identical = as_set[~as_set["case"].isin(matched["case"])]
     data = stack("comparison", {_AS_SET: as_set, _MATCHED: pd.concat([identical, matched])})
-    data = data.drop(columns="case")
+    data = data.drop(columns="case").assign(failed=data["outcome"] != "completed")
 
-    figure = new_figure(13, 8.5)
-    grid = figure.subplots(3, 3, sharex="col", sharey="row", height_ratios=[3, 3, 2])
-    rows = {"cv": "CV of the index", "synchrony": "synchrony", "mean_leverage": "mean leverage"}
+    figure = new_figure(13, 9.5)
+    grid = figure.subplots(4, 3, sharex="col", sharey="row", height_ratios=[3, 3, 2, 2])
+    rows = {
+        "cv": "CV of the index",
+        "synchrony": "synchrony",
+        "mean_leverage": "mean leverage",
+        "failed": "share of runs\nthat fail",
+    }
     for column, dimension in zip(grid.T, _DIMENSIONS, strict=True):
         for comparison, marker in ((_AS_SET, "o-"), (_MATCHED, "s--")):
             chosen = data[(data["dimension"] == dimension.id) & (data["comparison"] == comparison)]
@@ -109,10 +108,10 @@ def figure_13(lab: Lab) -> Exhibit:
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
     caption = (
-        f"Not in the paper. {_BANKS} banks, or {_RING} on a ring of {_RING} stocks with ξ = 0.05; "
+        f"Not in the paper. {_BANKS} banks, or {_RING} on a ring of {_RING} stocks; "
         f"failed banks are liquidated. Means and standard errors over {seeds} seeds of "
         f"{lab.effort.population_steps:,} steps. The dashed lines change α until mean leverage is "
-        "that of identical banks."
+        "that of identical banks. The upper three rows count only the runs that complete."
     )
     claims = [_claim(one, data[data["dimension"] == one.id]) for one in _DIMENSIONS]
     return Exhibit("Banks that differ", caption, figure, data, claims)
@@ -120,9 +119,9 @@ def figure_13(lab: Lab) -> Exhibit:
 
 def _claim(dimension: Dimension, data: pd.DataFrame) -> Claim:
     indexed = data.set_index(["comparison", "level", "seed"]).sort_index()
-    same, as_set, matched = (
+    same, as_set, matched, milder = (
         indexed.loc[comparison].loc[dimension.levels[place]]
-        for comparison, place in ((_AS_SET, 0), (_AS_SET, -1), (_MATCHED, -1))
+        for comparison, place in ((_AS_SET, 0), (_AS_SET, -1), (_MATCHED, -1), (_MATCHED, -2))
     )
     leverage = matched["mean_leverage"] / same["mean_leverage"]
     return Claim(
@@ -131,8 +130,12 @@ def _claim(dimension: Dimension, data: pd.DataFrame) -> Claim:
         [
             check("CV, most different banks over identical", as_set["cv"] / same["cv"], below=0.9),
             check("the same at equal mean leverage", matched["cv"] / same["cv"], below=0.9),
+            check("share of its runs that fail", matched["failed"], below=0.1),
             check("mean leverage in that comparison, over identical banks'", leverage),
-            check("share of its runs that complete", (matched["outcome"] == "completed").mean()),
+            check(
+                "CV ratio at equal mean leverage, one level less different",
+                milder["cv"] / same["cv"],
+            ),
             check("synchrony of the most different banks", as_set["synchrony"]),
             check("failures among them", as_set["defaults"]),
         ],

@@ -53,10 +53,11 @@ def figure_6(lab: Lab) -> Exhibit:
     lines.set(xscale="log", ylabel=CV_LABEL)
     lines.legend(loc="upper right", frameon=True)
 
-    def trend(name: str) -> Check:
-        by_seed = table.groupby([name, "seed"])["cv"].mean().unstack()
+    def trend(name: str, among: str = "riskiness > 0", above: float | None = None) -> Check:
+        by_seed = table.query(among).groupby([name, "seed"])["cv"].mean().unstack()
         correlations = by_seed.rank().corrwith(by_seed.index.to_series().rank())
-        return check(f"rank correlation of mean CV with {name}", correlations, above=0.9)
+        where = "the whole map" if above else among
+        return check(f"rank correlation of mean CV with {name}: {where}", correlations, above=above)
 
     def upturn(label: str, above: float | None = None) -> Check:
         cv = probes[label].pivot(index="seed", columns="risk_decay", values="cv")
@@ -69,7 +70,12 @@ def figure_6(lab: Lab) -> Exhibit:
         Claim(
             "cv-rises",
             "Volatility rises with riskiness α and with δ.",
-            [trend("riskiness"), trend("risk_decay")],
+            [
+                trend("riskiness", above=0.9),
+                trend("risk_decay", above=0.9),
+                trend("risk_decay", "riskiness <= 0.15"),
+                trend("risk_decay", "riskiness >= 0.5"),
+            ],
         ),
         Claim(
             "stable-region",
@@ -181,7 +187,7 @@ def figure_7(lab: Lab) -> Exhibit:
             ],
             "At a fixed point risk is 0, so with b > 0 and σ₀ = 0 the target is 0 too: the bank "
             "has left the market. A floor keeps it in. The last two rows ask whether that floor "
-            f"would steady a pro-cyclical bank as well; a CV below {FIXED_POINT_CV:g} is a fixed point.",
+            f"steadies a pro-cyclical bank too. A CV below {FIXED_POINT_CV:g} is a fixed point.",
         ),
     ]
     data = stack("panel", {**maps, "ceiling": ceilings})

@@ -12,7 +12,7 @@ def show_value(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
 
-def _grouped(parameters: list[Parameter]) -> list[tuple[str, list[Parameter]]]:
+def grouped(parameters: list[Parameter]) -> list[tuple[str, list[Parameter]]]:
     order = list(dict.fromkeys(parameter.group for parameter in parameters))
     in_order = sorted(parameters, key=lambda parameter: order.index(parameter.group))
     return [(group, list(members)) for group, members in groupby(in_order, lambda p: p.group)]
@@ -29,7 +29,7 @@ def _presets(model: str) -> list[str]:
 
 def as_text(model: str) -> str:
     lines = [f"Parameters of {model}, as name (alias) = default"]
-    for group, members in _grouped(list(parameters_of(model).values())):
+    for group, members in grouped(list(parameters_of(model).values())):
         lines += ["", group]
         for one in members:
             alias = f" ({one.alias})" if one.alias else ""
@@ -53,11 +53,11 @@ def as_markdown() -> str:
         "# Parameters",
         "",
         "Give a parameter by its name, its alias or its symbol. Letter case and hyphens do not",
-        "matter. The three middle columns are each model's default, and a dash means that it has no",
-        "such parameter. **live** ones may [change during a run](running.md#changes-in-mid-run), and",
+        "matter. The middle columns are each model's default; a dash means that it has no such",
+        "parameter. **live** ones may [change during a run](running.md#changes-in-mid-run), and",
         "**per bank** ones may stand in [one bank's entry](banks.md).",
     ]
-    for group, members in _grouped(list(every.values())):
+    for group, members in grouped(list(every.values())):
         lines += ["", f"## {group}", ""]
         lines += [f"| name | alias | {' | '.join(MODEL_NAMES)} | allowed | meaning |"]
         lines += ["|---" * 7 + "|"]

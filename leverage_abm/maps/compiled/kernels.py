@@ -95,7 +95,7 @@ def _compile(function: Callable[..., None], variant: str) -> Callable[..., None]
 
 @cache
 def kernels(map_module: ModuleType, square_root: bool, regulated: bool) -> Kernels:
-    """The loops for one map. They are faster for b = −0.5 (`square_root`), and with no regulator."""
+    """The loops for one map: faster for b = −0.5 (`square_root`), and with no regulator."""
     # Numba's cache key covers these, so each must pickle the same way in every process.
     start, observe, step = map_module.start, map_module.observe, map_module.step
     equity_of, Given, State = map_module.equity, map_module.Parameters, map_module.State

@@ -34,6 +34,6 @@ def serve(port: int, open_browser: bool) -> None:
     os.environ["SOLARA_TELEMETRY_MIXPANEL_ENABLE"] = "false"
     from solara.__main__ import cli as solara_command
 
-    arguments = ["run", "leverage_abm.dashboard", "--host", _HOST, "--port", str(port)]
+    arguments = ["run", "leverage_abm.dashboard.page", "--host", _HOST, "--port", str(port)]
     arguments += ["--production", "--no-check-version", "--open" if open_browser else "--no-open"]
     solara_command(arguments, standalone_mode=False)

@@ -1,0 +1,45 @@
+<template>
+  <div ref="canvas" :class="['chart', 'chart-' + name]"></div>
+</template>
+<script>
+// The option arrives as JSON text. As an object, the widget layer and Vue would each walk through
+// thousands of points on every frame.
+module.exports = {
+  mounted() {
+    requirejs([`${window.solara.cdn}/echarts@5.4.0/dist/echarts.js`], (echarts) => {
+      if (!this.$refs.canvas) return;
+      this.chart = echarts.init(this.$refs.canvas);
+      this.chart.on("click", (event) => this.pick(event.data));
+      this.resizer = new ResizeObserver(() => { this.chart.resize(); this.draw(); });
+      this.resizer.observe(this.$refs.canvas);
+      this.draw();
+    });
+  },
+  beforeDestroy() {
+    if (!this.chart) return;
+    this.resizer.disconnect();
+    this.chart.dispose();
+  },
+  watch: { option() { this.draw(); } },
+  methods: {
+    draw() {
+      if (!this.chart) return;
+      const option = JSON.parse(this.option);
+      this.enlarge(option, parseFloat(getComputedStyle(document.documentElement).fontSize) / 16);
+      this.chart.setOption(option, { notMerge: true, lazyUpdate: true });
+    },
+    // On a large screen the page's text grows, and the charts' must follow.
+    enlarge(option, factor) {
+      if (factor <= 1) return;
+      const text = { fontSize: 12 * factor };
+      for (const side in option.grid) option.grid[side] *= factor;
+      for (const axis of [option.xAxis, option.yAxis]) {
+        axis.axisLabel = { ...axis.axisLabel, ...text };
+        axis.nameGap *= factor;
+      }
+      option.textStyle = option.legend.textStyle = text;
+      if (option.title) option.title.textStyle.fontSize *= factor;
+    },
+  },
+};
+</script>

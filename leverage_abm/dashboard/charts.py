@@ -1,0 +1,147 @@
+"""ECharts options for the live charts. The browser draws them, far faster than matplotlib."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leverage_abm.dashboard.live_run import WINDOW, LiveRun
+from leverage_abm.parameters import parameters_of
+from leverage_abm.parameters.listing import show_value
+from leverage_abm.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
+
+Option = dict[str, Any]
+
+_MOST_BANK_LINES = 30
+_STOCK_COLOURS = (ORANGE, GREEN, SKY)
+
+
+def _numbers(values: Any) -> list[float | None]:
+    """Five digits keep a frame small. JSON has no NaN."""
+    return [float(f"{x:.5g}") if x - x == 0 else None for x in np.asarray(values).tolist()]
+
+
+def _line(name: str, values: pd.Series, colour: str, width: float = 1.8, **style: Any) -> Option:
+    return {
+        "type": "line",
+        "name": name,
+        "data": list(zip(values.index.tolist(), _numbers(values), strict=True)),
+        "showSymbol": False,
+        "silent": True,
+        "color": colour,
+        "lineStyle": {"width": width, **style},
+    }
+
+
+def axis(name: str, gap: int, **more: Any) -> Option:
+    label = {"name": name, "nameLocation": "middle", "nameGap": gap}
+    grid = {"splitLine": {"lineStyle": {"color": "#eee"}}, "axisLine": {"onZero": False}}
+    return {"type": "value", "scale": True, "splitNumber": 4, **label, **grid, **more}
+
+
+def _chart(title: str, series: list[Option], across: Option, up: Option) -> Option:
+    names = list(dict.fromkeys(one["name"] for one in series))
+    legend = {"data": names, "show": len(names) > 1, "selectedMode": False, "top": 2, "right": 8}
+    return {
+        "animation": False,
+        "title": {"text": title, "textStyle": {"fontSize": 14}},
+        "legend": legend | {"icon": "rect", "itemWidth": 14, "itemHeight": 3, "itemGap": 8},
+        "grid": {"left": 58, "right": 22, "top": 34, "bottom": 38},
+        "xAxis": across,
+        "yAxis": up,
+        "series": series,
+    }
+
+
+def _change_marks(run: LiveRun, first: int, labelled: bool) -> Option:
+    known = parameters_of(run.model.name)
+    marks = []
+    for step, change in run.model.changes.items():
+        if step >= first:
+            words = (f"{known[n].symbol or n} = {show_value(v)}" for n, v in change.items())
+            marks.append({"xAxis": step, "name": ", ".join(words)})
+    label = {"show": labelled, "formatter": "{b}", "position": "insideEndTop", "rotate": 0}
+    return {
+        "silent": True,
+        "z": 10,
+        "symbol": "none",
+        "lineStyle": {"color": RED, "type": "dashed", "width": 1.5},
+        "label": label | {"align": "right", "backgroundColor": "#fff", "offset": [-4, 20]},
+        "data": marks,
+    }
+
+
+def _failure_marks(run: LiveRun, first: int, height: float) -> list[Option]:
+    points = [(step, height) for step in run.model.failures.values() if step >= first]
+    marker = {"type": "scatter", "symbol": "triangle", "symbolRotate": 180, "symbolSize": 12}
+    return [marker | {"name": "failure", "data": points, "color": RED, "z": 5}] if points else []
+
+
+def _leverage_lines(run: LiveRun, rows: pd.DataFrame) -> tuple[list[Option], Option]:
+    # Leverage means nothing once equity is gone; a marker stands for it.
+    actual = rows["leverage"].where(rows.get("equity", rows["price"]) > 0)
+    lines, limits, top = [], {}, actual.max()
+    banks = run.bank_leverages()
+    if banks.shape[1] > 1:
+        shown = np.unique(np.linspace(0, banks.shape[1] - 1, _MOST_BANK_LINES).round().astype(int))
+        name = "each bank" if len(shown) == banks.shape[1] else f"{len(shown)} banks"
+        banks = banks.where(banks > 0)
+        lines += [_line(name, banks[bank], SKY, 0.8) for bank in shown]
+        # The spike before a failure would flatten everything else.
+        top = np.ceil(1.1 * np.nanquantile([*banks.to_numpy().ravel(), 1.0], 0.995))
+        limits = {"min": 0, "max": float(top)}
+    if "target_leverage" in rows:
+        lines.append(_line("target", rows["target_leverage"], ORANGE, 1.2))
+    lines.append(_line("actual", actual, INK))
+    return lines + _failure_marks(run, rows.index[0], _numbers([top])[0] or 0), limits
+
+
+def live_charts(run: LiveRun, rows: pd.DataFrame, pinned: pd.DataFrame | None) -> dict[str, Option]:
+    """The five charts of `rows`, which is the run's window."""
+    first = int(rows.index[0])
+    # A young run gets a short axis, so that a failure in a few steps can be seen.
+    span = next(length for length in (20, 100, 300, WINDOW) if len(rows) <= length)
+    ends = {"showMinLabel": first == 0, "showMaxLabel": first == 0}
+    steps = axis("step", 22, min=first, max=first + span, axisLabel=ends)
+
+    def over_time(title: str, column: str, lines: list[Option], **up: Any) -> Option:
+        if pinned is not None and column in pinned:
+            lines = [*lines, _line("pinned", pinned[column], PURPLE, 1.5) | {"z": 1}]
+        lines[0]["markLine"] = _change_marks(run, first, labelled=column == "price")
+        return _chart(title, lines, steps, axis("", 0, **up))
+
+    stocks = rows.filter(regex=r"^price_\d+$")
+    few = stocks.shape[1] <= len(_STOCK_COLOURS)
+    prices = [
+        _line(f"stock {place}", stocks[name], _STOCK_COLOURS[place], 1)
+        if few
+        else _line("each stock", stocks[name], SKY, 0.8)
+        for place, name in enumerate(stocks if stocks.shape[1] > 1 else ())
+    ]
+    prices.append(_line("index" if prices else "price", rows["price"], BLUE, 2.2))
+    leverages, limits = _leverage_lines(run, rows)
+    constant_equity = pd.Series(run.model.parameters["initial_equity"], rows.index)
+    equities = [_line("banks", rows.get("equity", constant_equity), INK)]
+    if "trader_equity" in rows:
+        equities.append(_line("trader", rows["trader_equity"], GREY))
+    risk = _line("risk", rows["risk"].where(rows["risk"] > 0), ORANGE)
+    return {
+        "prices": over_time("Prices", "price", prices),
+        "leverage": over_time("Leverage", "leverage", leverages, **limits),
+        "risk": over_time("Perceived risk", "risk", [risk], type="log"),
+        "equity": over_time("Equity", "equity", equities),
+        "phase": _phase_plot(rows),
+    }
+
+
+def _phase_plot(rows: pd.DataFrame) -> Option:
+    across, up = rows["leverage"], rows["price"]
+    names = "leverage", "price"
+    if "equity" not in rows:  # there the price is a multiple of leverage
+        across, up = rows["risk"], rows["risk"].shift()
+        names = "risk", "risk a step earlier"
+    points = list(zip(_numbers(across), _numbers(up), strict=True))
+    path = {"type": "line", "name": "path", "data": points, "showSymbol": False, "color": BLUE}
+    path["lineStyle"] = {"width": 0.8, "opacity": 0.7}
+    now = {"type": "scatter", "name": "now", "data": points[-1:], "color": RED, "z": 5}
+    return _chart("Phase plot", [path, now], axis(names[0], 22), axis(names[1], 40))

@@ -1,0 +1,68 @@
+"""The one-click experiments."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from leverage_abm.parameters import AGENTS, CONSTANT, PRESETS, VARIABLE
+
+CHANGE_STEP = 300
+
+INTRODUCTIONS = {
+    AGENTS: "Banks borrow more while markets look calm, which lifts prices, until a small shock "
+    "makes them all sell. Press Play, then set a leverage limit.",
+    VARIABLE: "The cycle reduced to one bank, one trader and one stock. Leverage creeps up as "
+    "perceived risk fades, and drops when it jumps.",
+    CONSTANT: "The cycle at its barest: the price is leverage times a fixed equity, and nothing "
+    "is random.",
+}
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`change`, if any, is made at CHANGE_STEP."""
+
+    story: str
+    model: str = AGENTS
+    parameters: dict[str, Any] = field(default_factory=dict)
+    change: dict[str, Any] = field(default_factory=dict)
+
+
+EXPERIMENTS = {
+    "The cycle": Experiment(INTRODUCTIONS[AGENTS]),
+    "Passive bank": Experiment(
+        "This bank never borrows or repays. Single stocks still wander, but the market as a "
+        "whole has no cycle.",
+        parameters={"manage_leverage": False},
+    ),
+    "Leverage limit": Experiment(
+        "At the dashed line, leverage is limited to 3. Compare the swings before and after.",
+        change={"max_leverage": 3.0},
+    ),
+    "Counter-cyclical": Experiment(
+        "From the dashed line on, the bank borrows more when risk rises. A risk floor and a "
+        "higher riskiness keep it in the market: without them its leverage would fall to 0.",
+        change={"cyclicality": 0.5, "risk_floor": 0.01, "riskiness": 20.0},
+    ),
+    "Regulator": Experiment(
+        "From the dashed line on, a regulator lowers riskiness while prices rise, and raises it "
+        "while they fall. Watch both the size and the speed of the swings.",
+        VARIABLE,
+        {"riskiness": 0.5},
+        {"policy_strength": 3.0},
+    ),
+    "Mixed banks": Experiment(
+        "Ten banks differ in riskiness and memory. One that fails is marked, and its stocks are "
+        "sold into the market.",
+        parameters={
+            "n_banks": 10,
+            "riskiness_spread": 0.6,
+            "risk_decay_spread": 0.5,
+            "on_default": "liquidate",
+        },
+    ),
+    "As printed": Experiment(
+        "The paper's Table 1 to the letter. With 80% of its assets in stocks, the bank's own "
+        "buying feeds on itself.",
+        parameters=PRESETS[AGENTS]["printed"],
+    ),
+}

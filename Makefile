@@ -1,0 +1,42 @@
+# Each target sets up what it needs in a virtual environment, and then does its job.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet --editable
+
+.PHONY: run serve test lint docs benchmark
+
+run: $(VENV)/installed-core
+	$(BIN)/leverage-abm run $(ARGS)
+
+serve: $(VENV)/installed-viz
+	$(BIN)/leverage-abm serve $(ARGS)
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/installed-core
+	$(BIN)/leverage-abm parameters --markdown > docs/parameters.md
+	$(BIN)/leverage-abm reproduce --page docs/reproduction.md
+
+benchmark: $(VENV)/installed-dev
+	$(BIN)/python benchmarks/agent_model.py
+	$(BIN)/python benchmarks/compiled_engine.py
+	$(BIN)/python benchmarks/dashboard.py
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "This needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed-core: EXTRAS :=
+$(VENV)/installed-viz: EXTRAS := [viz]
+$(VENV)/installed-dev: EXTRAS := [dev,cluster,viz]
+$(VENV)/installed-%: pyproject.toml | $(BIN)/pip
+	@echo "Installing into $(VENV). The first time takes a minute or two."
+	$(INSTALL) ".$(EXTRAS)"
+	@touch $@

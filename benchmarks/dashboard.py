@@ -1,0 +1,56 @@
+"""The dashboard's top speed, measured in Chromium.  python benchmarks/dashboard.py"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import psutil
+from measuring import print_setting
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from browser import SERVE, Tab, chromium, serving
+
+SECONDS = 8
+# A frame counts when ECharts has finished painting the prices.
+COUNT_FRAMES = """seconds => new Promise(resolve => requirejs(
+    [`${window.solara.cdn}/echarts@5.4.0/dist/echarts.js`], echarts => {
+        const chart = echarts.getInstanceByDom(document.querySelector('.chart-prices'));
+        const starts = new Set();
+        const note = () => starts.add(chart.getModel().getComponent('xAxis').get('min'));
+        chart.on('rendered', note);
+        setTimeout(() => { chart.off('rendered', note); resolve([...starts]); }, seconds * 1000);
+    }))"""
+
+
+def report(tab, server):
+    starts = tab.page.evaluate(COUNT_FRAMES, SECONDS)
+    tools = tab.page.context.new_cdp_session(tab.page)
+    tools.send("HeapProfiler.collectGarbage")
+    heap = tools.send("Runtime.getHeapUsage")["usedSize"] / 1e6
+    memory = psutil.Process(server.pid).memory_info().rss / 1e6
+    print(
+        f"  from step {starts[0]:>6,}: {(len(starts) - 1) / SECONDS:.1f} frames and "
+        f"{(starts[-1] - starts[0]) / SECONDS:.0f} steps a second; "
+        f"server {memory:.0f} MB, page {heap:.0f} MB"
+    )
+
+
+def main():
+    print_setting()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        serving(SERVE, Path(folder) / "log") as (address, server),
+        chromium() as browser,
+    ):
+        tab = Tab(browser, address)
+        tab.page.set_default_timeout(300_000)
+        tab.press("Top")
+        tab.press("Play")
+        for step in (1_000, 50_600):
+            tab.wait_for_step(f"step > {step} || document.querySelector('.notice')")
+            assert tab.step() > step, tab.page.inner_text(".notice")
+            report(tab, server)
+
+
+if __name__ == "__main__":
+    main()

@@ -3,6 +3,8 @@
 from functools import cache
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
@@ -105,12 +107,15 @@ def _run_compiled(scenario: Scenario) -> Run:
 
     model: Any = scenario.model
     table = compiled.parameter_table(model, scenario.parameters, 1)
+    fields = model.map.Row._fields
+    rows = np.empty((scenario.steps + 1 if scenario.record_every else 0, len(fields)))
     columns = compiled.summarise(
-        model, table, [scenario.seed], scenario.steps, scenario.burn_in_rows
+        model, table, [scenario.seed], scenario.steps, scenario.burn_in_rows, series=rows
     )
     summary = {name: kind(columns[name][0]) for name, kind in SUMMARY_TYPES.items()}
     last = summary["last_step"]
-    series = compiled.trace(model, table, scenario.seed, last + 1 if scenario.record_every else 0)
+    series = pd.DataFrame(rows[: last + 1], columns=fields).rename_axis("step")
+    series = series[np.isfinite(series).all(axis=1)]  # a run can diverge in its very first row
     if scenario.record_every > 1:
         series = series[(series.index % scenario.record_every == 0) | (series.index == last)]
     return Run(scenario, summary, series, None, {0: last} if summary["outcome"] == BANKRUPT else {})

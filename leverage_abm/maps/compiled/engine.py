@@ -7,16 +7,16 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from leverage_abm.base import BANKRUPT, COMPLETED, DIVERGED
 from leverage_abm.equations import floor_in_force
-from leverage_abm.maps.compiled.kernels import Kernels, Tally, buffer_fields, is_running, kernels
+from leverage_abm.maps.compiled.kernel import Tally, buffer_fields, is_running, kernel
 from leverage_abm.maps.compiled.lanes import LANES
 from leverage_abm.maps.models import MapModel
 
 _ROWS_AT_ONCE = 8192  # bounds the memory for random numbers, however long the runs are
 _BATCHES_A_TASK = 8
+_NO_SERIES = np.empty((0, 0))
 _OUTCOMES = np.array([COMPLETED, BANKRUPT, DIVERGED], dtype=object)
 
 
@@ -38,35 +38,29 @@ def summarise(
     steps: int,
     burn_in_rows: int,
     threads: int = 1,
+    series: np.ndarray = _NO_SERIES,
 ) -> dict[str, np.ndarray]:
-    """The summary of every row of `table` with every seed; the seed varies fastest."""
+    """The summary of every row of `table` with every seed; the seed varies fastest.
+
+    For a single run, `series` is filled with its rows.
+    """
     tallies = np.empty((len(Tally._fields), len(table), len(seeds)))
-    for group, loops in _groups(model.map, table):
+    for group, advance in _groups(model.map, table):
         tallies[:, group] = _tally(
-            model.map, loops.advance, table[group], seeds, steps, burn_in_rows, threads
+            model.map, advance, table[group], seeds, steps, burn_in_rows, threads, series
         )
     tally = Tally(*tallies.reshape(len(tallies), -1))
     return _read(tally, steps + 1, burn_in_rows)
 
 
-def trace(model: type[MapModel], table: np.ndarray, seed: int, rows: int) -> pd.DataFrame:
-    """The first `rows` rows of the run that `summarise` makes of the table's one row."""
-    series = np.empty((rows, len(model.map.Row._fields)))
-    noise = np.random.default_rng(seed).standard_normal(rows)
-    [(_, loops)] = _groups(model.map, table)
-    loops.trace(_buffers(model.map, table)[0].reshape(-1), noise, series)
-    index = pd.Index(np.arange(rows), name="step")
-    return pd.DataFrame(series, index=index, columns=model.map.Row._fields)
-
-
-def _groups(map_module: ModuleType, table: np.ndarray) -> Iterator[tuple[np.ndarray, Kernels]]:
+def _groups(map_module: ModuleType, table: np.ndarray) -> Iterator[tuple[np.ndarray, Any]]:
     """The rows of `table` that each kernel serves."""
     column = dict(zip(map_module.Parameters._fields, table.T, strict=True))
     at_root, with_policy = column["cyclicality"] == -0.5, column.get("policy_strength", 0) != 0
     for square_root, regulated in product((True, False), repeat=2):
         group = (at_root == square_root) & (with_policy == regulated)
         if group.any():
-            yield group, kernels(map_module, square_root, regulated)
+            yield group, kernel(map_module, square_root, regulated)
 
 
 def _buffers(map_module: ModuleType, table: np.ndarray, repeats: int = 1) -> np.ndarray:
@@ -77,8 +71,9 @@ def _buffers(map_module: ModuleType, table: np.ndarray, repeats: int = 1) -> np.
     memory = np.empty(size + 8)
     aligned = -memory.ctypes.data % 64 // 8
     buffers = memory[aligned : aligned + size].reshape(batches, -1, LANES)
-    rows = np.minimum(np.arange(batches * LANES) // repeats, len(table) - 1)
-    buffers[:, : table.shape[1]] = table[rows].reshape(batches, LANES, -1).transpose(0, 2, 1)
+    rows = np.minimum(np.arange(batches * LANES) // repeats, len(table) - 1).reshape(-1, LANES)
+    for field, values in enumerate(table.T):
+        buffers[:, field] = values[rows] if (values != values[0]).any() else values[0]
     return buffers
 
 
@@ -90,6 +85,7 @@ def _tally(
     steps: int,
     burn_in_rows: int,
     threads: int,
+    series: np.ndarray,
 ) -> np.ndarray:
     buffers = _buffers(map_module, table, len(seeds))
     generators = [np.random.default_rng(seed) for seed in seeds]
@@ -107,7 +103,7 @@ def _tally(
             noise = np.ascontiguousarray(draws.T).take(columns, axis=1)
             futures = [
                 pool.submit(
-                    advance, flat[task], first_columns[task], noise, first_row, burn_in_rows
+                    advance, flat[task], first_columns[task], noise, first_row, burn_in_rows, series
                 )
                 for task in tasks
             ]

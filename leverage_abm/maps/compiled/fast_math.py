@@ -13,8 +13,9 @@ from numba.extending import intrinsic, overload, register_jitable
 
 from leverage_abm import numerics
 
-# No fastmath: a run's result must not depend on its lane, its block or its thread.
-INLINE = {"forceinline": True, "error_model": "numpy"}
+# Multiplies and adds may fuse, which they do alike in every lane. Nothing may be reordered: a
+# run's result must not depend on its lane, its block or its thread.
+INLINE: dict[str, Any] = {"forceinline": True, "error_model": "numpy", "fastmath": {"contract"}}
 inlined = register_jitable(**INLINE)
 
 _LN2_HIGH = 0.6931471803691238  # ends in zero bits, so its product with an exponent is exact

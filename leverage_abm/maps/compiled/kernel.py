@@ -1,4 +1,4 @@
-"""The compiled loops around a map's `start`, `observe` and `step`."""
+"""The compiled loop around a map's `start`, `observe` and `step`."""
 
 import hashlib
 import inspect
@@ -66,11 +66,6 @@ def add_row(old: Tally, row: Any, equity: float, rows_so_far: int) -> Tally:
     )
 
 
-class Kernels(NamedTuple):
-    advance: Callable[..., None]
-    trace: Callable[..., None]
-
-
 def buffer_fields(map_module: ModuleType) -> tuple[str, ...]:
     return (*map_module.Parameters._fields, *Tally._fields, *map_module.State._fields)
 
@@ -94,8 +89,8 @@ def _compile(function: Callable[..., None], variant: str) -> Callable[..., None]
 
 
 @cache
-def kernels(map_module: ModuleType, square_root: bool, regulated: bool) -> Kernels:
-    """The loops for one map: faster for b = −0.5 (`square_root`), and with no regulator."""
+def kernel(map_module: ModuleType, square_root: bool, regulated: bool) -> Callable[..., None]:
+    """The loop for one map: faster for b = −0.5 (`square_root`), and with no regulator."""
     # Numba's cache key covers these, so each must pickle the same way in every process.
     start, observe, step = map_module.start, map_module.observe, map_module.step
     equity_of, Given, State = map_module.equity, map_module.Parameters, map_module.State
@@ -109,10 +104,12 @@ def kernels(map_module: ModuleType, square_root: bool, regulated: bool) -> Kerne
         noise: np.ndarray,
         first_row: int,
         burn_in_rows: int,
+        series: np.ndarray,
     ) -> None:
         """For each row of `noise`, tally a row and take a step in every lane of every buffer.
 
-        Lane j of buffer i takes its numbers from column `columns[i] + j`.
+        Lane j of buffer i takes its numbers from column `columns[i] + j`. If `series` has
+        rows, it gets those of lane 0. A replay so runs the very code that the sweep ran.
         """
         for tile in range(0, len(noise), _ROWS_IN_CACHE):
             for batch in range(len(buffers)):
@@ -141,6 +138,12 @@ def kernels(map_module: ModuleType, square_root: bool, regulated: bool) -> Kerne
                             tally = Tally(*old[:3], price, 0.0, 0.0, 0.0, -math.inf)
                             store(buffer, lane, tally_at, tally, fixed)
 
+                    if first_row + time < len(series):
+                        state = load(buffer, 0, state_at, State, fixed)
+                        row = observe(state, load(buffer, 0, 0, Given, fixed))
+                        for field in range(len(row)):
+                            series[first_row + time, field] = row[field]
+
                     draws = noise[time, column:]
                     for lane in range(LANES):
                         given = load(buffer, lane, 0, Given, fixed)
@@ -152,14 +155,5 @@ def kernels(map_module: ModuleType, square_root: bool, regulated: bool) -> Kerne
                         store(buffer, lane, tally_at, tally, fixed)
                         store(buffer, lane, state_at, following, fixed)
 
-    def trace(buffer: np.ndarray, noise: np.ndarray, rows: np.ndarray) -> None:
-        """Fill `rows` with the series of lane 0."""
-        given, state = load(buffer, 0, 0, Given, fixed), start(load(buffer, 0, 0, Given, ""))
-        for time in range(len(rows)):
-            row = observe(state, given)
-            for field in range(len(row)):
-                rows[time, field] = row[field]
-            state = step(state, given, noise[time])
-
     variant = "_".join([map_module.__name__.rpartition(".")[2], *fixed.split()])
-    return Kernels(_compile(advance, variant), _compile(trace, variant))
+    return _compile(advance, variant)

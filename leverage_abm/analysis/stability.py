@@ -27,7 +27,8 @@ def regime(run: Run | str | type[CycleModel], **keywords: Any) -> str:
     the burn-in, so set `trader_noise` to 0 to find one.
     """
     if not isinstance(run, Run):
-        run = simulate(run, **{"seed": 0, "record_every": 0} | keywords)
+        defaults: dict[str, Any] = {"seed": 0, "record_every": 0}
+        run = simulate(run, **defaults | keywords)
     elif keywords:
         raise InputError("A finished run takes no parameters. Pass a model's name instead.")
     warn_of_round_off(run.scenario)

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+_FIXED_SEED: dict[str, Any] = {"seed": 0}
+
+
 @click.group()
 def analyze() -> None:
     """Study the dynamics at your own parameters.
@@ -130,7 +133,7 @@ def regime(source: str, assignments: tuple[str, ...], out: Path | None, **settin
 
     from leverage_abm import analysis, simulate
 
-    run = simulate(**{"seed": 0} | options.read_source(source, assignments, **settings))
+    run = simulate(**_FIXED_SEED | options.read_source(source, assignments, **settings))
     row = {"regime": analysis.regime(run), "seed": run.seed, **run.summary}
     options.print_values(row)
     _write("regime", out, pd.DataFrame([row]), run.plot())
@@ -183,7 +186,7 @@ def cycles(
 
     if Path(source).suffix.lower() in ("", ".toml", ".json"):
         keywords = options.read_source(source, assignments, **settings)
-        run = simulate(**{"seed": 0} | keywords | {"record_every": 1, "record_banks": False})
+        run = simulate(**_FIXED_SEED | keywords | {"record_every": 1, "record_banks": False})
         warn_of_round_off(run.scenario)
         click.echo(f"The {run.headline()}.")
         prices = run.series[choose(column, run.series.columns, "column")]

@@ -1,6 +1,5 @@
 """The page. `leverage-abm serve` and server.py both show it."""
 
-import json
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,11 +12,12 @@ import solara
 
 from leverage_abm.analysis import find_cycles
 from leverage_abm.dashboard import stability_map
-from leverage_abm.dashboard.charts import Option, live_charts
+from leverage_abm.dashboard.charts import live_charts
 from leverage_abm.dashboard.controls import Control, Controls
 from leverage_abm.dashboard.experiments import EXPERIMENTS
 from leverage_abm.dashboard.privacy import keep_to_this_machine
 from leverage_abm.dashboard.session import SPEEDS, Session
+from leverage_abm.dashboard.widgets import Download, Ticker, button, chart
 from leverage_abm.parameters import MODEL_NAMES, SETTINGS, VARIABLE
 from leverage_abm.plots.style import BLUE
 
@@ -34,24 +34,6 @@ _SEED = replace(SETTINGS["seed"], meaning="")
 _LIVE, _MAP = "Live run", "Stability map"
 
 
-@solara.component_vue("ticker.vue")
-def _Ticker(
-    playing: bool, frame: int, interval: int, event_tick: Callable[[int], None]
-) -> None: ...
-
-
-@solara.component_vue("chart.vue")
-def _Chart(name: str, option: str, event_pick: Callable[[Any], None]) -> None: ...
-
-
-def _chart(name: str, option: Option, on_pick: Callable[[Any], None] = lambda data: None) -> None:
-    _Chart(name=name, option=json.dumps(option), event_pick=on_pick).key(name)
-
-
-def _button(label: str, on_click: Callable[..., None] | None = None, **more: Any) -> Any:
-    return solara.Button(label, on_click, **{"small": True, "outlined": True} | more)
-
-
 def _toolbar(session: Session, act: Act, on_set: Any) -> None:
     stopped = not session.run.can_step
     with solara.Div(classes=["bar", "toolbar"]):
@@ -60,7 +42,7 @@ def _toolbar(session: Session, act: Act, on_set: Any) -> None:
             session.model, list(MODEL_NAMES), on_value=act(session.select_model), dense=True
         )
         with solara.Div(classes=["bar"]):
-            _button(
+            button(
                 "Pause" if session.playing else "Play",
                 act(session.play, not session.playing),
                 disabled=stopped,
@@ -68,8 +50,8 @@ def _toolbar(session: Session, act: Act, on_set: Any) -> None:
                 color=BLUE,
                 classes=["play"],
             )
-            _button("Step", act(session.step), disabled=stopped or session.playing)
-            _button("Reset", act(session.reset))
+            button("Step", act(session.step), disabled=stopped or session.playing)
+            button("Reset", act(session.reset))
         set_speed = act(setattr, session, "speed")
         solara.ToggleButtonsSingle(session.speed, list(SPEEDS), on_value=set_speed, dense=True)
         waiting = "seed" in session.waiting()
@@ -116,7 +98,7 @@ def _live_view(session: Session) -> None:
     with solara.Div(classes=["live"]):
         _figures(session, rows, pinned)
         for name, option in live_charts(session.run, rows, pinned).items():
-            _chart(name, option)
+            chart(name, option)
 
 
 @solara.component
@@ -128,8 +110,9 @@ def _MapView(values: dict[str, Any], on_cell: Callable[[dict[str, Any]], None]) 
     )
 
     def run_cell(data: list[float]) -> None:
-        cell = result.value.iloc[int(data[3])]
-        on_cell(values | {name: float(cell[name]) for name in result.value.columns[:2]})
+        cells: pd.DataFrame = result.value
+        cell = cells.iloc[int(data[3])]
+        on_cell(values | {name: float(cell[name]) for name in cells.columns[:2]})
 
     with solara.Div(classes=["map"]):
         with solara.Div(classes=["bar"]):
@@ -143,7 +126,7 @@ def _MapView(values: dict[str, Any], on_cell: Callable[[dict[str, Any]], None]) 
         if result.state == solara.ResultState.ERROR:
             solara.Text(str(result.error), classes=["notice"])
         elif result.state == solara.ResultState.FINISHED:
-            _chart("map", stability_map.map_chart(result.value), run_cell)
+            chart("map", stability_map.map_chart(result.value), run_cell)
         else:
             solara.Text("Running the sweep. The first one also compiles the engine.")
             solara.ProgressLinear(True)
@@ -180,7 +163,7 @@ def Page() -> None:
             with solara.Div(classes=["bar"]):
                 solara.Text("Experiments", classes=["help"])
                 for name in EXPERIMENTS:
-                    _button(name, act(show_live, session.start_experiment, name), rounded=True)
+                    button(name, act(show_live, session.start_experiment, name), rounded=True)
             with solara.Div(classes=["view"]):
                 if view == _LIVE:
                     _live_view(session)
@@ -189,13 +172,13 @@ def Page() -> None:
             with solara.Div(classes=["bar"]):
                 solara.ToggleButtonsSingle(view, [_LIVE, _MAP], on_value=set_view, dense=True)
                 if session.pinned:
-                    _button("Unpin", act(session.unpin))
+                    button("Unpin", act(session.unpin))
                 else:
-                    _button("Pin this run", act(session.pin))
-                solara.FileDownload(session.series_file, "series.csv", "Series")
-                solara.FileDownload(session.scenario_file, "scenario.toml", "Scenario")
+                    button("Pin this run", act(session.pin))
+                Download("Series", "series.csv", session.series_file)
+                Download("Scenario", "scenario.toml", session.scenario_file)
         tick = act(lambda _: session.next_frame())
-        _Ticker(playing=session.playing, frame=frame, interval=_FRAME_MILLISECONDS, event_tick=tick)
+        Ticker(playing=session.playing, frame=frame, interval=_FRAME_MILLISECONDS, event_tick=tick)
 
 
 @solara.component

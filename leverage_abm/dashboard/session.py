@@ -127,6 +127,6 @@ class Session:
     def scenario_file(self) -> str:
         return scenario_toml(self.run.scenario())
 
-    def series_file(self) -> bytes:
+    def series_file(self) -> str:
         run = run_scenario(replace(self.run.scenario(), record_banks=False))
-        return csv_bytes(run.series.reset_index())
+        return csv_bytes(run.series.reset_index()).decode()

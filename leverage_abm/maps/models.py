@@ -62,11 +62,11 @@ class VariableEquityModel(MapModel):
     """The 5D map. `leverage-abm parameters variable-equity` lists the keywords."""
 
     name = VARIABLE
-    map = variable_equity
+    map: ClassVar[ModuleType] = variable_equity
 
 
 class ConstantEquityModel(MapModel):
     """The 2D map. `leverage-abm parameters constant-equity` lists the keywords."""
 
     name = CONSTANT
-    map = constant_equity
+    map: ClassVar[ModuleType] = constant_equity

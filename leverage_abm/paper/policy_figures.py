@@ -17,7 +17,7 @@ def figure_8(lab: Lab) -> Exhibit:
     grid = {"policy_strength": lab.closed_axis(0, 7), "policy_decay": lab.closed_axis(0, 0.7)}
     cells = over_seeds(lab.sweep(VARIABLE, grid, trader_noise=0), list(grid))
     figure = new_figure(8.5, 6)
-    draw_heat_map(figure.subplots(), cells, *grid)
+    draw_heat_map(figure.subplots(), cells)
 
     no_policy, best = cells["cv"][cells["policy_strength"] == 0].median(), cells["cv"].min()
     strong = cells[(cells["policy_strength"] > 3.5) & (cells["policy_decay"] > 0.35)]

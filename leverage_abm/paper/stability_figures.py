@@ -42,7 +42,7 @@ def figure_6(lab: Lab) -> Exhibit:
 
     figure = new_figure(13, 5.4)
     heat, lines = figure.subplots(1, 2)
-    draw_heat_map(heat, cells, *grid)
+    draw_heat_map(heat, cells)
     surface = cells.pivot(index="risk_decay", columns="riskiness", values="cv")
     heat.contour(surface.columns, surface.index, surface, [_STABLE_CV], colors="white")
     heat.set_title("Mean CV; white line at 0.032")
@@ -125,7 +125,7 @@ def figure_7(lab: Lab) -> Exhibit:
     cycling = pd.concat([cells["cv"][cells["regime"] == "cycles"] for cells in maps.values()])
     for axes, (label, cells) in zip(panels, maps.items(), strict=False):
         limits = (cycling.min(), cycling.max())
-        draw_heat_map(axes, cells, *grid, limits=limits, bar=cells is bare, legend=False)
+        draw_heat_map(axes, cells, limits=limits, bar=cells is bare, legend=False)
         axes.set_title(label)
     draw_ceiling(panels[2], ceilings)
     names = ("fixed point", "bankrupt", "diverged")

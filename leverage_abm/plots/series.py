@@ -50,7 +50,7 @@ def plot_agents(
             _plot_crowd(panels[quantity], stocks, "each stock")
             panels[quantity].plot(stocks.mean(axis=1), color=INK, label="mean")
         panels[quantity].set(title=heading, ylabel=unit)
-    if len(series):
+    if (series["variance_0"] > 0).any():
         panels["variance"].set_yscale("log")
 
     _plot_leverage(panels["leverage"], series, banks, failures)

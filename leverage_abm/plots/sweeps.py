@@ -54,7 +54,7 @@ def plot_sweep(table: pd.DataFrame, title: str = "") -> Figure:
     if len(varied) < 2:
         draw_line(axes, table, varied[0] if varied else "seed")
     else:
-        draw_heat_map(axes, over_seeds(table, varied[:2]), varied[0], varied[1])
+        draw_heat_map(axes, over_seeds(table, varied[:2]))
     return figure
 
 
@@ -117,13 +117,12 @@ def _edges(levels: np.ndarray, scale: str) -> np.ndarray:
 def draw_heat_map(
     axes: Axes,
     cells: pd.DataFrame,
-    across: str,
-    up: str,
     limits: Any = None,
     bar: bool = True,
     legend: bool = True,
 ) -> None:
     """Colour the `cells` of `over_seeds` by CV where they cycle, and by regime elsewhere."""
+    across, up = cells.columns[:2]
     cells = cells.assign(x=_place(axes, "x", cells[across]), y=_place(axes, "y", cells[up]))
     cells["cv"] = cells["cv"].where(cells["regime"] == "cycles")
     across_levels, up_levels = np.unique(cells["x"]), np.unique(cells["y"])

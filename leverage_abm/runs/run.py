@@ -75,10 +75,11 @@ class Run:
         from leverage_abm.plots.style import GREY
 
         title = f"The {self.headline()}"
+        series = self.series.where(self.series.abs() < 1e150)  # larger ones overflow an axis
         if self.scenario.model.name == AGENTS:
-            figure = plot_agents(self.series, self._banks, list(self.failures.values()), title)
+            figure = plot_agents(series, self._banks, list(self.failures.values()), title)
         else:
-            figure = plot_map(self.series, title)
+            figure = plot_map(series, title)
         for axes in figure.axes:
             if not axes.get_title("left").startswith("Phase"):
                 first, last = axes.get_xlim()

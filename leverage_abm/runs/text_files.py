@@ -75,7 +75,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _syntax_error(path: Path, text: str, problem: str) -> InputError:
     lines = text.rstrip().split("\n")
-    place = re.search(r"[ :(]+(?:at )?(?:line (\d+)|end of document)", problem)
+    place = re.search(r"(?: \(at|:) (?:line (\d+)|end of document)", problem)
     if not place:
         return InputError(f"{path}: {problem[:200]}.")
     number = min(int(place[1] or len(lines)), len(lines))

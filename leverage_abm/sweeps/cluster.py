@@ -46,20 +46,23 @@ def slots(client: Any) -> int:
 def run_on_cluster(client: Any, blocks: Iterable[Block], deliver: Deliver) -> None:
     from concurrent.futures import CancelledError
 
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker, as_completed
 
     blocks, running = iter(blocks), set[Any]()
+    finished = as_completed(loop=client.loop)
     try:
         if not slots(client):
             warnings.warn("The cluster has no workers yet. Waiting for them.", stacklevel=4)
         while True:
             # A short queue leaves little to cancel, and grows as workers join.
             for block in islice(blocks, max(0, 4 * max(slots(client), 4) - len(running))):
-                running.add(client.submit(_run_block, pack(block), __version__, pure=False))
+                future = client.submit(_run_block, pack(block), __version__, pure=False)
+                running.add(future)
+                finished.add(future)
             if not running:
                 return
-            done, running = wait(running, return_when="FIRST_COMPLETED")
-            for future in done:
+            for future in finished.next_batch():
+                running.remove(future)
                 deliver(*future.result())
     except KilledWorker:
         raise SweepError(

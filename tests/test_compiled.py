@@ -1,0 +1,126 @@
+"""The compiled engine against the Mesa classes, and its log and exp against the library's."""
+
+import math
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pandas as pd
+import pytest
+
+from leverage_abm import simulate, sweep
+from leverage_abm.maps.compiled import fast_math
+from leverage_abm.parameters import parameters_of
+from leverage_abm.runs.summary import SUMMARY_TYPES
+
+RANGES = {
+    "riskiness": (0.01, 300),
+    "risk_decay": (0.01, 0.5),
+    "initial_equity": (1, 100),
+    "initial_leverage": (1, 10),
+    "initial_share": (0.02, 0.5),
+    "stock_weight": (0.01, 0.2),
+    "adjustment_speed": (0.1, 1),
+    "redistribution": (0.01, 1.9),
+    "trader_reversion": (0.1, 1),
+    "trader_noise": (0.001, 0.5),
+    "policy_decay": (0.01, 1),
+    "policy_reversion": (0.1, 1),
+}
+
+
+def random_sets(model, count):
+    rng = np.random.default_rng(0)
+    sets = {name: np.exp(rng.uniform(*np.log(ends), count)) for name, ends in RANGES.items()}
+    sets["cyclicality"] = rng.choice([-1, -0.5, -0.5, -0.3, 0, 0.4], count)
+    sets["policy_strength"] = rng.choice([0, 0, 2, -1], count)
+    sets["initial_risk"] = rng.choice([0.01, 0.2, 0.2 if "constant" in model else np.nan], count)
+    sets["risk_floor"] = rng.choice([0, 0, 1e-3], count)
+    may_limit = (sets["cyclicality"] < 0) & (sets["risk_floor"] == 0)
+    sets["max_leverage"] = np.where(may_limit, rng.choice([8, np.nan], count), np.nan)
+    return pd.DataFrame(sets)[list(parameters_of(model))]  # fails if one is not covered
+
+
+@pytest.mark.parametrize("model", ["variable-equity", "constant-equity"])
+def test_engines_agree_run_by_run_over_a_short_horizon(model):
+    sets = random_sets(model, 300)
+    fast, slow = (sweep(model, sets, 3, 14, engine=e, workers=1) for e in ("compiled", "mesa"))
+    if model == "variable-equity":
+        assert set(fast["outcome"]) == {"completed", "bankrupt", "diverged"}
+    pd.testing.assert_frame_equal(
+        fast.drop(columns="engine"), slow.drop(columns="engine"), rtol=1e-6, atol=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "grid"),
+    [
+        ("variable-equity", {"alpha": [0.1, 0.5], "b": [-0.5, -0.4], "theta": [0, 3]}),
+        ("constant-equity", {"delta": [0.2, 0.3]}),
+    ],
+)
+def test_engines_agree_in_their_statistics_over_a_long_one(model, grid):
+    fast, slow = (sweep(model, grid, 3, 5000, engine=e, workers=1) for e in ("compiled", "mesa"))
+    by_set = np.arange(len(fast)) // 3
+    columns = ["cv", "mean_price", "mean_leverage"]
+    means = [table[columns].groupby(by_set).mean() for table in (fast, slow)]
+    np.testing.assert_allclose(*means, rtol=0.06)
+
+
+def test_any_row_replays_exactly_whatever_its_lane():
+    # 9,000 steps need a second helping of random numbers.
+    grid = {"riskiness": [0.1, 0.4, 3.0], "cyclicality": [-0.5, -0.4], "policy_strength": [0, 1]}
+    table = sweep("variable-equity", grid, seeds=[3, 1, 4, 15, 9, 2, 6], steps=9000)
+    for row in table.to_dict("records")[::5]:
+        inputs = {name: row[name] for name in (*grid, "seed", "engine")}
+        run = simulate("variable-equity", steps=9000, **inputs)
+        np.testing.assert_equal(run.summary, {name: row[name] for name in SUMMARY_TYPES})
+        if run.outcome == "completed":
+            assert run.series["price"][1800:].mean() == pytest.approx(row["mean_price"], rel=1e-12)
+
+
+def test_a_fixed_point_has_no_spurious_variation():
+    table = sweep("variable-equity", {"riskiness": [20, 50]}, eta=0, b=0.5, risk_floor=0.01)
+    assert (table["cv"] < 1e-13).all()
+
+
+@numba.njit
+def _logs_and_exps(values):
+    return [(fast_math.log(x), fast_math.exp(x)) for x in values]
+
+
+def test_log_and_exp_are_within_two_ulps():
+    rng = np.random.default_rng(0)
+    special = [0, -0.0, 1, -1, 5e-324, 2.0**-1022, 1.79e308, 709.78, 709.79, -745.1, -745.2, 1e4]
+    values = np.concatenate(
+        [
+            np.exp(rng.uniform(-744, 709, 20_000)),
+            rng.uniform(-760, 730, 20_000),
+            1 + rng.normal(size=20_000) * 10 ** rng.uniform(-15, 0, 20_000),
+            [*special, math.inf, -math.inf, math.nan],
+        ]
+    )
+    found = np.array(_logs_and_exps(values))
+    with np.errstate(all="ignore"):
+        wanted = np.column_stack([np.log(values), np.exp(values)])
+    finite = np.isfinite(wanted)
+    np.testing.assert_array_equal(found[~finite], wanted[~finite])
+    np.testing.assert_array_max_ulp(found[finite], wanted[finite], 2)
+
+
+def test_numba_loads_only_when_needed_and_its_code_is_cached():
+    sweep("constant-equity", {}, steps=5)
+    script = """
+import sys
+from leverage_abm import *
+import leverage_abm.analysis
+simulate("constant-equity", steps=5)
+assert "numba" not in sys.modules
+sweep("constant-equity", {}, steps=5)
+from leverage_abm.maps.compiled.kernel import kernel
+stats = kernel(ConstantEquityModel.map, True, False).stats
+assert stats.cache_hits and not stats.cache_misses, stats
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr

@@ -1,0 +1,155 @@
+"""The dashboard in real Chromium, which can reach no other host."""
+
+import os
+import sys
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+from browser import SERVE, Tab, chromium, find_chromium, serving
+from playwright.sync_api import expect
+
+pytestmark = pytest.mark.skipif(
+    not find_chromium() and not os.environ.get("LEVERAGE_ABM_REQUIRE_BROWSER"),
+    reason="no Chromium on PATH: install it, or set CHROMIUM to its path",
+)
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("server")
+    with serving(SERVE, folder / "log", cwd=folder) as running:
+        yield running
+    assert "Traceback" not in (folder / "log").read_text()
+
+
+@pytest.fixture
+def tab(browser, server):
+    opened = Tab(browser, server[0])
+    yield opened
+    assert opened.problems == []
+    opened.page.close()
+
+
+def drawn(tab, chart):
+    """What ECharts is showing, once the last frame has had time to arrive."""
+    tab.page.wait_for_timeout(1000)
+    return tab.page.evaluate(
+        """name => new Promise(resolve => requirejs(
+            [`${window.solara.cdn}/echarts@5.4.0/dist/echarts.js`],
+            echarts => resolve(echarts.getInstanceByDom(document.querySelector(name)).getOption())
+        ))""",
+        f".chart-{chart}",
+    )["series"]
+
+
+def play_to(tab, step):
+    tab.press("Play")
+    tab.wait_for_step(f"step > {step}")
+    tab.press("Pause")
+    expect(tab.page.get_by_role("button", name="Step", exact=True)).to_be_enabled()
+
+
+def download(tab, label, path):
+    with tab.page.expect_download() as pending:
+        tab.press(label)
+    pending.value.save_as(path)
+
+
+def test_play_change_a_policy_and_repeat_the_download(tab, cli):
+    def picture():
+        return tab.page.locator(".chart-prices canvas").evaluate("canvas => canvas.toDataURL()")
+
+    opening = picture()
+    assert tab.step() == 599
+    tab.press("Step")
+    tab.wait_for_step("step == 600")
+    tab.press("Fast")
+    tab.press("Play")
+    tab.wait_for_step("step > 640")
+    tab.page.get_by_label("Max leverage slider").fill("2")
+    tab.press("Pause")
+    play_to(tab, tab.step() + 100)
+    assert picture() != opening
+
+    [mark] = drawn(tab, "prices")[0]["markLine"]["data"]
+    assert mark["name"] == "λₘ = 2" and mark["xAxis"] > 640
+    targets = dict(drawn(tab, "leverage")[0]["data"])
+    assert max(value for step, value in targets.items() if step > mark["xAxis"]) <= 2
+
+    for attempt in ("first", "second"):  # a button must work more than once
+        download(tab, "Scenario", f"{attempt}.toml")
+    download(tab, "Series", "series.csv")
+    cli("run second.toml --out again")
+    assert Path("again/series.csv").read_bytes() == Path("series.csv").read_bytes()
+    repeated = pd.read_csv("series.csv", index_col="step")["target_leverage"]
+    assert repeated.loc[list(targets)].tolist() == pytest.approx(list(targets.values()), rel=1e-4)
+
+
+def test_switch_models_reach_a_bankruptcy_and_go_on(tab):
+    for model, words in [("variable-equity", "one trader"), ("constant-equity", "barest")]:
+        tab.press(model)
+        expect(tab.page.locator(".story")).to_contain_text(words)
+        play_to(tab, 605)
+    tab.press("As printed")
+    expect(tab.page.locator(".notice")).to_contain_text("Bankrupt at step")
+    tab.press("Reset")
+    tab.wait_for_step("step == 0")
+    tab.press("Play")
+    expect(tab.page.locator(".notice")).to_contain_text("Bankrupt at step")
+    expect(tab.page.get_by_role("button", name="Play")).to_be_disabled()
+    tab.press("Mixed banks")
+    tab.wait_for_step("step == 599")
+    assert [series["name"] for series in drawn(tab, "leverage")].count("each bank") == 10
+
+
+def test_a_bad_value_gets_a_message_as_text_beside_its_control(tab):
+    tab.type("riskiness", "<b>x</b>")
+    message = tab.page.locator("[data-name=riskiness] .problem")
+    expect(message).to_have_text("riskiness must be a number above 0, not '<b>x</b>'.")
+    tab.type("riskiness", "0.05")
+    expect(message).to_have_count(0)
+    tab.type("seed", "12")
+    expect(tab.page.locator("[data-name=seed] .note")).to_have_text("press Reset")
+    tab.press("Pin this run")
+    tab.press("Reset")
+    tab.wait_for_step("step == 0")
+    play_to(tab, 10)
+    assert drawn(tab, "prices")[-1]["name"] == "pinned"
+
+
+def test_a_cell_of_the_stability_map_runs(tab):
+    tab.press("Stability map")
+    tab.page.locator(".chart-map canvas").click(position={"x": 400, "y": 200})
+    tab.wait_for_step("step == 2000")
+    assert 0.2 < float(tab.page.input_value("#field-riskiness")) < 0.6
+
+
+def test_tabs_share_no_model_and_the_server_is_local(tab, browser, server):
+    other = Tab(browser, server[0])
+    play_to(tab, 620)
+    other.press("Step")
+    other.wait_for_step("step == 600")
+    assert other.problems == []
+    sockets = psutil.Process(server[1].pid).net_connections()
+    assert {end.ip for one in sockets for end in (one.laddr, one.raddr) if end} == {"127.0.0.1"}
+    other.page.close()
+
+
+def test_solara_run_shows_the_same_page(browser, tmp_path, monkeypatch):
+    monkeypatch.setenv("SOLARA_HOME", str(tmp_path))  # as on a first start
+    command = [sys.executable, "-m", "solara", "run", "server.py", "--no-check-version"]
+    command += ["--no-open", "--host", "127.0.0.1"]
+    with serving(command, tmp_path / "log", cwd=Path(__file__).parents[1]) as (address, _):
+        tab = Tab(browser, address)
+        play_to(tab, 605)
+        assert tab.problems == []
+        tab.page.close()

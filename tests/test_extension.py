@@ -1,0 +1,122 @@
+"""Users' own banks, traders and regulators, and the guide's examples."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from expected_shortfall_bank import ShortfallBank
+from garch_bank import GarchBank
+from mixed_market import mixed_market
+
+from leverage_abm import (
+    Bank,
+    LeverageCycleModel,
+    NoiseTrader,
+    Parameter,
+    Regulator,
+    read_scenario,
+    simulate,
+)
+
+
+class CappedBank(Bank):
+    cap = Parameter(3.0, above=0)
+
+    def target_leverage(self):
+        return min(super().target_leverage(), self.cap)
+
+
+def test_an_override_changes_that_decision_alone():
+    plain = simulate(steps=100, seed=1).series
+    loose = simulate(steps=100, seed=1, bank_class=CappedBank, cap=1e9).series
+    pd.testing.assert_frame_equal(loose, plain)
+    assert simulate(steps=100, seed=1, bank_class=CappedBank).series["target_leverage"].max() == 3
+
+
+def test_classes_and_their_parameters_in_one_banks_entry():
+    banks = [{}, {"bank_class": CappedBank}, {"bank_class": CappedBank, "cap": 1.5}]
+    run = simulate(steps=50, seed=1, banks=banks, cap=2)
+    highest = run.banks["target_leverage"].groupby("bank").max().tolist()
+    assert highest[0] > 4 and highest[1:] == [2, 1.5]
+
+
+def test_own_parameters_are_checked():
+    class Clash(Bank):
+        cash = Parameter(1.0)
+
+    class Taken(Bank):
+        alpha = Parameter(1.0)
+
+    for keywords, message in [
+        ({"bank_class": CappedBank, "cap": -1}, "cap must be"),
+        ({"bank_class": CappedBank, "capp": 1}, "Did you mean 'cap'"),
+        ({"banks": [{"bank_class": CappedBank}, {"cap": 1}]}, "Bank 1"),
+        ({"bank_class": Clash}, "Rename"),
+        ({"bank_class": Taken}, "Rename"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            simulate(**keywords)
+
+
+def test_own_portfolio_weights_are_normalised_and_checked():
+    class Lopsided(Bank):
+        first = Parameter(3.0)
+
+        def portfolio_weights(self, yields, covariance):
+            return [self.first, 1]
+
+    run = simulate(steps=3, bank_class=Lopsided, banks=[{"stocks": [0, 2]}])
+    assert run.series.loc[3, ["weight_0", "weight_1", "weight_2"]].tolist() == [0.75, 0, 0.25]
+    with pytest.raises(ValueError, match="none negative"):
+        simulate(bank_class=Lopsided, n_stocks=2, first=-0.5)
+
+
+def test_own_trader_and_regulator_can_rebuild_what_parameters_do():
+    class Still(NoiseTrader):
+        def portfolio_weights(self, noise):
+            return self.mix
+
+    class Lenient(Regulator):
+        bonus = Parameter(0.05)
+
+        def setup(self):
+            self.offset = self.bonus
+
+        def next_offset(self):
+            return self.bonus
+
+    # With leverage 1 at the start and b = 0, the start rule does not depend on riskiness.
+    shared = {"steps": 30, "seed": 1, "cyclicality": 0, "initial_leverage": 1}
+    own = simulate(trader_class=Still, regulator_class=Lenient, riskiness=1, bonus=0.5, **shared)
+    built_in = simulate(riskiness=1.5, eta=0, zeta=0, **shared)
+    pd.testing.assert_frame_equal(own.series, built_in.series)
+
+
+def test_a_saved_run_with_an_own_class_repeats_from_python(tmp_path):
+    first = simulate(steps=20, bank_class=CappedBank)
+    first.save(tmp_path)
+    keywords = read_scenario(tmp_path / "summary.json")
+    assert keywords["cap"] == 3
+    with pytest.raises(ValueError, match="CappedBank"):
+        simulate(**keywords)
+    again = simulate(**keywords | {"bank_class": CappedBank})
+    pd.testing.assert_frame_equal(again.series, first.series)
+
+
+def test_the_shortfall_bank_recovers_a_gaussian_variance():
+    [bank] = LeverageCycleModel(bank_class=ShortfallBank, n_stocks=1, window=20_000).all_banks
+    for returns in np.random.default_rng(0).normal(0.01, 0.03, (20_000, 1)):
+        bank.update_risk(returns)
+    assert bank.perceived_risk() == pytest.approx(0.03**2, rel=0.05)
+    assert simulate(steps=300, seed=1, bank_class=ShortfallBank).outcome == "completed"
+
+
+def test_the_garch_bank_contains_the_moving_average():
+    shared = {"steps": 40, "seed": 1, "n_stocks": 1, "demean_returns": False}
+    garch = simulate(bank_class=GarchBank, baseline=0, reaction=0.1, persistence=0.9, **shared)
+    pd.testing.assert_frame_equal(garch.series, simulate(**shared).series)
+
+
+def test_the_mixed_markets_banks_answer_risk_in_opposite_ways():
+    banks = mixed_market(1, total=2, steps=300, seed=1).banks
+    slopes = [b["target_leverage"].corr(b["risk"], "spearman") for _, b in banks.groupby("bank")]
+    assert slopes == pytest.approx([1, -1])

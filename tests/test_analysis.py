@@ -157,6 +157,12 @@ def test_price_files_as_people_save_them(tmp_path, text):
     assert analysis.read_prices(tmp_path / "p.csv").tolist() == [1234.5, 999]
 
 
+def test_a_row_of_totals_is_no_price(tmp_path):
+    (tmp_path / "p.csv").write_text("day,price\n1,2\n2,3\nTotal,5")
+    with pytest.warns(UserWarning, match="Line 4"):
+        assert analysis.read_prices(tmp_path / "p.csv").tolist() == [2, 3]
+
+
 def test_newest_first_is_turned_round(tmp_path):
     (tmp_path / "p.csv").write_text("date,close\n2020-02-03,3\n2020-01-31,2\n2020-01-30,1")
     with pytest.warns(UserWarning, match="newest date first"):

@@ -45,7 +45,7 @@ class Market:
         ):
             investor.settle(total, bought, borrowed=total - (investor.cash + held))
 
-        index = sum(prices.tolist())
+        index = float(np.add.reduce(prices))
         self.returns = np.log(prices / self.prices)
         self.index_return = log(index / self.index)
         self.prices, self.index = prices, index

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -17,6 +18,7 @@ from leverage_abm.runs.text_files import read_text
 
 _SIZE_LIMIT = 200_000_000
 _HEADER_WITHIN = 50
+_TOTALS = {"total", "totals", "subtotal", "grand_total", "sum", "average", "mean"}
 _DECORATION = re.compile(r"[\s'’$€£¥]")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
@@ -30,7 +32,13 @@ def read_prices(path: str | Path, column: str = "price", decimal: str | None = N
             place = header.index(normalise(column))
             cells, firsts = {}, []
             for number, row in _rows(lines, delimiter):
-                if number > header_line:
+                if number <= header_line:
+                    continue
+                if any(normalise(cell).strip(":") in _TOTALS for cell in row[:place]):
+                    warnings.warn(
+                        f"Line {number} of {path} is a total, and is left out.", stacklevel=2
+                    )
+                else:
                     if any(row[len(header) :]):
                         raise InputError(
                             f"line {number} has more cells than the header. If numbers have a "
@@ -78,7 +86,7 @@ def _find_header(lines: list[str], column: str) -> tuple[str, int, list[str]]:
 
 
 def _parse_numbers(cells: dict[int, str], decimal: str | None, delimiter: str) -> list[float]:
-    texts = {line: _DECORATION.sub("", cell) for line, cell in cells.items()}
+    texts = {line: _DECORATION.sub("", normalize("NFKC", cell)) for line, cell in cells.items()}
     decimal = decimal or _find_decimal_mark(texts, delimiter)
     grouping = "," if decimal == "." else "."
     prices = []

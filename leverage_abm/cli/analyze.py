@@ -186,7 +186,8 @@ def cycles(
 
     if Path(source).suffix.lower() in ("", ".toml", ".json"):
         keywords = options.read_source(source, assignments, **settings)
-        run = simulate(**_FIXED_SEED | keywords | {"record_every": 1, "record_banks": False})
+        keywords |= {"record_every": 1, "record_banks": False}
+        run = simulate(**_FIXED_SEED | keywords)
         warn_of_round_off(run.scenario)
         click.echo(f"The {run.headline()}.")
         prices = run.series[choose(column, run.series.columns, "column")]

@@ -4,7 +4,7 @@ import re
 import reprlib
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, TypeAdapter, ValidationError
 
@@ -49,6 +49,10 @@ class Parameter:
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
+
+    if TYPE_CHECKING:
+        # On an agent the attribute is the value, which the model puts there.
+        def __get__(self, agent: object, owner: type) -> Any: ...
 
     @property
     def optional(self) -> bool:

@@ -11,7 +11,7 @@ def bank_values(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     count = values["n_banks"]
     for position, entry in enumerate(values["banks"] or [{}] * count):
         boldness = NormalDist().inv_cdf((position + 0.5) / count)
-        bank = {**values, "stocks": None}
+        bank: dict[str, Any] = {**values, "stocks": None}
         bank["initial_equity"] /= count
         bank["riskiness"] *= math.exp(values["riskiness_spread"] * boldness)
         if values["risk_decay_spread"]:

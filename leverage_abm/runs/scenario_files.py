@@ -8,7 +8,7 @@ from typing import Any
 import tomli_w
 
 from leverage_abm.errors import InputError
-from leverage_abm.parameters import AGENTS, canonical, choose, normalise, parameters_of
+from leverage_abm.parameters import AGENTS, Parameter, canonical, choose, normalise, parameters_of
 from leverage_abm.runs.output import plain
 from leverage_abm.runs.scenario import Scenario, model_class
 from leverage_abm.runs.text_files import read_document
@@ -38,7 +38,7 @@ def blaming(path: str | Path) -> Iterator[None]:
 
 
 def check_format_version(version: Any, newest: int) -> None:
-    if version not in range(1, newest + 1):
+    if Parameter(1, name="format_version", at_least=1).check(version) > newest:
         raise InputError(
             f"its format version is {version!r}, and this release reads up to {newest}. "
             "Upgrade leverage-abm."

@@ -36,19 +36,28 @@ def read_text(path: Path, limit: int) -> str:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if len(raw) > limit:
         raise InputError(f"{path} is over the limit of {limit / 1e6:g} MB. Is it the right file?")
-    encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
-    if not encodings and b"\0" in raw[:200]:
-        big_endian = raw[:200:2].count(0) > raw[1:200:2].count(0)
-        encodings = ["utf-16-be" if big_endian else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
-            return re.sub(r"\r+\n|\r", "\n", text)
-    raise InputError(f"{path} is not a text file. Save it as plain text in UTF-8.")
+    try:
+        text = _decode(raw)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as plain text in UTF-8.")
+    text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    head = raw[:200]
+    if head.count(0) > len(head) // 4:  # in UTF-16, half of each Latin letter is a zero
+        return raw.decode("utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        # Names and numbers are ASCII, so another code page can garble only comments and labels.
+        return raw.decode("cp1252", errors="replace")
 
 
 def read_document(path: Path) -> dict[str, Any]:

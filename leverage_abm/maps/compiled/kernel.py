@@ -135,7 +135,16 @@ def kernel(map_module: ModuleType, square_root: bool, regulated: bool) -> Callab
                             state = load(buffer, lane, state_at, State, fixed)
                             price = observe(state, load(buffer, lane, 0, Given, fixed)).price
                             old = load(buffer, lane, tally_at, Tally, fixed)
-                            tally = Tally(*old[:3], price, 0.0, 0.0, 0.0, -math.inf)
+                            tally = Tally(
+                                old.start_price,
+                                old.rows,
+                                old.last_equity,
+                                price,
+                                0.0,
+                                0.0,
+                                0.0,
+                                -math.inf,
+                            )
                             store(buffer, lane, tally_at, tally, fixed)
 
                     if first_row + time < len(series):

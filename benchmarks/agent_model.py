@@ -28,11 +28,11 @@ def main():
     }.items():
         print(f"  {label:<36}{microseconds(5000, steps=5000, **keywords):6.0f}")
 
-    # Redistribution keeps very long runs stationary.
-    print("\nLength of the run (redistribution 0.01)")
+    # Dividends that wander far enough apart end a very long run, so here they stand still.
+    print("\nLength of the run (constant dividends)")
     _, at_rest = in_new_process(complete_run, steps=1)
     for steps in (10_000, 40_000, 160_000):
-        elapsed, peak = in_new_process(complete_run, steps=steps, redistribution=0.01)
+        elapsed, peak = in_new_process(complete_run, steps=steps, phi=0, mu=0)
         memory = (peak - at_rest) * 1e3 / steps
         print(f"  {steps:>8,} steps: {elapsed / steps * 1e6:4.0f} µs and {memory:.2f} kB a step")
 

@@ -1,6 +1,6 @@
 """Mesa's DataCollector, fed from the row that a model has already worked out."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -26,28 +26,30 @@ class Recorder(mesa.DataCollector):
                 _BANK_PREFIX + name: attrgetter(f"row.{name}") for name in bank_columns
             },
         )
-        self.recorded_steps: list[int] = []
+        self._collection_steps: list[int] = []
 
     def collect(self, model: Any) -> None:
-        self.recorded_steps.append(model.steps)
-        super().collect(model)
-
-    def _record_agents(self, model: Any) -> Iterator[tuple[Any, ...]]:
-        step = model.steps
-        return ((step, bank.unique_id, *bank.row) for bank in model.all_banks)
+        # Mesa's own collect deep-copies each float, which would be a fifth of a step's cost.
+        # These are the attributes that batch_run and the get_ methods read, in both versions.
+        step, row = model.steps, model.row
+        self._collection_steps.append(step)
+        for name, values in self.model_vars.items():
+            values.append(row[name] if name in row else self.model_reporters[name](model))
+        if self.agent_reporters:
+            self._agent_records[step] = [(step, b.unique_id, *b.row) for b in model.all_banks]
 
     def series(self) -> pd.DataFrame:
         """The model's rows, indexed by step."""
-        index = pd.Index(self.recorded_steps, name="step", dtype="int64")
+        index = pd.Index(self._collection_steps, name="step", dtype="int64")
         return self.get_model_vars_dataframe().astype(float).set_axis(index)
 
     def banks(self) -> pd.DataFrame | None:
         """The banks' rows, indexed by step and the bank's position."""
-        if not self.agent_reporters or not self.recorded_steps:
+        if not self.agent_reporters or not self._collection_steps:
             return None
         table = self.get_agent_vars_dataframe()
-        positions = range(len(table) // len(self.recorded_steps))
+        positions = range(len(table) // len(self._collection_steps))
         table.index = pd.MultiIndex.from_product(
-            [self.recorded_steps, positions], names=["step", "bank"]
+            [self._collection_steps, positions], names=["step", "bank"]
         )
         return table.rename(columns=lambda name: name.removeprefix(_BANK_PREFIX))

@@ -6,6 +6,7 @@ from measuring import in_new_process, print_setting, seconds
 
 from leverage_abm import simulate
 
+ROUNDS = 9
 QUIET = {"seed": 1, "progress": False}
 
 
@@ -14,19 +15,22 @@ def complete_run(**keywords):
     assert run.outcome == "completed", "a run that ends early would flatter the time"
 
 
-def microseconds(per, **keywords):
-    return median(seconds(complete_run, **keywords) for _ in range(5)) / per * 1e6
+def median_seconds(cases):
+    """Each round times every case, so that a busy moment of the machine hits them all alike."""
+    rounds = [[seconds(complete_run, **case) for case in cases.values()] for _ in range(ROUNDS)]
+    return dict(zip(cases, map(median, zip(*rounds, strict=True)), strict=True))
 
 
 def main():
     print_setting()
-    print("\nµs a step, median of 5")
-    for label, keywords in {
-        "default, recording everything": {},
-        "recording nothing (the baseline)": {"record_every": 0},
-        "optimal portfolio": {"portfolio_rule": "optimal"},
-    }.items():
-        print(f"  {label:<36}{microseconds(5000, steps=5000, **keywords):6.0f}")
+    print(f"\nµs a step, median of {ROUNDS}")
+    cases = {
+        "default, recording everything": {"steps": 5000},
+        "recording nothing (the baseline)": {"steps": 5000, "record_every": 0},
+        "optimal portfolio": {"steps": 5000, "portfolio_rule": "optimal"},
+    }
+    for label, elapsed in median_seconds(cases).items():
+        print(f"  {label:<36}{elapsed / 5000 * 1e6:6.0f}")
 
     # Dividends that wander far enough apart end a very long run, so here they stand still.
     print("\nLength of the run (constant dividends)")
@@ -36,8 +40,9 @@ def main():
         memory = (peak - at_rest) * 1e3 / steps
         print(f"  {steps:>8,} steps: {elapsed / steps * 1e6:4.0f} µs and {memory:.2f} kB a step")
 
-    print("\nµs a bank-step with 10 stocks and 100 steps, median of 5")
-    costs = {n: microseconds(100 * n, steps=100, n_banks=n, n_stocks=10) for n in (100, 1000)}
+    print(f"\nµs a bank-step with 10 stocks and 100 steps, median of {ROUNDS}")
+    cases = {n: {"steps": 100, "n_banks": n, "n_stocks": 10} for n in (100, 1000)}
+    costs = {n: elapsed / (100 * n) * 1e6 for n, elapsed in median_seconds(cases).items()}
     print(f"  100 banks {costs[100]:.1f}, 1,000 banks {costs[1000]:.1f}")
     print(f"  ratio {costs[1000] / costs[100]:.2f}")
 

@@ -43,6 +43,7 @@ class Check:
     @property
     def measured(self) -> str:
         error = "" if self.standard_error is None else f" ± {self.standard_error:.2g}"
+        error += " (one seed)" * (self.seeds == 1)
         return f"{self.value:.3g}{error}" if math.isfinite(self.value) else "undefined"
 
 

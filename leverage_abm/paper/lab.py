@@ -26,7 +26,7 @@ class Effort:
 
 
 FULL = Effort("full", 100, 40, 40, 20_000, 20, 1000, 4)
-QUICK = Effort("quick", 30, 8, 3, 8_000, 2, 300, 2)
+QUICK = Effort("quick", 30, 8, 2, 8_000, 2, 200, 2)
 
 
 class Lab:

@@ -124,13 +124,19 @@ def _claim(dimension: Dimension, data: pd.DataFrame) -> Claim:
         for comparison, place in ((_AS_SET, 0), (_AS_SET, -1), (_MATCHED, -1), (_MATCHED, -2))
     )
     leverage = matched["mean_leverage"] / same["mean_leverage"]
+    at_equal = matched["cv"] / same["cv"]
     return Claim(
         f"diverse-{dimension.id}",
         f"Banks that differ {dimension.claim} make the market more stable (the paper's guess).",
         [
             check("CV, most different banks over identical", as_set["cv"] / same["cv"], below=0.9),
-            check("the same at equal mean leverage", matched["cv"] / same["cv"], below=0.9),
-            check("share of its runs that fail", matched["failed"], below=0.1),
+            check(
+                "share of seeds with that ratio below 0.9 at equal mean leverage",
+                at_equal < 0.9,
+                above=0.9,
+            ),
+            check("CV ratio at equal mean leverage, if the run completes", at_equal),
+            check("share of those runs that fail", matched["failed"]),
             check("mean leverage in that comparison, over identical banks'", leverage),
             check(
                 "CV ratio at equal mean leverage, one level less different",
@@ -139,4 +145,5 @@ def _claim(dimension: Dimension, data: pd.DataFrame) -> Claim:
             check("synchrony of the most different banks", as_set["synchrony"]),
             check("failures among them", as_set["defaults"]),
         ],
+        "In the second rule, a run that fails counts as not calmer.",
     )

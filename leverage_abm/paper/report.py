@@ -61,6 +61,7 @@ def write_report(exhibits: dict[int, Exhibit], effort: Effort, folder: Path) -> 
     images = {}
     for number, exhibit in exhibits.items():
         picture = render(exhibit.figure, "png")
+        exhibit.figure.set_layout_engine("none")  # working it out again would only cost time
         images[number] = "data:image/png;base64," + base64.b64encode(picture).decode()
         write_atomically(folder / f"{_stem(number)}.png", picture)
         write_atomically(folder / f"{_stem(number)}.pdf", render(exhibit.figure, "pdf"))

@@ -102,6 +102,7 @@ def test_help_version_and_parameters(cli):
         "alpha = [0.1, 3, 200]",
         'alpha = {start = 0.1, stop = 200, count = 4, scale = "log"}\nb = [-0.5, 0.5]',
         'max_leverage = ["none", 5]',
+        'max_leverage = ["none", 5]\nalpha = [0.1, 0.2]',
     ],
 )
 def test_sweep_ends_with_a_table_and_a_picture_and_keeps_an_edited_table(cli, grid):

@@ -3,6 +3,7 @@
 import os
 import socket
 import sys
+from contextlib import suppress
 from importlib.util import find_spec
 
 import click
@@ -36,4 +37,5 @@ def serve(port: int, open_browser: bool) -> None:
 
     arguments = ["run", "leverage_abm.dashboard.page", "--host", _HOST, "--port", str(port)]
     arguments += ["--production", "--no-check-version", "--open" if open_browser else "--no-open"]
-    solara_command(arguments, standalone_mode=False)
+    with suppress(click.Abort):  # Ctrl-C is how a server is meant to end
+        solara_command(arguments, standalone_mode=False)

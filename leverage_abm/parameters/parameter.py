@@ -81,7 +81,7 @@ class Parameter:
 
     def check(self, value: Any) -> Any:
         """`value` as a plain Python value of this parameter's type. Text is parsed."""
-        if type(value).__module__ == "numpy" and value.ndim == 0:
+        if type(value).__module__ == "numpy" and getattr(value, "ndim", 1) == 0:
             value = value.item()
         if isinstance(value, str):
             value = value.strip()

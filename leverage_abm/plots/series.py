@@ -16,6 +16,7 @@ from leverage_abm.plots.style import (
     look,
     new_figure,
 )
+from leverage_abm.plots.sweeps import FIXED_POINT_CV
 
 _MOST_LINES = 200  # more would only add ink
 _MAP_WINDOW = 500
@@ -115,18 +116,21 @@ def plot_map(series: pd.DataFrame, title: str) -> Figure:
         [["price", "phase"], ["leverage", "phase"], ["risk", "phase"]], width_ratios=[3, 2]
     )
     # Thousands of steps would blur the cycles into a band.
-    recent = series.iloc[-_MAP_WINDOW:]
-    window = f", last {len(recent)} rows" if len(recent) < len(series) else ""
-    panels["price"].plot(recent["price"])
+    which, shown = "last", series.iloc[-_MAP_WINDOW:]
+    if shown["price"].std() < FIXED_POINT_CV * shown["price"].mean():
+        # At a fixed point the end holds only round-off, which would be magnified into cycles.
+        which, shown = "first", series.iloc[:_MAP_WINDOW]
+    window = f", {which} {len(shown)} rows" if len(shown) < len(series) else ""
+    panels["price"].plot(shown["price"])
     panels["price"].set(title=f"Price{window}", ylabel="price")
     if "target_leverage" in series:
-        panels["leverage"].plot(recent["target_leverage"], color=GREY, label="target")
-    panels["leverage"].plot(recent["leverage"], color=INK, label="actual")
+        panels["leverage"].plot(shown["target_leverage"], color=GREY, label="target")
+    panels["leverage"].plot(shown["leverage"], color=INK, label="actual")
     panels["leverage"].set(title="Leverage", ylabel="leverage")
     legend_above(panels["leverage"])
-    panels["risk"].plot(recent["risk"], color=ORANGE)
+    panels["risk"].plot(shown["risk"], color=ORANGE)
     panels["risk"].set(title="Perceived risk", ylabel="variance", xlabel="step")
-    if (recent["risk"] > 0).any():
+    if (shown["risk"] > 0).any():
         panels["risk"].set_yscale("log")
 
     if "equity" in series:

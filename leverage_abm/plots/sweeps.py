@@ -61,14 +61,17 @@ def plot_sweep(table: pd.DataFrame, title: str = "") -> Figure:
 def _place(axes: Axes, axis: str, values: pd.Series) -> pd.Series:
     """Label an axis, choose its scale, and give each of `values` a coordinate on it."""
     axes.set(**{f"{axis}label": axis_label(str(values.name))})
-    if values.dtype.kind in "fi":
+    if values.dtype.kind in "fi" and values.notna().all():
         levels = np.unique(values)
         if len(levels) > 2 and levels[0] > 0 and levels[-1] >= 20 * levels[0]:
             gaps, log_gaps = np.diff(levels), np.diff(np.log(levels))
             if log_gaps.std() / log_gaps.mean() < gaps.std() / gaps.mean():
                 axes.set(**{f"{axis}scale": "log"})
+                return values
+        if len(levels) <= 6:
+            getattr(axes, f"set_{axis}ticks")(levels)
         return values
-    codes, names = pd.factorize(values.map(lambda value: "none" if value is None else str(value)))
+    codes, names = pd.factorize(values.map(lambda value: "none" if pd.isna(value) else str(value)))
     labels = [as_text(name if len(name) < 25 else name[:22] + "…") for name in names]
     getattr(axes, f"set_{axis}ticks")(range(len(names)), labels)
     return pd.Series(codes, index=values.index)
@@ -101,7 +104,7 @@ def draw_line(axes: Axes, table: pd.DataFrame, name: str) -> None:
                 label=f"{outcome} (share of runs)",
             )
             below = below + share
-    axes.set(ylabel=CV_LABEL, ylim=(0, None))
+    axes.set(ylabel=CV_LABEL, ylim=(0, 1.05 * axes.get_ylim()[1]))
     axes.figure.legend(loc="outside lower center", ncols=2)
 
 

@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -166,8 +167,10 @@ def _code_digest(cls: type) -> str:
     def pieces(thing: Any) -> Iterator[Any]:
         thing = getattr(thing, "fget", getattr(thing, "__func__", thing))
         if inspect.isfunction(thing):
-            captured = [cell.cell_contents for cell in thing.__closure__ or ()]
-            captured += [thing.__globals__.get(name) for name in thing.__code__.co_names]
+            captured = [thing.__globals__.get(name) for name in thing.__code__.co_names]
+            for cell in thing.__closure__ or ():
+                with suppress(ValueError):  # a variable that has no value yet
+                    captured.append(cell.cell_contents)
             yield from (value for value in captured if isinstance(value, int | float))
             yield from pieces(thing.__code__)
         elif inspect.iscode(thing):

@@ -54,17 +54,22 @@ def test_engines_agree_run_by_run_over_a_short_horizon(model):
 
 
 @pytest.mark.parametrize(
-    ("model", "grid"),
+    ("model", "grid", "seeds"),
     [
-        ("variable-equity", {"alpha": [0.1, 0.5], "b": [-0.5, -0.4], "theta": [0, 3]}),
-        ("constant-equity", {"delta": [0.2, 0.3]}),
+        ("variable-equity", {"riskiness": [0.1, 0.5], "b": [-0.5, -0.4], "theta": [0, 3]}, 4),
+        # The 2D map has no noise, so its sample of orbits comes from the start.
+        (
+            "constant-equity",
+            {"risk_decay": [0.2, 0.3], "initial_risk": np.linspace(0.01, 1, 16)},
+            1,
+        ),
     ],
 )
-def test_engines_agree_in_their_statistics_over_a_long_one(model, grid):
-    fast, slow = (sweep(model, grid, 3, 5000, engine=e, workers=1) for e in ("compiled", "mesa"))
-    by_set = np.arange(len(fast)) // 3
+def test_engines_agree_in_their_statistics_over_a_long_one(model, grid, seeds):
+    fast, slow = (sweep(model, grid, seeds, engine=e, workers=1) for e in ("compiled", "mesa"))
+    by_sample = np.arange(len(fast)) // (seeds * len(grid.get("initial_risk", [0])))
     columns = ["cv", "mean_price", "mean_leverage"]
-    means = [table[columns].groupby(by_set).mean() for table in (fast, slow)]
+    means = [table[columns].groupby(by_sample).mean() for table in (fast, slow)]
     np.testing.assert_allclose(*means, rtol=0.06)
 
 

@@ -1,6 +1,8 @@
 """Errors whose message is meant for the user, and which the command prints without a traceback."""
 
 import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -9,6 +11,15 @@ class InputError(ValueError):
 
 class SweepError(RuntimeError):
     """A sweep could not go on. The blocks that it stored are safe."""
+
+
+@contextmanager
+def blaming(place: object) -> Iterator[None]:
+    """Put `place`, such as a file or one bank's entry, in front of an InputError's message."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def describe_os_error(error: OSError) -> str:

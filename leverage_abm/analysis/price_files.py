@@ -11,9 +11,8 @@ from unicodedata import normalize
 
 import pandas as pd
 
-from leverage_abm.errors import InputError
+from leverage_abm.errors import InputError, blaming
 from leverage_abm.parameters import normalise
-from leverage_abm.runs.scenario_files import blaming
 from leverage_abm.runs.text_files import read_text
 
 _SIZE_LIMIT = 200_000_000

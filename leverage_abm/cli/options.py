@@ -27,6 +27,16 @@ def out_option(help_text: str = "By default a new folder in results/.") -> Calla
     return click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help=help_text)
 
 
+def check_out(out: Path | None, names: Iterable[str], overwrite: bool) -> None:
+    """Refuse, before any work, a folder that the files `names` cannot go into."""
+    from leverage_abm.runs.output import check_is_folder, check_unused
+
+    if out and not overwrite:
+        check_unused(out, names, "--overwrite")
+    else:
+        check_is_folder(out or RESULTS)
+
+
 def read_assignments(assignments: Iterable[str], flag: str = "--set") -> dict[str, str]:
     values: dict[str, str] = {}
     for assignment in assignments:

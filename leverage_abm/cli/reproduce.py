@@ -27,12 +27,10 @@ def reproduce(
     """
     from leverage_abm.paper import FULL, QUICK, Lab, make_figures, report
     from leverage_abm.paper.catalogue import figure_numbers
-    from leverage_abm.runs.output import check_is_folder, check_unused, new_folder
+    from leverage_abm.runs.output import new_folder
 
     numbers, effort = figure_numbers(figures), QUICK if quick else FULL
-    check_is_folder(out or options.RESULTS)
-    if out and not overwrite:
-        check_unused(out, report.file_names(numbers), "--overwrite")
+    options.check_out(out, report.file_names(numbers), overwrite)
     if page:
         report.check_page(page)
 

@@ -33,15 +33,13 @@ def run(
     """
     from leverage_abm.parameters import CONSTANT
     from leverage_abm.runs import simulate
-    from leverage_abm.runs.output import check_is_folder, check_unused, new_folder
+    from leverage_abm.runs.output import new_folder
     from leverage_abm.runs.run import RUN_FILES
 
     keywords = options.read_source(source, assignments, preset, **settings)
-    check_is_folder(out or options.RESULTS)
-    if out and not overwrite:
-        check_unused(out, RUN_FILES, "--overwrite")
+    options.check_out(out, RUN_FILES, overwrite)
     result = simulate(**keywords)
-    if keywords["model"] == CONSTANT:
+    if keywords["model"] == CONSTANT:  # other runs need not wait for the analysis to import
         from leverage_abm.analysis.round_off import warn_of_round_off
 
         warn_of_round_off(result.scenario)

@@ -8,6 +8,7 @@ import pandas as pd
 from leverage_abm.dashboard.live_run import WINDOW, LiveRun
 from leverage_abm.parameters import parameters_of
 from leverage_abm.parameters.listing import show_value
+from leverage_abm.plots.series import evenly_spread
 from leverage_abm.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
 
 Option = dict[str, Any]
@@ -21,7 +22,7 @@ def _numbers(values: Any) -> list[float | None]:
     return [float(f"{x:.5g}") if x - x == 0 else None for x in np.asarray(values).tolist()]
 
 
-def _line(name: str, values: pd.Series, colour: str, width: float = 1.8, **style: Any) -> Option:
+def _line(name: str, values: pd.Series, colour: str, width: float = 1.8) -> Option:
     return {
         "type": "line",
         "name": name,
@@ -29,7 +30,7 @@ def _line(name: str, values: pd.Series, colour: str, width: float = 1.8, **style
         "showSymbol": False,
         "silent": True,
         "color": colour,
-        "lineStyle": {"width": width, **style},
+        "lineStyle": {"width": width},
     }
 
 
@@ -83,7 +84,7 @@ def _leverage_lines(run: LiveRun, rows: pd.DataFrame) -> tuple[list[Option], Opt
     lines, limits, top = [], {}, actual.max()
     banks = run.bank_leverages()
     if banks.shape[1] > 1:
-        shown = np.unique(np.linspace(0, banks.shape[1] - 1, _MOST_BANK_LINES).round().astype(int))
+        shown = evenly_spread(banks.shape[1], _MOST_BANK_LINES)
         name = "each bank" if len(shown) == banks.shape[1] else f"{len(shown)} banks"
         banks = banks.where(banks > 0)
         lines += [_line(name, banks[bank], SKY, 0.8) for bank in shown]

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -104,10 +103,11 @@ def _live_view(session: Session) -> None:
 @solara.component
 def _MapView(values: dict[str, Any], on_cell: Callable[[dict[str, Any]], None]) -> None:
     across, up = solara.use_reactive("riskiness"), solara.use_reactive("risk_decay")
-    compute = partial(stability_map.compute_cells, across.value, up.value, values)
-    result = solara.use_thread(
-        lambda: compute(), [across.value, up.value, values], intrusive_cancel=False
-    )
+
+    def compute() -> pd.DataFrame:
+        return stability_map.compute_cells(across.value, up.value, values)
+
+    result = solara.use_thread(compute, [across.value, up.value, values], intrusive_cancel=False)
 
     def run_cell(data: list[float]) -> None:
         cells: pd.DataFrame = result.value

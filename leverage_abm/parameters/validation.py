@@ -4,11 +4,10 @@ import json
 import math
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from leverage_abm.errors import InputError
+from leverage_abm.errors import InputError, blaming
 from leverage_abm.parameters.declaration import (
     AGENTS,
     MODEL_NAMES,
@@ -179,16 +178,12 @@ def _checked(values: Values, known: Mapping[str, Parameter]) -> Values:
     return {name: known[name].check(value) for name, value in values.items()}
 
 
-@contextmanager
-def _blaming_bank(position: int) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"Bank {position} (entry {position + 1} of banks): {error}") from None
+def _bank_label(position: int) -> str:
+    return f"Bank {position} (entry {position + 1} of banks)"
 
 
 def _check_entry(position: int, entry: Any, values: Values) -> Values:
-    with _blaming_bank(position):
+    with blaming(_bank_label(position)):
         if not isinstance(entry, Mapping):
             raise InputError(f"an entry must map names to values, not be {reprlib.repr(entry)}.")
         known = {name: p for name, p in parameters_of(AGENTS).items() if p.per_bank}
@@ -208,7 +203,7 @@ def _check_together(model: str, values: Values) -> None:
     check_leverage_limit(values)
     if model == AGENTS and (values["banks"] or values["max_leverage"]):
         for position, bank in enumerate(bank_values(values)):
-            with _blaming_bank(position):
+            with blaming(_bank_label(position)):
                 check_leverage_limit(bank)
 
 

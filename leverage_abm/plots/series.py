@@ -70,6 +70,11 @@ def plot_agents(
     return figure
 
 
+def evenly_spread(count: int, most: int) -> np.ndarray:
+    """At most `most` of the positions below `count`, from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
+
+
 def _plot_crowd(axes: Axes, columns: pd.DataFrame, label: str) -> None:
     faintness = min(0.7, 2 / np.sqrt(columns.shape[1]))
     axes.plot(columns.index, columns.to_numpy(), color=BLUE, linewidth=0.6, alpha=faintness)
@@ -84,7 +89,7 @@ def _plot_leverage(
     each = None if banks is None else banks["leverage"].mask(banks["failed"]).unstack()
     if each is not None and each.shape[1] > 1:
         count = each.shape[1]
-        shown = np.unique(np.linspace(0, count - 1, _MOST_LINES).round().astype(int))
+        shown = evenly_spread(count, _MOST_LINES)
         label = "each bank" if len(shown) == count else f"{len(shown)} of the banks"
         _plot_crowd(axes, each.iloc[:, shown], label)
         axes.plot(total, color=INK, label="all")

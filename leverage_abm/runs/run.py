@@ -81,7 +81,7 @@ class Run:
         else:
             figure = plot_map(series, title)
         for axes in figure.axes:
-            if not axes.get_title("left").startswith("Phase"):
+            if axes.get_label() != "phase":
                 first, last = axes.get_xlim()
                 for step in self.scenario.changes:
                     if first <= step <= last:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from leverage_abm.agents import LeverageCycleModel
 from leverage_abm.base import CycleModel, pick_seed
-from leverage_abm.errors import InputError
+from leverage_abm.errors import InputError, blaming
 from leverage_abm.maps import ConstantEquityModel, VariableEquityModel
 from leverage_abm.parameters import SETTINGS, choose, resolve, resolve_change
 from leverage_abm.parameters.limits import check_size
@@ -98,9 +98,7 @@ def _check_changes(
     for step, change in sorted(
         ((when.check(s), c) for s, c in changes.items()), key=lambda x: x[0]
     ):
-        try:
+        with blaming(f"The change at step {step}"):
             checked[step] = resolve_change(model, values, change)
-        except InputError as error:
-            raise InputError(f"The change at step {step}: {error}") from None
         values = values | checked[step]
     return checked

@@ -1,13 +1,12 @@
 """Scenario files: the TOML that a user writes, and the summary.json that a run leaves."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from leverage_abm.errors import InputError
+from leverage_abm.errors import InputError, blaming
 from leverage_abm.parameters import AGENTS, Parameter, canonical, choose, normalise, parameters_of
 from leverage_abm.runs.output import plain
 from leverage_abm.runs.scenario import Scenario, model_class
@@ -27,14 +26,6 @@ def read_scenario(path: str | Path) -> dict[str, Any]:
         if {"grid", "seeds"} & {normalise(key) for key in document}:
             raise InputError("it has a grid or seeds. Run it with `leverage-abm sweep`.")
         return as_keywords(document, _RUN_KEYS)
-
-
-@contextmanager
-def blaming(path: str | Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def check_format_version(version: Any, newest: int) -> None:

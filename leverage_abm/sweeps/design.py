@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.errors import InputError
+from leverage_abm.errors import InputError, blaming
 from leverage_abm.parameters import Parameter
 from leverage_abm.runs.output import plain
 from leverage_abm.runs.scenario_files import with_keys
@@ -106,15 +106,13 @@ def sized(values: Iterable[Any]) -> Any:
 
 def _read_axis(name: str, values: Any) -> Any:
     if isinstance(values, Mapping):
-        try:
+        with blaming(f"In the grid's {name}"):
             spec = {"scale": "linear"} | with_keys(dict(values), [p.name for p in _RANGE], "key")
             if len(spec) < len(_RANGE):
                 raise InputError("a range needs start, stop and count.")
             spec = {part.name: part.check(spec[part.name]) for part in _RANGE}
             if spec["scale"] == "log" and not min(spec["start"], spec["stop"]) > 0:  # type: ignore[operator]
                 raise InputError("a log scale needs start and stop above 0.")
-        except InputError as error:
-            raise InputError(f"In the grid's {name}: {error}") from None
         return spec
     is_one_value = isinstance(values, str | type) or not np.iterable(values)
     values = [values] if is_one_value else sized(values)

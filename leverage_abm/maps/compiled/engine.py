@@ -63,7 +63,7 @@ def _groups(map_module: ModuleType, table: np.ndarray) -> Iterator[tuple[np.ndar
             yield group, kernel(map_module, square_root, regulated)
 
 
-def _buffers(map_module: ModuleType, table: np.ndarray, repeats: int = 1) -> np.ndarray:
+def _buffers(map_module: ModuleType, table: np.ndarray, repeats: int) -> np.ndarray:
     """(batch, field, lane), with the parameters filled in. Spare lanes repeat the last run."""
     batches = -(-len(table) * repeats // LANES)
     size = batches * len(buffer_fields(map_module)) * LANES

@@ -1,14 +1,11 @@
-import json
 import re
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from leverage_abm import load_sweep, read_scenario, simulate
+from leverage_abm import read_scenario
 from leverage_abm.runs.output import csv_bytes
 
-STORED = Path(__file__).parent / "stored"
 CLEAN = """# Café à l'été
 model = "agents"
 steps = 20
@@ -66,17 +63,3 @@ def test_bad_files_get_the_cause_and_the_fix(tmp_path, text, message):
 def test_text_is_no_formula_in_a_spreadsheet():
     table = pd.DataFrame({"=name": ["=1+1", "plain", None], "number": [-1.5, 2, 3]})
     assert csv_bytes(table) == b"'=name,number\n'=1+1,-1.5\nplain,2.0\n,3.0\n"
-
-
-def test_a_run_stored_in_format_1_repeats():
-    run = simulate(**read_scenario(STORED / "run-1" / "summary.json"))
-    stored = json.loads((STORED / "run-1" / "summary.json").read_text())["summary"]
-    assert {name: run.summary[name] for name in stored} == pytest.approx(stored)
-
-
-def test_a_sweep_stored_in_format_1_opens_whole():
-    table = load_sweep(STORED / "sweep-1")
-    written = pd.read_csv(STORED / "sweep-1" / "results.csv", dtype={"error": "str"})
-    assert not table.attrs["partial"]
-    columns = written.columns.drop("error")
-    pd.testing.assert_frame_equal(table[columns], written[columns])

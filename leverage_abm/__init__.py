@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from leverage_abm.errors import InputError, SweepError
+from leverage_abm.moved import keep_old_paths
 from leverage_abm.version import __version__
 
 if TYPE_CHECKING:
@@ -35,6 +36,8 @@ __all__ = [
     "simulate",
     "sweep",
 ]
+
+keep_old_paths()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""What the three Mesa models have in common: parameters, seed, outcome and recording."""
+"""What the Mesa models have in common: parameters, seed, outcome and recording."""
 
 import math
 import secrets
@@ -38,6 +38,7 @@ class CycleModel(mesa.Model):
 
     name: ClassVar[str]
     default_steps: ClassVar[int]
+    introduction: ClassVar[str]  # a sentence or two for a newcomer
 
     def __init__(
         self,

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 from leverage_abm import simulate, sweep
-from leverage_abm.maps.compiled import fast_math
+from leverage_abm.compiled import fast_math
+from leverage_abm.measures.summary import SUMMARY_TYPES
 from leverage_abm.parameters import parameters_of
-from leverage_abm.runs.summary import SUMMARY_TYPES
 
 RANGES = {
     "riskiness": (0.01, 300),
@@ -123,7 +123,7 @@ import leverage_abm.analysis
 simulate("constant-equity", steps=5)
 assert "numba" not in sys.modules
 sweep("constant-equity", {}, steps=5)
-from leverage_abm.maps.compiled.kernel import kernel
+from leverage_abm.compiled.map_kernel import kernel
 stats = kernel(ConstantEquityModel.map, True, False).stats
 assert stats.cache_hits and not stats.cache_misses, stats
 """

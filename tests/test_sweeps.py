@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from leverage_abm import Bank, Parameter, SweepError, load_sweep, simulate, sweep
-from leverage_abm.runs.summary import SUMMARY_TYPES
+from leverage_abm.measures.summary import SUMMARY_TYPES
 from leverage_abm.sweeps import blocks, read_sweep
 from leverage_abm.sweeps.study import Study
 

@@ -32,6 +32,10 @@ class LeverageCycleModel(CycleModel):
 
     name = AGENTS
     default_steps = 1500
+    introduction = (
+        "Banks borrow more while markets look calm, which lifts prices, until a small shock makes"
+        " them all sell. Press Play, then set a leverage limit."
+    )
 
     def advance(self) -> None:
         n_stocks = len(self.market.prices)

@@ -10,7 +10,7 @@ from leverage_abm.base import CycleModel
 from leverage_abm.errors import InputError
 from leverage_abm.maps import MapModel
 from leverage_abm.parameters import Parameter, choose, resolve
-from leverage_abm.runs import model_class
+from leverage_abm.registry import MAPS, model_class
 
 Vector = Sequence[Any]
 
@@ -37,7 +37,7 @@ class MapSystem:
     def __init__(self, model: str | type[CycleModel], parameters: Mapping[str, Any]) -> None:
         cls = model_class(model)
         if not issubclass(cls, MapModel):
-            raise InputError("This analysis needs a map: variable-equity or constant-equity.")
+            raise InputError(f"This analysis needs a map: {' or '.join(MAPS)}.")
         self.map = cls.map
         self.given = cls.map_parameters(resolve(cls.name, parameters))
         self.fields: tuple[str, ...] = self.map.moving_fields(self.given)

@@ -45,8 +45,8 @@ def _keywords(
 
 
 def _write(name: str, out: Path | None, table: "pd.DataFrame", figure: "Figure | None") -> None:
+    from leverage_abm.files.output import check_is_folder, csv_bytes, write_beside
     from leverage_abm.plots.style import render
-    from leverage_abm.runs.output import check_is_folder, csv_bytes, write_beside
 
     folder = out or options.RESULTS / "analysis"
     check_is_folder(folder)

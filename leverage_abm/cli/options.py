@@ -8,8 +8,10 @@ from typing import Any
 import click
 
 from leverage_abm.errors import InputError
+from leverage_abm.parameters import MODEL_NAMES
 
 RESULTS = Path("results")
+MODEL_HELP = f"MODEL is one of {', '.join(MODEL_NAMES)}. The first is the default."
 
 steps_option = click.option("--steps", metavar="N", help="The length of a run.")
 seed_option = click.option("--seed", metavar="N", help="The seed of the random numbers.")
@@ -29,7 +31,7 @@ def out_option(help_text: str = "By default a new folder in results/.") -> Calla
 
 def check_out(out: Path | None, names: Iterable[str], overwrite: bool) -> None:
     """Refuse, before any work, a folder that the files `names` cannot go into."""
-    from leverage_abm.runs.output import check_is_folder, check_unused
+    from leverage_abm.files.output import check_is_folder, check_unused
 
     if out and not overwrite:
         check_unused(out, names, "--overwrite")
@@ -53,7 +55,7 @@ def read_source(
     source: str, assignments: Iterable[str], preset: str | None = None, **settings: Any
 ) -> dict[str, Any]:
     """The keywords of `simulate` for a model's name or a file, with the options on top."""
-    from leverage_abm.parameters import MODEL_NAMES, canonical, choose, normalise, parameters_of
+    from leverage_abm.parameters import canonical, choose, normalise, parameters_of
     from leverage_abm.parameters.validation import preset_values
     from leverage_abm.runs import read_scenario
 

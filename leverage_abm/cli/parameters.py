@@ -2,15 +2,14 @@
 
 import click
 
+from leverage_abm.cli import options
 
-@click.command()
+
+@click.command(epilog=options.MODEL_HELP)
 @click.argument("model", default="agents")
 @click.option("--markdown", is_flag=True, help="All models in Markdown, as in the docs.")
 def parameters(model: str, markdown: bool) -> None:
-    """List a model's parameters, with their defaults and ranges.
-
-    MODEL is agents (the default), variable-equity or constant-equity.
-    """
+    """List a model's parameters, with their defaults and ranges."""
     from leverage_abm.parameters import MODEL_NAMES, choose
     from leverage_abm.parameters.listing import as_markdown, as_text
 

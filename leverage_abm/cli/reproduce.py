@@ -25,9 +25,9 @@ def reproduce(
 
     FIGURE is a number from 1 to 13. With none, all are drawn, which takes a few minutes.
     """
+    from leverage_abm.files.output import new_folder
     from leverage_abm.paper import FULL, QUICK, Lab, make_figures, report
     from leverage_abm.paper.catalogue import figure_numbers
-    from leverage_abm.runs.output import new_folder
 
     numbers, effort = figure_numbers(figures), QUICK if quick else FULL
     options.check_out(out, report.file_names(numbers), overwrite)

@@ -7,7 +7,7 @@ import click
 from leverage_abm.cli import options
 
 
-@click.command()
+@click.command(epilog=options.MODEL_HELP)
 @click.argument("source", default="agents", metavar="[MODEL | FILE]")
 @options.steps_option
 @options.seed_option
@@ -28,12 +28,11 @@ def run(
 ) -> None:
     """Run a model once, and write its series, summary and picture.
 
-    MODEL is agents (the default), variable-equity or constant-equity. FILE is a scenario in TOML,
-    or the summary.json of a run to repeat. Options win over the file.
+    FILE is a scenario in TOML, or the summary.json of a run to repeat. Options win over the file.
     """
+    from leverage_abm.files.output import new_folder
     from leverage_abm.parameters import CONSTANT
     from leverage_abm.runs import simulate
-    from leverage_abm.runs.output import new_folder
     from leverage_abm.runs.run import RUN_FILES
 
     keywords = options.read_source(source, assignments, preset, **settings)

@@ -16,9 +16,9 @@ from leverage_abm.cli import options
 def sweep(file: Path, out: Path | None, **settings: str | None) -> None:
     """Run a model over a grid of parameters, and write a table and a picture."""
     from leverage_abm import sweeps
+    from leverage_abm.files.output import csv_bytes, write_beside
     from leverage_abm.plots.style import render
     from leverage_abm.plots.sweeps import plot_sweep
-    from leverage_abm.runs.output import csv_bytes, write_beside
 
     keywords = sweeps.read_sweep(file) | options.given(**settings)
     folder = out or options.RESULTS / file.stem

@@ -3,18 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from leverage_abm.parameters import AGENTS, CONSTANT, PRESETS, VARIABLE
+from leverage_abm.parameters import AGENTS, PRESETS, VARIABLE
+from leverage_abm.registry import MODELS
 
 CHANGE_STEP = 300
 
-INTRODUCTIONS = {
-    AGENTS: "Banks borrow more while markets look calm, which lifts prices, until a small shock "
-    "makes them all sell. Press Play, then set a leverage limit.",
-    VARIABLE: "The cycle reduced to one bank, one trader and one stock. Leverage creeps up as "
-    "perceived risk fades, and drops when it jumps.",
-    CONSTANT: "The cycle at its barest: the price is leverage times a fixed equity, and nothing "
-    "is random.",
-}
+INTRODUCTIONS = {name: model.introduction for name, model in MODELS.items()}
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,10 @@ from matplotlib.colors import to_hex
 
 from leverage_abm.dashboard.charts import Option, axis
 from leverage_abm.errors import InputError
+from leverage_abm.measures.regimes import over_seeds
 from leverage_abm.parameters import VARIABLE, parameters_of
 from leverage_abm.plots.style import CATEGORY_COLOURS, HEAT
-from leverage_abm.plots.sweeps import axis_label, over_seeds
+from leverage_abm.plots.sweeps import axis_label
 from leverage_abm.sweeps import sweep
 
 AXES = {name: one.slider for name, one in parameters_of(VARIABLE).items() if one.slider}

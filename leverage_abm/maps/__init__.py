@@ -1,5 +1,7 @@
-"""The paper's two reduced maps. `maps.compiled` loads Numba, and is imported only when needed."""
+"""The reduced maps: a few pure functions each, and a Mesa model around them."""
 
-from leverage_abm.maps.models import ConstantEquityModel, MapModel, VariableEquityModel
+from leverage_abm.maps.base import MapModel
+from leverage_abm.maps.constant_equity import ConstantEquityModel
+from leverage_abm.maps.variable_equity import VariableEquityModel
 
 __all__ = ["ConstantEquityModel", "MapModel", "VariableEquityModel"]

@@ -1,9 +1,12 @@
 """The 2D map of the paper's section 4.1: one bank, always on target, with fixed equity."""
 
+import sys
 from typing import NamedTuple
 
 from leverage_abm.equations import moving_average, target_leverage
+from leverage_abm.maps.base import MapModel
 from leverage_abm.numerics import log
+from leverage_abm.parameters import CONSTANT
 
 
 class Parameters(NamedTuple):
@@ -52,3 +55,14 @@ def step(state: State, given: Parameters, noise: float) -> State:
 def moving_fields(given: Parameters) -> tuple[str, ...]:
     """The fields of the state that these parameters let move."""
     return State._fields
+
+
+class ConstantEquityModel(MapModel):
+    """The 2D map. `leverage-abm parameters constant-equity` lists the keywords."""
+
+    name = CONSTANT
+    map = sys.modules[__name__]
+    introduction = (
+        "The cycle at its barest: the price is leverage times a fixed equity, and nothing is "
+        "random."
+    )

@@ -1,6 +1,7 @@
 """The 5D map of the paper's section 4.2: a bank and a noise trader who share one stock."""
 
 import math
+import sys
 from typing import NamedTuple
 
 from leverage_abm.equations import (
@@ -11,7 +12,9 @@ from leverage_abm.equations import (
     start_risk,
     target_leverage,
 )
+from leverage_abm.maps.base import MapModel
 from leverage_abm.numerics import clip, log
+from leverage_abm.parameters import VARIABLE
 
 EVEN_WEIGHT = 0.5
 
@@ -125,3 +128,14 @@ def moving_fields(given: Parameters) -> tuple[str, ...]:
     if given.policy_strength:
         fields += ["policy_offset", "trend"]
     return tuple(fields)
+
+
+class VariableEquityModel(MapModel):
+    """The 5D map. `leverage-abm parameters variable-equity` lists the keywords."""
+
+    name = VARIABLE
+    map = sys.modules[__name__]
+    introduction = (
+        "The cycle reduced to one bank, one trader and one stock. Leverage creeps up as perceived"
+        " risk fades, and drops when it jumps."
+    )

@@ -12,10 +12,10 @@ import jinja2
 from PIL import Image
 
 from leverage_abm.errors import InputError
+from leverage_abm.files.output import csv_bytes, write_atomically
 from leverage_abm.paper.claims import FAILS, HOLDS, PARTLY, Exhibit
 from leverage_abm.paper.lab import Effort
 from leverage_abm.plots.style import render
-from leverage_abm.runs.output import csv_bytes, write_atomically
 from leverage_abm.version import package_versions
 
 FORMAT_VERSION = 1

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.patches import Patch
 
+from leverage_abm.measures.regimes import FIXED_POINT_CV, over_seeds
 from leverage_abm.paper.claims import Check, Claim, Exhibit, check, stack
 from leverage_abm.paper.lab import Lab
 from leverage_abm.parameters import VARIABLE
@@ -13,10 +14,8 @@ from leverage_abm.plots.dynamics import draw_ceiling
 from leverage_abm.plots.style import CATEGORY_COLOURS, GREY, new_figure
 from leverage_abm.plots.sweeps import (
     CV_LABEL,
-    FIXED_POINT_CV,
     axis_label,
     draw_heat_map,
-    over_seeds,
 )
 
 _STABLE_CV = 10**-1.5

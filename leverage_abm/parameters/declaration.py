@@ -6,17 +6,12 @@ from leverage_abm.parameters.parameter import Parameter
 
 AGENTS, VARIABLE, CONSTANT = MODEL_NAMES = ("agents", "variable-equity", "constant-equity")
 
-PRESETS: dict[str, dict[str, dict[str, Any]]] = {
-    AGENTS: {
-        "printed": {
-            "stock_weight": 0.8,
-            "trader_stock_weight": 0.8,
-            "normalise_risk": False,
-            "dividend_volatility": 0.05,
-        }
-    },
-    VARIABLE: {},
-    CONSTANT: {},
+PRESETS: dict[str, dict[str, dict[str, Any]]] = {model: {} for model in MODEL_NAMES}
+PRESETS[AGENTS]["printed"] = {
+    "stock_weight": 0.8,
+    "trader_stock_weight": 0.8,
+    "normalise_risk": False,
+    "dividend_volatility": 0.05,
 }
 
 _BY_MODEL: dict[str, dict[str, Parameter]] = {model: {} for model in MODEL_NAMES}
@@ -27,111 +22,148 @@ def parameters_of(model: str) -> dict[str, Parameter]:
     return dict(_BY_MODEL[model])
 
 
-def _declare(name: str, defaults: tuple[Any, ...], meaning: str, **details: Any) -> None:
-    """`defaults` are in the order of MODEL_NAMES. A model has the parameter unless it is `...`."""
-    for model, default in zip(MODEL_NAMES, defaults, strict=False):
-        if default is not ...:
-            _BY_MODEL[model][name] = Parameter(default, meaning, name=name, **details)
+def _declare(name: str, defaults: dict[str, Any], meaning: str, **details: Any) -> None:
+    """`defaults` has an entry for each model that has the parameter."""
+    for model, default in defaults.items():
+        _BY_MODEL[model][name] = Parameter(default, meaning, name=name, **details)
 
 
 # fmt: off
 _TARGET: dict[str, Any] = {"group": "Risk management", "live": True, "per_bank": True}
-_declare("riskiness", (0.1, 0.1, 0.1), "the scale of target leverage",
+_declare("riskiness", {AGENTS: 0.1, VARIABLE: 0.1, CONSTANT: 0.1},
+         "the scale of target leverage",
          alias="alpha", symbol="α", above=0, slider=(0.01, 1.0, 0.01), **_TARGET)
-_declare("risk_decay", (0.1, 0.1, 0.2), "the weight of the newest return in perceived risk: "
+_declare("risk_decay", {AGENTS: 0.1, VARIABLE: 0.1, CONSTANT: 0.2},
+         "the weight of the newest return in perceived risk: "
          "a larger value is a shorter memory",
          alias="delta", symbol="δ", above=0, below=1, slider=(0.01, 0.5, 0.01), **_TARGET)
-_declare("cyclicality", (-0.5, -0.5, -0.5), "below 0 leverage falls as risk rises "
+_declare("cyclicality", {AGENTS: -0.5, VARIABLE: -0.5, CONSTANT: -0.5},
+         "below 0 leverage falls as risk rises "
          "(pro-cyclical), above 0 it rises (counter-cyclical)",
          alias="b", symbol="b", at_least=-1, at_most=1, slider=(-0.5, 0.5, 0.05), **_TARGET)
-_declare("max_leverage", (None, None, None), "the limit that target leverage nears as risk "
+_declare("max_leverage", {AGENTS: None, VARIABLE: None, CONSTANT: None},
+         "the limit that target leverage nears as risk "
          "vanishes; needs cyclicality below 0 and no risk_floor",
          alias="lambda_m", symbol="λₘ", above=0, slider=(1.0, 30.0, 0.5), **_TARGET)
-_declare("risk_floor", (0.0, 0.0, 0.0), "a constant added to perceived risk",
+_declare("risk_floor", {AGENTS: 0.0, VARIABLE: 0.0, CONSTANT: 0.0},
+         "a constant added to perceived risk",
          alias="sigma0", symbol="σ₀", at_least=0, slider=(0.0, 0.01, 0.0001), **_TARGET)
-_declare("adjustment_speed", (1.0, 1.0), "the part of the gap to target leverage that a bank "
+_declare("adjustment_speed", {AGENTS: 1.0, VARIABLE: 1.0},
+         "the part of the gap to target leverage that a bank "
          "closes in a step",
          symbol="s", above=0, at_most=1, slider=(0.05, 1.0, 0.05), **_TARGET)
-_declare("manage_leverage", (True,), "false gives the passive bank, which never borrows or repays",
+_declare("manage_leverage", {AGENTS: True},
+         "false gives the passive bank, which never borrows or repays",
          group="Risk management", live=True)
-_declare("demean_returns", (True,), "subtract the moving mean of returns before squaring them",
+_declare("demean_returns", {AGENTS: True},
+         "subtract the moving mean of returns before squaring them",
          group="Risk management")
-_declare("normalise_risk", (True,), "measure risk per dollar of stock, not per dollar of assets",
+_declare("normalise_risk", {AGENTS: True},
+         "measure risk per dollar of stock, not per dollar of assets",
          group="Risk management")
 
 _POLICY: dict[str, Any] = {"group": "Regulator", "live": True}
-_declare("policy_strength", (0.0, 0.0), "how hard the regulator leans against the price trend; "
+_declare("policy_strength", {AGENTS: 0.0, VARIABLE: 0.0},
+         "how hard the regulator leans against the price trend; "
          "0 turns it off",
          alias="theta", symbol="θ", slider=(0.0, 7.0, 0.1), **_POLICY)
-_declare("policy_decay", (0.2, 0.2), "the weight of the newest return in the regulator's trend",
+_declare("policy_decay", {AGENTS: 0.2, VARIABLE: 0.2},
+         "the weight of the newest return in the regulator's trend",
          alias="delta_alpha", symbol="δ_α", at_least=0, at_most=1, slider=(0.0, 0.7, 0.01),
          **_POLICY)
-_declare("policy_reversion", (0.5, 0.5), "how fast riskiness returns to its set value",
+_declare("policy_reversion", {AGENTS: 0.5, VARIABLE: 0.5},
+         "how fast riskiness returns to its set value",
          alias="rho_alpha", symbol="ρ_α", above=0, at_most=1, slider=(0.05, 1.0, 0.05), **_POLICY)
 
 _SHEET = "Balance sheet"
-_declare("initial_equity", (23.0, 10.0, 10.0), "the banks' starting and target equity, in total",
+_declare("initial_equity", {AGENTS: 23.0, VARIABLE: 10.0, CONSTANT: 10.0},
+         "the banks' starting and target equity, in total",
          alias="E0", symbol="E₀", above=0, group=_SHEET, per_bank=True)
-_declare("initial_leverage", (5.0, 5.0), "a bank's leverage at step 0",
+_declare("initial_leverage", {AGENTS: 5.0, VARIABLE: 5.0},
+         "a bank's leverage at step 0",
          alias="lambda0", symbol="λ₀", at_least=1, slider=(1.0, 20.0, 0.5), group=_SHEET,
          per_bank=True)
-_declare("initial_risk", (..., None, 0.01), "perceived risk at step 0; none starts the bank at "
+_declare("initial_risk", {VARIABLE: None, CONSTANT: 0.01},
+         "perceived risk at step 0; none starts the bank at "
          "its target leverage",
          above=0, group=_SHEET)
-_declare("initial_share", (..., 0.1), "the bank's share of the stock at step 0",
+_declare("initial_share", {VARIABLE: 0.1},
+         "the bank's share of the stock at step 0",
          alias="n0", symbol="n₀", above=0, below=1, slider=(0.01, 0.5, 0.01), group=_SHEET)
-_declare("stock_weight", (0.2, 0.05), "the part of a bank's assets held in stocks",
+_declare("stock_weight", {AGENTS: 0.2, VARIABLE: 0.05},
+         "the part of a bank's assets held in stocks",
          alias="w_B", symbol="w", above=0, below=1, slider=(0.01, 0.9, 0.01), group=_SHEET,
          per_bank=True)
-_declare("redistribution", (0.0, 1.2), "the part of a bank's gap to its starting equity that the "
+_declare("redistribution", {AGENTS: 0.0, VARIABLE: 1.2},
+         "the part of a bank's gap to its starting equity that the "
          "trader pays it each step",
          alias="xi", symbol="ξ", at_least=0, below=2, slider=(0.0, 1.9, 0.05), group=_SHEET,
          live=True)
 
-_declare("portfolio_rule", ("sharpe",), "a softmax of Sharpe ratios, or the best long-only mix",
+_declare("portfolio_rule", {AGENTS: "sharpe"},
+         "a softmax of Sharpe ratios, or the best long-only mix",
          choices=("sharpe", "optimal"), group="Portfolio")
-_declare("choice_intensity", (0.1,), "how strongly the sharpe rule favours the best stock",
+_declare("choice_intensity", {AGENTS: 0.1},
+         "how strongly the sharpe rule favours the best stock",
          alias="beta", symbol="β", at_least=0, slider=(0.0, 2.0, 0.05), group="Portfolio")
-_declare("yield_decay", (0.1,), "the weight of the newest dividend yield in the expected yield",
+_declare("yield_decay", {AGENTS: 0.1},
+         "the weight of the newest dividend yield in the expected yield",
          alias="gamma", symbol="γ", above=0, at_most=1, slider=(0.01, 1.0, 0.01),
          group="Portfolio")
 
 _TRADER = "Noise trader"
-_declare("trader_assets", (115.0,), "the trader's assets at step 0", above=0, group=_TRADER)
-_declare("trader_stock_weight", (0.2,), "the part of the trader's assets held in stocks",
+_declare("trader_assets", {AGENTS: 115.0},
+         "the trader's assets at step 0", above=0, group=_TRADER)
+_declare("trader_stock_weight", {AGENTS: 0.2},
+         "the part of the trader's assets held in stocks",
          above=0, below=1, slider=(0.01, 0.9, 0.01), group=_TRADER)
-_declare("trader_reversion", (0.05, 0.9), "how fast the trader returns to even weights",
+_declare("trader_reversion", {AGENTS: 0.05, VARIABLE: 0.9},
+         "how fast the trader returns to even weights",
          alias="rho", symbol="ρ", at_least=0, at_most=1, slider=(0.0, 1.0, 0.01), group=_TRADER)
-_declare("trader_fundamentalism", (5.0,), "how strongly the trader favours high yields",
+_declare("trader_fundamentalism", {AGENTS: 5.0},
+         "how strongly the trader favours high yields",
          alias="zeta", symbol="ζ", at_least=0, slider=(0.0, 10.0, 0.5), group=_TRADER)
-_declare("trader_noise", (0.2, 0.01), "the size of the trader's random moves",
+_declare("trader_noise", {AGENTS: 0.2, VARIABLE: 0.01},
+         "the size of the trader's random moves",
          alias="eta", symbol="η", at_least=0, at_most=1, slider=(0.0, 0.5, 0.005), group=_TRADER,
          live=True)
 
-_declare("n_stocks", (3,), "the number of stocks",
+_declare("n_stocks", {AGENTS: 3},
+         "the number of stocks",
          symbol="m", at_least=1, at_most=1_000, slider=(1, 12, 1), group="Stocks")
-_declare("dividend_drift", (1e-5,), "the mean growth of dividends in a step",
+_declare("dividend_drift", {AGENTS: 1e-5},
+         "the mean growth of dividends in a step",
          alias="mu", symbol="μ", at_least=-0.1, at_most=0.1, group="Stocks")
-_declare("dividend_volatility", (0.005,), "the standard deviation of dividend growth",
+_declare("dividend_volatility", {AGENTS: 0.005},
+         "the standard deviation of dividend growth",
          alias="phi", symbol="φ", at_least=0, at_most=1, slider=(0.0, 0.1, 0.005), group="Stocks")
-_declare("initial_yield", (0.05,), "dividend over price at step 0", above=0, group="Stocks")
+_declare("initial_yield", {AGENTS: 0.05},
+         "dividend over price at step 0", above=0, group="Stocks")
 
 _MANY = "Many banks"
-_declare("n_banks", (1,), "the number of banks",
+_declare("n_banks", {AGENTS: 1},
+         "the number of banks",
          symbol="K", at_least=1, at_most=100_000, slider=(1, 30, 1), group=_MANY)
-_declare("riskiness_spread", (0.0,), "the spread of log riskiness over the banks",
+_declare("riskiness_spread", {AGENTS: 0.0},
+         "the spread of log riskiness over the banks",
          at_least=0, at_most=3, slider=(0.0, 1.5, 0.05), group=_MANY)
-_declare("risk_decay_spread", (0.0,), "the spread of log memory over the banks",
+_declare("risk_decay_spread", {AGENTS: 0.0},
+         "the spread of log memory over the banks",
          at_least=0, at_most=3, slider=(0.0, 1.5, 0.05), group=_MANY)
-_declare("on_default", ("stop",), "when a bank fails, end the run or sell its stocks and go on",
+_declare("on_default", {AGENTS: "stop"},
+         "when a bank fails, end the run or sell its stocks and go on",
          choices=("stop", "liquidate"), group=_MANY)
-_declare("banks", (None,), "one entry a bank, with that bank's own values",
+_declare("banks", {AGENTS: None},
+         "one entry a bank, with that bank's own values",
          kind=list, group=_MANY)
 
 _OWN: dict[str, Any] = {"kind": type, "group": "Your own classes"}
-_declare("bank_class", (None,), "the banks' class", base="Bank", per_bank=True, **_OWN)
-_declare("trader_class", (None,), "the trader's class", base="NoiseTrader", **_OWN)
-_declare("regulator_class", (None,), "the regulator's class", base="Regulator", **_OWN)
+_declare("bank_class", {AGENTS: None},
+         "the banks' class", base="Bank", per_bank=True, **_OWN)
+_declare("trader_class", {AGENTS: None},
+         "the trader's class", base="NoiseTrader", **_OWN)
+_declare("regulator_class", {AGENTS: None},
+         "the regulator's class", base="Regulator", **_OWN)
 
 # Settings shape a run or a sweep, and are no part of the economics.
 SETTINGS = {setting.name: setting for setting in (

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from leverage_abm.measures.regimes import FIXED_POINT_CV
 from leverage_abm.plots.style import (
     BLUE,
     GREY,
@@ -16,7 +17,6 @@ from leverage_abm.plots.style import (
     look,
     new_figure,
 )
-from leverage_abm.plots.sweeps import FIXED_POINT_CV
 
 _MOST_LINES = 200  # more would only add ink
 _MAP_WINDOW = 500

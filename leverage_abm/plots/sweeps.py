@@ -1,6 +1,5 @@
 """The picture of a sweep's table: a line for one swept parameter, a heat map for two."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
+from leverage_abm.measures.regimes import FIXED_POINT_CV as FIXED_POINT_CV
+from leverage_abm.measures.regimes import over_seeds as over_seeds
+from leverage_abm.measures.regimes import regimes as regimes
 from leverage_abm.parameters import MODEL_NAMES, parameters_of
 from leverage_abm.plots.style import BLUE, CATEGORY_COLOURS, HEAT, as_text, look, new_figure
 
 CV_LABEL = "CV of the price"
-FIXED_POINT_CV = 1e-6  # a price that varies by less stands still
 
 
 def axis_label(name: str) -> str:
@@ -24,22 +25,6 @@ def axis_label(name: str) -> str:
         if parameter and parameter.symbol:
             return f"{name} {parameter.symbol}"
     return as_text(name)
-
-
-def regimes(table: pd.DataFrame) -> pd.Series:
-    """Each run's regime: fixed point or cycles if it completed, or else its outcome."""
-    moving = np.where(table["cv"] < FIXED_POINT_CV, "fixed point", "cycles")
-    return table["outcome"].where(table["outcome"] != "completed", moving).rename("regime")
-
-
-def over_seeds(table: pd.DataFrame, swept: Sequence[str]) -> pd.DataFrame:
-    """A row for each parameter set: the mean CV of its completed runs, and its commonest regime."""
-    by_set = table.assign(regime=regimes(table)).groupby(list(swept), dropna=False, sort=False)
-    cells = by_set["cv"].mean().reset_index()
-    codes, names = pd.factorize(by_set.obj["regime"], sort=True)
-    counts = np.zeros((len(cells), len(names)), dtype=int)
-    np.add.at(counts, (by_set.ngroup().to_numpy(), codes), 1)
-    return cells.assign(regime=names[counts.argmax(axis=1)])
 
 
 @look()

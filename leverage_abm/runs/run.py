@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from leverage_abm.base import BANKRUPT, COMPLETED
+from leverage_abm.files.output import check_unused, csv_bytes, plain, write_atomically
 from leverage_abm.parameters import AGENTS
-from leverage_abm.runs.output import check_unused, csv_bytes, plain, write_atomically
 from leverage_abm.runs.scenario import Scenario
 from leverage_abm.runs.scenario_files import FORMAT_VERSION, scenario_document
 from leverage_abm.version import package_versions

@@ -4,24 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from leverage_abm.agents import LeverageCycleModel
 from leverage_abm.base import CycleModel, pick_seed
 from leverage_abm.errors import InputError, blaming
-from leverage_abm.maps import ConstantEquityModel, VariableEquityModel
-from leverage_abm.parameters import SETTINGS, choose, resolve, resolve_change
+from leverage_abm.parameters import SETTINGS, resolve, resolve_change
 from leverage_abm.parameters.limits import check_size
+from leverage_abm.registry import MAPS, model_class
+from leverage_abm.registry import MODELS as MODELS
 
-_MAPS = (VariableEquityModel, ConstantEquityModel)
-MODELS: dict[str, type[CycleModel]] = {cls.name: cls for cls in (LeverageCycleModel, *_MAPS)}
 BURN_IN: float = SETTINGS["burn_in"].default
 
 Changes = Mapping[int, Mapping[str, Any]]
-
-
-def model_class(model: str | type[CycleModel]) -> type[CycleModel]:
-    if isinstance(model, type) and issubclass(model, CycleModel):
-        return model
-    return MODELS[choose(model, MODELS, "model")]
 
 
 @dataclass(frozen=True)
@@ -79,7 +71,7 @@ class Scenario:
 def _pick_engine(engine: str, model: type[CycleModel], has_changes: bool) -> str:
     engine = SETTINGS["engine"].check(engine)
     # A subclass of a map may override anything, which the compiled code would not see.
-    can_compile = model in _MAPS and not has_changes
+    can_compile = model in MAPS.values() and not has_changes
     if engine == "compiled" and not can_compile:
         raise InputError(
             "The compiled engine runs only the two maps, with no subclass and no scheduled "

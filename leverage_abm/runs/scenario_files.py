@@ -7,10 +7,10 @@ from typing import Any
 import tomli_w
 
 from leverage_abm.errors import InputError, blaming
+from leverage_abm.files.documents import read_document
+from leverage_abm.files.output import plain
 from leverage_abm.parameters import AGENTS, Parameter, canonical, choose, normalise, parameters_of
-from leverage_abm.runs.output import plain
 from leverage_abm.runs.scenario import Scenario, model_class
-from leverage_abm.runs.text_files import read_document
 
 FORMAT_VERSION = 1
 

@@ -9,9 +9,9 @@ from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from leverage_abm.base import BANKRUPT, CycleModel
+from leverage_abm.measures.summary import SUMMARY_TYPES, Summariser
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import BURN_IN, Changes, Scenario
-from leverage_abm.runs.summary import SUMMARY_TYPES, Summariser
 
 
 def simulate(
@@ -103,7 +103,7 @@ def run_mesa_model(scenario: Scenario, progress: bool = False) -> tuple[CycleMod
 
 
 def _run_compiled(scenario: Scenario) -> Run:
-    from leverage_abm.maps import compiled
+    from leverage_abm.compiled import map_engine as compiled
 
     model: Any = scenario.model
     table = compiled.parameter_table(model, scenario.parameters, 1)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from leverage_abm.measures.summary import BLANK_SUMMARY, SUMMARY_TYPES
 from leverage_abm.parameters import AGENTS
 from leverage_abm.runs import Scenario
 from leverage_abm.runs.simulation import run_mesa_model
-from leverage_abm.runs.summary import BLANK_SUMMARY, SUMMARY_TYPES
 from leverage_abm.sweeps.study import Study, parameter_sets, scenario_at
 
 _ARROW_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64()}
@@ -106,7 +106,7 @@ class Block:
         return pa.table({"run": self.runs, **columns}, schema=SCHEMA)
 
     def _run_compiled(self, threads: int) -> dict[str, Any]:
-        from leverage_abm.maps import compiled
+        from leverage_abm.compiled import map_engine as compiled
 
         first = self.first
         model: Any = first.model

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.errors import InputError, blaming
+from leverage_abm.files.output import plain
 from leverage_abm.parameters import Parameter
-from leverage_abm.runs.output import plain
 from leverage_abm.runs.scenario_files import with_keys
 
 MOST_RUNS = 20_000_000

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from leverage_abm.errors import InputError, blaming
-from leverage_abm.runs.output import UNFINISHED_SUFFIX, check_is_folder, write_atomically
+from leverage_abm.files.output import UNFINISHED_SUFFIX, check_is_folder, write_atomically
 from leverage_abm.runs.scenario_files import check_format_version
 from leverage_abm.sweeps.blocks import SCHEMA, Layout
 from leverage_abm.version import package_versions

@@ -13,10 +13,10 @@ import pandas as pd
 
 from leverage_abm.base import CycleModel
 from leverage_abm.errors import InputError
+from leverage_abm.files.output import plain
 from leverage_abm.parameters import SETTINGS, Parameter, canonical, known_parameters
 from leverage_abm.parameters.validation import check_leverage_limit, classes_in, preset_values
 from leverage_abm.runs import Scenario, model_class
-from leverage_abm.runs.output import plain
 from leverage_abm.sweeps.design import Design, check_count, count_of, read_design, sized
 
 MOST_MESA_RUNS = 2_000_000

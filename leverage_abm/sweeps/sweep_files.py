@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from leverage_abm.errors import InputError, blaming
+from leverage_abm.files.documents import read_document
 from leverage_abm.parameters import normalise
 from leverage_abm.runs.scenario_files import SHARED_KEYS, as_keywords
-from leverage_abm.runs.text_files import read_document
 
 
 def read_sweep(path: str | Path) -> dict[str, Any]:

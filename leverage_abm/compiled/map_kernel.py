@@ -13,14 +13,14 @@ import numba
 import numpy as np
 
 from leverage_abm import equations, numerics
+from leverage_abm.compiled.fast_math import inlined
+from leverage_abm.compiled.lanes import LANES, all_finite, load, store
 from leverage_abm.equations import price_in_range
-from leverage_abm.maps import constant_equity, variable_equity
-from leverage_abm.maps.compiled.fast_math import inlined
-from leverage_abm.maps.compiled.lanes import LANES, all_finite, load, store
+from leverage_abm.registry import MAPS
 
 _ROWS_IN_CACHE = 256  # every buffer takes this many steps on the same random numbers
 
-_MODULES = (equations, constant_equity, variable_equity)
+_MODULES = (equations, *(model.map for model in MAPS.values()))
 for _module in _MODULES:
     for _function in vars(_module).values():
         if inspect.isfunction(_function) and _function.__module__ == _module.__name__:

@@ -12,8 +12,8 @@ from unicodedata import normalize
 import pandas as pd
 
 from leverage_abm.errors import InputError, blaming
+from leverage_abm.files.text import read_text
 from leverage_abm.parameters import normalise
-from leverage_abm.runs.text_files import read_text
 
 _SIZE_LIMIT = 200_000_000
 _HEADER_WITHIN = 50

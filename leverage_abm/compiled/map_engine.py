@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from leverage_abm.base import BANKRUPT, COMPLETED, DIVERGED
+from leverage_abm.compiled.lanes import LANES
+from leverage_abm.compiled.map_kernel import Tally, buffer_fields, is_running, kernel
 from leverage_abm.equations import floor_in_force
-from leverage_abm.maps.compiled.kernel import Tally, buffer_fields, is_running, kernel
-from leverage_abm.maps.compiled.lanes import LANES
-from leverage_abm.maps.models import MapModel
+from leverage_abm.maps.base import MapModel
 
 _ROWS_AT_ONCE = 8192  # bounds the memory for random numbers, however long the runs are
 _BATCHES_A_TASK = 8

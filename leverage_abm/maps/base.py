@@ -1,4 +1,4 @@
-"""Each map as a Mesa model with no agents."""
+"""A map as a Mesa model with no agents."""
 
 import math
 from collections.abc import Mapping
@@ -7,8 +7,6 @@ from typing import Any, ClassVar
 
 from leverage_abm.base import CycleModel
 from leverage_abm.equations import floor_in_force
-from leverage_abm.maps import constant_equity, variable_equity
-from leverage_abm.parameters import CONSTANT, VARIABLE
 
 
 class MapModel(CycleModel):
@@ -56,17 +54,3 @@ class MapModel(CycleModel):
         if equity <= 0:
             self.failures, self.creditor_loss = {0: self.steps}, -equity
         return equity <= 0
-
-
-class VariableEquityModel(MapModel):
-    """The 5D map. `leverage-abm parameters variable-equity` lists the keywords."""
-
-    name = VARIABLE
-    map: ClassVar[ModuleType] = variable_equity
-
-
-class ConstantEquityModel(MapModel):
-    """The 2D map. `leverage-abm parameters constant-equity` lists the keywords."""
-
-    name = CONSTANT
-    map: ClassVar[ModuleType] = constant_equity

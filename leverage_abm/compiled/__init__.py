@@ -1,0 +1,1 @@
+"""The models compiled by Numba, many runs side by side. Only its modules import Numba."""

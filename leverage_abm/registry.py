@@ -1,0 +1,21 @@
+"""The built-in models. A new one needs its file, its rows in the declaration, and a line here."""
+
+from leverage_abm import agents, maps
+from leverage_abm.base import CycleModel
+from leverage_abm.parameters import choose
+
+MODELS: dict[str, type[CycleModel]] = {
+    model.name: model
+    for model in (
+        agents.LeverageCycleModel,
+        maps.VariableEquityModel,
+        maps.ConstantEquityModel,
+    )
+}
+MAPS = {name: model for name, model in MODELS.items() if issubclass(model, maps.MapModel)}
+
+
+def model_class(model: str | type[CycleModel]) -> type[CycleModel]:
+    if isinstance(model, type) and issubclass(model, CycleModel):
+        return model
+    return MODELS[choose(model, MODELS, "model")]

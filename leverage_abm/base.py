@@ -1,5 +1,6 @@
 """What the Mesa models have in common: parameters, seed, outcome and recording."""
 
+import copy
 import math
 import secrets
 from collections.abc import Sequence
@@ -12,7 +13,9 @@ from leverage_abm.equations import price_in_range
 from leverage_abm.errors import InputError
 from leverage_abm.parameters import SETTINGS, resolve, resolve_change
 from leverage_abm.parameters.limits import check_size
+from leverage_abm.parameters.validation import classes_in
 from leverage_abm.recorder import Recorder
+from leverage_abm.subclasses import warn_of_slips
 
 RUNNING, COMPLETED, BANKRUPT, DIVERGED = "running", "completed", "bankrupt", "diverged"
 
@@ -23,17 +26,32 @@ def pick_seed(seed: Any) -> int:
     return secrets.randbelow(10**9) if seed is None else seed
 
 
+def _with_scenario(keywords: dict[str, Any], scenario: Any) -> dict[str, Any]:
+    if scenario is None:
+        return keywords
+    if not any(base.__module__.startswith("mesa.") for base in type(scenario).__mro__):
+        raise InputError("scenario must be a Scenario of Mesa's. Give the values as keywords.")
+    values = {name: value for name, value in vars(scenario).items() if not name.startswith("_")}
+    if values.get("rng") is None:
+        values.pop("rng", None)
+    for name in values.keys() & keywords.keys():
+        if values[name] != keywords[name]:
+            raise InputError(f"The scenario and a keyword both set {name}. Keep one.")
+    return values | keywords
+
+
 class CycleModel(mesa.Model):
     """A model of the leverage cycle. Its parameters are flat keywords.
 
     Attributes:
         parameters: every parameter's value, by name.
-        seed: the seed that was given or picked.
+        seed: the seed that was given or picked; None if `rng` was a generator.
         outcome: "running", "bankrupt" or "diverged".
         row: the newest valid row of the series, and `last_step` its step.
         failures: the step at which each failed bank failed, by its position.
         creditor_loss: the debt that the failed banks' assets do not cover.
         changes: the parameters changed during the run, by step.
+        changing: what `apply_parameters` is to pass on: a change, or else every value.
     """
 
     name: ClassVar[str]
@@ -49,14 +67,15 @@ class CycleModel(mesa.Model):
         record_banks: bool = True,
         **kwargs: Any,
     ) -> None:
-        kwargs.pop("scenario", None)  # Mesa 3.5's SolaraViz passes one to every model
-        rng = kwargs.pop("rng", None)  # Mesa's own name for the seed
-        if seed is not None and rng is not None:
-            raise InputError("seed and rng both set the seed. Keep one.")
-        self.seed = pick_seed(rng if seed is None else seed)
-        super().__init__(rng=self.seed)
+        scenario = kwargs.pop("scenario", None)  # Mesa 3.5's way to pass values and a seed
+        kwargs = _with_scenario(kwargs, scenario)
+        self._start_mesa(seed, kwargs.pop("rng", None))
+        if scenario is not None:
+            self.scenario = scenario
         self.parameters = resolve(self.name, kwargs, preset)
+        self.changing = self.parameters
         check_size(self.parameters)
+        warn_of_slips(classes_in([type(self), self.parameters]))
         self.record_every = SETTINGS["record_every"].check(record_every)
         self.record_banks = SETTINGS["record_banks"].check(record_banks)
         self.outcome = RUNNING
@@ -71,6 +90,18 @@ class CycleModel(mesa.Model):
             self.start_price = row["price"]
             self.datacollector = Recorder(row, self.bank_columns() if self.record_banks else ())
             self._accept(row)
+
+    def _start_mesa(self, seed: Any, rng: Any) -> None:
+        if seed is not None and rng is not None:
+            raise InputError("seed and rng both set the seed. Keep one.")
+        if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+            self.seed: Any = None
+            # Mesa would seed `random` from the generator, and so use up its first number.
+            super().__init__(rng=int(copy.deepcopy(np.random.default_rng(rng)).integers(2**31)))
+            self.reset_rng(rng)
+        else:
+            self.seed = pick_seed(rng if seed is None else seed)
+            super().__init__(rng=self.seed)
 
     def start(self) -> None:
         """Build the state of step 0."""
@@ -108,11 +139,12 @@ class CycleModel(mesa.Model):
     def set_parameters(self, **changes: Any) -> None:
         """Change parameters from the next step's decisions on. A refused change alters nothing.
 
-        A bank that has its own value in `banks` keeps it.
+        Only what is named changes, and a bank that has its own value in `banks` keeps it.
         """
         checked = resolve_change(self.name, self.parameters, changes)
-        self.parameters = self.parameters | checked
+        self.parameters, self.changing = self.parameters | checked, checked
         self.apply_parameters()
+        self.changing = self.parameters
         self.changes[self.steps] = self.changes.get(self.steps, {}) | checked
 
     def release(self) -> None:
@@ -123,6 +155,18 @@ class CycleModel(mesa.Model):
         # Mesa counts the step before it calls step(), and a failed model's clock must stand still.
         if self.running:
             super()._wrapped_step()
+
+    # Mesa 3.5's run_for and run_until come by these two instead.
+
+    def _do_step(self) -> None:
+        if self.running:
+            super()._do_step()
+
+    def _advance_time(self, until: float) -> None:
+        if self.outcome == RUNNING:
+            super()._advance_time(until)
+        if self.outcome != RUNNING:
+            self.time = float(self.steps)
 
     def _accept(self, row: dict[str, float]) -> None:
         finite = all(map(math.isfinite, row.values()))

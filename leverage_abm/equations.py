@@ -1,6 +1,7 @@
-"""The equations that the three models share."""
+"""The equations that the models share."""
 
 import math
+from collections.abc import Collection
 from statistics import NormalDist
 from typing import Any
 
@@ -25,16 +26,26 @@ def floor_in_force(
     risk_floor: float, max_leverage: float | None, riskiness: float, cyclicality: float
 ) -> float:
     """σ₀, which a leverage limit sets to (λₘ/α)^(1/b)."""
-    if max_leverage is None:
+    if max_leverage is None or max_leverage == math.inf:
         return risk_floor
     return exp(log_risk_at(max_leverage, riskiness, cyclicality))
 
 
-def start_risk(leverage: float, riskiness: float, risk_floor: float, cyclicality: float) -> float:
-    """The σ² at which a bank with this leverage is on target, within [1e-12, 1]."""
+def moves_floor(changed: Collection[str], max_leverage: float | None) -> bool:
+    """Whether σ₀ follows from any of the `changed` parameters."""
+    inputs = ["risk_floor", "max_leverage"] + ["riskiness", "cyclicality"] * bool(max_leverage)
+    return any(name in changed for name in inputs)
+
+
+def start_risk(
+    leverage: float, riskiness: float, risk_floor: float, cyclicality: float, least: float = 0.0
+) -> float:
+    """σ² = max(R − σ₀, least·R) within [1e-12, 1], where R makes `leverage` the target."""
     if cyclicality == 0:
         return 1e-4
-    return clip(exp(log_risk_at(leverage, riskiness, cyclicality)) - risk_floor, 1e-12, 1.0)
+    without_floor = exp(log_risk_at(leverage, riskiness, cyclicality))
+    risk, lowest = without_floor - risk_floor, least * without_floor
+    return clip(lowest if risk < lowest else risk, 1e-12, 1.0)
 
 
 def moving_average(average: Any, newest: Any, decay: float) -> Any:

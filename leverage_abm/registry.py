@@ -2,6 +2,7 @@
 
 from leverage_abm import agents, maps
 from leverage_abm.base import CycleModel
+from leverage_abm.errors import InputError
 from leverage_abm.parameters import choose
 
 MODELS: dict[str, type[CycleModel]] = {
@@ -15,7 +16,19 @@ MODELS: dict[str, type[CycleModel]] = {
 MAPS = {name: model for name, model in MODELS.items() if issubclass(model, maps.MapModel)}
 
 
+class MissingClass(str):
+    """The name of a model, where a file was saved from the subclass `class_name` of it."""
+
+    class_name: str
+
+
 def model_class(model: str | type[CycleModel]) -> type[CycleModel]:
+    if isinstance(model, MissingClass):
+        raise InputError(
+            f"This was a run of the class {model.class_name!r}, but files and commands never load "
+            "code. In Python, pass the class itself: "
+            'simulate(**read_scenario(path) | {"model": YourClass}).'
+        )
     if isinstance(model, type) and issubclass(model, CycleModel):
         return model
     return MODELS[choose(model, MODELS, "model")]

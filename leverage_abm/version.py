@@ -1,12 +1,18 @@
 """The versions that decide a result."""
 
 import platform
+from functools import cache
 from importlib import metadata
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def package_versions() -> dict[str, str]:
+    return dict(_installed())
+
+
+@cache
+def _installed() -> dict[str, str]:
     libraries = ("mesa", "numpy", "scipy", "pandas", "numba")
     return {
         "leverage-abm": __version__,

@@ -23,7 +23,7 @@ def test_run_with_no_arguments_reports_its_seed_and_repeats_exactly(cli):
     assert files_in(folder) == ["run.png", "series.csv", "summary.json"]
     stored = json.loads((folder / "summary.json").read_text())
     assert f"seed {stored['seed']}" in output and str(folder) in output
-    assert stored["steps"] == 1500 and stored["format_version"] == 1
+    assert stored["steps"] == 1500 and stored["format_version"] == 2
     assert stored["parameters"].keys() == parameters_of("agents").keys()
     assert "mesa" in stored["versions"]
 

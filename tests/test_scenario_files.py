@@ -46,7 +46,7 @@ def test_letter_case(tmp_path):
         ("parameters = 3", "must be a table"),
         ("[[changes]]\nalpha = 1", "step = N"),
         ("[grid]\nalpha = [1]", "leverage-abm sweep"),
-        ('{"format_version": 2}', "Upgrade"),
+        ('{"format_version": 3}', "Upgrade"),
         ('{"steps": 1, "steps": 2}', "given twice"),
         ("", "empty"),
         pytest.param("a = " + "[" * 5000, "nested too deeply", id="deep"),

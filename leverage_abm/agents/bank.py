@@ -40,6 +40,11 @@ class Bank(Investor):
     """
 
     row: BankRow
+    riskiness: float
+    risk_decay: float
+    cyclicality: float
+    adjustment_speed: float
+    risk_floor: float
 
     def __init__(
         self, model: "LeverageCycleModel", position: int, values: Mapping[str, Any]
@@ -61,19 +66,23 @@ class Bank(Investor):
         self.adopt_parameters(values)
 
         self._risk_scale = 1.0 if values["normalise_risk"] else self.stock_weight**2
-        risk = equations.start_risk(leverage, self.riskiness, self.risk_floor, self.cyclicality)
+        risk = equations.start_risk(
+            leverage, self.riskiness, self.risk_floor, self.cyclicality, values["least_start_risk"]
+        )
         variance = risk / (self._risk_scale * mix.dot(mix))
         self.estimator = MovingCovariance(n_stocks, variance, values["demean_returns"])
         self.adopt_own_parameters(values, first=True)
 
     def adopt_parameters(self, values: Mapping[str, Any]) -> None:
-        self.riskiness: float = values["riskiness"]
-        self.risk_decay: float = values["risk_decay"]
-        self.cyclicality: float = values["cyclicality"]
-        self.adjustment_speed: float = values["adjustment_speed"]
-        self.risk_floor = equations.floor_in_force(
-            values["risk_floor"], values["max_leverage"], self.riskiness, self.cyclicality
-        )
+        """Take from `values` what a change names, or at the start everything."""
+        named = self.model.changing_for(self.position)
+        for name in ("riskiness", "risk_decay", "cyclicality", "adjustment_speed"):
+            if name in named:
+                setattr(self, name, values[name])
+        if equations.moves_floor(named, values["max_leverage"]):
+            self.risk_floor = equations.floor_in_force(
+                values["risk_floor"], values["max_leverage"], self.riskiness, self.cyclicality
+            )
 
     @property
     def equity(self) -> float:

@@ -1,7 +1,7 @@
 """The agent model of the paper's sections 2 and 3."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from mesa.agent import AgentSet
@@ -14,7 +14,7 @@ from leverage_abm.agents.regulator import Regulator
 from leverage_abm.agents.trader import NoiseTrader
 from leverage_abm.base import CycleModel
 from leverage_abm.parameters import AGENTS
-from leverage_abm.parameters.population import bank_values
+from leverage_abm.parameters.population import bank_values, own_names
 
 STOCK_QUANTITIES = ("price", "dividend", "yield", "weight", "variance")
 
@@ -83,9 +83,18 @@ class LeverageCycleModel(CycleModel):
     def apply_parameters(self) -> None:
         for bank, own in zip(self.all_banks, bank_values(self.parameters), strict=True):
             bank.adopt_parameters(own)
-            bank.adopt_own_parameters(own)
-        self.trader.adopt_own_parameters(self.parameters)
-        self.regulator.adopt_own_parameters(self.parameters)
+            bank.adopt_own_parameters(
+                {name: own[name] for name in self.changing_for(bank.position)}
+            )
+        changed = {name: self.parameters[name] for name in self.changing}
+        self.trader.adopt_own_parameters(changed)
+        self.regulator.adopt_own_parameters(changed)
+
+    def changing_for(self, position: int) -> Collection[str]:
+        """The parameters now being set that reach this bank. Its own values shield it."""
+        if self.changing is self.parameters or not self.parameters["banks"]:
+            return self.changing
+        return self.changing.keys() - own_names(self.parameters["banks"][position])
 
     def observe(self) -> dict[str, float]:
         assets = equity = targets = risks = 0.0

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.signal import find_peaks
-from tqdm import tqdm
 
 from leverage_abm.analysis.round_off import warn_of_round_off
 from leverage_abm.analysis.stability import regime_of
 from leverage_abm.base import CycleModel
 from leverage_abm.parameters import choose
+from leverage_abm.progress import progress_bar
 from leverage_abm.runs import Scenario, run_scenario
 from leverage_abm.sweeps.design import check_count
 from leverage_abm.sweeps.study import Study
@@ -45,7 +45,9 @@ def bifurcation(
 
     rows, warned = [], False
     labels = study.design.labels()[name]
-    for value, label in zip(tqdm(values, unit=" runs", delay=2, leave=False), labels, strict=True):
+    for value, label in zip(
+        progress_bar(values, unit=" runs", delay=2, leave=False), labels, strict=True
+    ):
         scenario = Scenario.checked(
             model, study.fixed | {name: value}, seed=seed, record_banks=False, **settings
         )

@@ -38,6 +38,11 @@ class MapSystem:
         cls = model_class(model)
         if not issubclass(cls, MapModel):
             raise InputError(f"This analysis needs a map: {' or '.join(MAPS)}.")
+        if any(getattr(cls, n) is not getattr(MapModel, n) for n in ("start", "advance", "step")):
+            raise InputError(
+                f"{cls.__name__} changes how the map starts or steps, which this analysis cannot "
+                "see. Pass your step function to lyapunov_spectrum instead."
+            )
         self.map = cls.map
         self.given = cls.map_parameters(resolve(cls.name, parameters))
         self.fields: tuple[str, ...] = self.map.moving_fields(self.given)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
-from tqdm import tqdm
 
 from leverage_abm.analysis.derivatives import MapSystem, Vector, complex_step_jacobian
 from leverage_abm.analysis.round_off import warn_of_round_off
 from leverage_abm.base import CycleModel
 from leverage_abm.errors import InputError
+from leverage_abm.progress import progress_bar
 from leverage_abm.runs import Scenario
 from leverage_abm.runs.scenario import BURN_IN
 from leverage_abm.runs.simulation import run_mesa_model
@@ -40,7 +40,7 @@ def lyapunov_spectrum(
     state, directions = list(start), np.eye(len(start))
     log_growth = np.zeros(len(start))
     with np.errstate(divide="ignore"):  # a direction that collapses has the exponent −∞
-        for time in tqdm(range(steps), unit=" steps", delay=3, leave=False):
+        for time in progress_bar(range(steps), unit=" steps", delay=3, leave=False):
 
             def advance(point: Vector, time: int = time) -> Vector:
                 return step(point) if noise is None else step(point, noise[time])

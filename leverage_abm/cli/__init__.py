@@ -1,7 +1,9 @@
 """The `leverage-abm` command. Each command imports what it needs, so that help is quick."""
 
+import codecs
 import io
 import sys
+import unicodedata
 import warnings
 from typing import Any
 
@@ -15,6 +17,8 @@ from leverage_abm.cli.serve import serve
 from leverage_abm.cli.sweep import sweep
 from leverage_abm.errors import InputError, SweepError, describe_os_error
 from leverage_abm.version import __version__
+
+_SIGNS = {"ₘ": "_m", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "≈": "~", "±": "+-", "∞": "inf"}
 
 
 def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
@@ -55,8 +59,20 @@ def command() -> None:
     """The Aymanns-Farmer model of the leverage cycle. Start with `leverage-abm run`."""
 
 
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """Write σ₀ as sigma0 and λₘ as lambda_m, where the output has no such letters."""
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    *kind, name = unicodedata.name(letter, "?").lower().split()
+    plain = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+    if "greek" in kind:
+        plain = name.replace("lamda", "lambda")
+    return _SIGNS.get(letter, plain or "?"), error.start + 1
+
+
 def main() -> None:
+    codecs.register_error("spell_out", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # an old console may have no Greek letters
+            stream.reconfigure(errors="spell_out")
     command(prog_name="leverage-abm")

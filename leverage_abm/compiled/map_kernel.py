@@ -1,18 +1,17 @@
 """The compiled loop around a map's `start`, `observe` and `step`."""
 
-import hashlib
 import inspect
 import math
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from leverage_abm import equations, numerics
+from leverage_abm.compiled import fast_math, lanes
+from leverage_abm.compiled.cache import compile_kernel
 from leverage_abm.compiled.fast_math import inlined
 from leverage_abm.compiled.lanes import LANES, all_finite, load, store
 from leverage_abm.equations import price_in_range
@@ -68,24 +67,6 @@ def add_row(old: Tally, row: Any, equity: float, rows_so_far: int) -> Tally:
 
 def buffer_fields(map_module: ModuleType) -> tuple[str, ...]:
     return (*map_module.Parameters._fields, *Tally._fields, *map_module.State._fields)
-
-
-@cache
-def _source_digest() -> str:
-    files = [Path(inspect.getfile(module)) for module in (numerics, *_MODULES)]
-    files += sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
-
-
-def _compile(function: Callable[..., None], variant: str) -> Callable[..., None]:
-    # Numba's cache goes by name, and does not notice edits to the functions that a kernel calls.
-    function.__qualname__ = f"{function.__name__}_{variant}_{_source_digest()}"
-    # The kernels allocate nothing, and without the runtime a slice costs no atomic count.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can be written to
-        return numba.njit(**options)(function)
 
 
 @cache
@@ -164,5 +145,6 @@ def kernel(map_module: ModuleType, square_root: bool, regulated: bool) -> Callab
                         store(buffer, lane, tally_at, tally, fixed)
                         store(buffer, lane, state_at, following, fixed)
 
-    variant = "_".join([map_module.__name__.rpartition(".")[2], *fixed.split()])
-    return _compile(advance, variant)
+    signature = "void(f8[:, ::1], i8[::1], f8[:, ::1], i8, i8, f8[:, ::1])"
+    uses = (numerics, equations, fast_math, lanes, map_module)
+    return compile_kernel(advance, signature, "a map", uses)

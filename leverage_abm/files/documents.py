@@ -11,7 +11,11 @@ from leverage_abm.files.text import read_text
 
 DOCUMENT_LIMIT = 20_000_000
 
-_BOOLEAN = re.compile(r"(?<=[=\[,\s])(true|false)(?=[ \t]*(?:[,\]}#]|$))", re.I | re.M)
+_DEEPEST = 20
+_TEXT = r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*"""  # a string or a comment
+_BOOLEAN = re.compile(_TEXT + r"|(?<=[=\[,\s])(true|false)(?=[ \t]*(?:[,\]}#]|$))", re.I | re.M)
+# tomllib's time and memory grow with the square of a dotted key's parts.
+_LONG_KEY = re.compile(rf"\.(?:[ \t]*+[\w-]++[ \t]*+\.){{{_DEEPEST}}}")
 _HINTS = (
     (r"[“”„‘’«»]", 'Use straight quotes ("), not curly ones.'),
     (r"[−–—]\s*\d", "Use a plain hyphen (-) as the minus sign."),
@@ -24,14 +28,26 @@ _HINTS = (
 def read_document(path: Path) -> dict[str, Any]:
     """The top-level table of a TOML or JSON file."""
     text = read_text(path, DOCUMENT_LIMIT)
+    too_deep = InputError(f"{path} is nested too deeply. Is it the right file?")
+    is_json = text.lstrip().startswith("{")
+    if not is_json and _LONG_KEY.search(re.sub(_TEXT, "x", text)):
+        raise too_deep
     try:
-        if text.lstrip().startswith("{"):
-            return json.loads(text, object_pairs_hook=_without_repeats)
-        return tomllib.loads(_BOOLEAN.sub(lambda match: match[0].lower(), text))
+        if is_json:
+            document = json.loads(text, object_pairs_hook=_without_repeats)
+        else:
+            document = tomllib.loads(_BOOLEAN.sub(lambda m: m[0].lower() if m[1] else m[0], text))
     except RecursionError:
-        raise InputError(f"{path} is nested too deeply. Is it the right file?") from None
+        raise too_deep from None
     except ValueError as error:
         raise _syntax_error(path, text, str(error)) from None
+    level = [document]
+    for _ in range(_DEEPEST):
+        items = (item for one in level for item in (one.values() if type(one) is dict else one))
+        level = [item for item in items if isinstance(item, dict | list)]  # type: ignore[misc]
+    if level:
+        raise too_deep
+    return document
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -1,8 +1,11 @@
 """Writing files so that none is half written, and none is replaced unasked."""
 
+import filecmp
 import os
 import secrets
-from collections.abc import Iterable, Mapping
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -10,33 +13,56 @@ from typing import Any
 import pandas as pd
 
 from leverage_abm.errors import InputError
+from leverage_abm.progress import progress_bar
 
 UNFINISHED_SUFFIX = ".unfinished"
 
 
-def write_atomically(path: Path, content: bytes) -> None:
+Content = bytes | Iterable[bytes]  # a large file comes in pieces
+
+_ROWS_A_PIECE = 100_000
+
+
+@contextmanager
+def _written_aside(path: Path, content: Content) -> Iterator[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
-    unfinished = path.with_name(f".{path.name}.{secrets.token_hex(4)}{UNFINISHED_SUFFIX}")
+    unfinished = path.with_name(f".{secrets.token_hex(4)}{UNFINISHED_SUFFIX}")
     try:
         with unfinished.open("xb") as file:
-            file.write(content)
+            file.writelines([content] if isinstance(content, bytes) else content)
             file.flush()
             os.fsync(file.fileno())
-        unfinished.replace(path)
+        yield unfinished
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         unfinished.unlink(missing_ok=True)
 
 
-def write_beside(path: Path, content: bytes) -> Path:
+def _rename(unfinished: Path, path: Path) -> None:
+    # On Windows a virus scanner or an indexer may hold a new file for a moment.
+    for _ in range(10 if os.name == "nt" else 0):
+        with suppress(PermissionError):
+            unfinished.replace(path)
+            return
+        time.sleep(0.1)
+    unfinished.replace(path)
+
+
+def write_atomically(path: Path, content: Content) -> None:
+    with _written_aside(path, content) as unfinished:
+        _rename(unfinished, path)
+
+
+def write_beside(path: Path, content: Content) -> Path:
     """Write to `path`, or under the next free name if another content is there already."""
-    for candidate in _numbered(path):
-        if not candidate.exists():
-            write_atomically(candidate, content)
-            break
-        if candidate.is_file() and candidate.read_bytes() == content:
-            break
+    with _written_aside(path, content) as unfinished:
+        for candidate in _numbered(path):
+            if not candidate.exists():
+                _rename(unfinished, candidate)
+                break
+            if filecmp.cmp(candidate, unfinished, shallow=False):
+                break
     return candidate
 
 
@@ -68,21 +94,31 @@ def check_unused(folder: Path, names: Iterable[str], remedy: str) -> None:
 
 
 def check_is_folder(folder: Path) -> None:
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    existing = next((path for path in (folder, *folder.absolute().parents) if path.exists()), None)
+    if existing is None:
+        raise InputError(f"The drive of {folder} does not exist. Choose another folder.")
     if not existing.is_dir():
         raise InputError(f"{existing} is a file, not a folder. Choose another folder.")
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """A CSV file in which a spreadsheet finds no formula."""
+    return b"".join(csv_pieces(table))
 
-    def defuse(cell: Any) -> Any:
-        is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-        return "'" + cell if is_formula else cell
 
-    text = {name: table[name].map(defuse) for name in table if table[name].dtype.kind == "O"}
-    safe = table.assign(**text).rename(columns=defuse)
-    return safe.to_csv(index=False, lineterminator="\n").encode()
+def csv_pieces(table: pd.DataFrame) -> Iterator[bytes]:
+    starts = range(0, max(len(table), 1), _ROWS_A_PIECE)
+    for first in progress_bar(starts, desc="Writing the table", delay=3, leave=False):
+        piece = table.iloc[first : first + _ROWS_A_PIECE].copy()
+        for name in [name for name in piece if piece[name].dtype.kind == "O"]:
+            piece[name] = piece[name].map(_defuse)
+        piece = piece.rename(columns=_defuse)
+        yield piece.to_csv(index=False, header=not first, lineterminator="\n").encode()
+
+
+def _defuse(cell: Any) -> Any:
+    is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return "'" + cell if is_formula else cell
 
 
 def plain(value: Any) -> Any:

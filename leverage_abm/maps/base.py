@@ -6,7 +6,7 @@ from types import ModuleType
 from typing import Any, ClassVar
 
 from leverage_abm.base import CycleModel
-from leverage_abm.equations import floor_in_force
+from leverage_abm.equations import floor_in_force, moves_floor
 
 
 class MapModel(CycleModel):
@@ -30,11 +30,18 @@ class MapModel(CycleModel):
         return cls.map.Parameters(*floats)._replace(risk_floor=floor)
 
     def start(self) -> None:
-        self.apply_parameters()
+        self.given = self.map_parameters(self.parameters)
         self.state = self.map.start(self.given)
 
     def apply_parameters(self) -> None:
-        self.given = self.map_parameters(self.parameters)
+        named = {
+            name: self.parameters[name] for name in self.changing if name in self.given._fields
+        }
+        self.given = given = self.given._replace(**named)
+        floor, limit = self.parameters["risk_floor"], self.parameters["max_leverage"]
+        if moves_floor(self.changing, limit):
+            floor = floor_in_force(floor, limit, given.riskiness, given.cyclicality)
+            self.given = given._replace(risk_floor=floor)
 
     def advance(self) -> None:
         try:

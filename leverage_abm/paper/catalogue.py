@@ -3,8 +3,6 @@
 import re
 from collections.abc import Callable, Iterable
 
-from tqdm import tqdm
-
 from leverage_abm.errors import InputError
 from leverage_abm.paper.agent_figures import figure_2, figure_3, figure_11
 from leverage_abm.paper.claims import Exhibit
@@ -15,6 +13,7 @@ from leverage_abm.paper.population_figure import figure_13
 from leverage_abm.paper.stability_figures import figure_6, figure_7
 from leverage_abm.paper.target_rule import figure_1
 from leverage_abm.plots.style import look
+from leverage_abm.progress import progress_bar
 
 FIGURES: dict[int, Callable[[Lab], Exhibit]] = {
     1: figure_1,
@@ -49,8 +48,8 @@ def make_figures(
 ) -> dict[int, Exhibit]:
     exhibits = {}
     # Figures take from a moment to a minute, so a rate or a time left would mislead.
-    layout = "{desc} |{bar}| {n} of {total} done [{elapsed}]"
-    with tqdm(figure_numbers(names), bar_format=layout, disable=not progress, leave=False) as bar:
+    layout = "{desc}: {n} of {total} done [{elapsed}]"
+    with progress_bar(figure_numbers(names), bar_format=layout, show=progress, leave=False) as bar:
         for number in bar:
             bar.set_description_str(f"Figure {number}")
             with look():

@@ -14,6 +14,9 @@ PRESETS[AGENTS]["printed"] = {
     "dividend_volatility": 0.05,
 }
 
+# A parameter that files of format 1 lack, at the value that repeats their release.
+FORMAT_1_VALUES: dict[str, dict[str, Any]] = {AGENTS: {"least_start_risk": 0.0}}
+
 _BY_MODEL: dict[str, dict[str, Parameter]] = {model: {} for model in MODEL_NAMES}
 
 
@@ -42,9 +45,10 @@ _declare("cyclicality", {AGENTS: -0.5, VARIABLE: -0.5, CONSTANT: -0.5},
          "(pro-cyclical), above 0 it rises (counter-cyclical)",
          alias="b", symbol="b", at_least=-1, at_most=1, slider=(-0.5, 0.5, 0.05), **_TARGET)
 _declare("max_leverage", {AGENTS: None, VARIABLE: None, CONSTANT: None},
-         "the limit that target leverage nears as risk "
-         "vanishes; needs cyclicality below 0 and no risk_floor",
-         alias="lambda_m", symbol="λₘ", above=0, slider=(1.0, 30.0, 0.5), **_TARGET)
+         "the limit that target leverage nears as risk vanishes; inf or none is no limit; needs "
+         "cyclicality below 0 and no risk_floor",
+         alias="lambda_m", symbol="λₘ", above=0, infinite_is_none=True, slider=(1.0, 30.0, 0.5),
+         **_TARGET)
 _declare("risk_floor", {AGENTS: 0.0, VARIABLE: 0.0, CONSTANT: 0.0},
          "a constant added to perceived risk",
          alias="sigma0", symbol="σ₀", at_least=0, slider=(0.0, 0.01, 0.0001), **_TARGET)
@@ -87,6 +91,10 @@ _declare("initial_risk", {VARIABLE: None, CONSTANT: 0.01},
          "perceived risk at step 0; none starts the bank at "
          "its target leverage",
          above=0, group=_SHEET)
+_declare("least_start_risk", {AGENTS: 0.1},
+         "under a limit or a floor, perceived risk still starts at this part of its value "
+         "without one, or more",
+         at_least=0, at_most=1, group=_SHEET)
 _declare("initial_share", {VARIABLE: 0.1},
          "the bank's share of the stock at step 0",
          alias="n0", symbol="n₀", above=0, below=1, slider=(0.01, 0.5, 0.01), group=_SHEET)
@@ -174,7 +182,8 @@ SETTINGS = {setting.name: setting for setting in (
     Parameter(0.2, "the part of the run that the summary leaves out", name="burn_in",
               at_least=0, below=1),
     Parameter("auto", "what runs the model", name="engine", choices=("auto", "mesa", "compiled")),
-    Parameter(1, "keep every n-th row; 0 keeps none", name="record_every", at_least=0),
+    Parameter(1, "keep every n-th row; 0 keeps none", name="record_every", at_least=0,
+              at_most=2**63 - 1),
     Parameter(True, "keep each bank's rows", name="record_banks"),
     Parameter(None, "the number of processes or threads", name="workers", kind=int,
               at_least=1, at_most=1_024),

@@ -1,8 +1,9 @@
 """What a parameter is, and the check of a single value."""
 
+import math
 import re
 import reprlib
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -42,6 +43,8 @@ class Parameter:
     per_bank: bool = False  # may stand in one bank's entry
     slider: tuple[float, float, float] | None = None  # a useful range and step, within the limits
     base: str = ""  # for a class: what it must derive from
+    # Sweeps of format 1 know a class by the repr of its parameters, so new fields stay out of it.
+    infinite_is_none: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.kind is None:
@@ -87,6 +90,8 @@ class Parameter:
             value = value.strip()
         if self.optional and (value is None or (type(value) is str and normalise(value) == "none")):
             return None
+        if self.infinite_is_none and _is_infinite(value):
+            return math.inf
         if self.choices:
             return choose(value, self.choices, self.name)
         if self.kind is type:
@@ -120,12 +125,20 @@ class Parameter:
         return InputError(f"{self.name} must be {allowed}, not {reprlib.repr(value)}.{hint}")
 
 
+def _is_infinite(value: Any) -> bool:
+    if isinstance(value, str):
+        return normalise(value) in ("inf", "+inf", "infinity")
+    return isinstance(value, float) and value == math.inf
+
+
 @cache
 def _adapter(kind: type, *limits: float | None) -> TypeAdapter[Any]:
     if kind not in (int, float):
         return TypeAdapter(kind)
     above, at_least, below, at_most = limits
-    bounds = Field(gt=above, ge=at_least, lt=below, le=at_most, allow_inf_nan=False)
+    # Before 2.11, pydantic refuses this option for a whole number.
+    finite: dict[str, Any] = {"allow_inf_nan": False} if kind is float else {}
+    bounds = Field(gt=above, ge=at_least, lt=below, le=at_most, **finite)
     return TypeAdapter(Annotated[kind, bounds])  # type: ignore[arg-type]
 
 

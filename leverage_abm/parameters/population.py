@@ -5,6 +5,13 @@ from collections.abc import Iterator, Mapping
 from statistics import NormalDist
 from typing import Any
 
+_FLOORS = {"risk_floor": 0.0, "max_leverage": None}
+
+
+def own_names(entry: Mapping[str, Any]) -> set[str]:
+    """What a bank's entry settles. Either of the two floors drops the model's value of both."""
+    return {*entry, *(_FLOORS if entry.keys() & _FLOORS else ())}
+
 
 def bank_values(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """The model's `values` as they stand for each bank in turn."""
@@ -18,6 +25,6 @@ def bank_values(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
             memory = (1 - values["risk_decay"]) / values["risk_decay"]
             memory *= math.exp(-values["risk_decay_spread"] * boldness)
             bank["risk_decay"] = 1 / (1 + memory)
-        if "risk_floor" in entry or "max_leverage" in entry:
-            bank |= {"risk_floor": 0.0, "max_leverage": None}
+        if entry.keys() & _FLOORS:
+            bank |= _FLOORS
         yield bank | entry

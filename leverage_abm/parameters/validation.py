@@ -22,17 +22,8 @@ from leverage_abm.parameters.population import bank_values
 Values = dict[str, Any]
 
 _STOCKS = Parameter(None, "the stocks that the bank may hold", name="stocks", kind=list)
-_OPTIONS = {
-    *SETTINGS,
-    "model",
-    "preset",
-    "changes",
-    "seeds",
-    "grid",
-    "out",
-    "scheduler",
-    "progress",
-}
+NOT_IN_FILES = ("workers", "out", "scheduler", "progress")
+_OPTIONS = {*SETTINGS, *NOT_IN_FILES, "model", "preset", "changes", "seeds", "grid"}
 _RESERVED = {*_OPTIONS, "step", "stocks", "rng", "outcome", "error", "cv"}
 
 
@@ -138,8 +129,8 @@ def _unknown(model: str, typed: str, spellings: Mapping[str, str]) -> InputError
         )
     if normalise(typed) in _OPTIONS:
         return InputError(
-            f"{typed} is a setting of the run, not a parameter. Give it as its own option, or "
-            "at the top of the file."
+            f"{typed} is a setting of the run, not a parameter. Give it as its own option"
+            + ("." if normalise(typed) in NOT_IN_FILES else ", or at the top of the file.")
         )
     guess = nearest(typed, spellings)
     hint = f"Did you mean '{spellings[guess]}'? " if guess else ""
@@ -175,7 +166,8 @@ def _checked(values: Values, known: Mapping[str, Parameter]) -> Values:
             values = values | {"banks": json.loads(values["banks"])}
         except (ValueError, RecursionError):
             raise InputError('banks as text must be JSON, like [{}, {"alpha": 0.2}].') from None
-    return {name: known[name].check(value) for name, value in values.items()}
+    checked = {name: known[name].check(value) for name, value in values.items()}
+    return {name: None if value == math.inf else value for name, value in checked.items()}
 
 
 def _bank_label(position: int) -> str:
@@ -209,7 +201,7 @@ def _check_together(model: str, values: Values) -> None:
 
 def check_leverage_limit(values: Mapping[str, Any]) -> None:
     limit, cyclicality = values["max_leverage"], values["cyclicality"]
-    if limit is None:
+    if limit in (None, math.inf):
         return
     if values["risk_floor"] > 0:
         raise InputError("max_leverage and risk_floor both set σ₀. Keep one of them.")

@@ -1,8 +1,11 @@
 """The picture of one run."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from leverage_abm.measures.regimes import FIXED_POINT_CV
@@ -68,6 +71,15 @@ def plot_agents(
             axes.tick_params(labelbottom=False)
     figure.align_ylabels()
     return figure
+
+
+def mark_steps(axes: Axes, steps: list[int], colour: str, label: str = "") -> None:
+    """Dashed lines, as one artist: thousands of separate ones would take many seconds."""
+    if steps:
+        lines = [[(step, 0), (step, 1)] for step in steps]
+        style: dict[str, Any] = {"colors": colour, "linestyles": "--", "linewidths": 1, "zorder": 1}
+        marks = LineCollection(lines, transform=axes.get_xaxis_transform(), label=label, **style)
+        axes.add_collection(marks, autolim=False)
 
 
 def evenly_spread(count: int, most: int) -> np.ndarray:

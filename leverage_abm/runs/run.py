@@ -71,7 +71,7 @@ class Run:
 
     def plot(self) -> "Figure":
         """Seven panels for the agent model; a map's series and phase plot."""
-        from leverage_abm.plots.series import plot_agents, plot_map
+        from leverage_abm.plots.series import mark_steps, plot_agents, plot_map
         from leverage_abm.plots.style import GREY
 
         title = f"The {self.headline()}"
@@ -83,9 +83,7 @@ class Run:
         for axes in figure.axes:
             if axes.get_label() != "phase":
                 first, last = axes.get_xlim()
-                for step in self.scenario.changes:
-                    if first <= step <= last:
-                        axes.axvline(step, color=GREY, linestyle="--", linewidth=1)
+                mark_steps(axes, [s for s in self.scenario.changes if first <= s <= last], GREY)
         return figure
 
     def save(self, folder: str | Path, overwrite: bool = False) -> list[Path]:

@@ -10,12 +10,15 @@ from leverage_abm.errors import InputError, blaming
 from leverage_abm.files.documents import read_document
 from leverage_abm.files.output import plain
 from leverage_abm.parameters import AGENTS, Parameter, canonical, choose, normalise, parameters_of
-from leverage_abm.runs.scenario import Scenario, model_class
+from leverage_abm.parameters.declaration import FORMAT_1_VALUES
+from leverage_abm.parameters.validation import NOT_IN_FILES
+from leverage_abm.registry import MODELS, MissingClass, model_class
+from leverage_abm.runs.scenario import Scenario
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 SHARED_KEYS = ("model", "steps", "preset", "burn_in", "engine", "parameters", "banks", "changes")
-_RUN_KEYS = (*SHARED_KEYS, "seed", "record_every", "record_banks")
+_RUN_KEYS = (*SHARED_KEYS, "seed", "record_every", "record_banks", "model_class")
 _REPORT_KEYS = ("format_version", "summary", "versions")
 
 
@@ -28,12 +31,14 @@ def read_scenario(path: str | Path) -> dict[str, Any]:
         return as_keywords(document, _RUN_KEYS)
 
 
-def check_format_version(version: Any, newest: int) -> None:
-    if Parameter(1, name="format_version", at_least=1).check(version) > newest:
+def check_format_version(version: Any, newest: int) -> int:
+    number = Parameter(1, name="format_version", at_least=1).check(version)
+    if number > newest:
         raise InputError(
             f"its format version is {version!r}, and this release reads up to {newest}. "
             "Upgrade leverage-abm."
         )
+    return number
 
 
 def with_keys(table: dict[str, Any], keys: Iterable[str], what: str) -> dict[str, Any]:
@@ -49,10 +54,15 @@ def as_keywords(document: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]
     if not document:
         raise InputError('it is empty. Start it with a line like model = "agents".')
     given = {normalise(key): value for key, value in document.items()}
-    check_format_version(given.get("format_version", 1), FORMAT_VERSION)
-    model = model_class(given.get("model", AGENTS)).name
+    version = check_format_version(given.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    model: Any = model_class(given.get("model", AGENTS)).name
     known = parameters_of(model)
-    for key in given.keys() - {*keys, *_REPORT_KEYS, "seed", "seeds", "grid"}:
+    for key in given.keys() - {*keys, *_REPORT_KEYS, "seeds", "grid"}:
+        if key in NOT_IN_FILES:
+            raise InputError(f"{key} has no place in a file. Give it as an option or a keyword.")
+        if key in _RUN_KEYS:
+            fix = "Write seeds = [N]." if key == "seed" else "Remove it."
+            raise InputError(f"{key} is for a single run, and has no use here. {fix}")
         if canonical(model, {key: None}, known, lenient=True).keys() <= known.keys():
             raise InputError(f"{key} is a parameter. Move it below a line [parameters].")
 
@@ -61,11 +71,18 @@ def as_keywords(document: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]
     parameters = settings.pop("parameters", {})
     if not isinstance(parameters, dict):
         raise InputError("parameters must be a table: a line [parameters], then name = value.")
+    for key in {normalise(key) for key in parameters} & {*_RUN_KEYS} - {*keys}:
+        raise InputError(f"{key} is for a single run, and has no use here. Remove it.")
     parameters = canonical(model, parameters, known, lenient=True)
     if "banks" in settings and parameters.get("banks") is not None:
         raise InputError("banks is given twice. Keep the [[banks]] tables.")
     if "changes" in settings:
         settings["changes"] = _read_changes(settings["changes"])
+    if version == 1:
+        parameters = FORMAT_1_VALUES.get(model, {}) | parameters
+    if "model_class" in settings:
+        model = MissingClass(model)
+        model.class_name = str(settings.pop("model_class"))
     return parameters | settings | {"model": model}
 
 
@@ -85,6 +102,7 @@ def _read_changes(tables: Any) -> dict[int, dict[str, Any]]:
 def scenario_document(scenario: Scenario) -> dict[str, Any]:
     return {
         "model": scenario.model.name,
+        **({} if scenario.model in MODELS.values() else {"model_class": scenario.model.__name__}),
         "steps": scenario.steps,
         "seed": scenario.seed,
         "burn_in": scenario.burn_in,

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
-from tqdm import tqdm
 
 from leverage_abm.base import BANKRUPT, CycleModel
 from leverage_abm.measures.summary import SUMMARY_TYPES, Summariser
+from leverage_abm.progress import progress_bar
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import BURN_IN, Changes, Scenario
 
@@ -88,7 +88,9 @@ def run_mesa_model(scenario: Scenario, progress: bool = False) -> tuple[CycleMod
         try:
             summariser = Summariser(model, scenario.steps, scenario.burn_in_rows)
             summariser.watch()
-            for step in tqdm(steps, unit=" steps", delay=2, leave=False) if progress else steps:
+            for step in (
+                progress_bar(steps, unit=" steps", delay=2, leave=False) if progress else steps
+            ):
                 if not model.running:
                     break
                 if step in scenario.changes:

@@ -72,7 +72,7 @@ def test_a_pinned_run_keeps_step_on_the_same_seed(session):
 def test_each_cell_of_the_map_points_at_its_parameters():
     cells = stability_map.compute_cells("riskiness", "policy_strength", {"risk_decay": 0.3})
     chart = stability_map.map_chart(cells)
-    points = [point for series in chart["series"] for point in series["data"]]
+    points = [point for s in chart["series"] if s["type"] == "heatmap" for point in s["data"]]
     assert len(points) == stability_map.POINTS**2
     for column, row, _, position in points[::97]:
         labels = chart["xAxis"]["data"][column], chart["yAxis"]["data"][row]

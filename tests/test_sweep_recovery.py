@@ -180,7 +180,7 @@ def test_folders_that_hold_no_sound_sweep(stored, tmp_path):
         (sound[:50], "damaged"),
         ("[]", "damaged"),
         (sound.replace("0.25", "0.26"), "edited"),
-        (sound.replace('"format_version": 1', '"format_version": 9'), "Upgrade"),
+        (sound.replace('"format_version": 2', '"format_version": 9'), "Upgrade"),
     ]:
         manifest.write_text(text)
         with pytest.raises(ValueError, match=message):

@@ -13,7 +13,7 @@ from leverage_abm.base import CycleModel
 from leverage_abm.parameters import choose
 from leverage_abm.progress import progress_bar
 from leverage_abm.runs import Scenario, run_scenario
-from leverage_abm.sweeps.design import check_count
+from leverage_abm.sweeps.identity import class_labels
 from leverage_abm.sweeps.study import Study
 
 _MOST_VALUES, _MOST_PEAKS = 10_000, 200
@@ -37,14 +37,14 @@ def bifurcation(
     level, and a failed run has one with NaN. The columns are the parameter, `regime` and `column`.
     """
     settings: dict[str, Any] = {"steps": steps, "burn_in": burn_in, "engine": "auto"}
-    study = Study.checked(model, {parameter: values}, [seed], preset, fixed, **settings)
-    check_count(len(study), _MOST_VALUES, " for a bifurcation diagram")
+    limit = (_MOST_VALUES, " for a bifurcation diagram")
+    study = Study.checked(model, {parameter: values}, [seed], preset, fixed, limit, **settings)
     [(name, values)] = study.design.columns.items()
     opening = run_scenario(replace(study.first, steps=0, engine="mesa", record_every=1))
     column = choose(column, opening.series.columns, "column")
 
     rows, warned = [], False
-    labels = study.design.labels()[name]
+    labels = study.design.labels(class_labels(study))[name]
     for value, label in zip(
         progress_bar(values, unit=" runs", delay=2, leave=False), labels, strict=True
     ):

@@ -16,7 +16,7 @@ from leverage_abm.cli import options
 def sweep(file: Path, out: Path | None, **settings: str | None) -> None:
     """Run a model over a grid of parameters, and write a table and a picture."""
     from leverage_abm import sweeps
-    from leverage_abm.files.output import csv_bytes, write_beside
+    from leverage_abm.files.output import csv_pieces, write_beside
     from leverage_abm.plots.style import render
     from leverage_abm.plots.sweeps import plot_sweep
 
@@ -25,9 +25,8 @@ def sweep(file: Path, out: Path | None, **settings: str | None) -> None:
     table = sweeps.sweep(**keywords, out=folder)
     counts = table["outcome"].value_counts().items()
     click.echo(f"{len(table):,} runs: {', '.join(f'{count:,} {name}' for name, count in counts)}.")
+    # The table comes first, so that no trouble with the picture can cost it.
+    written = write_beside(folder / "results.csv", csv_pieces(table))
     picture = plot_sweep(table, f"{file.stem} ({keywords['model']})")
-    written = (
-        write_beside(folder / "results.csv", csv_bytes(table)),
-        write_beside(folder / "sweep.png", render(picture, "png")),
-    )
-    click.echo(f"Wrote {', '.join(path.name for path in written)} in {folder}")
+    drawn = write_beside(folder / "sweep.png", render(picture, "png"))
+    click.echo(f"Wrote {written.name}, {drawn.name} in {folder}")

@@ -11,7 +11,7 @@ from leverage_abm.dashboard.charts import Option, axis
 from leverage_abm.errors import InputError
 from leverage_abm.measures.regimes import over_seeds
 from leverage_abm.parameters import VARIABLE, parameters_of
-from leverage_abm.plots.style import CATEGORY_COLOURS, HEAT
+from leverage_abm.plots.style import CATEGORY_COLOURS, HEAT, RED
 from leverage_abm.plots.sweeps import axis_label
 from leverage_abm.sweeps import sweep
 
@@ -52,6 +52,11 @@ def map_chart(cells: pd.DataFrame) -> Option:
         colour = CATEGORY_COLOURS.get(regime)
         series.append({"type": "heatmap", "name": regime, "data": data, "color": colour})
     failed = [one["name"] for one in series if one["color"]]
+    some = cells.index[(cells["failed"] > 0) & cells["regime"].isin(["cycles", "fixed point"])]
+    if len(some):
+        failed.append("some runs failed")
+        marks = {"type": "scatter", "name": failed[-1], "symbolSize": 5, "silent": True}
+        series.append(marks | {"data": [divmod(at, POINTS) for at in some], "color": RED})
     return {
         "animation": False,
         "grid": {"left": 72, "right": 90, "top": 32, "bottom": 50},

@@ -121,12 +121,12 @@ def _defuse(cell: Any) -> Any:
     return "'" + cell if is_formula else cell
 
 
-def plain(value: Any) -> Any:
-    """`value` as JSON can hold it. A class becomes its name."""
+def plain(value: Any, labels: Mapping[type, str] | None = None) -> Any:
+    """`value` as JSON can hold it. A class becomes its label, which is by default its name."""
     if isinstance(value, type):
-        return value.__name__
+        return (labels or {}).get(value, value.__name__)
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): plain(item, labels) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [plain(item, labels) for item in value]
     return value

@@ -34,9 +34,8 @@ class MapModel(CycleModel):
         self.state = self.map.start(self.given)
 
     def apply_parameters(self) -> None:
-        named = {
-            name: self.parameters[name] for name in self.changing if name in self.given._fields
-        }
+        wanted = self.map_parameters(self.parameters)._asdict()
+        named = {name: value for name, value in wanted.items() if name in self.changing}
         self.given = given = self.given._replace(**named)
         floor, limit = self.parameters["risk_floor"], self.parameters["max_leverage"]
         if moves_floor(self.changing, limit):

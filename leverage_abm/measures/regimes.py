@@ -6,19 +6,37 @@ import numpy as np
 import pandas as pd
 
 FIXED_POINT_CV = 1e-6  # a price that varies by less stands still
+_REGIMES = ("bankrupt", "cycles", "diverged", "error", "fixed point", "running")
+
+
+def _regime_codes(table: pd.DataFrame) -> np.ndarray:
+    """Positions in _REGIMES. Millions of rows of text would take gigabytes."""
+    codes, outcomes = pd.factorize(table["outcome"])
+    as_regime = [_REGIMES.index("cycles" if one == "completed" else one) for one in outcomes]
+    codes = np.array(as_regime, dtype=np.int8)[codes]
+    codes[(table["cv"] < FIXED_POINT_CV).to_numpy()] = _REGIMES.index("fixed point")
+    return codes
 
 
 def regimes(table: pd.DataFrame) -> pd.Series:
     """Each run's regime: fixed point or cycles if it completed, or else its outcome."""
-    moving = np.where(table["cv"] < FIXED_POINT_CV, "fixed point", "cycles")
-    return table["outcome"].where(table["outcome"] != "completed", moving).rename("regime")
+    names = np.array(_REGIMES, dtype=object)[_regime_codes(table)]
+    return pd.Series(names, index=table.index, name="regime")
 
 
-def over_seeds(table: pd.DataFrame, swept: Sequence[str]) -> pd.DataFrame:
-    """A row for each parameter set: the mean CV of its completed runs, and its commonest regime."""
-    by_set = table.assign(regime=regimes(table)).groupby(list(swept), dropna=False, sort=False)
-    cells = by_set["cv"].mean().reset_index()
-    codes, names = pd.factorize(by_set.obj["regime"], sort=True)
-    counts = np.zeros((len(cells), len(names)), dtype=int)
-    np.add.at(counts, (by_set.ngroup().to_numpy(), codes), 1)
-    return cells.assign(regime=names[counts.argmax(axis=1)])
+def over_seeds(table: pd.DataFrame, swept: Sequence[str], measure: str = "cv") -> pd.DataFrame:
+    """A row for each parameter set, with its commonest regime.
+
+    `measure` is the mean over the runs that have a value, and `failed` is the share of the runs
+    that have none or did not complete.
+    """
+    by_set = table.groupby(list(swept), dropna=False, sort=False)
+    cells = by_set[measure].mean().reset_index()
+    sets, codes = by_set.ngroup().to_numpy(), _regime_codes(table)
+    counts = np.bincount(sets * len(_REGIMES) + codes, minlength=len(cells) * len(_REGIMES))
+    counts = counts.reshape(len(cells), -1)
+    lacking = ((table["outcome"] != "completed") | table[measure].isna()).to_numpy()
+    return cells.assign(
+        regime=np.array(_REGIMES, dtype=object)[counts.argmax(axis=1)],
+        failed=np.bincount(sets[lacking], minlength=len(cells)) / counts.sum(axis=1),
+    )

@@ -26,6 +26,7 @@ class Check:
     seeds: int | None
     above: float | None
     below: float | None
+    left_out: int = 0  # seeds at which it is undefined, as when the run failed
 
     @property
     def rule(self) -> str | None:
@@ -43,23 +44,25 @@ class Check:
     @property
     def measured(self) -> str:
         error = "" if self.standard_error is None else f" ± {self.standard_error:.2g}"
-        error += " (one seed)" * (self.seeds == 1)
+        if self.left_out:
+            error += f" ({self.seeds} of {(self.seeds or 0) + self.left_out} seeds)"
+        elif self.seeds == 1:
+            error += " (one seed)"
         return f"{self.value:.3g}{error}" if math.isfinite(self.value) else "undefined"
 
 
 def check(
     statistic: str, values: ArrayLike, *, above: float | None = None, below: float | None = None
 ) -> Check:
-    """`values` is one number, or one a seed. Seeds at which it is undefined are left out."""
+    """`values` is one number, or one a seed. Seeds at which it is undefined are counted apart."""
     samples = np.asarray(values, dtype=float)
     if samples.ndim == 0:
         return Check(statistic, float(samples), None, None, above, below)
-    samples = samples[np.isfinite(samples)]
+    total, samples = len(samples), samples[np.isfinite(samples)]
     count = len(samples)
     error = float(samples.std(ddof=1) / math.sqrt(count)) if count > 1 else None
-    return Check(
-        statistic, float(samples.mean()) if count else math.nan, error, count, above, below
-    )
+    mean = float(samples.mean()) if count else math.nan
+    return Check(statistic, mean, error, count, above, below, total - count)
 
 
 def near(statistic: str, values: ArrayLike, target: float, tolerance: float = 0.05) -> Check:
@@ -86,6 +89,7 @@ class Claim:
                 "value": one.value if math.isfinite(one.value) else None,
                 "standard_error": one.standard_error,
                 "seeds": one.seeds,
+                "seeds_left_out": one.left_out,
                 "rule": one.rule,
                 "passed": one.passed,
             }

@@ -10,6 +10,7 @@ from leverage_abm.plots.style import (
     CATEGORY_COLOURS,
     GREY,
     INK,
+    LARGEST_DRAWN,
     ORANGE,
     RED,
     as_text,
@@ -23,6 +24,11 @@ from leverage_abm.plots.sweeps import axis_label
 @look()
 def plot_bifurcation(table: pd.DataFrame) -> Figure:
     parameter, _, column = table.columns
+    if (
+        table[parameter].dtype.kind not in "fi"
+        or not (table[parameter].abs() < LARGEST_DRAWN).all()
+    ):
+        table = table.assign(**{parameter: table[parameter].map(as_text)})
     figure = new_figure(10, 6)
     axes = figure.subplots()
     axes.plot(table[parameter], table[column], ".", ms=2, mew=0, color=INK, rasterized=True)

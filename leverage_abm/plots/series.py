@@ -20,6 +20,7 @@ from leverage_abm.plots.style import (
     look,
     new_figure,
 )
+from leverage_abm.plots.style import evenly_spread as evenly_spread
 
 _MOST_LINES = 200  # more would only add ink
 _MAP_WINDOW = 500
@@ -80,11 +81,6 @@ def mark_steps(axes: Axes, steps: list[int], colour: str, label: str = "") -> No
         style: dict[str, Any] = {"colors": colour, "linestyles": "--", "linewidths": 1, "zorder": 1}
         marks = LineCollection(lines, transform=axes.get_xaxis_transform(), label=label, **style)
         axes.add_collection(marks, autolim=False)
-
-
-def evenly_spread(count: int, most: int) -> np.ndarray:
-    """At most `most` of the positions below `count`, from the first to the last."""
-    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
 
 
 def _plot_crowd(axes: Axes, columns: pd.DataFrame, label: str) -> None:

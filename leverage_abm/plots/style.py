@@ -4,6 +4,7 @@ import io
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
@@ -13,6 +14,7 @@ BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#222222", "#999999"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED)
 HEAT = "viridis"
+LARGEST_DRAWN = 1e150  # larger numbers overflow an axis
 # None of these occurs in viridis.
 CATEGORY_COLOURS = {
     "fixed point": "#DCE9F5",
@@ -82,3 +84,8 @@ def legend_above(axes: Axes) -> None:
 def as_text(label: object) -> str:
     """A user's text, kept from being read as mathematics."""
     return str(label).replace("$", r"\$")
+
+
+def evenly_spread(count: int, most: int) -> np.ndarray:
+    """At most `most` of the positions below `count`, from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))

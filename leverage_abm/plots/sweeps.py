@@ -5,16 +5,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from leverage_abm.measures.regimes import FIXED_POINT_CV as FIXED_POINT_CV
 from leverage_abm.measures.regimes import over_seeds as over_seeds
 from leverage_abm.measures.regimes import regimes as regimes
-from leverage_abm.parameters import MODEL_NAMES, parameters_of
-from leverage_abm.plots.style import BLUE, CATEGORY_COLOURS, HEAT, as_text, look, new_figure
+from leverage_abm.parameters import MODEL_NAMES, choose, parameters_of
+from leverage_abm.plots.style import (
+    BLUE,
+    CATEGORY_COLOURS,
+    HEAT,
+    LARGEST_DRAWN,
+    RED,
+    as_text,
+    evenly_spread,
+    look,
+    new_figure,
+)
 
 CV_LABEL = "CV of the price"
 
@@ -27,26 +38,32 @@ def axis_label(name: str) -> str:
     return as_text(name)
 
 
+def measure_label(name: str) -> str:
+    return CV_LABEL if name == "cv" else as_text(name)
+
+
 @look()
-def plot_sweep(table: pd.DataFrame, title: str = "") -> Figure:
-    """The CV of the price against the first one or two parameters that vary in `table`."""
-    swept = list(table.columns[: table.columns.get_loc("seed")])
+def plot_sweep(table: pd.DataFrame, title: str = "", measure: str = "cv") -> Figure:
+    """A measure against the first one or two parameters that vary in a sweep's `table`."""
+    place = table.columns.get_loc("seed")
+    numbers = [name for name in table.columns[place + 1 :] if table[name].dtype.kind in "fi"]
+    measure = choose(measure, numbers, "measure")
+    swept = list(table.columns[:place])
     varied = [name for name in swept if table[name].nunique(dropna=False) > 1] or swept
     if len(varied) > 2:
         title += f"\npooled over {', '.join(varied[2:])}"
     figure = new_figure(9, 6.2, title.strip())
-    axes = figure.subplots()
-    if len(varied) < 2:
-        draw_line(axes, table, varied[0] if varied else "seed")
+    if len(varied) >= 2:
+        draw_heat_map(figure.subplots(), over_seeds(table, varied[:2], measure))
     else:
-        draw_heat_map(axes, over_seeds(table, varied[:2]))
+        draw_line(figure.subplots(), table, varied[0] if varied else "seed", measure)
     return figure
 
 
 def _place(axes: Axes, axis: str, values: pd.Series) -> pd.Series:
     """Label an axis, choose its scale, and give each of `values` a coordinate on it."""
     axes.set(**{f"{axis}label": axis_label(str(values.name))})
-    if values.dtype.kind in "fi" and values.notna().all():
+    if values.dtype.kind in "fi" and (values.abs() < LARGEST_DRAWN).all():
         levels = np.unique(values)
         if len(levels) > 2 and levels[0] > 0 and levels[-1] >= 20 * levels[0]:
             gaps, log_gaps = np.diff(levels), np.diff(np.log(levels))
@@ -56,41 +73,49 @@ def _place(axes: Axes, axis: str, values: pd.Series) -> pd.Series:
         if len(levels) <= 6:
             getattr(axes, f"set_{axis}ticks")(levels)
         return values
-    codes, names = pd.factorize(values.map(lambda value: "none" if pd.isna(value) else str(value)))
-    labels = [as_text(name if len(name) < 25 else name[:22] + "…") for name in names]
-    getattr(axes, f"set_{axis}ticks")(range(len(names)), labels)
+    codes, levels = pd.factorize(values, sort=values.dtype.kind == "f", use_na_sentinel=False)
+    names = [
+        "none" if pd.isna(v) else f"{v:.4g}" if isinstance(v, float) else str(v) for v in levels
+    ]
+    shown = evenly_spread(len(names), 12)
+    labels = [as_text(names[at] if len(names[at]) < 25 else names[at][:22] + "…") for at in shown]
+    getattr(axes, f"set_{axis}ticks")(shown, labels)
     return pd.Series(codes, index=values.index)
 
 
-def draw_line(axes: Axes, table: pd.DataFrame, name: str) -> None:
+def draw_line(axes: Axes, table: pd.DataFrame, name: str, measure: str = "cv") -> None:
+    """The measure's mean, and below it in a panel of their own the runs that lack one."""
     places = _place(axes, "x", table[name])
-    cv = table["cv"].groupby(places)
-    mean = cv.mean()
-    axes.plot(mean, marker="o", markersize=4, color=BLUE, label="mean of the completed runs")
-    if cv.size().max() > 1:
-        band = (cv.quantile(0.1), cv.quantile(0.9))
-        axes.fill_between(
-            mean.index, *band, color=BLUE, alpha=0.2, lw=0, label="10% to 90% of them"
-        )
-    edges = _edges(mean.index.to_numpy(float), axes.get_xscale())
-    below = np.zeros(len(mean))
-    for outcome, colour in CATEGORY_COLOURS.items():
-        share = (table["outcome"] == outcome).groupby(places).mean().to_numpy()
-        if share.any():
-            axes.stairs(
-                below + share,
-                edges,
-                baseline=below,
-                fill=True,
-                color=colour,
-                alpha=0.6,
-                zorder=0,
-                transform=axes.get_xaxis_transform(),
-                label=f"{outcome} (share of runs)",
-            )
+    values = table[measure].where(table[measure].abs() < LARGEST_DRAWN)
+    by_place = values.groupby(places)
+    mean = by_place.mean()
+    label = "mean of the runs with a value" if values.isna().any() else "mean"
+    axes.plot(mean, marker="o", markersize=4, color=BLUE, label=label)
+    if by_place.size().max() > 1:
+        band = (by_place.quantile(0.1), by_place.quantile(0.9))
+        axes.fill_between(mean.index, *band, color=BLUE, alpha=0.2, lw=0, label="10% to 90%")
+    axes.set_ylabel(measure_label(measure))
+    if not values.min() < 0:
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+
+    kinds = {outcome: table["outcome"] == outcome for outcome in CATEGORY_COLOURS}
+    kinds["completed, with no finite value"] = (table["outcome"] == "completed") & values.isna()
+    shares = {
+        kind: rows.groupby(places).mean().to_numpy() for kind, rows in kinds.items() if rows.any()
+    }
+    if shares:
+        panel = axes.inset_axes((0, -0.34, 1, 0.28), sharex=axes)
+        panel.set(xlabel=axes.get_xlabel(), ylabel="share of runs", ylim=(0, 1))
+        panel.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.set_xlabel("")
+        axes.tick_params(labelbottom=False)
+        edges, below = _edges(mean.index.to_numpy(float), axes.get_xscale()), np.zeros(len(mean))
+        for kind, share in shares.items():
+            colour = CATEGORY_COLOURS.get(kind, RED)
+            panel.stairs(below + share, edges, baseline=below, fill=True, color=colour)
+            axes.fill_between([], [], color=colour, label=kind)
             below = below + share
-    axes.set(ylabel=CV_LABEL, ylim=(0, 1.05 * axes.get_ylim()[1]))
-    axes.figure.legend(loc="outside lower center", ncols=2)
+    axes.figure.legend(loc="outside lower center", ncols=3)
 
 
 def _edges(levels: np.ndarray, scale: str) -> np.ndarray:
@@ -109,10 +134,17 @@ def draw_heat_map(
     bar: bool = True,
     legend: bool = True,
 ) -> None:
-    """Colour the `cells` of `over_seeds` by CV where they cycle, and by regime elsewhere."""
-    across, up = cells.columns[:2]
+    """Colour the `cells` of `over_seeds` by their measure, or by regime where it has no meaning.
+
+    A cross marks a cell whose colour leaves out some of its runs, which failed.
+    """
+    across, up, measure = cells.columns[:3]
+    regime = cells["regime"]
+    if measure != "cv":  # at a fixed point the CV is round-off, but other measures stand
+        regime = regime.replace("fixed point", "cycles")
+    values = cells[measure].where((regime == "cycles") & (cells[measure].abs() < LARGEST_DRAWN))
+    regime = regime.mask((regime == "cycles") & values.isna(), "no finite value")
     cells = cells.assign(x=_place(axes, "x", cells[across]), y=_place(axes, "y", cells[up]))
-    cells["cv"] = cells["cv"].where(cells["regime"] == "cycles")
     across_levels, up_levels = np.unique(cells["x"]), np.unique(cells["y"])
     is_grid = len(across_levels) * len(up_levels) <= 2 * len(cells)
 
@@ -124,19 +156,27 @@ def draw_heat_map(
         edges = _edges(across_levels, axes.get_xscale()), _edges(up_levels, axes.get_yscale())
         return axes.pcolormesh(*edges, grid.to_numpy(float), rasterized=True, **colours)
 
-    if cells["cv"].notna().any():
-        lowest, highest = limits or (cells["cv"].min(), cells["cv"].max())
-        painted = paint(cells["cv"], cmap=HEAT, norm=LogNorm(lowest, highest))
+    if values.notna().any():
+        lowest, highest = limits or (values.min(), values.max())
+        on_log = lowest > 0 and (measure == "cv" or highest > 30 * lowest)
+        painted = paint(values, cmap=HEAT, norm=(LogNorm if on_log else Normalize)(lowest, highest))
         if bar:
-            scale = axes.figure.colorbar(painted, ax=axes, label=f"{CV_LABEL} (log scale)")
-            multiples = (1, 2, 3, 5, 7) if highest < 30 * lowest else (1,)
-            scale.locator, scale.formatter = LogLocator(subs=multiples), FormatStrFormatter("%.3g")
-            scale.minorformatter = NullFormatter()
-    patches = []
-    for regime, colour in CATEGORY_COLOURS.items():
-        inside = cells["regime"] == regime
-        if inside.any():
+            label = measure_label(measure) + " (log scale)" * bool(on_log)
+            scale = axes.figure.colorbar(painted, ax=axes, label=label)
+            if on_log:
+                scale.locator = LogLocator(subs=(1, 2, 3, 5, 7) if highest < 30 * lowest else (1,))
+                scale.formatter, scale.minorformatter = FormatStrFormatter("%.3g"), NullFormatter()
+    keys: list[Any] = []
+    for name, colour in (CATEGORY_COLOURS | {"no finite value": RED}).items():
+        if (inside := regime == name).any():
             paint(inside.astype(float).where(inside), cmap=ListedColormap([colour]))
-            patches.append(Patch(facecolor=colour, edgecolor="grey", label=regime))
-    if patches and legend:
-        axes.figure.legend(handles=patches, loc="outside lower center", ncols=len(patches))
+            keys.append(Patch(facecolor=colour, edgecolor="grey", label=name))
+    marked = cells[(cells.get("failed", 0) > 0) & regime.isin(["cycles", "fixed point"])]
+    if len(marked):
+        size = np.clip(220 / max(len(across_levels), len(up_levels)), 1.5, 8)
+        cross: dict[str, Any] = {"marker": "x", "linestyle": "none", "color": RED}
+        axes.plot(marked["x"], marked["y"], markersize=size, markeredgewidth=size / 4, **cross)
+        label = f"some runs failed (up to {marked['failed'].max():.0%})"
+        keys.append(Line2D([], [], label=label, **cross))
+    if keys and legend:
+        axes.figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 4))

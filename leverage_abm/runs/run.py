@@ -72,10 +72,10 @@ class Run:
     def plot(self) -> "Figure":
         """Seven panels for the agent model; a map's series and phase plot."""
         from leverage_abm.plots.series import mark_steps, plot_agents, plot_map
-        from leverage_abm.plots.style import GREY
+        from leverage_abm.plots.style import GREY, LARGEST_DRAWN
 
         title = f"The {self.headline()}"
-        series = self.series.where(self.series.abs() < 1e150)  # larger ones overflow an axis
+        series = self.series.where(self.series.abs() < LARGEST_DRAWN)
         if self.scenario.model.name == AGENTS:
             figure = plot_agents(series, self._banks, list(self.failures.values()), title)
         else:

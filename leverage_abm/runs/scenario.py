@@ -68,16 +68,20 @@ class Scenario:
         return int(self.burn_in * self.steps)
 
 
+def can_compile(model: type[CycleModel], values: Mapping[str, Any]) -> bool:
+    # A subclass may override anything, which the compiled code would not see.
+    return model in MAPS.values()
+
+
 def _pick_engine(engine: str, model: type[CycleModel], has_changes: bool) -> str:
     engine = SETTINGS["engine"].check(engine)
-    # A subclass of a map may override anything, which the compiled code would not see.
-    can_compile = model in MAPS.values() and not has_changes
-    if engine == "compiled" and not can_compile:
+    compilable = can_compile(model, {}) and not has_changes
+    if engine == "compiled" and not compilable:
         raise InputError(
             "The compiled engine runs only the two maps, with no subclass and no scheduled "
             "changes. Use the engine 'mesa' or 'auto'."
         )
-    return "compiled" if engine != "mesa" and can_compile else "mesa"
+    return "compiled" if engine != "mesa" and compilable else "mesa"
 
 
 def _check_changes(

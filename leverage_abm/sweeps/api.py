@@ -5,27 +5,37 @@ import tempfile
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
-from tqdm import tqdm
 
 from leverage_abm.base import CycleModel
 from leverage_abm.errors import InputError, SweepError, describe_os_error
 from leverage_abm.parameters import SETTINGS
+from leverage_abm.progress import progress_bar
 from leverage_abm.runs.scenario import BURN_IN, Changes
 from leverage_abm.sweeps import cluster
 from leverage_abm.sweeps.batch import batch_run_blocks
-from leverage_abm.sweeps.blocks import SCHEMA, Block, plan_layout, seconds_per_run
+from leverage_abm.sweeps.blocks import SCHEMA, Block, Layout, plan_layout, seconds_per_run
 from leverage_abm.sweeps.design import Design
+from leverage_abm.sweeps.identity import (
+    as_stored,
+    check_same,
+    class_labels,
+    describe,
+    swept_columns,
+)
 from leverage_abm.sweeps.processes import run_in_processes
-from leverage_abm.sweeps.store import Store, open_store, read_store
-from leverage_abm.sweeps.study import Study, describe_set
+from leverage_abm.sweeps.store import Store, find_store, open_store, read_store
+from leverage_abm.sweeps.study import Study
+from leverage_abm.sweeps.table import assemble
+from leverage_abm.version import package_versions
 
 _PROCESS_START_SECONDS = 2.0
+_MOST_ON_WINDOWS = 60  # a pool there can wait on no more
 
 
 def sweep(
@@ -71,35 +81,56 @@ def sweep(
         engine=engine,
         changes=changes,
     )
+    return assemble(*_run_study(study, workers, out, scheduler, progress))
+
+
+def _run_study(
+    study: Study, workers: int | None, out: str | Path | None, scheduler: Any, progress: bool
+) -> tuple[Design, list[int], str, list[pa.Table]]:
     workers = SETTINGS["workers"].check(workers)
     if scheduler is not None and workers is not None:
         raise InputError("With a scheduler, the cluster decides the workers. Leave workers out.")
+    description = None
+    if out is not None and (found := find_store(Path(out))):
+        study, description = as_stored(study, found.study, found.format_version), found.study
+        python = found.versions.get("python", "")
+        check_same(study, description, found.format_version, python, Path(out))
 
     with ExitStack() as stack:
-        client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
-        processes, threads = (
-            (max(cluster.slots(client), 8), 1) if client else _share(study, workers)
-        )
-        folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         kept = f"Finished blocks are kept in {out}, and the same command resumes." if out else ""
         try:
-            layout = plan_layout(study, processes, threads)
-            store = stack.enter_context(open_store(Path(folder), study.description(), layout))
-            parts = _run_missing(study, store, client, processes, threads, progress)
+            crew = None
+            if scheduler is not None:
+                client = stack.enter_context(cluster.connect(scheduler))
+                crew = cluster.Crew(client, has_own_code=bool(study.classes))
+            processes, threads = (max(crew.slots, 8), 1) if crew else _share(study, workers)
+            layout, store = plan_layout(study, processes, threads), None
+            if out is None and processes > 1 and not crew:  # their rows come back by the disk
+                out, description = stack.enter_context(tempfile.TemporaryDirectory()), {}
+            if out is not None:
+                description = describe(study) if description is None else description
+                columns, versions = tuple(SCHEMA.names), crew.versions[0] if crew else None
+                opened = open_store(Path(out), description, layout, columns, versions)
+                store = stack.enter_context(opened)
+                layout = store.layout
+            parts = _run_missing(study, layout, store, crew, processes, threads, progress)
         except (OSError, SweepError) as error:
             problem = describe_os_error(error) if isinstance(error, OSError) else str(error)
             raise SweepError(f"{problem} {kept}".strip()) from None
         except KeyboardInterrupt as stop:
             stop.add_note(kept)
             raise
-    return _assemble(store, parts)
+    design = replace(study.design, columns=study.design.labels(class_labels(study)))
+    return design, study.seeds, study.first.engine, parts
 
 
 def load_sweep(folder: str | Path) -> pd.DataFrame:
     """The table that `sweep` stored. If blocks are missing it warns, and `attrs` says so too."""
     store = read_store(Path(folder))
-    parts = [store.parts.read(block) for block in range(len(store.layout))]
-    table = _assemble(store, [part for part in parts if part is not None])
+    found = (store.parts.read(block) for block in range(len(store.layout)))
+    parts = [store.parts.schema.empty_table(), *(part for part in found if part is not None)]
+    design = Design(store.study["design"] == "grid", swept_columns(store.study))
+    table = assemble(design, store.study["seeds"], store.study["engine"], parts)
     if table.attrs["partial"]:
         warnings.warn(
             f"The sweep in {folder} is partial: {len(table):,} of {table.attrs['runs']:,} runs. "
@@ -115,62 +146,54 @@ def _share(study: Study, workers: int | None) -> tuple[int, int]:
     if study.first.engine == "compiled":
         return 1, workers or cores or 1
     is_brief = len(study) * seconds_per_run(study) < _PROCESS_START_SECONDS and not study.classes
-    return workers or (1 if is_brief else cores or 1), 1
+    processes = workers or (1 if is_brief else cores or 1)
+    return min(processes, _MOST_ON_WINDOWS) if os.name == "nt" else processes, 1
 
 
 def _run_missing(
-    study: Study, store: Store, client: Any, processes: int, threads: int, progress: bool
+    study: Study,
+    layout: Layout,
+    store: Store | None,
+    crew: cluster.Crew | None,
+    processes: int,
+    threads: int,
+    progress: bool,
 ) -> list[pa.Table]:
-    found = {block: store.parts.read(block) for block in range(len(store.layout))}
+    found = {block: store.parts.read(block) if store else None for block in range(len(layout))}
     missing = [block for block, part in found.items() if part is None]
-    for block in missing:
-        store.parts.path(block).unlink(missing_ok=True)  # a damaged part must not pass for done
+    if store and missing:
+        for block in missing:
+            store.parts.set_aside(block)
+        for versions in crew.versions if crew else [package_versions()]:
+            store = store.worked_on_with(versions)
     done = sum(len(part) for part in found.values() if part is not None)
-    blocks = (Block.of(study, store.layout, block) for block in missing)
+    blocks = (Block.of(study, layout, block) for block in missing)
+    bar = progress_bar(total=len(study), initial=done, unit=" runs", smoothing=0, show=progress)
 
-    with tqdm(
-        total=len(study), initial=done, unit=" runs", smoothing=0, disable=not progress
-    ) as bar:
-
-        def deliver(block: int, part: pa.Table) -> None:
+    def deliver(block: int, part: pa.Table) -> None:
+        if store:
             store.parts.write(block, part)
-            found[block] = part
-            bar.update(len(part))
+        found[block] = part.select(list(store.parts.columns)) if store else part
+        bar.update(len(part))
 
-        def collect(block: int) -> None:
-            found[block] = part = store.parts.read(block)
-            if part is None:
-                raise SweepError(f"{store.parts.path(block)} was damaged as it was written.")
-            bar.update(len(part))
+    def collect(block: int) -> None:
+        assert store
+        found[block] = part = store.parts.read(block)
+        if part is None:
+            raise SweepError(f"{store.parts.path(block)} was damaged as it was written.")
+        bar.update(len(part))
 
-        if client:
-            cluster.run_on_cluster(client, blocks, deliver)
-        elif min(processes, len(missing)) > 1:
+    def note_latecomer(versions: dict[str, str]) -> None:
+        nonlocal store
+        store = store and store.worked_on_with(versions)
+
+    with bar:
+        if crew:
+            crew.run(blocks, deliver, note_latecomer)
+        elif store and min(processes, len(missing)) > 1:
             run_in_processes(list(blocks), store.parts, min(processes, len(missing)), collect)
         elif missing:
             batch_run_blocks(list(blocks), deliver, threads=threads)
-    return list(found.values())
-
-
-def _assemble(store: Store, parts: list[pa.Table]) -> pd.DataFrame:
-    results = pa.concat_tables([SCHEMA.empty_table(), *parts])
-    if store.layout.seeds_per_block < store.layout.seeds:
-        results = results.sort_by("run")
-    study = store.study
-    sets, seeds = np.divmod(results["run"].to_numpy(), len(study["seeds"]))
-    design = Design(study["design"] == "grid", dict(study["swept"]))
-    inputs = pd.DataFrame({**design.at(sets), "seed": np.array(study["seeds"])[seeds]})
-    table = pd.concat([inputs, results.drop_columns("run").to_pandas()], axis=1)
-    table["engine"] = study["engine"]
-    runs = store.layout.sets * store.layout.seeds
-    table.attrs = {"runs": runs, "partial": len(table) < runs}
-
-    errors = table[table["error"].notna()]
-    if len(errors):
-        first = errors.iloc[0]
-        warnings.warn(
-            f"{len(errors):,} of {len(table):,} runs raised an exception; see the error column. "
-            f"The first, at {describe_set(first[inputs.columns].to_dict())}: {first['error']}",
-            stacklevel=3,
-        )
-    return table
+    parts = list(found.values())
+    found.clear()  # Mesa keeps its models, and so `deliver`, until the next garbage collection
+    return parts

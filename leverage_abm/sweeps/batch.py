@@ -4,6 +4,8 @@ batch_run keeps all results until the end, and loses them all to one exception. 
 one-step model, whose step runs a whole block and hands the rows on at once.
 """
 
+import multiprocessing
+import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -36,6 +38,13 @@ def batch_run_blocks(
     mesa.batch_run(
         BlockModel, parameters, number_processes=processes, max_steps=1, display_progress=False
     )
+
+
+def store_in_worker(write: Deliver, block: int, part: pa.Table) -> None:
+    write(block, part)
+    supervisor = multiprocessing.parent_process()
+    if supervisor and not supervisor.is_alive():
+        os._exit(1)  # reporting back would only print a traceback
 
 
 def pack(block: Block) -> bytes:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Callable, Iterable, Mapping, Sized
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -13,7 +13,7 @@ import pandas as pd
 
 from leverage_abm.errors import InputError, blaming
 from leverage_abm.files.output import plain
-from leverage_abm.parameters import Parameter
+from leverage_abm.parameters import Parameter, normalise
 from leverage_abm.runs.scenario_files import with_keys
 
 MOST_RUNS = 20_000_000
@@ -48,12 +48,15 @@ class Design:
             places = np.unravel_index(points, [len(column) for column in self.columns.values()])
         return {n: array[at] for (n, array), at in zip(self._arrays.items(), places, strict=True)}
 
-    def labels(self) -> dict[str, list[Any]]:
-        """The columns as a table shows them: a class by its name, a list of banks as JSON."""
+    def labels(self, classes: Mapping[type, str] | None = None) -> dict[str, list[Any]]:
+        """The columns as a table shows them: a class by its label, a list of banks as JSON."""
+
+        def label(value: Any) -> Any:
+            shown = plain(value, classes)
+            return json.dumps(shown) if isinstance(value, list) else shown
+
         return {
-            name: [json.dumps(plain(v)) if isinstance(v, list) else plain(v) for v in column]
-            if self._arrays[name].dtype == object
-            else column
+            name: list(map(label, column)) if self._arrays[name].dtype == object else column
             for name, column in self.columns.items()
         }
 
@@ -72,10 +75,10 @@ def check_count(runs: int, limit: int = MOST_RUNS, kind: str = "") -> None:
         )
 
 
-def read_design(grid: Any, seeds: int) -> Design:
+def read_design(grid: Any, seeds: int, check_runs: Callable[[int], None] = check_count) -> Design:
     """A user's grid or DataFrame, its size checked before anything is built from it."""
     if isinstance(grid, pd.DataFrame):
-        check_count(len(grid) * seeds)
+        check_runs(len(grid) * seeds)
         if grid.empty or not grid.columns.is_unique:
             raise InputError("The DataFrame needs a row for each set, and each column only once.")
         return Design(False, {name: grid[name].tolist() for name in grid})
@@ -85,7 +88,7 @@ def read_design(grid: Any, seeds: int) -> Design:
             "parameter set in each row."
         )
     axes = {name: _read_axis(name, values) for name, values in grid.items()}
-    check_count(math.prod(map(count_of, axes.values())) * seeds)
+    check_runs(math.prod(map(count_of, axes.values())) * seeds)
     return Design(True, {name: _axis_values(axis) for name, axis in axes.items()})
 
 
@@ -107,6 +110,8 @@ def sized(values: Iterable[Any]) -> Any:
 def _read_axis(name: str, values: Any) -> Any:
     if isinstance(values, Mapping):
         with blaming(f"In the grid's {name}"):
+            if {"step", "by"} & set(map(normalise, values)):
+                raise InputError("a range has no step. Give count, the number of values.")
             spec = {"scale": "linear"} | with_keys(dict(values), [p.name for p in _RANGE], "key")
             if len(spec) < len(_RANGE):
                 raise InputError("a range needs start, stop and count.")
@@ -125,8 +130,9 @@ def _axis_values(axis: Any) -> list[Any]:
     if not isinstance(axis, dict):
         return axis.tolist() if hasattr(axis, "tolist") else list(axis)
     space = np.geomspace if axis["scale"] == "log" else np.linspace
-    values = space(axis["start"], axis["stop"], axis["count"])
-    if axis["scale"] == "linear":
-        values[np.abs(values) < 1e-14 * np.abs(values).max()] = 0
+    with np.errstate(all="ignore"):  # a range that overflows is refused with its parameter
+        values = space(axis["start"], axis["stop"], axis["count"])
+        if axis["scale"] == "linear":
+            values[np.abs(values) < 1e-14 * np.abs(values).max()] = 0
     # Without the rounding a table would show 0.07 as 0.06999999999999999.
     return [float(f"{value:.14g}") for value in values.tolist()]

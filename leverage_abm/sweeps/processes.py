@@ -7,6 +7,7 @@ own (`supervisor.py`), which needs no main guard and can be stopped whole.
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
 from collections import deque
@@ -34,7 +35,9 @@ def run_in_processes(
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=environment,
-            start_new_session=True,  # Ctrl-C comes here, not to every worker
+            # Ctrl-C comes here, not to every worker. Each system heeds one of these two.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
     except OSError as error:
         raise SweepError(f"Worker processes cannot start ({error}). Use workers=1.") from None
@@ -58,7 +61,9 @@ def run_in_processes(
     finally:
         with suppress(OSError):
             supervisor.stdin.close()  # the signal to stop, which a kill -9 also gives
-        supervisor.wait()
+        if supervisor.wait() and sys.platform != "win32":
+            with suppress(OSError):  # if it was killed, its workers are still there
+                os.killpg(supervisor.pid, signal.SIGTERM)
         with supervisor.stdout:
             problem = supervisor.stdout.read().decode(errors="replace")
     if problem or supervisor.returncode:

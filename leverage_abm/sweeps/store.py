@@ -5,13 +5,13 @@ import json
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
+from filelock import FileLock, SoftFileLock, Timeout
 
 from leverage_abm.errors import InputError, blaming
 from leverage_abm.files.output import UNFINISHED_SUFFIX, check_is_folder, write_atomically
@@ -19,8 +19,14 @@ from leverage_abm.runs.scenario_files import check_format_version
 from leverage_abm.sweeps.blocks import SCHEMA, Layout
 from leverage_abm.version import package_versions
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST, _LOCK = "manifest.json", ".lock"
+
+# A folder's parts keep the columns that it was begun with, whatever a later release adds.
+_FORMAT_1_COLUMNS = (
+    *("run", "outcome", "last_step", "cv", "mean_price", "mean_leverage", "peak_leverage"),
+    *("defaults", "creditor_loss", "synchrony", "error"),
+)
 
 
 @dataclass(frozen=True)
@@ -29,12 +35,18 @@ class Parts:
 
     folder: Path
     study_id: str
+    columns: tuple[str, ...] = _FORMAT_1_COLUMNS
+
+    @property
+    def schema(self) -> pa.Schema:
+        types = dict(zip(SCHEMA.names, SCHEMA.types, strict=True))
+        return pa.schema([(name, types.get(name, pa.float64())) for name in self.columns])
 
     def path(self, block: int) -> Path:
         return self.folder / f"part-{block:07d}.parquet"
 
     def write(self, block: int, table: pa.Table) -> None:
-        sink = pa.BufferOutputStream()
+        table, sink = table.select(list(self.columns)), pa.BufferOutputStream()
         signed = table.replace_schema_metadata({"checksum": self._checksum(block, table)})
         pq.write_table(signed, sink, use_dictionary=["outcome", "last_step", "defaults", "error"])
         write_atomically(self.path(block), sink.getvalue().to_pybytes())
@@ -44,11 +56,16 @@ class Parts:
         try:
             table = pq.ParquetFile(pa.BufferReader(self.path(block).read_bytes())).read()
             stored = (table.schema.metadata or {}).get(b"checksum", b"").decode()
-            if table.schema.equals(SCHEMA) and stored == self._checksum(block, table):
+            if table.schema.equals(self.schema) and stored == self._checksum(block, table):
                 return table.replace_schema_metadata()
         except (OSError, ValueError, pa.ArrowException):
             pass
         return None
+
+    def set_aside(self, block: int) -> None:
+        """A part that cannot be read must not pass for done. It is kept all the same."""
+        if (path := self.path(block)).exists():
+            path.replace(path.with_suffix(".damaged"))
 
     def _checksum(self, block: int, table: pa.Table) -> str:
         digest = hashlib.sha256(f"{self.study_id} {block}".encode())
@@ -63,14 +80,49 @@ class Parts:
 
 @dataclass(frozen=True)
 class Store:
+    """`versions` are those that began the work, and `later_versions` any others that joined."""
+
     study: dict[str, Any]
     layout: Layout
     versions: dict[str, str]
     parts: Parts
+    format_version: int = FORMAT_VERSION
+    later_versions: tuple[dict[str, str], ...] = ()
+
+    @property
+    def folder(self) -> Path:
+        return self.parts.folder.parent
+
+    def write_manifest(self) -> None:
+        manifest = {
+            "format_version": self.format_version,
+            "id": self.parts.study_id,
+            "versions": self.versions,
+            "later_versions": self.later_versions,
+            "blocks": asdict(self.layout),
+            "columns": self.parts.columns,
+            "study": self.study,
+        }
+        write_atomically(self.folder / MANIFEST, json.dumps(manifest, indent=1).encode())
+
+    def worked_on_with(self, versions: dict[str, str]) -> "Store":
+        """Record that blocks are about to run under these package versions."""
+        if versions == self.versions:
+            return self
+        warnings.warn(
+            f"{self.folder} was begun with other package versions, which its {MANIFEST} lists. "
+            "Blocks run now may round differently.",
+            stacklevel=1,
+        )
+        if versions in self.later_versions or self.format_version == 1:
+            return self  # an old manifest stays as it is, so that its release can still read it
+        store = replace(self, later_versions=(*self.later_versions, versions))
+        store.write_manifest()
+        return store
 
 
-def _identify(study: dict[str, Any], blocks: dict[str, int]) -> str:
-    return hashlib.sha256(json.dumps([study, blocks], sort_keys=True).encode()).hexdigest()
+def _identify(*pieces: Any) -> str:
+    return hashlib.sha256(json.dumps(pieces, sort_keys=True).encode()).hexdigest()
 
 
 def read_store(folder: Path) -> Store:
@@ -80,11 +132,13 @@ def read_store(folder: Path) -> Store:
     try:
         manifest = json.loads(path.read_bytes())
         with blaming(path):
-            check_format_version(manifest["format_version"], FORMAT_VERSION)
+            version = check_format_version(manifest["format_version"], FORMAT_VERSION)
         study, blocks = manifest["study"], manifest["blocks"]
-        if manifest["id"] == _identify(study, blocks):
-            parts = Parts(folder / "parts", manifest["id"])
-            return Store(study, Layout(**blocks), dict(manifest["versions"]), parts)
+        columns = [] if version == 1 else [tuple(manifest["columns"])]
+        if manifest["id"] == _identify(study, blocks, *columns):
+            parts = Parts(folder / "parts", manifest["id"], *columns)
+            later = tuple(manifest.get("later_versions", ()))
+            return Store(study, Layout(**blocks), dict(manifest["versions"]), parts, version, later)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, RecursionError):
@@ -94,57 +148,58 @@ def read_store(folder: Path) -> Store:
     )
 
 
+def find_store(folder: Path) -> Store | None:
+    """The sweep in `folder`, or None if the folder is free for one."""
+    check_is_folder(folder)
+    if (folder / MANIFEST).exists():
+        return read_store(folder)
+    if folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
+        raise InputError(f"{folder} holds other files. Choose a new or an empty folder.")
+    return None
+
+
 @contextmanager
-def open_store(folder: Path, study: dict[str, Any], layout: Layout) -> Iterator[Store]:
+def open_store(
+    folder: Path,
+    study: dict[str, Any],
+    layout: Layout,
+    columns: tuple[str, ...] = tuple(SCHEMA.names),
+    versions: dict[str, str] | None = None,
+) -> Iterator[Store]:
     """Hold `folder` for this study. A sweep that resumes keeps the layout it began with."""
-    _existing_store(folder, study)  # refuse before the lock adds a file
+    _store_of(folder, study)  # refuse before the lock adds a file
     folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / _LOCK, timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"Another sweep is writing to {folder}. Wait for it, or choose another folder."
-        ) from None
-    try:
-        store = _existing_store(folder, study) or _new_store(folder, study, layout)
-        if store.versions != package_versions():
-            warnings.warn(
-                f"{folder} was begun with other package versions, which its {MANIFEST} lists. "
-                "Blocks run now may round differently.",
-                stacklevel=4,
-            )
+    with _locked(folder):
+        store = _store_of(folder, study)
+        if store is None:
+            parts = Parts(folder / "parts", _identify(study, asdict(layout), columns), columns)
+            store = Store(study, layout, versions or package_versions(), parts)
+            store.write_manifest()
         for place in (folder, store.parts.folder):
             for leftover in place.glob(f".*{UNFINISHED_SUFFIX}"):
                 leftover.unlink(missing_ok=True)
         yield store
-    finally:
-        lock.release()
 
 
-def _existing_store(folder: Path, study: dict[str, Any]) -> Store | None:
-    check_is_folder(folder)
-    if not (folder / MANIFEST).exists():
-        if folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
-            raise InputError(f"{folder} holds other files. Choose a new or an empty folder.")
-        return None
-    store = read_store(folder)
-    differing = [key for key in study if study[key] != store.study.get(key)]
-    if differing:
-        raise InputError(
-            f"{folder} holds a different study (it differs in: {', '.join(differing)}). "
-            "Choose another folder."
-        )
+def _store_of(folder: Path, study: dict[str, Any]) -> Store | None:
+    store = find_store(folder)
+    if store and store.study != study:
+        raise InputError(f"{folder} holds a different study. Choose another folder.")
     return store
 
 
-def _new_store(folder: Path, study: dict[str, Any], layout: Layout) -> Store:
-    manifest: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "id": _identify(study, asdict(layout)),
-        "versions": package_versions(),
-        "blocks": asdict(layout),
-        "study": study,
-    }
-    write_atomically(folder / MANIFEST, json.dumps(manifest, indent=1).encode())
-    return Store(study, layout, manifest["versions"], Parts(folder / "parts", manifest["id"]))
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    path = folder / _LOCK
+    try:
+        try:
+            held = FileLock(path, timeout=0).acquire()
+        except NotImplementedError:  # a file system without flock
+            held = SoftFileLock(path, timeout=0).acquire()
+    except Timeout:
+        raise InputError(
+            f"Another sweep is writing to {folder}. Wait for it, or choose another folder. If none "
+            f"is running, one that was killed has left its lock: delete {path} and try again."
+        ) from None
+    with held:
+        yield

@@ -12,28 +12,34 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from functools import partial
 from typing import NoReturn
 
 from leverage_abm.errors import InputError, describe_os_error
-from leverage_abm.sweeps.batch import batch_run_blocks
+from leverage_abm.sweeps.batch import batch_run_blocks, store_in_worker
 
 
 def main() -> None:
     report = os.dup(1)
     returned = threading.Event()
     os.dup2(2, 1)  # what a user's class prints is not for the report
+    # On Windows a process cannot start while a thread waits on the standard input that it would
+    # inherit (CPython issue 78961). So the job and the signal to stop come by a duplicate.
+    caller = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     def stop(problem: str = "") -> NoReturn:
         with suppress(OSError):
             os.write(report, problem.encode(errors="replace")[:2000])
         if sys.platform != "win32":
-            os.killpg(os.getpid(), signal.SIGTERM)  # this process leads a group of its own
+            with suppress(OSError):
+                os.killpg(os.getpid(), signal.SIGTERM)  # this process leads a group of its own
         for worker in multiprocessing.active_children():
             worker.kill()
         os._exit(1)
 
     def watch_caller() -> None:
-        os.read(0, 1)
+        os.read(caller.fileno(), 1)
         stop()
 
     def watch_workers() -> None:
@@ -51,13 +57,13 @@ def main() -> None:
                 )
 
     try:
-        blocks, parts, processes = pickle.load(sys.stdin.buffer)
+        blocks, parts, processes = pickle.load(caller)
     except (EOFError, pickle.UnpicklingError):
         stop()
     for watch in (watch_caller, watch_workers):
         threading.Thread(target=watch, daemon=True).start()
     try:
-        batch_run_blocks(blocks, parts.write, processes)
+        batch_run_blocks(blocks, partial(store_in_worker, parts.write), processes)
     except InputError as error:
         stop(str(error))
     except OSError as error:

@@ -1,0 +1,175 @@
+"""How a folder knows its study again, in each format."""
+
+import hashlib
+import inspect
+import json
+import math
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from leverage_abm.errors import InputError
+from leverage_abm.files.output import plain
+from leverage_abm.fingerprints import PYTHON, Fingerprint
+from leverage_abm.parameters import Parameter
+from leverage_abm.parameters.declaration import FORMAT_1_VALUES
+from leverage_abm.subclasses import is_ours
+from leverage_abm.sweeps.study import Study
+
+_CODE_KEYS = ("classes",)
+
+
+def class_labels(study: Study) -> dict[type, str]:
+    """Each class's name, numbered where several share it."""
+    total, seen = Counter(cls.__name__ for cls in study.classes), Counter[str]()
+    labels = {}
+    for cls in study.classes:
+        seen[name := cls.__name__] += 1
+        labels[cls] = f"{name} ({seen[name]})" if total[name] > 1 else name
+    return labels
+
+
+def describe(study: Study, version: int = 2) -> dict[str, Any]:
+    """All that decides the results, as JSON can hold it."""
+    first, labels = study.first, class_labels(study) if version > 1 else {}
+    fixed = {n: v for n, v in first.parameters.items() if n not in study.design.columns}
+    swept = study.design.labels(labels)
+    if "max_leverage" in swept:
+        swept["max_leverage"] = ["inf" if v == math.inf else v for v in swept["max_leverage"]]
+    classes: list[Any]
+    if version == 1:
+        unwritten = FORMAT_1_VALUES.get(first.model.name, {}).items()
+        fixed = {name: value for name, value in fixed.items() if (name, value) not in unwritten}
+        classes = [[cls.__name__, _format_1_digest(cls)] for cls in study.classes]
+    else:
+        classes = [[label, Fingerprint([cls]).as_json()] for cls, label in labels.items()]
+    return {
+        "model": first.model.name,
+        "steps": first.steps,
+        "burn_in": first.burn_in,
+        "engine": first.engine,
+        "parameters": plain(fixed, labels),
+        "changes": plain(first.changes),
+        "classes": classes,
+        "seeds": study.seeds,
+        "design": "grid" if study.design.is_grid else "table",
+        "swept": [[name, values] for name, values in swept.items()],
+    }
+
+
+def swept_columns(description: dict[str, Any]) -> dict[str, list[Any]]:
+    swept = dict(description["swept"])
+    if "max_leverage" in swept:
+        swept["max_leverage"] = [math.inf if v == "inf" else v for v in swept["max_leverage"]]
+    return swept
+
+
+def as_stored(study: Study, stored: dict[str, Any], version: int) -> Study:
+    """`study`, with what its caller left open settled as the folder has it."""
+    first, fixed = study.first, study.fixed
+    if study.any_engine and stored.get("engine") == "mesa":
+        first = replace(first, engine="mesa")
+    if version == 1:
+        given = {*fixed, *study.design.columns}
+        old = {n: v for n, v in FORMAT_1_VALUES.get(first.model.name, {}).items() if n not in given}
+        first, fixed = replace(first, parameters=first.parameters | old), fixed | old
+    return replace(study, first=first, fixed=fixed)
+
+
+def check_same(
+    study: Study, stored: dict[str, Any], version: int, python: str, folder: Path
+) -> None:
+    """Refuse a folder whose results are not this study's. `python` is the one that began it."""
+    now = describe(study, version)
+    verdicts = {
+        key: _same_code(now[key], stored.get(key), python)
+        if key in _CODE_KEYS
+        else (now[key] or None) == (stored.get(key) or None)
+        for key in now
+    }
+    if differing := [key for key, same in verdicts.items() if same is False]:
+        raise InputError(
+            f"{folder} holds a different study (it differs in: {', '.join(differing)}). "
+            "Choose another folder."
+        )
+    if None in verdicts.values():
+        raise InputError(
+            f"{folder} was begun under Python {python}, and under Python {PYTHON} there is no "
+            "telling whether your code is still the same. Resume it under that Python, open it "
+            "with load_sweep, or choose another folder."
+        )
+    if version == 1:
+        _warn_of_format_1(study, folder)
+
+
+def _same_code(now: list[Any], stored: Any, python: str) -> bool | None:
+    """None where another Python's bytecode is all that there is to go by."""
+    stored = stored or []
+    if [name for name, _ in now] != [name for name, _ in stored]:
+        return False
+    same_python, sure = python.startswith(PYTHON + "."), True
+    for (_, ours), (_, theirs) in zip(now, stored, strict=True):
+        if not isinstance(ours, dict):  # format 1, or a name with no code
+            if ours != theirs and (same_python or not ours or not theirs):
+                return False
+            sure &= ours == theirs
+        elif not isinstance(theirs, dict) or ours["values"] != theirs["values"]:
+            return False
+        else:
+            part = "bytecode" if ours["python"] == theirs["python"] else "source"
+            if None in (ours[part], theirs[part]):
+                sure = False
+            elif ours[part] != theirs[part]:
+                return False
+    return sure or None
+
+
+def _warn_of_format_1(study: Study, folder: Path) -> None:
+    start = f"{folder} was begun in format 1, which"
+    if study.classes:
+        warnings.warn(
+            f"{start} misses some edits to a class, as to a list or a default argument. If you "
+            "have made any, use a new folder.",
+            stacklevel=1,
+        )
+    given = json.dumps(plain([study.fixed, study.design.columns]))
+    has_floor = "max_leverage" in given or "risk_floor" in given
+    if has_floor and study.first.parameters.get("least_start_risk") == 0:
+        warnings.warn(
+            f"{start} keeps its start rule (least_start_risk=0). Under a tight leverage limit that "
+            "rule makes runs fail in their first steps. A new folder gets today's rule.",
+            stacklevel=1,
+        )
+
+
+def _format_1_digest(cls: type) -> str:
+    """Stored folders hold this digest, so it must never change."""
+
+    def pieces(thing: Any) -> Iterator[Any]:
+        thing = getattr(thing, "fget", getattr(thing, "__func__", thing))
+        if inspect.isfunction(thing):
+            captured = [thing.__globals__.get(name) for name in thing.__code__.co_names]
+            for cell in thing.__closure__ or ():
+                with suppress(ValueError):  # a variable that has no value yet
+                    captured.append(cell.cell_contents)
+            yield from (value for value in captured if isinstance(value, int | float))
+            yield from pieces(thing.__code__)
+        elif inspect.iscode(thing):
+            yield thing.co_code, thing.co_names
+            for constant in thing.co_consts:
+                yield from pieces(constant)
+        elif isinstance(thing, int | float | str | Parameter):
+            yield thing
+
+    members = [
+        (name, list(pieces(member)))
+        for base in cls.__mro__
+        if not is_ours(base)
+        for name, member in sorted(vars(base).items())
+        if name == "__init__" or not name.startswith("__")
+    ]
+    return hashlib.sha256(repr(members).encode()).hexdigest()[:16]

@@ -1,0 +1,54 @@
+"""A sweep's table, put together from its blocks."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from leverage_abm.sweeps.design import Design
+from leverage_abm.sweeps.study import describe_set
+
+
+def assemble(design: Design, seeds: list[int], engine: str, parts: list[pa.Table]) -> pd.DataFrame:
+    """`parts` is emptied, and freed column by column, so that no row is in memory twice."""
+    results = pa.concat_tables(parts)
+    parts.clear()
+    runs = results["run"].to_numpy()
+    order = None if (runs[1:] > runs[:-1]).all() else np.argsort(runs)
+    sets, places = np.divmod(runs if order is None else runs[order], len(seeds))
+    columns: dict[str, Any] = design.at(sets)
+    columns.setdefault("seed", np.array(seeds)[places])
+    inputs = list(columns)
+    del runs, sets, places
+    for name in results.column_names[1:]:
+        column, results = results[name], results.drop_columns(name)
+        columns[name] = (column if order is None else column.take(order)).to_pandas()
+        if len(column) > 1_000_000:
+            pa.default_memory_pool().release_unused()
+    table = pd.DataFrame(columns, copy=False)
+    table["engine"] = engine
+    table.attrs = {"runs": len(design) * len(seeds)}
+    table.attrs["partial"] = len(table) < table.attrs["runs"]
+    _warn_of_errors(table, inputs)
+    for name, values in design.columns.items():
+        if None in values:
+            fix = "Write inf for no limit, or use" if name == "max_leverage" else "Use"
+            warnings.warn(
+                f"{name} is None in some rows, which pandas leaves out of a groupby. "
+                f"{fix} groupby(..., dropna=False).",
+                stacklevel=3,
+            )
+    return table
+
+
+def _warn_of_errors(table: pd.DataFrame, inputs: list[str]) -> None:
+    errors = table[table["error"].notna()]
+    if len(errors):
+        first = errors.iloc[0]
+        warnings.warn(
+            f"{len(errors):,} of {len(table):,} runs raised an exception; see the error column. "
+            f"The first, at {describe_set(first[inputs].to_dict())}: {first['error']}",
+            stacklevel=4,
+        )

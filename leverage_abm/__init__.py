@@ -10,6 +10,7 @@ from leverage_abm.version import __version__
 if TYPE_CHECKING:
     from leverage_abm.agents import Bank, LeverageCycleModel, Market, NoiseTrader, Regulator
     from leverage_abm.equations import riskiness_chebyshev, riskiness_gaussian
+    from leverage_abm.files.prices import read_prices
     from leverage_abm.maps import ConstantEquityModel, VariableEquityModel
     from leverage_abm.parameters import Parameter
     from leverage_abm.runs import Run, read_scenario, simulate
@@ -29,6 +30,7 @@ __all__ = [
     "VariableEquityModel",
     "__version__",
     "load_sweep",
+    "read_prices",
     "read_scenario",
     "read_sweep",
     "riskiness_chebyshev",
@@ -43,7 +45,7 @@ keep_old_paths()
 def __getattr__(name: str) -> Any:
     # Mesa takes a second to import, which `leverage-abm --help` should not wait for.
     if name in __all__:
-        for part in ("parameters", "equations", "agents", "maps", "runs", "sweeps"):
+        for part in ("parameters", "equations", "files.prices", "agents", "maps", "runs", "sweeps"):
             module = import_module(f"{__name__}.{part}")
             if hasattr(module, name):
                 return getattr(module, name)

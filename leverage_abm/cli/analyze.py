@@ -161,26 +161,28 @@ def ceiling(source: str, assignments: tuple[str, ...], out: Path | None, **setti
 
 
 @_analysis
-@click.option("--column", default="price", show_default=True, help="The column of prices.")
+@options.price_file_options
 @click.option("--threshold", metavar="X", help="The fall that counts as a crash (0.1).")
-@click.option("--decimal", type=click.Choice([".", ","]), help="A CSV file's decimal mark.")
 @options.steps_option
 @options.seed_option
 def cycles(
     source: str,
     assignments: tuple[str, ...],
     out: Path | None,
-    column: str,
+    column: str | None,
     threshold: Any,
     decimal: str | None,
+    day_first: bool | None,
+    sheet: str | None,
     **settings: Any,
 ) -> None:
     """Crashes, their depth and period, and booms against busts.
 
-    FILE may also be a CSV file of any prices, with a header.
+    FILE may also be a CSV file or a workbook of any prices.
     """
     from leverage_abm import analysis, simulate
     from leverage_abm.analysis.round_off import warn_of_round_off
+    from leverage_abm.files.prices import describe_prices
     from leverage_abm.parameters import choose
     from leverage_abm.plots.dynamics import plot_cycles
 
@@ -190,13 +192,15 @@ def cycles(
         run = simulate(**_FIXED_SEED | keywords)
         warn_of_round_off(run.scenario)
         click.echo(f"The {run.headline()}.")
-        prices = run.series[choose(column, run.series.columns, "column")]
+        prices = run.series[choose(column or "price", run.series.columns, "column")]
     elif assignments or options.given(**settings):
         raise InputError(
             "--set, --steps and --seed are for a model. Leave them out with a CSV file."
         )
     else:
-        prices = analysis.read_prices(source, column, decimal)
+        doubts: dict[str, Any] = {"day_first": day_first, "sheet": sheet}
+        prices = analysis.read_prices(source, column, decimal, dates="if any", **doubts)
+        click.echo(f"Read {describe_prices(prices)}.")
     rule = options.given(threshold=threshold)
     options.print_values(analysis.cycle_statistics(prices, **rule))
     table = analysis.find_cycles(prices, **rule)

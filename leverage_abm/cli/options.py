@@ -29,6 +29,18 @@ def out_option(help_text: str = "By default a new folder in results/.") -> Calla
     return click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help=help_text)
 
 
+def price_file_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The keywords of `read_prices`, for what a file leaves in doubt."""
+    for option in (
+        click.option("--sheet", metavar="NAME", help="A workbook's sheet."),
+        click.option("--day-first/--month-first", default=None, help="How to read 04/03/2021."),
+        click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+        click.option("--column", metavar="NAME", help="The column of prices, if not found."),
+    ):
+        command = option(command)
+    return command
+
+
 def check_out(out: Path | None, names: Iterable[str], overwrite: bool) -> None:
     """Refuse, before any work, a folder that the files `names` cannot go into."""
     from leverage_abm.files.output import check_is_folder, check_unused

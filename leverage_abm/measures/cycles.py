@@ -18,7 +18,8 @@ def find_cycles(prices: ArrayLike, threshold: float = CRASH_THRESHOLD.default) -
     A crash ends at its trough, once the price has risen from there by the same factor. `peak` and
     `trough` are positions in `prices`, and `depth` is the fraction lost. `boom` counts the steps
     since the trough before, `bust` those to the trough, and `period` those since the peak before.
-    A length that the start or the end of the series cuts short is NaN.
+    A length that the start or the end of the series cuts short is NaN. If `prices` is indexed by
+    date, `peak_date` and `trough_date` give the dates.
     """
     keep = 1 - CRASH_THRESHOLD.check(threshold)
     values = _checked_prices(prices)
@@ -48,6 +49,9 @@ def find_cycles(prices: ArrayLike, threshold: float = CRASH_THRESHOLD.default) -
     table["boom"] = seen_peak - seen_trough.shift()
     table["bust"] = seen_trough - seen_peak
     table["period"] = seen_peak.diff()
+    index = getattr(prices, "index", None)
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        table["peak_date"], table["trough_date"] = index[peaks], index[troughs]
     return table
 
 
@@ -75,6 +79,9 @@ def _checked_prices(prices: ArrayLike) -> list[float]:
         values = np.empty(())
     if values.ndim != 1:
         raise InputError("prices must be one series of numbers, such as run.series['price'].")
+    index = getattr(prices, "index", None)
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not index.is_monotonic_increasing:
+        raise InputError("The prices' dates must run from old to new. Use prices.sort_index().")
     for place in np.flatnonzero(~(np.isfinite(values) & (values > 0)))[:1]:
         raise InputError(
             f"Prices must be finite and above 0, but the one at position {place} is "

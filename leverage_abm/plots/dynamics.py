@@ -79,10 +79,12 @@ def plot_eigenvalues(values: np.ndarray) -> Figure:
 def plot_cycles(prices: pd.Series, cycles: pd.DataFrame) -> Figure:
     figure = new_figure(13, 5)
     axes = figure.subplots()
-    values = prices.to_numpy()
-    axes.plot(values, color=BLUE, linewidth=1)
-    axes.plot(cycles["peak"], values[cycles["peak"]], "v", color=RED, label="peak")
-    axes.plot(cycles["trough"], values[cycles["trough"]], "^", color=INK, label="trough")
-    axes.set(title=f"Crashes: {len(cycles)}", xlabel="row", ylabel=as_text(prices.name))
+    dated = isinstance(prices.index, pd.DatetimeIndex)
+    times, values = prices.index if dated else np.arange(len(prices)), prices.to_numpy()
+    axes.plot(times, values, color=BLUE, linewidth=1)
+    for name, marker, colour in (("peak", "v", RED), ("trough", "^", INK)):
+        axes.plot(times[cycles[name]], values[cycles[name]], marker, color=colour, label=name)
+    axes.set(title=f"Crashes: {len(cycles)}", xlabel="date" if dated else "row")
+    axes.set_ylabel(as_text(prices.name))
     legend_above(axes)
     return figure

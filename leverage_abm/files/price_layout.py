@@ -1,0 +1,246 @@
+"""Finding the header of a price file, and which columns hold its dates and its prices."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from leverage_abm.errors import InputError
+from leverage_abm.files.dates import looks_like_date, read_numbers_as_dates
+from leverage_abm.files.numbers import is_gap, looks_like_number
+from leverage_abm.files.tables import Row, Table, words
+from leverage_abm.parameters import normalise
+from leverage_abm.parameters.names import nearest
+
+
+def _any_of(labels: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{labels})\b")
+
+
+# Each is matched against a label's `words`.
+_DATE = _any_of(
+    "dates?|datum|data|fecha|dato|tarih|дата|datetime|timestamp|time|zeit|period|periode|unix|epoch"
+    "|[a-z]*date|caldt|yyyymm(dd)?"
+)
+_YEAR = _any_of("year|yr|jahr|annee|an|ano|anno|jaar|rok")
+_MONTH = _any_of("month|mon|mo|monat|mois|mes|mese|maand|miesiac")
+_QUARTER = _any_of("quarter|qtr|quartal|trimestre")
+_DAY = _any_of("day|tag|jour|dia|giorno|dag|dzien")
+_CLOCK = _any_of("time|zeit|uhrzeit|heure|hora|ora|czas")
+_TICKER = _any_of("tickers?|symbols?|isin|ric|permno|security|instrument|stock|code|name|series")
+_PRICES = (
+    _any_of("price"),
+    _any_of("adj(usted)? ?close|close adj(usted)?|adjusted"),
+    _any_of(
+        "close|closing|last|px last|settle(ment)?|schluss(kurs)?|zuletzt|cloture|dernier|cierre"
+        "|ultimo|chiusura|fechamento|zamkniecie|ostatnio|slot(koers)?|laatste|kapanis"
+    ),
+    _any_of(
+        "price|prc|preis|kurs|prix|cours|precio|prezzo|preco|koers|cena|nav|obs value|value|level"
+    ),
+)
+_NO_PRICE = _any_of(
+    "open|high|low|vol|volume|volumen|wolumen|turnover|dividends?|splits|change|chg|returns?|cap"
+    "|time|prev|previous|shares|step|id|row|no|nr|unnamed"
+)
+_COUNTER = _any_of("step|id|index|row|no|nr|n|t|obs|tick|unnamed")
+_KNOWN = (_DATE, _YEAR, _MONTH, _NO_PRICE, *_PRICES)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where things stand, by the columns' positions.
+
+    Attributes:
+        below: the line of the header.
+        date: the columns that together spell a date, each with the text to put before it.
+        date_kind: "text", "number" or "none".
+        groups: the columns that may name a ticker.
+    """
+
+    below: int
+    labels: list[str]
+    price: int
+    date: list[tuple[int, str]]
+    date_kind: str
+    clock: int | None
+    groups: list[int]
+    sample: list[Row]
+
+    def names_tickers(self, place: int) -> bool:
+        return bool(_TICKER.fullmatch(words(self.labels[place])))
+
+    def is_date_label(self, place: int) -> bool:
+        label = words(self.labels[place])
+        return any(kind.search(label) for kind in (_DATE, _YEAR, _MONTH, _QUARTER))
+
+
+def _is_value(cell: str) -> bool:
+    return looks_like_number(cell) or looks_like_date(cell)
+
+
+def find_layout(table: Table, column: str | None) -> Layout:
+    head = table.head
+    header = _find_header(head, column)
+    below = header.line if header else 0
+    sample = [
+        r
+        for r in head
+        if r.line > below and any(map(_is_value, r.cells)) and not r.cells[0].startswith("#")
+    ]
+    if not sample:
+        raise InputError("it has no rows of numbers below a header. Is it the right file?")
+    dated = [row for row in sample if any(map(looks_like_date, row.cells[:1]))]
+    sample = dated if 2 * len(dated) > len(sample) else sample
+    labels = header.cells if header else [""] * max(len(row.cells) for row in sample)
+    labels = [labels[0].lstrip("# "), *labels[1:]]
+    cells = [[c for row in sample if not is_gap(c := row.cell(at))] for at in range(len(labels))]
+
+    date, kind = _find_date(labels, cells, column)
+    taken = {place for place, _ in date}
+    clock = _find_clock(labels, cells, taken) if date else None
+    rest = [at for at in range(len(labels)) if at not in taken and at != clock]
+    numeric = [at for at in rest if 2 * sum(map(looks_like_number, cells[at])) > len(cells[at])]
+    if header is None and (column is not None or len(numeric) != 1):
+        raise InputError("it has no header. Add a first row that names the columns.")
+    upper = [row for row in head if row.line < sample[0].line and row is not header]
+    choices = numeric or [at for at in rest if labels[at] and not cells[at]]
+    price = _find_price(labels, upper, choices, column)
+    groups = [
+        at
+        for at in rest
+        if at != price and (at not in numeric or _TICKER.fullmatch(words(labels[at])))
+    ]
+    groups.sort(key=lambda at: not _TICKER.fullmatch(words(labels[at])))
+    return Layout(below, labels, price, date, kind, clock, groups[:3], sample)
+
+
+def _find_header(head: list[Row], column: str | None) -> Row | None:
+    """Of the rows above the numbers, the one that names the column, or most that we know."""
+    best, best_score = None, (False, 0, 0)
+    has_values = [any(map(_is_value, row.cells)) for row in head]
+    for at, row in enumerate(head[:100]):
+        known = sum(any(kind.fullmatch(words(cell)) for kind in _KNOWN) for cell in row.cells)
+        named = column is not None and any(_is_named(cell, column) for cell in row.cells)
+        if not any(has_values[at + 1 : at + 31]) or any(map(looks_like_date, row.cells)):
+            continue
+        if has_values[at] and not (known > 1 or (named and known) or (at == 0 and known)):
+            continue
+        widest = max(len(later.cells) for later in head[at + 1 : at + 31])
+        filled = sum(map(bool, row.cells)) + (not row.cells[0])
+        if filled == 1 and widest > 1 and not (named or known):
+            continue  # a title
+        score = (named and known > 0, known, filled)
+        if score > best_score or (score == best_score and filled == 1):
+            best, best_score = row, score
+        if at > 10 and all(has_values[at - 10 : at]) and best:
+            break
+    return best
+
+
+def _is_named(label: str, column: str) -> bool:
+    return normalise(label) == normalise(column) or (words(label) or None) == words(column)
+
+
+def _find_date(
+    labels: list[str], cells: list[list[str]], column: str | None
+) -> tuple[list[tuple[int, str]], str]:
+    free = [at for at, label in enumerate(labels) if not (column and _is_named(label, column))]
+
+    def labelled(kind: re.Pattern[str], whole: bool = True) -> int | None:
+        match = kind.fullmatch if whole else kind.search
+        return next((at for at in free if match(words(labels[at])) and cells[at]), None)
+
+    year, month, day, quarter = map(labelled, (_YEAR, _MONTH, _DAY, _QUARTER))
+    texts = [at for at in free if 2 * sum(map(looks_like_date, cells[at])) > len(cells[at])]
+    if texts:  # a column like "as of" repeats one date
+        return [
+            (max(texts, key=lambda at: min(len(set(cells[at])), len(cells[at]) // 2 + 1)), "")
+        ], "text"
+    dated = labelled(_DATE)
+    if year is not None and (month, quarter) != (None, None) and (dated is None or day is not None):
+        if month is None:
+            return [(year, ""), (quarter, "" if "q" in words(cells[quarter][0]) else "q")], "text"  # type: ignore[index,list-item]
+        return [(at, "") for at in (year, month, day) if at is not None], "text"
+    for at in (dated, labelled(_DATE, whole=False), month, quarter, year):
+        if at is not None and not any(price.search(words(labels[at])) for price in _PRICES[:1]):
+            return [(at, "")], "number"
+    first = words(labels[0])
+    others = any(looks_like_number(cell) for column_cells in cells[1:] for cell in column_cells[:5])
+    if (
+        0 in free
+        and others
+        and not any(kind.search(first) for kind in (_COUNTER, _NO_PRICE, *_PRICES))
+        and _are_dates(cells[0], not first)
+    ):
+        return [(0, "")], "number"
+    return [], "none"
+
+
+def _are_dates(cells: list[str], years_too: bool) -> bool:
+    """Without a label to say so, numbers count as dates only if they run one way."""
+    dates = read_numbers_as_dates(pa.array(cells, pa.string()), years_too)
+    if (
+        dates is None
+        or len(cells) < 2
+        or any(re.search(r"[.,]\d*[1-9]", c) for c in cells if not years_too)
+    ):
+        return False
+    steps = np.diff(dates[~np.isnat(dates)]).astype(np.int64)
+    return bool(max((steps >= 0).mean(), (steps <= 0).mean()) > 0.9)
+
+
+def _find_clock(labels: list[str], cells: list[list[str]], taken: set[int]) -> int | None:
+    for at, label in enumerate(labels):
+        pattern = r"\d\d?:\d\d.*|\d{5,6}" if _CLOCK.fullmatch(words(label)) else r"\d\d?:\d\d.*"
+        if at not in taken and cells[at] and all(re.fullmatch(pattern, c) for c in cells[at][:20]):
+            return at
+    return None
+
+
+def _find_price(labels: list[str], upper: list[Row], choices: list[int], column: str | None) -> int:
+    if column is not None:
+        exact = [at for at, label in enumerate(labels) if normalise(label) == normalise(column)]
+        named = exact or [at for at, label in enumerate(labels) if _is_named(label, column)]
+        if named and (len(labels) == 1 or named != [0] or not _has_ticker_row(upper)):
+            return _the_one(named, labels, upper)
+        choices = [at for at in choices if any(_is_named(row.cell(at), column) for row in upper)]
+        if not choices:
+            guess = nearest(column, labels)
+            raise InputError(
+                f"no header names a column '{column}' (found: {', '.join(labels)[:200]}). "
+                + (f"Did you mean '{guess}'?" if guess else "Name one of those with --column.")
+            )
+    sensible = [at for at in choices if not _NO_PRICE.search(words(labels[at]))]
+    for match in [kind.fullmatch for kind in _PRICES] + [kind.search for kind in _PRICES[1:]]:
+        if found := [at for at in sensible if match(words(labels[at]))]:
+            return _the_one(found, labels, upper)
+    if len(sensible) > 1:
+        sensible = [
+            at for at in sensible if labels[at] and not _COUNTER.fullmatch(words(labels[at]))
+        ]
+    if len(sensible) == 1 or len(choices) == 1:
+        return (sensible or choices)[0]
+    if not choices:
+        raise InputError("it has no column of numbers. Is it the right file?")
+    listed = ", ".join(labels[at] for at in choices)[:200]
+    raise InputError(
+        f"it has several tickers or other columns that may be the price: {listed}. "
+        "Name one with --column."
+    )
+
+
+def _has_ticker_row(upper: list[Row]) -> bool:
+    return any(_TICKER.fullmatch(words(row.cells[0])) for row in upper)
+
+
+def _the_one(places: list[int], labels: list[str], upper: list[Row]) -> int:
+    if len(places) == 1:
+        return places[0]
+    for names in ([row.cell(at) for at in places] for row in [*upper, Row(0, labels)]):
+        if all(names) and len(set(names)) == len(names):
+            raise InputError(
+                f"it has several tickers: {', '.join(names)[:200]}. Name one with --column."
+            )
+    raise InputError(f"two columns are named '{labels[places[0]]}'. Rename one.")

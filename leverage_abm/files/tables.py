@@ -1,0 +1,223 @@
+"""The one reader of tables: a CSV file or a workbook, as rows of text with their line numbers."""
+
+import csv
+import datetime
+import io
+import re
+import unicodedata
+import zipfile
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from leverage_abm.errors import InputError
+from leverage_abm.files.text import as_utf8, read_bytes
+from leverage_abm.parameters import choose
+
+SIZE_LIMIT, ROW_LIMIT = 200_000_000, 5_000_000
+CELL_LIMIT = 10_000_000  # of a worksheet, which is held whole
+
+_HEAD_ROWS, _ROWS_AT_ONCE, _LONGEST_LINE = 300, 5_000, 1_000_000
+_PADDING = " \t\n\u200b\u200e\u200f\u2009\u202f\u3000"
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_TOTALS = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|average|mean|totale|somme)")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, place: int) -> str:
+        return self.cells[place] if place < len(self.cells) else ""
+
+
+def words(text: str) -> str:
+    """`text` in lower case, without accents or punctuation, for matching labels."""
+    letters = unicodedata.normalize("NFKD", text.casefold().replace("ł", "l").replace("ı", "i"))
+    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return " ".join(re.findall(r"[^\W_]+", bare))
+
+
+def is_total(label: str) -> bool:
+    return bool(_TOTALS.fullmatch(words(label)))
+
+
+class Table:
+    """Rows of text. They are read again on each pass, so a large file is never held as cells.
+
+    Attributes:
+        head: the first rows that are not blank, trimmed.
+        delimiter: what separates the cells; empty in a workbook or a single column.
+        row_word: what a message calls a row.
+    """
+
+    delimiter, row_word, code_page_guessed = "", "line", False
+
+    def __init__(self) -> None:
+        self.head = list(islice(self.rows(), _HEAD_ROWS))
+
+    def _raw_rows(self) -> Iterator[tuple[int, list[str]]]:
+        raise NotImplementedError
+
+    def rows(self) -> Iterator[Row]:
+        return _trimmed(self._raw_rows())
+
+    def point_is_decimal(self, cell: str) -> bool:
+        """Whether the way that the table is written shows that a cell like 1.234 has decimals."""
+        return True
+
+    def columns(
+        self, places: Sequence[int], below: int, width: int
+    ) -> tuple[np.ndarray, list[pa.Array], np.ndarray]:
+        """The line numbers after `below`, these columns, and which rows are wider than `width`."""
+        rows = (row for row in self._raw_rows() if row[0] > below and row[1])
+        lines, wide = [np.empty(0, int)], [np.empty(0, bool)]
+        pieces: list[list[pa.Array]] = [[] for _ in places]
+        while chunk := list(islice(rows, _ROWS_AT_ONCE)):
+            lines.append(np.array([line for line, _ in chunk]))
+            wide.append(
+                np.array([len(c) > width and any(map(str.strip, c[width:])) for _, c in chunk])
+            )
+            for place, column in zip(places, pieces, strict=True):
+                cells = [row[place] if place < len(row) else "" for _, row in chunk]
+                column.append(pc.utf8_trim(pa.array(cells, pa.string()), _PADDING))
+        columns = [pa.chunked_array(column, pa.string()).combine_chunks() for column in pieces]
+        return np.concatenate(lines), columns, np.concatenate(wide)
+
+
+def _trimmed(rows: Iterator[tuple[int, list[str]]]) -> Iterator[Row]:
+    for line, row in rows:
+        cells = [cell.strip(_PADDING) for cell in row]
+        if any(cells):
+            yield Row(line, cells)
+
+
+class _TextTable(Table):
+    def __init__(self, raw: bytes, path: Path) -> None:
+        self._text, self.code_page_guessed = as_utf8(raw, path)
+        if self._text.count(b"\n") > ROW_LIMIT:
+            raise InputError(f"{path} is over the limit of {ROW_LIMIT:,} rows. Keep fewer.")
+        self.delimiter = self._find_delimiter()
+        super().__init__()
+
+    def _lines(self) -> Iterator[str]:
+        stream = io.TextIOWrapper(io.BytesIO(self._text), "utf-8", newline="")
+        while line := stream.readline(_LONGEST_LINE):
+            if len(line) == _LONGEST_LINE:
+                raise csv.Error("a line is too long")
+            yield line
+
+    def _raw_rows(self) -> Iterator[tuple[int, list[str]]]:
+        reader = csv.reader(
+            self._lines(), delimiter=self.delimiter or "\x1f", skipinitialspace=True
+        )
+        last = 0
+        try:
+            for row in reader:
+                first, last = last + 1, reader.line_num
+                if last > first and self._swallows_rows(row):
+                    raise csv.Error(f"a quote on line {first} is not closed")
+                if first > 1 or not "".join(row).lower().startswith("sep="):
+                    yield first, row
+        except csv.Error as error:
+            raise InputError(f"it is not a sound CSV file ({error}). Save it as CSV.") from None
+
+    def _swallows_rows(self, row: list[str]) -> bool:
+        later = (line for cell in row for line in cell.split("\n")[1:])
+        return any(self.delimiter in line and re.search(r"\d", line) for line in later)
+
+    def _find_delimiter(self) -> str:
+        text = self._text[:200_000].decode(errors="ignore")
+        if declared := re.match(r'"?sep=(.)"?\n', text, re.I):
+            return declared[1]
+        lines = [re.sub(r'"[^"]*"', "x", line) for line in text.split("\n")[:_HEAD_ROWS]]
+        lines = [line.rstrip(" ") for line in lines if line.strip() and not line.startswith("#")]
+        numeric = [line for line in lines if re.search(r"\d", line)] or lines
+        # A comma comes last, as it may be a decimal mark. In one column it is nothing else.
+        for delimiter in ";\t|,":
+            split = [line for line in lines if delimiter in line]
+            common = len(split) > 1 and 2 * sum(delimiter in line for line in numeric) > len(
+                numeric
+            )
+            if delimiter == ",":
+                common = any(not re.fullmatch(r"[^a-zA-Z/-]*|-[\d.,]*", line) for line in split)
+            if common or (split and len(lines) == 1):
+                return delimiter
+        dated = sum(bool(re.match(r"\s*\d+[-/.]\d+[-/.]\d+ +\S", line)) for line in numeric)
+        return " " if 2 * dated > len(numeric) else ""
+
+    def point_is_decimal(self, cell: str) -> bool:
+        quoted = f'"{cell}"'.encode() in self._text[:200_000]
+        return self.delimiter in ("", " ", ",") and not quoted
+
+
+class _Sheet(Table):
+    row_word = "row"
+
+    def __init__(self, sheet: Any) -> None:
+        self._sheet = sheet
+        super().__init__()
+
+    def _raw_rows(self) -> Iterator[tuple[int, list[str]]]:
+        if self._sheet.height:
+            for line, row in enumerate(self._sheet.iter_rows(), 1):
+                yield line, list(map(cell_text, row))
+
+
+def cell_text(value: Any) -> str:
+    """A spreadsheet's or a DataFrame's value, as text that leaves no doubt of its decimal mark."""
+    if isinstance(value, float):
+        text = repr(float(value)).removesuffix(".0")
+        return text + "0" * (text[-4:-3] == "." and "e" not in text)
+    return value.isoformat(" ") if isinstance(value, datetime.datetime) else str(value)
+
+
+def read_tables(path: Path, sheet: str | None = None) -> Iterator[tuple[str, Table]]:
+    """A CSV file's table, or each sheet of a workbook with its name."""
+    raw = read_bytes(path, SIZE_LIMIT)
+    if not raw.startswith(_WORKBOOK_MARKS):
+        if sheet is not None:
+            raise InputError(f"{path} is no workbook, and has no sheets. Leave the sheet out.")
+        try:
+            table = _TextTable(raw, path)
+        except InputError as error:
+            raise InputError(f"{path}: " * (str(path) not in str(error)) + str(error)) from None
+        del raw
+        yield "", table
+        return
+
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        _check_workbook_size(raw, path)
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        names = workbook.sheet_names
+        for name in names if sheet is None else [choose(sheet, names, "sheet")]:
+            yield name, _Sheet(workbook.get_sheet_by_name(name))
+    except (CalamineError, zipfile.BadZipFile, OSError, EOFError, RuntimeError):
+        raise InputError(
+            f"{path} is damaged, locked by a password, or no workbook. Save it as .xlsx or CSV."
+        ) from None
+
+
+def _check_workbook_size(raw: bytes, path: Path) -> None:
+    if not raw.startswith(b"PK"):
+        return
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        cells = sum(member.file_size for member in archive.infolist()) // 50  # its XML for one
+        for name in archive.namelist():
+            with archive.open(name) as member:
+                corner = re.search(rb'<dimension ref="[A-Z0-9]+:([A-Z]+)(\d+)"', member.read(4000))
+            if corner:
+                width = sum((letter - 64) * 26**at for at, letter in enumerate(corner[1][::-1]))
+                cells = max(cells, width * int(corner[2]))
+    if cells > CELL_LIMIT:
+        raise InputError(
+            f"{path} is over the limit of {CELL_LIMIT:,} cells. Remove what you do not need, or "
+            "save it as CSV."
+        )

@@ -167,6 +167,7 @@ def _bytecode(code: CodeType) -> Any:
 
 def _source(code: CodeType) -> str | None:
     """The function's text without comments or spaces, if its file still compiles to `code`."""
+    linecache.checkcache(code.co_filename)
     lines = linecache.getlines(code.co_filename)
     try:
         module = compile("".join(lines), code.co_filename, "exec", dont_inherit=True)

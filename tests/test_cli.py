@@ -1,6 +1,8 @@
 import json
+import os
 import re
 import socket
+import subprocess
 import sys
 from pathlib import Path
 
@@ -74,6 +76,8 @@ def test_a_failed_run_is_a_result(cli, arguments, message, rows):
         ("run --set steps=5", "setting of the run"),
         ("run --set b=0 --set b=1", "twice"),
         ("run --steps many", "steps must be"),
+        ("run variable-equity --engine compiled --record-every " + "9" * 24, "record_every must"),
+        ("analyze bifurcation --start 0.1 --stop 1 --count 20000000", "limit for a bifurcation"),
         ("run missing.toml", "Cannot read missing.toml"),
         ("run varible-equity", "Did you mean 'variable-equity'"),
         ("parameters banks", "Unknown model"),
@@ -114,6 +118,36 @@ def test_sweep_ends_with_a_table_and_a_picture_and_keeps_an_edited_table(cli, gr
     Path("results/s/results.csv").write_text("my notes")
     assert "results-2.csv" in cli("sweep s.toml")
     assert Path("results/s/results.csv").read_text() == "my notes"
+
+
+@pytest.mark.parametrize("place", ["{}\n[grid]", "[grid]\n[parameters]\n{}"])
+def test_a_setting_that_a_sweep_lacks_gets_true_advice(cli, place):
+    Path("s.toml").write_text(place.format("record_every = 2"))
+    assert "Remove it" in cli("sweep s.toml", status=2)
+
+
+def test_a_large_table_is_written_in_pieces_before_its_picture(cli, monkeypatch):
+    def no_room(*arguments, **keywords):
+        raise MemoryError
+
+    monkeypatch.setattr("leverage_abm.files.output._ROWS_A_PIECE", 4)
+    monkeypatch.setattr("leverage_abm.plots.sweeps.plot_sweep", no_room)
+    Path("s.toml").write_text("model = 'constant-equity'\nsteps = 5\nseeds = 10")
+    assert "Out of memory" in cli("sweep s.toml", status=1)
+    assert pd.read_csv("results/s/results.csv")["seed"].tolist() == list(range(10))
+
+
+def test_a_missing_drive_gets_a_message(cli, monkeypatch):
+    monkeypatch.setattr(Path, "exists", lambda path: False)
+    assert "does not exist" in cli("run --out here", status=2)
+
+
+def test_an_old_code_page_gets_the_alias():
+    command = [sys.executable, "-m", "leverage_abm", "run", "--set", "λₘ=3", "--set", "σ₀=1"]
+    result = subprocess.run(
+        command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}
+    )
+    assert b"both set sigma0" in result.stderr
 
 
 def test_a_decimal_comma_in_a_list_is_noticed(cli):

@@ -1,14 +1,17 @@
 """The compiled engine against the Mesa classes, and its log and exp against the library's."""
 
 import math
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import numpy as np
 import pandas as pd
 import pytest
 
+import leverage_abm
 from leverage_abm import simulate, sweep
 from leverage_abm.compiled import fast_math
 from leverage_abm.measures.summary import SUMMARY_TYPES
@@ -129,3 +132,32 @@ assert stats.cache_hits and not stats.cache_misses, stats
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
+
+
+def test_the_cache_follows_the_loaded_code_and_survives_damage(tmp_path):
+    shutil.copytree(
+        Path(leverage_abm.__file__).parent,
+        tmp_path / "leverage_abm",
+        ignore=lambda *_: ["__pycache__"],
+    )
+    script = """
+import pathlib, sys
+from leverage_abm import simulate
+file = pathlib.Path("leverage_abm/maps/constant_equity.py")
+file.write_text(file.read_text().replace("Row(leverage *", "Row(2 * leverage *"))
+print(simulate("constant-equity", 0, engine="compiled").summary["mean_price"])
+"""
+
+    def run():
+        result = subprocess.run(
+            [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+        )
+        assert "Compiling a map" in result.stderr, result.stderr
+        return float(result.stdout)
+
+    assert (run(), run()) == (10, 20)
+    cached = list(tmp_path.rglob("*.nb?"))
+    assert len(cached) == 4 and max(len(file.name) for file in cached) < 50
+    for file in cached:
+        file.write_bytes(b"")
+    assert run() == 20

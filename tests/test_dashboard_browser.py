@@ -1,7 +1,10 @@
 """The dashboard in real Chromium, which can reach no other host."""
 
 import os
+import re
 import sys
+from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
 
 import pandas as pd
@@ -28,7 +31,7 @@ def server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("server")
     with serving(SERVE, folder / "log", cwd=folder) as running:
         yield running
-    assert "Traceback" not in (folder / "log").read_text()
+    assert not re.search("Traceback|no-such-cdn", (folder / "log").read_text())
 
 
 @pytest.fixture
@@ -144,7 +147,22 @@ def test_tabs_share_no_model_and_the_server_is_local(tab, browser, server):
     other.page.close()
 
 
+def test_another_site_is_refused_and_a_forwarded_port_is_not(server):
+    def status(path="/", **headers):
+        with closing(HTTPConnection(server[0].removeprefix("http://"), timeout=20)) as connection:
+            connection.request("GET", path, headers=headers)
+            return connection.getresponse().status
+
+    assert status(Host="localhost:9000", Origin="http://localhost:9000") == 200
+    assert status(Host="other.example") == status(Origin="http://other.example") == 403
+    upgrade = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
+    upgrade["Sec-WebSocket-Key"] = "A" * 22 + "=="
+    assert status("/jupyter/api/kernels/1/channels", Origin="http://localhost:1", **upgrade) == 403
+    assert status("/_solara/cdn/missing@1.0.0/x.js") == 404
+
+
 def test_solara_run_shows_the_same_page(browser, tmp_path, monkeypatch):
+    monkeypatch.setenv("VSCODE_PID", "1")  # there Solara would take its scripts from a CDN
     monkeypatch.setenv("SOLARA_HOME", str(tmp_path))  # as on a first start
     command = [sys.executable, "-m", "solara", "run", "server.py", "--no-check-version"]
     command += ["--no-open", "--host", "127.0.0.1"]

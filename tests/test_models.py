@@ -174,3 +174,46 @@ def test_a_change_spares_a_banks_own_value_and_a_refused_one_alters_nothing():
         with pytest.raises(ValueError, match=r"cannot change|needs a cyclicality"):
             model.set_parameters(**change)
     assert model.parameters == before and model.changes == {0: {"riskiness": 0.2}}
+
+
+def test_a_limit_at_the_starting_leverage_fails_no_seed():
+    def failures(**values):
+        table = sweep("agents", {}, 40, 30, max_leverage=5, **values)
+        return (table["outcome"] != "completed").sum()
+
+    assert (failures(), failures(least_start_risk=0)) == (0, 29)
+    risk = simulate(steps=0, max_leverage=4, least_start_risk=0.3).series["risk"][0]
+    assert risk == pytest.approx(0.3 * (0.1 / 5) ** 2)
+
+
+def test_the_regulator_follows_its_recursion():
+    policy = {"policy_strength": 0.7, "policy_decay": 0.35, "policy_reversion": 0.2}
+    rows = simulate("variable-equity", 30, 1, **policy).series
+    offset = trend = 0
+    for step, log_return in np.log(rows["price"]).diff().fillna(0).items():
+        assert rows["effective_riskiness"][step] == pytest.approx(0.1 + offset)
+        offset, trend = 0.8 * offset - 0.7 * trend, 0.65 * trend + 0.35 * log_return
+
+
+@pytest.mark.parametrize("model", MODELS.values())
+def test_rng_takes_a_generator(model):
+    given = np.random.default_rng(5)
+    by_generator, by_seed = model(rng=given), model(seed=5)
+    for _ in range(3):
+        by_generator.step(), by_seed.step()
+    assert by_generator.rng is given and by_generator.row == by_seed.row
+
+
+@pytest.mark.skipif(not hasattr(mesa.Model, "run_for"), reason="needs Mesa 3.5")
+def test_mesas_scenarios_are_honoured_and_a_failed_clock_stands_still():
+    from mesa.experimental.scenarios import Scenario
+
+    model = LeverageCycleModel(scenario=Scenario(rng=5, alpha=0.2))
+    assert (model.seed, model.parameters["riskiness"]) == (5, 0.2)
+    for keywords, message in [({"alpha": 0.3}, "both set"), ({"seed": 1}, "both set the seed")]:
+        with pytest.raises(ValueError, match=message):
+            LeverageCycleModel(scenario=Scenario(rng=5, alpha=0.2), **keywords)
+    model = LeverageCycleModel(preset="printed", seed=5)
+    model.run_for(100)
+    model.run_for(1)
+    assert (model.steps, model.time, model.outcome) == (5, 5, "bankrupt")

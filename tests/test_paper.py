@@ -48,5 +48,11 @@ def test_a_verdict_flips_when_its_mechanism_is_switched_off(figure, switch):
 def test_how_checks_add_up():
     good, bad = check("", [1, 3, math.nan], above=1.5), check("", math.nan, below=1)
     assert (good.value, good.standard_error, good.seeds) == (2, 1, 2)
+    assert good.measured == "2 ± 1 (2 of 3 seeds)"
+    assert [check("", value, above=1, below=3).passed for value in (0, 2, 4)] == [
+        False,
+        True,
+        False,
+    ]
     verdicts = [Claim("", "", c).verdict for c in ([good, check("", 0)], [good, bad], [bad])]
     assert verdicts == ["holds", "partly holds", "does not hold"]

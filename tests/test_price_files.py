@@ -235,3 +235,13 @@ def test_cycles_have_their_dates(cli):
         f"analyze cycles {FOLDER}/investing_german.csv --out ."
     )
     assert "2021-03-09" in Path("cycles.csv").read_text()
+
+
+def test_a_long_file_keeps_its_line_numbers(read, monkeypatch):
+    monkeypatch.setattr(tables, "_BLOCK_BYTES", 200)
+    rows = [f'{day.date()},"{n}.5"' for n, day in enumerate(pd.date_range("2000", periods=400))]
+    rows[100] += "\n"
+    text = "date,price\n" + "\n".join(rows) + "\nA footnote, with, commas\n"
+    assert read(text).tolist() == [n + 0.5 for n in range(400)]
+    with pytest.raises(ValueError, match="line 303 is not above 0"):
+        read(text.replace('"300.5"', "0"))

@@ -14,7 +14,9 @@ import pytest
 from leverage_abm import Bank, SweepError, load_sweep, read_sweep, sweep
 from leverage_abm.sweeps import blocks
 
-STUDY = "steps = 500\nseeds = 8\n[grid]\nriskiness = [0.05, 0.08, 0.1, 0.12, 0.15]\n"
+STUDY = (
+    "engine = 'mesa'\nsteps = 500\nseeds = 8\n[grid]\nriskiness = [0.05, 0.08, 0.1, 0.12, 0.15]\n"
+)
 SMALL = {"model": "constant-equity", "grid": {"delta": [0.2, 0.25, 0.3]}, "steps": 50}
 SMALL |= {"engine": "mesa", "workers": 1}
 COMMAND = [sys.executable, "-m", "leverage_abm", "sweep"]
@@ -83,6 +85,29 @@ def test_a_killed_sweep_leaves_no_workers_and_redoes_only_what_is_missing(study,
     assert kept.items() <= snapshot(tmp_path).items()
 
 
+@posix_only
+def test_a_killed_supervisor_gives_the_message_alone(study, tmp_path):
+    with sweep_under_way(study[0], tmp_path) as process:
+        [supervisor] = psutil.Process(process.pid).children()
+        workers = supervisor.children()
+        supervisor.kill()
+        _, errors = process.communicate(timeout=60)
+    assert "were killed" in errors and "Traceback" not in errors and "\r" not in errors, errors
+    wait_until(lambda: all(map(has_ended, workers)))
+
+
+def test_a_lock_that_a_kill_left_behind_is_named(tmp_path, monkeypatch):
+    def no_flock(*arguments, **keywords):
+        raise NotImplementedError
+
+    monkeypatch.setattr("leverage_abm.sweeps.store.FileLock", no_flock)
+    (tmp_path / ".lock").touch()
+    with pytest.raises(ValueError, match=r"delete .*\.lock"):
+        sweep(**SMALL, out=tmp_path)
+    (tmp_path / ".lock").unlink()
+    assert len(sweep(**SMALL, out=tmp_path)) == 3
+
+
 def test_a_worker_that_dies_is_reported():
     class Fatal(Bank):
         def setup(self):
@@ -98,10 +123,10 @@ def test_a_full_disk_stops_the_sweep_and_it_resumes(tmp_path):
     import resource
 
     path, out = tmp_path / "s.toml", tmp_path / "out"
-    path.write_text("steps = 10\nseeds = 4")
+    path.write_text("engine = 'mesa'\nsteps = 10\nseeds = 4")
 
     def room_for_the_manifest_only():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (2500, 2500))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
 
     for workers in ("1", "2"):
         command = [*COMMAND, path, "--out", out / workers, "--workers", workers]
@@ -144,10 +169,19 @@ def test_damage_anywhere_in_a_part_is_never_read_as_data(stored, tmp_path):
         first.write_bytes(damaged)
         pd.testing.assert_frame_equal(sweep(**SMALL, out=tmp_path, progress=False), stored)
     assert untouched.items() <= snapshot(tmp_path).items()
+    assert first.with_suffix(".damaged").exists()
 
 
 @pytest.mark.parametrize(
-    "other", [{"steps": 51}, {"seeds": 2}, {"b": -0.4}, {"engine": "compiled"}, {"burn_in": 0.1}]
+    "other",
+    [
+        {"steps": 51},
+        {"seeds": 2},
+        {"b": -0.4},
+        {"engine": "compiled"},
+        {"burn_in": 0.1},
+        {"changes": {5: {"alpha": 0.2}}},
+    ],
 )
 def test_another_study_is_refused_and_the_folder_untouched(stored, tmp_path, other):
     before = snapshot(tmp_path)

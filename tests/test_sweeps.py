@@ -28,6 +28,17 @@ def test_rows_come_in_order_and_replay():
         np.testing.assert_equal(run.summary, {name: row[name] for name in SUMMARY_TYPES})
 
 
+@pytest.mark.parametrize("model", ["agents", "variable-equity"])
+def test_inf_is_no_limit_and_stays_in_a_groupby(model, tmp_path):
+    table = sweep(model, {"max_leverage": [3, np.inf]}, steps=20, out=tmp_path)
+    with pytest.warns(UserWarning, match="Write inf"):
+        with_none = sweep(model, {"max_leverage": [3, None]}, steps=20)
+    assert table.groupby("max_leverage")["cv"].mean().tolist() == with_none["cv"].tolist()
+    assert table.equals(load_sweep(tmp_path))
+    assert "Infinity" not in (tmp_path / "manifest.json").read_text()
+    assert simulate(model, 1, max_leverage="inf", b=0.5).parameters["max_leverage"] is None
+
+
 def test_a_dataframe_is_a_list_of_sets():
     grid = {"riskiness": [0.1, 0.2], "risk_decay": [0.05, 0.1, 0.2]}
     sets = pd.DataFrame(itertools.product(*grid.values()), columns=["alpha", "delta"])
@@ -103,6 +114,11 @@ def test_a_class_that_cannot_reach_the_workers_is_reported(monkeypatch):
         ({"alpha": range(1, 10**30)}, {}, "the limit is"),
         ({}, {"seeds": 10**12}, "the limit is"),
         ({}, {"seeds": 3_000_000, "engine": "mesa"}, "for the Mesa engine"),
+        ({}, {"seeds": 2_000_000, "steps": 6_000_000}, "1.2e+13 steps in all"),
+        ({"alpha": {"start": 1, "stop": 2, "step": 0.1}}, {}, "Give count"),
+        ({"b": {"start": -1e308, "stop": 1e308, "count": 3}}, {}, "cyclicality must be"),
+        ({"alpha": [0.1, float("nan"), 0.2]}, {}, "riskiness must be"),
+        ({}, {"record_every": 2}, "Remove it"),
         ({}, {"seeds": 0}, "seeds must be"),
         ({}, {"seeds": [1, 1]}, "none twice"),
         ({}, {"seed": 1}, "seeds, not seed"),

@@ -4,7 +4,7 @@ import datetime
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,6 @@ from leverage_abm.files.tables import words
 _LANGUAGES = "en de de_AT fr es it pt nl pl sv da nb fi cs sk ro hu tr el ru uk ca"
 _FILLERS = {"de", "del", "of", "the", "at", "st", "nd", "rd", "th", "er", "o", "r", "г", "t", "m"}
 _FILLERS |= {"年", "月", "日"}
-_HOUR = re.compile(r"(.*?)[ T,_-]+(\d\d?)")
 _AFTER_HOUR = re.compile(
     r"(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*[a-z]*\s*(?:([-+])(\d\d?):?(\d\d)?)?"
     r"\s*(\d{4})?",
@@ -62,7 +61,6 @@ def _full_year(year: int) -> int:
     return year if year > 99 else latest - (latest - year) % 100
 
 
-@lru_cache(maxsize=4096)
 def _split_day(text: str) -> tuple[int, int, int, int]:
     """The year, two more numbers, and how to read those."""
     if len(text) > 60:
@@ -100,10 +98,9 @@ def _split_day(text: str) -> tuple[int, int, int, int]:
     return _NOTHING
 
 
-def _split_hour(text: str) -> tuple[int, ...]:
-    """For the text before a time's first colon."""
-    found = _HOUR.fullmatch(text)
-    return (*_split_day(found[1]), int(found[2])) if found else (*_NOTHING, 0)
+def _split_hour(text: str) -> tuple[float]:
+    """For the two letters before a time's first colon."""
+    return (float(text.lstrip(" T,_-")) if re.fullmatch("[ T,_0-9-][0-9]", text) else np.nan,)
 
 
 def _split_rest(text: str) -> tuple[float, float, float]:
@@ -124,7 +121,7 @@ def looks_like_date(cell: str) -> bool:
     if re.fullmatch(r"[-+]?[\d,]*\.?[\d,]*|[\d ]+[.,]\d+|\d{1,3}( \d{3})+|\d{1,3}(\.\d{3})+", cell):
         return False
     day, colon, _ = _year_before_time(cell).partition(":")
-    return (_split_hour(day) if colon else _split_day(day))[3] != _NO_DATE
+    return _split_day(day[:-2].rstrip(" T,_-") if colon else day)[3] != _NO_DATE
 
 
 _YEAR_LAST = r"^(.*?) (\d\d?:\d\d.*) (\d{4})$"  # as in Thu Mar 4 16:00:00 2021
@@ -153,6 +150,24 @@ def _compose(year: Any, month: Any, day: Any) -> np.ndarray:
     return np.where(valid, dates.astype("datetime64[us]"), _NAT)
 
 
+def _split_cells(cells: pa.Array) -> tuple[np.ndarray, ...]:
+    """What `_split_day` gives, the seconds since midnight, and the offset from UTC."""
+    if matches(cells, r":.* \d{4}$").any():
+        cells = pc.replace_substring_regex(cells, _YEAR_LAST, r"\1 \3 \2")
+    timed = pc.if_else(
+        pc.match_substring(cells, ":"), cells, pc.binary_join_element_wise(cells, " 0:00", "")
+    )
+    halves = pc.split_pattern(timed, ":", max_splits=1)
+    day_and_hour = pc.list_element(halves, 0)
+    day = pc.utf8_rtrim(pc.utf8_slice_codeunits(day_and_hour, 0, -2), " T,_-")
+    year, first, second, kind = _each(day, _split_day, 4, np.int16)
+    [hour] = _each(pc.utf8_slice_codeunits(day_and_hour, -2), _split_hour, 1, np.float32)
+    seconds, half, offset = _each(pc.list_element(halves, 1), _split_rest, 3, float)
+    seconds = seconds + 3600.0 * np.where(np.isnan(half), hour, hour % 12 + half)
+    year = np.where(np.isnan(seconds), 0, year)
+    return year, first, second, kind, np.nan_to_num(seconds), offset.astype(np.int32)
+
+
 def read_dates(cells: pa.Array) -> dict[bool | None, np.ndarray]:
     """The readings of dates written as text: under None, or under True and False for day first.
 
@@ -168,18 +183,9 @@ def read_dates(cells: pa.Array) -> dict[bool | None, np.ndarray]:
         except pa.ArrowInvalid:
             pass  # some day does not exist, and the slower way finds it
 
-    if matches(cells, r":.* \d{4}$").any():
-        cells = pc.replace_substring_regex(cells, _YEAR_LAST, r"\1 \3 \2")
-    timed = pc.if_else(
-        pc.match_substring(cells, ":"), cells, pc.binary_join_element_wise(cells, " 0:00", "")
-    )
-    halves = pc.split_pattern(timed, ":", max_splits=1)
-    year, first, second, kind, hour = _each(pc.list_element(halves, 0), _split_hour, 5, np.int16)
-    seconds, half, offset = _each(pc.list_element(halves, 1), _split_rest, 3, float)
-    del timed, halves
-    seconds = seconds + 3600.0 * np.where(np.isnan(half), hour, hour % 12 + half)
-    year = np.where(np.isnan(seconds), 0, year)
-    seconds = np.nan_to_num(seconds)
+    pieces = [_split_cells(cells[at : at + 100_000]) for at in range(0, len(cells), 100_000)]
+    year, first, second, kind, seconds, offset = map(np.concatenate, zip(*pieces, strict=True))
+    del pieces
 
     def with_time(days: np.ndarray) -> np.ndarray:
         known = days[~np.isnat(days)]

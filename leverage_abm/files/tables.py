@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
 
 from leverage_abm.errors import InputError
 from leverage_abm.files.text import as_utf8, read_bytes
@@ -22,10 +23,13 @@ from leverage_abm.parameters import choose
 SIZE_LIMIT, ROW_LIMIT = 200_000_000, 5_000_000
 CELL_LIMIT = 10_000_000  # of a worksheet, which is held whole
 
-_HEAD_ROWS, _ROWS_AT_ONCE, _LONGEST_LINE = 300, 5_000, 1_000_000
+_HEAD_ROWS, _ROWS_AT_ONCE, _BLOCK_BYTES, _LONGEST_LINE = 300, 2_000, 500_000, 1_000_000
 _PADDING = " \t\n\u200b\u200e\u200f\u2009\u202f\u3000"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _TOTALS = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|average|mean|totale|somme)")
+
+_RawRow = tuple[int, list[str]]
+_Chunk = tuple[np.ndarray, list[pa.Array], np.ndarray]
 
 
 class Row(NamedTuple):
@@ -61,7 +65,7 @@ class Table:
     def __init__(self) -> None:
         self.head = list(islice(self.rows(), _HEAD_ROWS))
 
-    def _raw_rows(self) -> Iterator[tuple[int, list[str]]]:
+    def _raw_rows(self) -> Iterator[_RawRow]:
         raise NotImplementedError
 
     def rows(self) -> Iterator[Row]:
@@ -71,26 +75,33 @@ class Table:
         """Whether the way that the table is written shows that a cell like 1.234 has decimals."""
         return True
 
-    def columns(
-        self, places: Sequence[int], below: int, width: int
-    ) -> tuple[np.ndarray, list[pa.Array], np.ndarray]:
+    def columns(self, places: Sequence[int], below: int, width: int) -> _Chunk:
         """The line numbers after `below`, these columns, and which rows are wider than `width`."""
-        rows = (row for row in self._raw_rows() if row[0] > below and row[1])
-        lines, wide = [np.empty(0, int)], [np.empty(0, bool)]
-        pieces: list[list[pa.Array]] = [[] for _ in places]
-        while chunk := list(islice(rows, _ROWS_AT_ONCE)):
-            lines.append(np.array([line for line, _ in chunk]))
-            wide.append(
-                np.array([len(c) > width and any(map(str.strip, c[width:])) for _, c in chunk])
-            )
-            for place, column in zip(places, pieces, strict=True):
-                cells = [row[place] if place < len(row) else "" for _, row in chunk]
-                column.append(pc.utf8_trim(pa.array(cells, pa.string()), _PADDING))
-        columns = [pa.chunked_array(column, pa.string()).combine_chunks() for column in pieces]
+        chunks = [_pick([], places, width), *self._chunks(places, below, width)]
+        lines, cells, wide = zip(*chunks, strict=True)
+        columns = [pa.concat_arrays(column) for column in zip(*cells, strict=True)]
         return np.concatenate(lines), columns, np.concatenate(wide)
 
+    def _chunks(self, places: Sequence[int], below: int, width: int) -> Iterator[_Chunk]:
+        return _in_chunks((row for row in self._raw_rows() if row[0] > below), places, width)
 
-def _trimmed(rows: Iterator[tuple[int, list[str]]]) -> Iterator[Row]:
+
+def _in_chunks(rows: Iterator[_RawRow], places: Sequence[int], width: int) -> Iterator[_Chunk]:
+    while chunk := list(islice(rows, _ROWS_AT_ONCE)):
+        yield _pick(chunk, places, width)
+
+
+def _pick(rows: list[_RawRow], places: Sequence[int], width: int) -> _Chunk:
+    columns = [[row[at] if at < len(row) else "" for _, row in rows] for at in places]
+    wide = [len(row) > width and any(map(str.strip, row[width:])) for _, row in rows]
+    return (
+        np.array([line for line, _ in rows], np.int32),
+        [pc.utf8_trim(pa.array(cells, pa.string()), _PADDING) for cells in columns],
+        np.array(wide, bool),
+    )
+
+
+def _trimmed(rows: Iterator[_RawRow]) -> Iterator[Row]:
     for line, row in rows:
         cells = [cell.strip(_PADDING) for cell in row]
         if any(cells):
@@ -105,27 +116,73 @@ class _TextTable(Table):
         self.delimiter = self._find_delimiter()
         super().__init__()
 
-    def _lines(self) -> Iterator[str]:
-        stream = io.TextIOWrapper(io.BytesIO(self._text), "utf-8", newline="")
-        while line := stream.readline(_LONGEST_LINE):
-            if len(line) == _LONGEST_LINE:
-                raise csv.Error("a line is too long")
-            yield line
+    def _blocks(self) -> Iterator[bytes]:
+        """Whole lines, and no end within quotes."""
+        text, start = self._text, 0
+        while start < len(text):
+            end = text.find(b"\n", start + _BLOCK_BYTES) + 1 or len(text)
+            for _ in range(20):
+                if not text.count(b'"', start, end) % 2:
+                    break
+                end = text.find(b"\n", end) + 1 or len(text)
+            if end - start > _BLOCK_BYTES + _LONGEST_LINE:
+                raise InputError("it has a line of over a million letters. Is it the right file?")
+            yield text[start:end]
+            start = end
 
-    def _raw_rows(self) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(
-            self._lines(), delimiter=self.delimiter or "\x1f", skipinitialspace=True
-        )
-        last = 0
+    def _raw_rows(self) -> Iterator[_RawRow]:
+        before = 0
+        for block in self._blocks():
+            yield from self._parse(block, before)
+            before += block.count(b"\n")
+
+    def _parse(self, block: bytes, before: int) -> Iterator[_RawRow]:
+        lines = io.StringIO(block.decode(), newline="")
+        reader = csv.reader(lines, delimiter=self.delimiter or "\x1f", skipinitialspace=True)
+        last = before
         try:
             for row in reader:
-                first, last = last + 1, reader.line_num
+                first, last = last + 1, before + reader.line_num
                 if last > first and self._swallows_rows(row):
                     raise csv.Error(f"a quote on line {first} is not closed")
                 if first > 1 or not "".join(row).lower().startswith("sep="):
                     yield first, row
         except csv.Error as error:
             raise InputError(f"it is not a sound CSV file ({error}). Save it as CSV.") from None
+
+    def _chunks(self, places: Sequence[int], below: int, width: int) -> Iterator[_Chunk]:
+        before = 0
+        for block in self._blocks():
+            if before > below and (regular := self._parse_regular(block, before, places, width)):
+                yield regular
+            else:
+                rows = (row for row in self._parse(block, before) if row[0] > below)
+                yield from _in_chunks(rows, places, width)
+            before += block.count(b"\n")
+
+    def _parse_regular(
+        self, block: bytes, before: int, places: Sequence[int], width: int
+    ) -> _Chunk | None:
+        """Arrow reads ten times as fast, but only lines that all have the header's width."""
+        if self.delimiter == " " or b' "' in block:
+            return None
+        names, wanted = list(map(str, range(width))), list(map(str, places))
+        try:
+            table = arrow_csv.read_csv(
+                pa.BufferReader(block),
+                arrow_csv.ReadOptions(column_names=names, use_threads=False),
+                arrow_csv.ParseOptions(delimiter=self.delimiter or "\x1f"),
+                arrow_csv.ConvertOptions(
+                    include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())
+                ),
+            )
+        except (pa.ArrowException, ValueError):
+            return None
+        if len(table) != block.count(b"\n"):
+            return None
+        columns = [pc.utf8_trim(column.combine_chunks(), _PADDING) for column in table.columns]
+        lines = np.arange(before + 1, before + 1 + len(table), dtype=np.int32)
+        return lines, columns, np.zeros(len(table), bool)
 
     def _swallows_rows(self, row: list[str]) -> bool:
         later = (line for cell in row for line in cell.split("\n")[1:])
@@ -163,7 +220,7 @@ class _Sheet(Table):
         self._sheet = sheet
         super().__init__()
 
-    def _raw_rows(self) -> Iterator[tuple[int, list[str]]]:
+    def _raw_rows(self) -> Iterator[_RawRow]:
         if self._sheet.height:
             for line, row in enumerate(self._sheet.iter_rows(), 1):
                 yield line, list(map(cell_text, row))

@@ -3,7 +3,7 @@
 import copy
 import math
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import mesa
@@ -13,6 +13,7 @@ from leverage_abm.equations import price_in_range
 from leverage_abm.errors import InputError
 from leverage_abm.parameters import SETTINGS, resolve, resolve_change
 from leverage_abm.parameters.limits import check_size
+from leverage_abm.parameters.shocks import check_shock
 from leverage_abm.parameters.validation import classes_in
 from leverage_abm.recorder import Recorder
 from leverage_abm.subclasses import warn_of_slips
@@ -51,6 +52,7 @@ class CycleModel(mesa.Model):
         failures: the step at which each failed bank failed, by its position.
         creditor_loss: the debt that the failed banks' assets do not cover.
         changes: the parameters changed during the run, by step.
+        past_shocks: the shocks that it has taken, each with its step.
         changing: what `apply_parameters` is to pass on: a change, or else every value.
     """
 
@@ -84,6 +86,7 @@ class CycleModel(mesa.Model):
         self.failures: dict[int, int] = {}
         self.creditor_loss = 0.0
         self.changes: dict[int, dict[str, Any]] = {}
+        self.past_shocks: list[dict[str, Any]] = []
         with np.errstate(all="ignore"):
             self.start()
             row = self.observe()
@@ -103,6 +106,11 @@ class CycleModel(mesa.Model):
             self.seed = pick_seed(rng if seed is None else seed)
             super().__init__(rng=self.seed)
 
+    @classmethod
+    def series_columns(cls, n_stocks: int = 0) -> tuple[str, ...]:
+        """The columns that every run of the model has, with those of `n_stocks` stocks."""
+        return ("price", "leverage")
+
     def start(self) -> None:
         """Build the state of step 0."""
         raise NotImplementedError
@@ -121,6 +129,9 @@ class CycleModel(mesa.Model):
 
     def apply_parameters(self) -> None:
         """Pass a change of `parameters` on to whatever holds a copy."""
+        raise NotImplementedError
+
+    def apply_shock(self, shock: Mapping[str, Any]) -> None:
         raise NotImplementedError
 
     def bank_columns(self) -> Sequence[str]:
@@ -146,6 +157,20 @@ class CycleModel(mesa.Model):
         self.apply_parameters()
         self.changing = self.parameters
         self.changes[self.steps] = self.changes.get(self.steps, {}) | checked
+
+    def shock(self, **sizes: Any) -> None:
+        """Hit the model now, before the next step. A refused shock alters nothing.
+
+        Args:
+            **sizes: any of equity_loss, volatility_factor and trader_outflow, and `banks`, the
+                names or positions of the banks that take the first two.
+        """
+        checked = check_shock(self.name, self.parameters, sizes)
+        if not self.running:
+            raise InputError(f"The run ended at step {self.last_step}, so it takes no shock.")
+        with np.errstate(all="ignore"):
+            self.apply_shock(checked)
+        self.past_shocks.append({"step": self.steps, **checked})
 
     def release(self) -> None:
         """Let a finished model be freed. Mesa 3.3 holds on to every model that had agents."""

@@ -9,6 +9,8 @@ from leverage_abm.numerics import clip, exp, log, power
 from leverage_abm.parameters import Parameter
 
 PRICE_RANGE = 1e9
+SMALLEST_VARIANCE = 1e-24
+SMALLEST_GROWTH = 0.1  # keeps dividends and the trader's weights positive
 _CONFIDENCE = Parameter(0.99, name="confidence", above=0.5, below=1)
 
 
@@ -66,6 +68,36 @@ def equity_transfer(redistribution: float, initial_equity: float, equity: float)
 def policy_offset(offset: float, trend: float, strength: float, reversion: float) -> float:
     """a ← (1 − ρ_α)a − θq: the regulator lowers riskiness while prices rise."""
     return (1 - reversion) * offset - strength * trend
+
+
+def dividend_growth(drift: float, volatility: float, noise: Any) -> Any:
+    """1 + μ + φz"""
+    return 1 + drift + volatility * noise
+
+
+def trader_growth(balance: Any, value: Any, noise: Any) -> Any:
+    """The factor on the trader's weight in a stock, from its three motives."""
+    return 1 + balance + value + noise
+
+
+def rebid(stock_weight: float, assets: float, index: float) -> float:
+    """w·n: the part of a price rise that an investor with the share n spends on stocks again."""
+    return stock_weight * (stock_weight * assets / index)
+
+
+def push(rebid: float, leverage: float, speed: float) -> float:
+    """s·w·n·(λ − 1): the same, for what a bank borrows to restore its leverage."""
+    return speed * rebid * (leverage - 1)
+
+
+def feedback(pushes: float, rebids: float) -> float:
+    """g: after a price rise of 1%, the banks bid prices up by g% more in the next step."""
+    return pushes / (1 - rebids)
+
+
+def loss_of(part: float, equity: Any) -> Any:
+    """What a shock adds to a bank's debt: a part of max(E, 0)."""
+    return part * equity * (equity > 0)
 
 
 def price_in_range(price: float, start_price: float) -> bool:

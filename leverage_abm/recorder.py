@@ -6,6 +6,7 @@ from operator import attrgetter
 from typing import Any
 
 import mesa
+import numpy as np
 import pandas as pd
 
 # mesa.batch_run merges model and agent columns, so the banks' need names of their own.
@@ -14,6 +15,12 @@ _BANK_PREFIX = "bank_"
 
 def _read_column(name: str, model: Any) -> float:
     return model.row[name]
+
+
+def bank_index(steps: Any, labels: Sequence[int | str]) -> pd.MultiIndex:
+    """By step and bank, with the banks in their own order and not the alphabet's."""
+    codes = np.divmod(np.arange(len(steps) * len(labels)), len(labels))
+    return pd.MultiIndex([steps, labels], codes, names=["step", "bank"])
 
 
 class Recorder(mesa.DataCollector):

@@ -11,8 +11,7 @@ from leverage_abm import read_scenario, simulate
 
 FOLDER = Path(__file__).parent / "reference"
 OUTCOMES = tomllib.loads((FOLDER / "outcomes.toml").read_text())
-CASES = [(name, "mesa") for name in OUTCOMES]
-CASES += [(name, "compiled") for name in OUTCOMES if not name.startswith("agents")]
+CASES = [(name, engine) for name in OUTCOMES for engine in ("mesa", "compiled")]
 
 
 @pytest.mark.parametrize(("name", "engine"), CASES)

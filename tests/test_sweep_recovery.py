@@ -88,7 +88,8 @@ def test_a_killed_sweep_leaves_no_workers_and_redoes_only_what_is_missing(study,
 @posix_only
 def test_a_killed_supervisor_gives_the_message_alone(study, tmp_path):
     with sweep_under_way(study[0], tmp_path) as process:
-        [supervisor] = psutil.Process(process.pid).children()
+        children = psutil.Process(process.pid).children()
+        [supervisor] = [one for one in children if "supervisor" in " ".join(one.cmdline())]
         workers = supervisor.children()
         supervisor.kill()
         _, errors = process.communicate(timeout=60)

@@ -26,6 +26,16 @@ class BankRow(NamedTuple):
     failed: bool = True
 
 
+def start_of(
+    values: Mapping[str, Any], riskiness: float, risk_floor: float, cyclicality: float
+) -> tuple[float, float]:
+    """A bank's perceived risk at step 0, and its ratio to the variance of the bank's mix."""
+    risk = equations.start_risk(
+        values["initial_leverage"], riskiness, risk_floor, cyclicality, values["least_start_risk"]
+    )
+    return risk, 1.0 if values["normalise_risk"] else values["stock_weight"] ** 2
+
+
 class Bank(Investor):
     """A bank that manages its leverage by Value-at-Risk.
 
@@ -65,10 +75,7 @@ class Bank(Investor):
         self.failed = False
         self.adopt_parameters(values)
 
-        self._risk_scale = 1.0 if values["normalise_risk"] else self.stock_weight**2
-        risk = equations.start_risk(
-            leverage, self.riskiness, self.risk_floor, self.cyclicality, values["least_start_risk"]
-        )
+        risk, self._risk_scale = start_of(values, self.riskiness, self.risk_floor, self.cyclicality)
         variance = risk / (self._risk_scale * mix.dot(mix))
         self.estimator = MovingCovariance(n_stocks, variance, values["demean_returns"])
         self.adopt_own_parameters(values, first=True)
@@ -157,6 +164,12 @@ class Bank(Investor):
             self.cash, self.debt, self.assets, equity, self.leverage, target, risk, equity <= 0
         )
         return self.row
+
+    def take_shock(self, equity_loss: float, volatility_factor: float) -> None:
+        self.debt += equations.loss_of(equity_loss, self.equity)
+        self.estimator.covariance = self.estimator.covariance * (
+            volatility_factor * volatility_factor
+        )
 
     def fail(self) -> None:
         """Decide nothing more, and offer every share at the next clearing."""

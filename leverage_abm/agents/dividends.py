@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from leverage_abm.equations import moving_average
-
-SMALLEST_GROWTH = 0.1  # keeps dividends and the trader's weights positive
+from leverage_abm.equations import SMALLEST_GROWTH, dividend_growth, moving_average
 
 
 class Dividends:
@@ -24,7 +22,7 @@ class Dividends:
 
     def announce(self, prices: np.ndarray, noise: np.ndarray) -> None:
         """d ← d·(1 + μ + φz), then r ← (1 − γ)r + γd/p"""
-        growth = 1 + self.drift + self.volatility * noise
+        growth = dividend_growth(self.drift, self.volatility, noise)
         self.amounts = self.amounts * np.maximum(growth, SMALLEST_GROWTH)
         yields = self.amounts / prices
         self.expected_yields = moving_average(self.expected_yields, yields, self.decay)

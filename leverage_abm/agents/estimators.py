@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from leverage_abm.equations import moving_average
-
-SMALLEST_VARIANCE = 1e-24
+from leverage_abm.equations import SMALLEST_VARIANCE, moving_average
 
 
 class MovingCovariance:

@@ -1,11 +1,13 @@
 """The agent model of the paper's sections 2 and 3."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from mesa.agent import AgentSet
 
+from leverage_abm import equations
 from leverage_abm.agents.bank import Bank, BankRow
 from leverage_abm.agents.dividends import Dividends
 from leverage_abm.agents.investor import Investor
@@ -15,8 +17,15 @@ from leverage_abm.agents.trader import NoiseTrader
 from leverage_abm.base import CycleModel
 from leverage_abm.parameters import AGENTS
 from leverage_abm.parameters.population import bank_values, own_names
+from leverage_abm.parameters.shocks import banks_hit
 
 STOCK_QUANTITIES = ("price", "dividend", "yield", "weight", "variance")
+_TOTALS = ("price", "leverage", "target_leverage", "risk", "equity", "assets", "trader_equity")
+
+
+def series_names(n_stocks: int) -> tuple[str, ...]:
+    by_stock = (f"{quantity}_{stock}" for quantity in STOCK_QUANTITIES for stock in range(n_stocks))
+    return (*_TOTALS, *by_stock, "feedback")
 
 
 class LeverageCycleModel(CycleModel):
@@ -36,6 +45,10 @@ class LeverageCycleModel(CycleModel):
         "Banks borrow more while markets look calm, which lifts prices, until a small shock makes"
         " them all sell. Press Play, then set a leverage limit."
     )
+
+    @classmethod
+    def series_columns(cls, n_stocks: int = 0) -> tuple[str, ...]:
+        return series_names(n_stocks)
 
     def advance(self) -> None:
         n_stocks = len(self.market.prices)
@@ -72,11 +85,7 @@ class LeverageCycleModel(CycleModel):
             decay=values["yield_decay"],
         )
         self._just_failed: list[Bank] = []
-        self._stock_columns = [
-            f"{quantity}_{stock}"
-            for quantity in STOCK_QUANTITIES
-            for stock in range(values["n_stocks"])
-        ]
+        self._columns = series_names(values["n_stocks"])
         for participant in (*self.investors, self.regulator):
             participant.setup()
 
@@ -89,6 +98,13 @@ class LeverageCycleModel(CycleModel):
         changed = {name: self.parameters[name] for name in self.changing}
         self.trader.adopt_own_parameters(changed)
         self.regulator.adopt_own_parameters(changed)
+
+    def apply_shock(self, shock: Mapping[str, Any]) -> None:
+        if shock.keys() & {"equity_loss", "volatility_factor"}:
+            for position in banks_hit(shock, self.parameters):
+                if not (bank := self.all_banks[position]).failed:
+                    bank.take_shock(shock.get("equity_loss", 0), shock.get("volatility_factor", 1))
+        self.trader.receive(-shock.get("trader_outflow", 0) * self.trader.assets)
 
     def changing_for(self, position: int) -> Collection[str]:
         """The parameters now being set that reach this bank. Its own values shield it."""
@@ -113,16 +129,27 @@ class LeverageCycleModel(CycleModel):
             (prices, dividends, dividends / prices, mixes / count, variances / count)
         )
         market_works = min(prices.tolist()) > 0 and self.trader.assets > 0
-        return {
-            "price": self.market.index if market_works else math.nan,
-            "leverage": assets / equity if equity else math.inf,
-            "target_leverage": targets / count,
-            "risk": risks / count,
-            "equity": equity,
-            "assets": assets,
-            "trader_equity": self.trader.assets,
-            **dict(zip(self._stock_columns, by_stock.tolist(), strict=True)),
-        }
+        totals = (
+            self.market.index if market_works else math.nan,
+            assets / equity if equity else math.inf,
+            targets / count,
+            risks / count,
+            equity,
+            assets,
+            self.trader.assets,
+        )
+        values = (*totals, *by_stock.tolist(), self._feedback() if market_works else math.nan)
+        return dict(zip(self._columns, values, strict=True))
+
+    def _feedback(self) -> float:
+        index, pushes, rebids = self.market.index, 0.0, 0.0
+        manages = self.parameters["manage_leverage"]
+        for one in self.investors:
+            rebid = equations.rebid(one.stock_weight, one.assets, index)
+            rebids += rebid
+            if manages and isinstance(one, Bank) and one.row.equity > 0:
+                pushes += equations.push(rebid, one.row.leverage, one.adjustment_speed)
+        return equations.feedback(pushes, rebids) if rebids != 1 else math.nan
 
     def note_failures(self) -> bool:
         self._just_failed = [bank for bank in self.banks if bank.row.failed]

@@ -4,7 +4,9 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import nnls
 
-from leverage_abm.agents.estimators import SMALLEST_VARIANCE
+from leverage_abm.equations import SMALLEST_VARIANCE
+
+RIDGE = 1e-6  # times the mean variance
 
 
 def sharpe_mix(yields: np.ndarray, covariance: np.ndarray, intensity: float) -> np.ndarray:
@@ -21,7 +23,7 @@ def optimal_mix(yields: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     Σ positive definite.
     """
     size = len(yields)
-    ridge = 1e-6 * covariance.trace() / size + SMALLEST_VARIANCE
+    ridge = RIDGE * covariance.trace() / size + SMALLEST_VARIANCE
     factor, failed = lapack.dpotrf(covariance + ridge * np.eye(size), lower=True)
     scaled_yields, _ = lapack.dtrtrs(factor, yields, lower=True)
     if failed or not np.isfinite(scaled_yields).all():

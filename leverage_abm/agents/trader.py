@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from leverage_abm.agents.dividends import SMALLEST_GROWTH
 from leverage_abm.agents.investor import Investor
+from leverage_abm.equations import SMALLEST_GROWTH, trader_growth
 
 if TYPE_CHECKING:
     from leverage_abm.agents.model import LeverageCycleModel
@@ -25,7 +25,7 @@ class NoiseTrader(Investor):
         values, yields = self.model.parameters, self.model.dividends.expected_yields
         balance = values["trader_reversion"] * (1 / len(yields) - self.mix)
         value = values["trader_fundamentalism"] * (yields - np.add.reduce(yields) / len(yields))
-        growth = 1 + balance + value + values["trader_noise"] * noise
+        growth = trader_growth(balance, value, values["trader_noise"] * noise)
         return self.mix * np.maximum(growth, SMALLEST_GROWTH)
 
     def choose_portfolio(self, noise: np.ndarray) -> None:

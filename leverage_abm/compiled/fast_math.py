@@ -1,22 +1,26 @@
 """log, exp and powers from bit casts and polynomials, since the C library's do not vectorise.
 
-Importing this module makes them stand in for those of `numerics` in compiled code.
+They take numbers or vectors. Importing this module makes them stand in for those of `numerics` in
+compiled code, and lets that code call `equations`.
 """
 
+import inspect
 import math
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload, register_jitable
 
-from leverage_abm import numerics
+from leverage_abm import equations, numerics
+from leverage_abm.compiled.vectors import Vector, anywhere, call_llvm, like, where
 
 # Multiplies and adds may fuse, which they do alike in every lane. Nothing may be reordered: a
 # run's result must not depend on its lane, its block or its thread.
 INLINE: dict[str, Any] = {"forceinline": True, "error_model": "numpy", "fastmath": {"contract"}}
 inlined = register_jitable(**INLINE)
+called = register_jitable(**INLINE | {"forceinline": False})
 
 _LN2_HIGH = 0.6931471803691238  # ends in zero bits, so its product with an exponent is exact
 _LN2_LOW = 1.9082149292705877e-10
@@ -37,9 +41,9 @@ def _bit_cast(source: Any, target: Any) -> Callable[[Any], Any]:
     @intrinsic
     def cast(typing_context: Any, value: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.bitcast(arguments[0], context.get_value_type(target))
+            return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
-        return target(source), build
+        return like(value, target)(like(value, source)), build
 
     return cast
 
@@ -53,43 +57,50 @@ def _polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
     """Σ cₖxᵏ by Estrin's scheme, whose chain of dependent operations is short."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        double = ir.DoubleType()
-        multiply_add = builder.module.declare_intrinsic(
-            "llvm.fmuladd", [double], ir.FunctionType(double, [double] * 3)
-        )
         x_power = arguments[0]
         terms = [builder.extract_value(arguments[1], k) for k in range(len(coefficients))]
+        terms = [context.cast(builder, term, types.float64, x) for term in terms]
         while len(terms) > 1:
             unpaired = terms[-1:] if len(terms) % 2 else []
             pairs = zip(terms[::2], terms[1::2], strict=False)
-            terms = [builder.call(multiply_add, [high, x_power, low]) for low, high in pairs]
+            terms = [call_llvm(builder, "fmuladd", high, x_power, low) for low, high in pairs]
             terms += unpaired
             x_power = builder.fmul(x_power, x_power)
         return terms[0]
 
-    return types.float64(types.float64, coefficients), build
+    return x(x, coefficients), build
 
 
 @inlined
-def log(x: float) -> float:
+def maximum(x: Any, lowest: Any) -> Any:
+    """NaN where `x` is."""
+    return where(x < lowest, lowest, x)
+
+
+@inlined
+def clip(x: Any, lowest: float, highest: float) -> Any:
+    return where(x > highest, highest, maximum(x, lowest))
+
+
+@inlined
+def log(x: Any) -> Any:
     """With x = 2ᵏ(1 + f) and s = f/(2 + f), log x = k·log 2 + 2·atanh s."""
     subnormal = x < _SMALLEST_NORMAL
-    bits = _to_bits(x * 2.0**54 if subnormal else x) + (_ONE_BITS - _ROOT_HALF_BITS)
+    bits = _to_bits(where(subnormal, x * 2.0**54, x)) + (_ONE_BITS - _ROOT_HALF_BITS)
     biased_k = _from_bits(((bits >> _FRACTION_BITS) & 0xFFF) + _SHIFTER_BITS)
-    k = biased_k - (_SHIFTER + _BIAS + 54 if subnormal else _SHIFTER + _BIAS)
+    k = biased_k - where(subnormal, _SHIFTER + _BIAS + 54, _SHIFTER + _BIAS)
     f = _from_bits((bits & _FRACTION_MASK) + _ROOT_HALF_BITS) - 1
     s = f / (2 + f)
     tail = s * s * _polynomial(s * s, _ATANH_SERIES)
     value = (k * _LN2_HIGH + f) - (s * (f - tail) - k * _LN2_LOW)
-    value = value if x < math.inf else x
-    return value if x > 0 else (-math.inf if x == 0 else math.nan)
+    value = where(x < math.inf, value, x)
+    return where(x > 0, value, where(x == 0, -math.inf, math.nan))
 
 
 @inlined
-def exp(x: float) -> float:
+def exp(x: Any) -> Any:
     """With x = k·log 2 + r, exp x = 2ᵏ·exp r."""
-    x = -750.0 if x < -750.0 else x
-    x = 720.0 if x > 720.0 else x
+    x = clip(x, -750.0, 720.0)
     shifted = x * (1 / math.log(2)) + _SHIFTER
     k = shifted - _SHIFTER
     r = (x - k * _LN2_HIGH) - k * _LN2_LOW
@@ -101,21 +112,37 @@ def exp(x: float) -> float:
     return exp_r * _from_bits(half << _FRACTION_BITS) * _from_bits(rest << _FRACTION_BITS)
 
 
-def _general_power(base: float, exponent: float) -> float:
-    value = exp(exponent * log(base))
-    return 1.0 if exponent == 0 else value
+@inlined
+def _general_power(base: Any, exponent: Any) -> Any:
+    return where(exponent == 0, 1.0, exp(exponent * log(base)))
 
 
-def _reciprocal_root(base: float, exponent: float) -> float:
+def _reciprocal_root(base: Any, exponent: Any) -> Any:
     return 1 / math.sqrt(base)
+
+
+def _power_by_lane(base: Any, exponent: Any) -> Any:
+    value, at_root = 1 / math.sqrt(base), exponent == -0.5
+    if anywhere(~at_root):
+        value = where(at_root, value, _general_power(base, exponent))
+    return value
 
 
 @overload(numerics.power, jit_options=INLINE, strict=False)
 def _compile_power(base: Any, exponent: Any) -> Any:
-    # The kernel for b = −0.5 passes None, so that the choice is made at compile time.
-    return _reciprocal_root if isinstance(exponent, types.NoneType) else _general_power
+    # A map's kernel for b = −0.5 passes None, so that the choice is made at compile time.
+    if isinstance(exponent, types.NoneType):
+        return _reciprocal_root
+    return _power_by_lane if isinstance(exponent, Vector) else _general_power
+
+
+def inline_functions_of(module: ModuleType) -> None:
+    for function in vars(module).values():
+        if inspect.isfunction(function) and function.__module__ == module.__name__:
+            inlined(function)
 
 
 overload(numerics.log, jit_options=INLINE, strict=False)(lambda x: log)
 overload(numerics.exp, jit_options=INLINE, strict=False)(lambda x: exp)
-inlined(numerics.clip)
+overload(numerics.clip, jit_options=INLINE, strict=False)(lambda x, lowest, highest: clip)
+inline_functions_of(equations)

@@ -1,23 +1,32 @@
-"""Laying runs out in lanes, feeding them their random numbers, and reading their tallies."""
+"""Cutting a job of a map into fleets, and replaying one run with its rows."""
 
+import math
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from itertools import product
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from leverage_abm.base import BANKRUPT, COMPLETED, DIVERGED
+from leverage_abm.compiled.job import (
+    TASK_BYTES,
+    Columns,
+    Job,
+    Reduce,
+    Replay,
+    in_threads,
+    paths_of,
+    recorded,
+)
 from leverage_abm.compiled.lanes import LANES
-from leverage_abm.compiled.map_kernel import Tally, buffer_fields, is_running, kernel
+from leverage_abm.compiled.map_fleet import ROWS_AT_ONCE, Fleet, Noise
+from leverage_abm.compiled.map_kernel import kernel
 from leverage_abm.equations import floor_in_force
 from leverage_abm.maps.base import MapModel
+from leverage_abm.measures.paths import Paths
+from leverage_abm.parameters import parameters_of
 
-_ROWS_AT_ONCE = 8192  # bounds the memory for random numbers, however long the runs are
-_BATCHES_A_TASK = 8
-_NO_SERIES = np.empty((0, 0))
-_OUTCOMES = np.array([COMPLETED, BANKRUPT, DIVERGED], dtype=object)
+_TASK_STEPS = 20_000_000
 
 
 def parameter_table(model: type[MapModel], values: Mapping[str, Any], count: int) -> np.ndarray:
@@ -31,6 +40,75 @@ def parameter_table(model: type[MapModel], values: Mapping[str, Any], count: int
     return np.column_stack([np.broadcast_to(np.array(columns[n], float), count) for n in fields])
 
 
+def _tables(job: Job) -> dict[int, np.ndarray]:
+    """The sets' parameters at the start, under the key −1, and after each change."""
+    values = {name: one.default for name, one in parameters_of(job.model.name).items()}
+    tables = {}
+    for step, change in {-1: {**job.fixed, **job.swept}, **job.changes}.items():
+        values |= change
+        tables[step] = parameter_table(job.model, values, job.sets)
+    return tables
+
+
+def _groups(job: Job, tables: Mapping[int, np.ndarray]) -> Iterator[tuple[np.ndarray, Any]]:
+    """The sets that each kernel serves."""
+    at_root, with_policy = True, False
+    for table in tables.values():
+        column = dict(zip(job.model.map.Parameters._fields, table.T, strict=True))
+        at_root &= column["cyclicality"] == -0.5
+        with_policy |= column.get("policy_strength", 0) != 0
+    for square_root, regulated in product((True, False), repeat=2):
+        if len(sets := np.flatnonzero((at_root == square_root) & (with_policy == regulated))):
+            yield sets, kernel(job.model.map, square_root, regulated)
+
+
+def _tasks(
+    job: Job, tables: Mapping[int, np.ndarray], threads: int
+) -> Iterator[tuple[np.ndarray, Any]]:
+    rows = job.steps + 1
+    bytes_a_run = 8 * (rows * len(job.columns) + 3 * min(rows, ROWS_AT_ONCE) * job.paired + 64)
+    for sets, advance in _groups(job, tables):
+        runs = (sets[:, None] * job.repeats + np.arange(job.repeats)).ravel()
+        fitting = TASK_BYTES / bytes_a_run
+        size = min(max(_TASK_STEPS / rows, 8 * LANES), fitting, len(runs) / (2 * threads))
+        # Very long series leave lanes empty rather than fill the memory.
+        size = min(math.ceil(size / LANES) * LANES, math.ceil(8 * fitting))
+        yield from ((task, advance) for task in np.split(runs, range(size, len(runs), size)))
+
+
+def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
+    job, tables, seeds = job.for_stocks(0), _tables(job), np.array(job.seeds)
+    shared = None
+    if not job.paired and job.sets > 2 and job.steps < ROWS_AT_ONCE:
+        shared = Noise(job.seeds)
+        shared.rows(0, job.steps + 1)
+
+    def work(task: tuple[np.ndarray, Any], stop: threading.Event) -> tuple[np.ndarray, Columns]:
+        runs, advance = task
+        sets, places = runs // job.repeats, runs % len(seeds)
+        fleet = Fleet(job, advance, {step: table[sets] for step, table in tables.items()})
+        noise = shared or Noise(seeds[places[: len(seeds)]].tolist())
+        for _ in fleet.advance(noise, places[0] if shared else 0):
+            if stop.is_set():
+                return runs, {}
+        summary, rows, failed_at = fleet.results()
+        return runs, reduce(paths_of(job, summary, fleet.series, rows, failed_at), runs)
+
+    return in_threads(work, list(_tasks(job, tables, threads)), threads, len(job))
+
+
+def replay(job: Job, record_every: int, with_banks: bool, on_rows: Callable[[int], None]) -> Replay:
+    """One run, by the very code that a sweep runs."""
+    job, tables = job.for_stocks(0), _tables(job)
+    fleet = Fleet(job, next(_groups(job, tables))[1], tables)
+    for count in fleet.advance(Noise(job.seeds), 0):
+        on_rows(count)
+    summary, rows, failed_at = fleet.results()
+    steps = np.arange(int(rows[0]))
+    steps = steps[recorded(steps, record_every, len(steps) - 1)]
+    return Replay(summary, steps, fleet.series[:, 0, steps].T, None, failed_at[0])
+
+
 def summarise(
     model: type[MapModel],
     table: np.ndarray,
@@ -38,102 +116,19 @@ def summarise(
     steps: int,
     burn_in_rows: int,
     threads: int = 1,
-    series: np.ndarray = _NO_SERIES,
-) -> dict[str, np.ndarray]:
-    """The summary of every row of `table` with every seed; the seed varies fastest.
+    series: np.ndarray | None = None,
+) -> Columns:
+    """The summary of every row of a `parameter_table` with every seed, the seed varying fastest.
 
     For a single run, `series` is filled with its rows.
     """
-    tallies = np.empty((len(Tally._fields), len(table), len(seeds)))
-    for group, advance in _groups(model.map, table):
-        tallies[:, group] = _tally(
-            model.map, advance, table[group], seeds, steps, burn_in_rows, threads, series
-        )
-    tally = Tally(*tallies.reshape(len(tallies), -1))
-    return _read(tally, steps + 1, burn_in_rows)
+    swept = dict(zip(model.map.Parameters._fields, table.T, strict=True))
+    wanted = series is not None and len(series) > 0
 
+    def reduce(paths: Paths, runs: np.ndarray) -> Columns:
+        if series is not None and wanted and runs[0] == 0:
+            series[:] = np.column_stack([rows[0] for rows in paths.series.values()])[: len(series)]
+        return paths.summary
 
-def _groups(map_module: ModuleType, table: np.ndarray) -> Iterator[tuple[np.ndarray, Any]]:
-    """The rows of `table` that each kernel serves."""
-    column = dict(zip(map_module.Parameters._fields, table.T, strict=True))
-    at_root, with_policy = column["cyclicality"] == -0.5, column.get("policy_strength", 0) != 0
-    for square_root, regulated in product((True, False), repeat=2):
-        group = (at_root == square_root) & (with_policy == regulated)
-        if group.any():
-            yield group, kernel(map_module, square_root, regulated)
-
-
-def _buffers(map_module: ModuleType, table: np.ndarray, repeats: int) -> np.ndarray:
-    """(batch, field, lane), with the parameters filled in. Spare lanes repeat the last run."""
-    batches = -(-len(table) * repeats // LANES)
-    size = batches * len(buffer_fields(map_module)) * LANES
-    # A vector that straddles two cache lines loads at half the speed.
-    memory = np.empty(size + 8)
-    aligned = -memory.ctypes.data % 64 // 8
-    buffers = memory[aligned : aligned + size].reshape(batches, -1, LANES)
-    rows = np.minimum(np.arange(batches * LANES) // repeats, len(table) - 1).reshape(-1, LANES)
-    for field, values in enumerate(table.T):
-        buffers[:, field] = values[rows] if (values != values[0]).any() else values[0]
-    return buffers
-
-
-def _tally(
-    map_module: ModuleType,
-    advance: Callable[..., None],
-    table: np.ndarray,
-    seeds: Sequence[int],
-    steps: int,
-    burn_in_rows: int,
-    threads: int,
-    series: np.ndarray,
-) -> np.ndarray:
-    buffers = _buffers(map_module, table, len(seeds))
-    generators = [np.random.default_rng(seed) for seed in seeds]
-    # With the seeds' columns repeated, any batch finds its lanes' numbers side by side.
-    columns = np.arange(len(seeds) + LANES) % len(seeds)
-    first_columns = np.arange(len(buffers)) * LANES % len(seeds)
-    flat = buffers.reshape(len(buffers), -1)
-    size = min(_BATCHES_A_TASK, -(-len(buffers) // threads))
-    tasks = [slice(first, first + size) for first in range(0, len(buffers), size)]
-
-    with ThreadPoolExecutor(threads) as pool:
-        for first_row in range(0, steps + 1, _ROWS_AT_ONCE):
-            rows = min(_ROWS_AT_ONCE, steps + 1 - first_row)
-            draws = np.array([generator.standard_normal(rows) for generator in generators])
-            noise = np.ascontiguousarray(draws.T).take(columns, axis=1)
-            futures = [
-                pool.submit(
-                    advance, flat[task], first_columns[task], noise, first_row, burn_in_rows, series
-                )
-                for task in tasks
-            ]
-            for future in futures:
-                future.result()
-
-    first = table.shape[1]
-    tallies = buffers[:, first : first + len(Tally._fields)].transpose(1, 0, 2)
-    runs = len(table) * len(seeds)
-    return tallies.reshape(len(tallies), -1)[:, :runs].reshape(-1, len(table), len(seeds))
-
-
-def _read(tally: Any, rows: int, burn_in_rows: int) -> dict[str, np.ndarray]:
-    counted_rows = rows - burn_in_rows
-    completed, bankrupt = is_running(tally, rows), tally.last_equity <= 0
-    with np.errstate(all="ignore"):
-        mean_deviation = tally.price_sum / counted_rows
-        variance = np.maximum(tally.price_squares / counted_rows - mean_deviation**2, 0)
-        mean_price = tally.base_price + mean_deviation
-        statistics = {
-            "cv": np.sqrt(variance) / mean_price,
-            "mean_price": mean_price,
-            "mean_leverage": tally.leverage_sum / counted_rows,
-            "peak_leverage": tally.peak_leverage,
-        }
-    return {
-        "outcome": _OUTCOMES[np.select([completed, bankrupt], [0, 1], 2)],
-        "last_step": np.maximum(tally.rows - 1, 0).astype(np.int64),
-        **{name: np.where(completed, values, np.nan) for name, values in statistics.items()},
-        "defaults": bankrupt.astype(np.int64),
-        "creditor_loss": np.where(bankrupt, -tally.last_equity, 0.0),
-        "synchrony": np.full(len(completed), np.nan),
-    }
+    job = Job(model, {}, swept, seeds, steps, burn_in_rows, all_columns=wanted)
+    return run_job(job, reduce, threads)

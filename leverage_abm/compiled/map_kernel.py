@@ -1,6 +1,5 @@
 """The compiled loop around a map's `start`, `observe` and `step`."""
 
-import inspect
 import math
 from collections.abc import Callable
 from functools import cache
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leverage_abm import equations, numerics
-from leverage_abm.compiled import fast_math, lanes
+from leverage_abm.compiled import fast_math, lanes, vectors
 from leverage_abm.compiled.cache import compile_kernel
 from leverage_abm.compiled.fast_math import inlined
 from leverage_abm.compiled.lanes import LANES, all_finite, load, store
@@ -19,11 +18,8 @@ from leverage_abm.registry import MAPS
 
 _ROWS_IN_CACHE = 256  # every buffer takes this many steps on the same random numbers
 
-_MODULES = (equations, *(model.map for model in MAPS.values()))
-for _module in _MODULES:
-    for _function in vars(_module).values():
-        if inspect.isfunction(_function) and _function.__module__ == _module.__name__:
-            inlined(_function)
+for _model in MAPS.values():
+    fast_math.inline_functions_of(_model.map)
 
 
 class Tally(NamedTuple):
@@ -66,7 +62,8 @@ def add_row(old: Tally, row: Any, equity: float, rows_so_far: int) -> Tally:
 
 
 def buffer_fields(map_module: ModuleType) -> tuple[str, ...]:
-    return (*map_module.Parameters._fields, *Tally._fields, *map_module.State._fields)
+    records = (map_module.Parameters, Tally, map_module.State, map_module.Row)
+    return tuple(field for record in records for field in record._fields)
 
 
 @cache
@@ -77,6 +74,7 @@ def kernel(map_module: ModuleType, square_root: bool, regulated: bool) -> Callab
     equity_of, Given, State = map_module.equity, map_module.Parameters, map_module.State
     tally_at = len(Given._fields)
     state_at = tally_at + len(Tally._fields)
+    row_at = state_at + len(State._fields)
     fixed = ("cyclicality " if square_root else "") + ("" if regulated else "policy_offset trend")
 
     def advance(
@@ -85,24 +83,25 @@ def kernel(map_module: ModuleType, square_root: bool, regulated: bool) -> Callab
         noise: np.ndarray,
         first_row: int,
         burn_in_rows: int,
+        kept: np.ndarray,
         series: np.ndarray,
     ) -> None:
         """For each row of `noise`, tally a row and take a step in every lane of every buffer.
 
-        Lane j of buffer i takes its numbers from column `columns[i] + j`. If `series` has
-        rows, it gets those of lane 0. A replay so runs the very code that the sweep ran.
+        Lane j of buffer i takes its numbers from column `columns[i] + j`. `series` gets the
+        `kept` fields of the rows, by run and step. Given no rows, it starts the runs.
         """
+        for batch in range(0 if len(noise) else len(buffers)):
+            buffer = buffers[batch]
+            for lane in range(LANES):
+                state = start(load(buffer, lane, 0, Given, ""))
+                price = observe(state, load(buffer, lane, 0, Given, fixed)).price
+                store(buffer, lane, state_at, state, fixed)
+                store(buffer, lane, tally_at, Tally(price, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0), "")
+
         for tile in range(0, len(noise), _ROWS_IN_CACHE):
             for batch in range(len(buffers)):
                 buffer, column = buffers[batch], columns[batch]
-                if first_row + tile == 0:
-                    for lane in range(LANES):
-                        state = start(load(buffer, lane, 0, Given, ""))
-                        price = observe(state, load(buffer, lane, 0, Given, fixed)).price
-                        store(buffer, lane, state_at, state, fixed)
-                        tally = Tally(price, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-                        store(buffer, lane, tally_at, tally, fixed)
-
                 any_running = False
                 for lane in range(LANES):
                     old = load(buffer, lane, tally_at, Tally, fixed)
@@ -128,11 +127,15 @@ def kernel(map_module: ModuleType, square_root: bool, regulated: bool) -> Callab
                             )
                             store(buffer, lane, tally_at, tally, fixed)
 
-                    if first_row + time < len(series):
-                        state = load(buffer, 0, state_at, State, fixed)
-                        row = observe(state, load(buffer, 0, 0, Given, fixed))
-                        for field in range(len(row)):
-                            series[first_row + time, field] = row[field]
+                    if len(kept):
+                        for lane in range(LANES):
+                            state = load(buffer, lane, state_at, State, fixed)
+                            row = observe(state, load(buffer, lane, 0, Given, fixed))
+                            store(buffer, lane, row_at, row, "")
+                        for place in range(len(kept)):
+                            values = buffer[(row_at + kept[place]) * LANES :]
+                            for lane in range(min(LANES, series.shape[1] - batch * LANES)):
+                                series[place, batch * LANES + lane, first_row + time] = values[lane]
 
                     draws = noise[time, column:]
                     for lane in range(LANES):
@@ -145,6 +148,6 @@ def kernel(map_module: ModuleType, square_root: bool, regulated: bool) -> Callab
                         store(buffer, lane, tally_at, tally, fixed)
                         store(buffer, lane, state_at, following, fixed)
 
-    signature = "void(f8[:, ::1], i8[::1], f8[:, ::1], i8, i8, f8[:, ::1])"
-    uses = (numerics, equations, fast_math, lanes, map_module)
+    signature = "void(f8[:, ::1], i8[::1], f8[:, ::1], i8, i8, i8[::1], f8[:, :, ::1])"
+    uses = (numerics, equations, vectors, fast_math, lanes, map_module)
     return compile_kernel(advance, signature, "a map", uses)

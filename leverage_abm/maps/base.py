@@ -29,6 +29,10 @@ class MapModel(CycleModel):
         floats = (math.nan if values[n] is None else values[n] for n in cls.map.Parameters._fields)
         return cls.map.Parameters(*floats)._replace(risk_floor=floor)
 
+    @classmethod
+    def series_columns(cls, n_stocks: int = 0) -> tuple[str, ...]:
+        return cls.map.Row._fields
+
     def start(self) -> None:
         self.given = self.map_parameters(self.parameters)
         self.state = self.map.start(self.given)

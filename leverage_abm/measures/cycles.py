@@ -1,6 +1,7 @@
 """Booms and crashes in any series of prices."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,24 +24,9 @@ def find_cycles(prices: ArrayLike, threshold: float = CRASH_THRESHOLD.default) -
     """
     keep = 1 - CRASH_THRESHOLD.check(threshold)
     values = _checked_prices(prices)
-    crashes = []
-    peak = trough = 0
-    falling = False
-    for time, price in enumerate(values):
-        if not falling:
-            if price > values[peak]:
-                peak = time
-            elif price <= keep * values[peak]:
-                falling, trough = True, time
-        elif price < values[trough]:
-            trough = time
-        elif keep * price >= values[trough]:
-            crashes.append((peak, trough))
-            falling, peak = False, time
-    if falling:
-        crashes.append((peak, trough))
-
-    peaks, troughs = np.array(crashes, dtype=int).reshape(-1, 2).T
+    crashes = np.empty((len(values) // 2 + 1, 2), dtype=int)
+    count, falling = scan_for_crashes(values, keep, crashes)
+    peaks, troughs = crashes[:count].T
     levels = np.array(values)
     table = pd.DataFrame({"peak": peaks, "trough": troughs})
     table["depth"] = 1 - levels[troughs] / levels[peaks]
@@ -53,6 +39,34 @@ def find_cycles(prices: ArrayLike, threshold: float = CRASH_THRESHOLD.default) -
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         table["peak_date"], table["trough_date"] = index[peaks], index[troughs]
     return table
+
+
+def scan_for_crashes(prices: Any, keep: float, found: Any) -> tuple[int, bool]:
+    """How many falls to `keep` of a peak there are, and whether the last is still going on.
+
+    `found`, unless it is empty, gets each one's peak and trough. Numba compiles this too.
+    """
+    count = peak = 0
+    falling, extreme = False, -math.inf
+    for time in range(len(prices)):
+        price = prices[time]
+        if not falling:
+            if price > extreme:
+                peak, extreme = time, price
+            elif price <= keep * extreme:
+                falling, count = True, count + 1
+        elif keep * price >= extreme:
+            falling, peak, extreme = False, time, price
+        if falling and price < extreme:
+            extreme = price
+            if len(found):
+                found[count - 1, 0], found[count - 1, 1] = peak, time
+    return count, falling
+
+
+def count_crashes(prices: np.ndarray, keep: float) -> np.ndarray:
+    """In each row."""
+    return np.array([scan_for_crashes(row.tolist(), keep, ())[0] for row in prices], dtype=float)
 
 
 def cycle_statistics(

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from leverage_abm.base import COMPLETED, CycleModel
+from leverage_abm.numerics import clip
 
+LEAST_SPREAD = 1e-12  # of its mean; a series that varies by less is constant
 SUMMARY_TYPES: dict[str, type] = {
     "outcome": str,
     "last_step": int,
@@ -73,7 +75,11 @@ def synchrony(leverages: np.ndarray) -> float:
     if count < 2:
         return math.nan
     means, spreads = leverages.mean(axis=0), leverages.std(axis=0)
-    if (spreads <= 1e-12 * np.abs(means)).any():
+    if (spreads <= LEAST_SPREAD * np.abs(means)).any():
         return math.nan
     total = ((leverages - means) / spreads).sum(axis=1)
-    return float(np.clip((total.var() - count) / (count * (count - 1)), -1, 1))
+    return float(mean_correlation(total.var(), count))
+
+
+def mean_correlation(variance_of_sum: Any, count: Any) -> Any:
+    return clip((variance_of_sum - count) / (count * (count - 1)), -1.0, 1.0)

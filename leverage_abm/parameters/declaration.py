@@ -173,6 +173,15 @@ _declare("trader_class", {AGENTS: None},
 _declare("regulator_class", {AGENTS: None},
          "the regulator's class", base="Regulator", **_OWN)
 
+SHOCK_SIZES = {size.name: size for size in (
+    Parameter(0.0, "the part of its equity that a bank loses outside the stock market",
+              name="equity_loss", at_least=0),
+    Parameter(1.0, "the factor on the volatility that a bank perceives",
+              name="volatility_factor", above=0),
+    Parameter(0.0, "the part of the trader's assets that leaves the model",
+              name="trader_outflow", at_least=0, below=1),
+)}
+
 # Settings shape a run or a sweep, and are no part of the economics.
 SETTINGS = {setting.name: setting for setting in (
     Parameter(None, "the length of the run", name="steps", kind=int,

@@ -32,3 +32,9 @@ def check_size(
             f"A run with steps {steps:,}{size} needs about {sum(needs.values()) / 1e9:,.1f} GB, "
             f"and the limit is {MEMORY_LIMIT / 1e9:g} GB. {max(needs, key=needs.__getitem__)}"
         )
+
+
+def compiled_step_seconds(banks: int, stocks: int, optimal: bool) -> float:
+    """A rough guess at a compiled run's step. It cuts the work up, and decides no result."""
+    solve = 0.05 * stocks**3 + 0.3 * stocks**2
+    return 1e-9 * (20 + solve + banks * (5 + 3 * stocks + 0.25 * stocks**2 + 3 * solve * optimal))

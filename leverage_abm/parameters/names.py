@@ -3,7 +3,8 @@
 import difflib
 import reprlib
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from leverage_abm.errors import InputError
 
@@ -31,3 +32,11 @@ def choose(name: object, options: Iterable[str], what: str) -> str:
     raise InputError(
         f"Unknown {what} {reprlib.repr(name)}. {hint}Choose from: {', '.join(options)}."
     )
+
+
+def with_keys(table: Mapping[str, Any], keys: Iterable[str], what: str) -> dict[str, Any]:
+    """`table` with each key spelt as in `keys`."""
+    spelt = {choose(key, keys, what): value for key, value in table.items()}
+    if len(spelt) < len(table):
+        raise InputError(f"a {what} is given twice, in two spellings. Keep one.")
+    return spelt

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from statistics import NormalDist
 from typing import Any
 
+_NORMAL = NormalDist()
 _FLOORS = {"risk_floor": 0.0, "max_leverage": None}
 
 
@@ -13,11 +14,19 @@ def own_names(entry: Mapping[str, Any]) -> set[str]:
     return {*entry, *(_FLOORS if entry.keys() & _FLOORS else ())}
 
 
+def bank_labels(values: Mapping[str, Any]) -> list[int] | list[str]:
+    """What tables call each bank: its name if any bank has one, or else its position."""
+    names = [entry.get("name") for entry in values.get("banks") or ()]
+    if not any(names):
+        return list(range(values.get("n_banks", 1)))
+    return [f"bank {at}" if name is None else name for at, name in enumerate(names)]
+
+
 def bank_values(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """The model's `values` as they stand for each bank in turn."""
     count = values["n_banks"]
     for position, entry in enumerate(values["banks"] or [{}] * count):
-        boldness = NormalDist().inv_cdf((position + 0.5) / count)
+        boldness = _NORMAL.inv_cdf((position + 0.5) / count)
         bank: dict[str, Any] = {**values, "stocks": None}
         bank["initial_equity"] /= count
         bank["riskiness"] *= math.exp(values["riskiness_spread"] * boldness)

@@ -24,6 +24,7 @@ Values = dict[str, Any]
 _STOCKS = Parameter(None, "the stocks that the bank may hold", name="stocks", kind=list)
 NOT_IN_FILES = ("workers", "out", "scheduler", "progress")
 _OPTIONS = {*SETTINGS, *NOT_IN_FILES, "model", "preset", "changes", "seeds", "grid"}
+_OPTIONS |= {"shocks", "measures"}
 _RESERVED = {*_OPTIONS, "step", "stocks", "rng", "outcome", "error", "cv"}
 
 
@@ -45,7 +46,7 @@ def resolve(model: str, given: Mapping[str, Any], preset: str | None = None) -> 
         values["banks"] = [
             _check_entry(position, entry, values) for position, entry in enumerate(values["banks"])
         ]
-    _check_together(model, values)
+    check_together(model, values)
     return values
 
 
@@ -57,7 +58,7 @@ def resolve_change(model: str, values: Values, given: Mapping[str, Any]) -> Valu
         if not known[name].live:
             live = ", ".join(parameter.name for parameter in known.values() if parameter.live)
             raise InputError(f"{name} cannot change during a run. These can: {live}.")
-    _check_together(model, values | change)
+    check_together(model, values | change)
     return change
 
 
@@ -191,9 +192,13 @@ def _check_entry(position: int, entry: Any, values: Values) -> Values:
     return checked
 
 
-def _check_together(model: str, values: Values) -> None:
+def check_together(model: str, values: Values) -> None:
     check_leverage_limit(values)
-    if model == AGENTS and (values["banks"] or values["max_leverage"]):
+    if model != AGENTS:
+        return
+    entries = values["banks"] or ()
+    differ = entries or values["riskiness_spread"]
+    if differ and any(one.get("max_leverage") for one in (values, *entries)):
         for position, bank in enumerate(bank_values(values)):
             with blaming(_bank_label(position)):
                 check_leverage_limit(bank)

@@ -1,17 +1,22 @@
 """A run that has been checked, and is ready to start."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from leverage_abm.base import CycleModel, pick_seed
 from leverage_abm.errors import InputError, blaming
 from leverage_abm.parameters import SETTINGS, resolve, resolve_change
 from leverage_abm.parameters.limits import check_size
-from leverage_abm.registry import MAPS, model_class
+from leverage_abm.parameters.shocks import Shock, Shocks, check_shocks
+from leverage_abm.parameters.validation import classes_in
+from leverage_abm.registry import MAPS as MAPS
 from leverage_abm.registry import MODELS as MODELS
+from leverage_abm.registry import model_class
+from leverage_abm.subclasses import is_ours
 
 BURN_IN: float = SETTINGS["burn_in"].default
+_MOST_STOCKS = 200  # with more, LAPACK clears the market faster than the compiled engine
 
 Changes = Mapping[int, Mapping[str, Any]]
 
@@ -29,6 +34,7 @@ class Scenario:
     changes: dict[int, dict[str, Any]]
     record_every: int
     record_banks: bool
+    shocks: list[Shock] = field(default_factory=list)
 
     @classmethod
     def checked(
@@ -44,6 +50,7 @@ class Scenario:
         changes: Changes | None = None,
         record_every: int = 1,
         record_banks: bool = True,
+        shocks: Shocks | None = None,
     ) -> Self:
         model = model_class(model)
         values = resolve(model.name, parameters, preset)
@@ -55,33 +62,38 @@ class Scenario:
             steps,
             pick_seed(seed),
             SETTINGS["burn_in"].check(burn_in),
-            _pick_engine(engine, model, bool(changes)),
+            pick_engine(engine, model, [values], values.get("n_stocks", 0)),
             _check_changes(model.name, values, changes or {}, steps),
             SETTINGS["record_every"].check(record_every),
             SETTINGS["record_banks"].check(record_banks),
+            check_shocks(model.name, values, shocks, steps) if shocks is not None else [],
         )
-        check_size(values, steps, scenario.record_every, scenario.record_banks)
+        scenario.check_size()
         return scenario
+
+    def check_size(self) -> None:
+        check_size(self.parameters, self.steps, self.record_every, self.record_banks)
 
     @property
     def burn_in_rows(self) -> int:
         return int(self.burn_in * self.steps)
 
 
-def can_compile(model: type[CycleModel], values: Mapping[str, Any]) -> bool:
+def can_compile(model: type[CycleModel], values: Any) -> bool:
     # A subclass may override anything, which the compiled code would not see.
-    return model in MAPS.values()
+    return model in MODELS.values() and all(map(is_ours, classes_in([values])))
 
 
-def _pick_engine(engine: str, model: type[CycleModel], has_changes: bool) -> str:
-    engine = SETTINGS["engine"].check(engine)
-    compilable = can_compile(model, {}) and not has_changes
+def pick_engine(engine: str, model: type[CycleModel], values: Any, n_stocks: int) -> str:
+    engine, compilable = SETTINGS["engine"].check(engine), can_compile(model, values)
     if engine == "compiled" and not compilable:
         raise InputError(
-            "The compiled engine runs only the two maps, with no subclass and no scheduled "
-            "changes. Use the engine 'mesa' or 'auto'."
+            "The compiled engine cannot run a subclass of your own. "
+            "Use the engine 'mesa' or 'auto'."
         )
-    return "compiled" if engine != "mesa" and compilable else "mesa"
+    if engine == "auto":
+        return "compiled" if compilable and n_stocks <= _MOST_STOCKS else "mesa"
+    return engine
 
 
 def _check_changes(

@@ -9,17 +9,21 @@ import tomli_w
 from leverage_abm.errors import InputError, blaming
 from leverage_abm.files.documents import read_document
 from leverage_abm.files.output import plain
-from leverage_abm.parameters import AGENTS, Parameter, canonical, choose, normalise, parameters_of
+from leverage_abm.parameters import AGENTS, Parameter, canonical, normalise, parameters_of
 from leverage_abm.parameters.declaration import FORMAT_1_VALUES
+from leverage_abm.parameters.names import with_keys
 from leverage_abm.parameters.validation import NOT_IN_FILES
 from leverage_abm.registry import MODELS, MissingClass, model_class
 from leverage_abm.runs.scenario import Scenario
 
 FORMAT_VERSION = 2
 
-SHARED_KEYS = ("model", "steps", "preset", "burn_in", "engine", "parameters", "banks", "changes")
+SHARED_KEYS = (
+    *("model", "steps", "preset", "burn_in", "engine"),
+    *("parameters", "banks", "changes", "shocks"),
+)
 _RUN_KEYS = (*SHARED_KEYS, "seed", "record_every", "record_banks", "model_class")
-_REPORT_KEYS = ("format_version", "summary", "versions")
+_REPORT_KEYS = ("format_version", "summary", "feedback", "notes", "versions")
 
 
 def read_scenario(path: str | Path) -> dict[str, Any]:
@@ -39,14 +43,6 @@ def check_format_version(version: Any, newest: int) -> int:
             "Upgrade leverage-abm."
         )
     return number
-
-
-def with_keys(table: dict[str, Any], keys: Iterable[str], what: str) -> dict[str, Any]:
-    """`table` with each key spelt as in `keys`."""
-    spelt = {choose(key, keys, what): value for key, value in table.items()}
-    if len(spelt) < len(table):
-        raise InputError(f"a {what} is given twice, in two spellings. Keep one.")
-    return spelt
 
 
 def as_keywords(document: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
@@ -111,6 +107,7 @@ def scenario_document(scenario: Scenario) -> dict[str, Any]:
         "record_banks": scenario.record_banks,
         "parameters": scenario.parameters,
         "changes": [{"step": step, **change} for step, change in scenario.changes.items()],
+        **({"shocks": scenario.shocks} if scenario.shocks else {}),
     }
 
 

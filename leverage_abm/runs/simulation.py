@@ -1,14 +1,14 @@
 """Running a scenario on either engine."""
 
+from collections import defaultdict
 from functools import cache
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from leverage_abm.base import BANKRUPT, CycleModel
-from leverage_abm.measures.summary import SUMMARY_TYPES, Summariser
+from leverage_abm.base import CycleModel
+from leverage_abm.measures.summary import Summariser
+from leverage_abm.parameters.shocks import Shocks
 from leverage_abm.progress import progress_bar
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import BURN_IN, Changes, Scenario
@@ -23,6 +23,7 @@ def simulate(
     burn_in: float = BURN_IN,
     engine: str = "mesa",
     changes: Changes | None = None,
+    shocks: Shocks | None = None,
     record_every: int = 1,
     record_banks: bool = True,
     progress: bool = True,
@@ -31,16 +32,18 @@ def simulate(
     """Run a model once. A bankrupt or diverged run is a result, not an exception.
 
     Args:
-        model: "agents", "variable-equity" or "constant-equity", or a model's class.
+        model: "agents", "variable-equity", "constant-equity" or "basel", or a model's class.
         steps: by default 1,500 for the agent model and 5,000 for a map.
         seed: picked, and reported as `run.seed`, if None.
         preset: "printed" for the agent model as the paper prints it.
         burn_in: the part of the run that the summary leaves out.
         engine: "mesa", "compiled" or "auto". To replay a sweep's row, give that row's engine.
         changes: new parameter values by step, such as `{500: {"max_leverage": 5}}`.
+        shocks: for the agent model, such as `[{"step": 300, "equity_loss": 0.1}]`.
         record_every: keep every n-th row, and the last. The summary still covers all rows.
         record_banks: keep each bank's rows.
-        progress: show a progress bar once the run has taken two seconds.
+        progress: show a progress bar once the run has taken two seconds, and say so if the
+            banks start in a position that cannot last.
         **parameters: by name or alias; `leverage-abm parameters` lists them.
 
     Raises:
@@ -55,6 +58,7 @@ def simulate(
         burn_in=burn_in,
         engine=engine,
         changes=changes,
+        shocks=shocks,
         record_every=record_every,
         record_banks=record_banks,
     )
@@ -63,7 +67,9 @@ def simulate(
 
 def run_scenario(scenario: Scenario, progress: bool = False) -> Run:
     if scenario.engine == "compiled":
-        return _run_compiled(scenario)
+        from leverage_abm.runs.replay import replay
+
+        return replay(scenario, progress)
     model, summary = run_mesa_model(scenario, progress)
     recorder = model.datacollector
     return Run(scenario, summary, recorder.series(), recorder.banks(), model.failures)
@@ -76,6 +82,9 @@ def _thread_pools() -> ThreadpoolController:
 
 def run_mesa_model(scenario: Scenario, progress: bool = False) -> tuple[CycleModel, dict[str, Any]]:
     """The finished model and its summary."""
+    shocks = defaultdict(list)
+    for shock in map(dict, scenario.shocks):
+        shocks[shock.pop("step")].append(shock)
     # BLAS rounds differently on different numbers of threads, and chaos would magnify that.
     with _thread_pools().limit(limits=1, user_api="blas"):
         model = scenario.model(
@@ -95,6 +104,8 @@ def run_mesa_model(scenario: Scenario, progress: bool = False) -> tuple[CycleMod
                     break
                 if step in scenario.changes:
                     model.set_parameters(**scenario.changes[step])
+                for shock in shocks.get(step, ()):
+                    model.shock(**shock)
                 model.step()
                 summariser.watch()
         finally:
@@ -102,22 +113,3 @@ def run_mesa_model(scenario: Scenario, progress: bool = False) -> tuple[CycleMod
     if model.running and scenario.record_every and model.steps % scenario.record_every:
         model.datacollector.collect(model)
     return model, summariser.summary()
-
-
-def _run_compiled(scenario: Scenario) -> Run:
-    from leverage_abm.compiled import map_engine as compiled
-
-    model: Any = scenario.model
-    table = compiled.parameter_table(model, scenario.parameters, 1)
-    fields = model.map.Row._fields
-    rows = np.empty((scenario.steps + 1 if scenario.record_every else 0, len(fields)))
-    columns = compiled.summarise(
-        model, table, [scenario.seed], scenario.steps, scenario.burn_in_rows, series=rows
-    )
-    summary = {name: kind(columns[name][0]) for name, kind in SUMMARY_TYPES.items()}
-    last = summary["last_step"]
-    series = pd.DataFrame(rows[: last + 1], columns=fields).rename_axis("step")
-    series = series[np.isfinite(series).all(axis=1)]  # a run can diverge in its very first row
-    if scenario.record_every > 1:
-        series = series[(series.index % scenario.record_every == 0) | (series.index == last)]
-    return Run(scenario, summary, series, None, {0: last} if summary["outcome"] == BANKRUPT else {})

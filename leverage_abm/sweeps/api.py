@@ -15,11 +15,12 @@ import pyarrow as pa
 from leverage_abm.base import CycleModel
 from leverage_abm.errors import InputError, SweepError, describe_os_error
 from leverage_abm.parameters import SETTINGS
+from leverage_abm.parameters.shocks import Shocks
 from leverage_abm.progress import progress_bar
 from leverage_abm.runs.scenario import BURN_IN, Changes
 from leverage_abm.sweeps import cluster
 from leverage_abm.sweeps.batch import batch_run_blocks
-from leverage_abm.sweeps.blocks import SCHEMA, Block, Layout, plan_layout, seconds_per_run
+from leverage_abm.sweeps.blocks import Block, Layout, plan_layout, schema_with, seconds_per_run
 from leverage_abm.sweeps.design import Design
 from leverage_abm.sweeps.identity import (
     as_stored,
@@ -51,24 +52,29 @@ def sweep(
     preset: str | None = None,
     burn_in: float = BURN_IN,
     changes: Changes | None = None,
+    shocks: Shocks | None = None,
+    measures: Any = None,
     progress: bool = True,
     **fixed: Any,
 ) -> pd.DataFrame:
     """Run a model at every parameter set with every seed.
 
     Args:
-        model, steps, preset, burn_in, changes: as for `simulate`.
+        model, steps, preset, burn_in, changes, shocks: as for `simulate`.
         grid: values by parameter, for every combination; or a DataFrame with a set in each row.
+            The DataFrame may have a column `seed`.
         seeds: a count, for 0 up to it, or a list.
-        engine: "auto" is "compiled" for the two maps and "mesa" otherwise.
+        engine: "auto" is "compiled", or "mesa" where a class of your own takes part.
         workers: processes, or threads for the compiled engine. By default one a core.
         out: a folder that keeps each finished block, so that the same call resumes.
         scheduler: a Dask scheduler's address, or a Dask cluster or client.
+        measures: further columns: names such as "crash_rate", and functions of a Run.
         progress: show a progress bar with the time left.
         **fixed: parameters that all runs share.
 
     Returns:
-        A row for each run: the swept parameters, `seed`, the summary, `error` and `engine`.
+        A row for each run: the swept parameters, `seed`, the summary, the measures, `error`
+        and `engine`.
     """
     study = Study.checked(
         model,
@@ -80,6 +86,8 @@ def sweep(
         burn_in=burn_in,
         engine=engine,
         changes=changes,
+        shocks=shocks,
+        measures=measures,
     )
     return assemble(*_run_study(study, workers, out, scheduler, progress))
 
@@ -102,14 +110,15 @@ def _run_study(
             crew = None
             if scheduler is not None:
                 client = stack.enter_context(cluster.connect(scheduler))
-                crew = cluster.Crew(client, has_own_code=bool(study.classes))
+                crew = cluster.Crew(client, has_own_code=study.has_own_code)
             processes, threads = (max(crew.slots, 8), 1) if crew else _share(study, workers)
             layout, store = plan_layout(study, processes, threads), None
             if out is None and processes > 1 and not crew:  # their rows come back by the disk
                 out, description = stack.enter_context(tempfile.TemporaryDirectory()), {}
             if out is not None:
                 description = describe(study) if description is None else description
-                columns, versions = tuple(SCHEMA.names), crew.versions[0] if crew else None
+                columns = tuple(schema_with(study.measures).names)
+                versions = crew.versions[0] if crew else None
                 opened = open_store(Path(out), description, layout, columns, versions)
                 store = stack.enter_context(opened)
                 layout = store.layout
@@ -143,7 +152,7 @@ def load_sweep(folder: str | Path) -> pd.DataFrame:
 def _share(study: Study, workers: int | None) -> tuple[int, int]:
     """How many processes, and how many threads in each."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if study.first.engine == "compiled":
+    if study.first.engine == "compiled" and not study.has_own_code:
         return 1, workers or cores or 1
     is_brief = len(study) * seconds_per_run(study) < _PROCESS_START_SECONDS and not study.classes
     processes = workers or (1 if is_brief else cores or 1)

@@ -1,17 +1,23 @@
 """Cutting a sweep into blocks of runs, and running one block."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import cycle, product
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from leverage_abm.measures.summary import BLANK_SUMMARY, SUMMARY_TYPES
+from leverage_abm.measures.paths import Measure, columns_of, needs_of, needs_runs
+from leverage_abm.measures.summary import SUMMARY_TYPES
 from leverage_abm.parameters import AGENTS
+from leverage_abm.parameters.limits import compiled_step_seconds
+from leverage_abm.parameters.sets import complete_sets
 from leverage_abm.runs import Scenario
-from leverage_abm.runs.simulation import run_mesa_model
-from leverage_abm.sweeps.study import Study, parameter_sets, scenario_at
+from leverage_abm.sweeps.rows import compiled_rows, mesa_row
+from leverage_abm.sweeps.study import Study
 
 _ARROW_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64()}
 SCHEMA = pa.schema(
@@ -54,16 +60,22 @@ class Layout:
         return (sets[:, None] * self.seeds + seeds).ravel()
 
 
+def schema_with(measures: Iterable[Measure]) -> pa.Schema:
+    *summary, error = SCHEMA
+    return pa.schema([*summary, *((name, pa.float64()) for name in columns_of(measures)), error])
+
+
 def seconds_per_run(study: Study) -> float:
     """A rough guess for the study's slowest run. It sizes blocks, and decides no result."""
-    first = study.first
+    first, stocks, banks = study.first, study.largest("n_stocks"), study.largest("n_banks")
     if first.engine == "compiled":
-        return 1e-6 + 5e-9 * first.steps
+        per_step = 5e-9 + 2e-8 * bool(study.measures)
+        if first.model.name == AGENTS:
+            rules = study.design.columns.get("portfolio_rule", [first.parameters["portfolio_rule"]])
+            per_step += compiled_step_seconds(banks, stocks, "optimal" in rules)
+        return 1e-6 + per_step * first.steps + 5e-4 * needs_runs(study.measures)
     per_step = 2e-5
     if first.model.name == AGENTS:
-        swept = study.design.columns
-        stocks, banks = (max(swept.get(n, [first.parameters[n]])) for n in ("n_stocks", "n_banks"))
-        banks = max([banks, *(len(listed or ()) for listed in swept.get("banks", ()))])
         per_step = 8e-5 + banks * (3e-5 + 4e-9 * stocks**2) + 5e-11 * stocks**3
     return 1e-3 + per_step * first.steps * (3 if study.classes else 1)
 
@@ -71,8 +83,9 @@ def seconds_per_run(study: Study) -> float:
 def plan_layout(study: Study, processes: int, threads: int) -> Layout:
     """Blocks of about a second, and at least four for each of several processes."""
     runs = _BLOCK_SECONDS * max(1, threads // 2) / seconds_per_run(study)
-    if study.first.engine == "compiled":
-        runs = max(runs, 64 * threads)  # fewer would leave lanes empty
+    if study.first.engine == "compiled":  # fewer would leave lanes or threads empty
+        lanes = 64 if study.first.model.name != AGENTS else 8
+        runs = max(runs, lanes * threads)
     if processes > 1:
         runs = min(runs, len(study) / (4 * processes))
     runs = int(min(max(runs, 1), _MOST_RUNS))
@@ -83,7 +96,10 @@ def plan_layout(study: Study, processes: int, threads: int) -> Layout:
 
 @dataclass(frozen=True)
 class Block:
-    """All that a worker needs to run its part of a study."""
+    """All that a worker needs to run its part of a study.
+
+    If `paired`, each parameter set has its own seed in `seeds`.
+    """
 
     index: int
     first: Scenario
@@ -91,43 +107,49 @@ class Block:
     swept: dict[str, np.ndarray]
     seeds: list[int]
     runs: np.ndarray
+    measures: tuple[Measure, ...] = ()
+    paired: bool = False
 
     @classmethod
     def of(cls, study: Study, layout: Layout, index: int) -> "Block":
         sets, seeds = layout.rectangle(index)
-        chosen = [study.seeds[seed] for seed in seeds]
+        swept, runs = study.design.at(sets), layout.runs(index)
+        chosen = swept.pop("seed").tolist() if study.paired else [study.seeds[at] for at in seeds]
         return cls(
-            index, study.first, study.fixed, study.design.at(sets), chosen, layout.runs(index)
+            index, study.first, study.fixed, swept, chosen, runs, study.measures, study.paired
         )
 
     def run(self, threads: int = 1) -> pa.Table:
-        compiled = self.first.engine == "compiled"
-        columns = self._run_compiled(threads) if compiled else self._run_on_mesa()
-        return pa.table({"run": self.runs, **columns}, schema=SCHEMA)
+        schema = schema_with(self.measures)
+        columns: dict[str, Any]
+        if self.first.engine == "compiled":
+            columns = {"error": pa.nulls(len(self.runs), pa.string())} | self._run_compiled(threads)
+        else:
+            rows = [mesa_row(scenario, self.measures) for scenario in self._scenarios()]
+            columns = {name: [row.get(name) for row in rows] for name in schema.names[1:]}
+        return pa.table({"run": self.runs, **columns}, schema=schema)
+
+    def _scenarios(self) -> Iterator[Scenario]:
+        sets = complete_sets(self.first.model.name, self.fixed, self.swept)
+        if self.paired:  # a table of seeds alone has one set
+            pairs: Any = zip(cycle(sets), self.seeds)
+        else:
+            pairs = product(sets, self.seeds)
+        return (replace(self.first, parameters=values, seed=seed) for values, seed in pairs)
 
     def _run_compiled(self, threads: int) -> dict[str, Any]:
-        from leverage_abm.compiled import map_engine as compiled
+        from leverage_abm.runs.replay import engine_of, job_of
 
-        first = self.first
-        model: Any = first.model
-        sets = len(self.runs) // len(self.seeds)
-        table = compiled.parameter_table(model, first.parameters | self.swept, sets)
-        columns = compiled.summarise(
-            model, table, self.seeds, first.steps, first.burn_in_rows, threads
+        first, whole = self.first, needs_runs(self.measures)
+        job = job_of(
+            first,
+            fixed={name: first.parameters[name] for name in self.fixed},
+            swept=self.swept,
+            seeds=self.seeds,
+            paired=self.paired,
+            columns=needs_of(self.measures),
+            all_columns=whole,
         )
-        return {**columns, "error": pa.nulls(len(self.runs), pa.string())}
-
-    def _run_on_mesa(self) -> dict[str, Any]:
-        rows = []
-        for swept in parameter_sets(self.swept):
-            scenario = scenario_at(self.first, self.fixed | swept)
-            rows += [_summary_or_error(replace(scenario, seed=seed)) for seed in self.seeds]
-        return {name: [row.get(name) for row in rows] for name in SCHEMA.names[1:]}
-
-
-def _summary_or_error(scenario: Scenario) -> dict[str, Any]:
-    try:
-        return run_mesa_model(scenario)[1]
-    except (Exception, SystemExit) as error:  # a user's class may raise anything
-        message = f"{type(error).__name__}: {error}".encode(errors="replace").decode()
-        return BLANK_SUMMARY | {"outcome": "error", "error": message[:1000]}
+        scenarios = list(self._scenarios()) if whole else []
+        reduce = partial(compiled_rows, self.measures, scenarios)
+        return engine_of(first).run_job(job, reduce, threads)

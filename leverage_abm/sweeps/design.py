@@ -14,7 +14,7 @@ import pandas as pd
 from leverage_abm.errors import InputError, blaming
 from leverage_abm.files.output import plain
 from leverage_abm.parameters import Parameter, normalise
-from leverage_abm.runs.scenario_files import with_keys
+from leverage_abm.parameters.names import with_keys
 
 MOST_RUNS = 20_000_000
 

@@ -20,7 +20,7 @@ from leverage_abm.parameters.declaration import FORMAT_1_VALUES
 from leverage_abm.subclasses import is_ours
 from leverage_abm.sweeps.study import Study
 
-_CODE_KEYS = ("classes",)
+_CODE_KEYS = ("classes", "measures")
 
 
 def class_labels(study: Study) -> dict[type, str]:
@@ -54,7 +54,9 @@ def describe(study: Study, version: int = 2) -> dict[str, Any]:
         "engine": first.engine,
         "parameters": plain(fixed, labels),
         "changes": plain(first.changes),
+        "shocks": first.shocks,
         "classes": classes,
+        "measures": [[one.name, Fingerprint([one.function]).as_json()] for one in study.measures],
         "seeds": study.seeds,
         "design": "grid" if study.design.is_grid else "table",
         "swept": [[name, values] for name, values in swept.items()],

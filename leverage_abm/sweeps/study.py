@@ -1,9 +1,10 @@
 """A sweep that has been checked, and the description by which a folder knows it again."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from operator import length_hint
 from typing import Any, Self
 
 import numpy as np
@@ -12,15 +13,24 @@ import pandas as pd
 from leverage_abm.base import CycleModel
 from leverage_abm.errors import InputError
 from leverage_abm.files.output import plain
+from leverage_abm.measures.choice import read_measures
+from leverage_abm.measures.paths import Measure, needs_runs
 from leverage_abm.parameters import SETTINGS, Parameter, canonical, known_parameters, normalise
-from leverage_abm.parameters.validation import check_leverage_limit, classes_in, preset_values
+from leverage_abm.parameters.sets import STRUCTURE, complete_sets, structure_of
+from leverage_abm.parameters.sets import parameter_sets as parameter_sets
+from leverage_abm.parameters.validation import (
+    check_together,
+    classes_in,
+    preset_values,
+)
 from leverage_abm.runs import Scenario, model_class
-from leverage_abm.runs.scenario import can_compile
+from leverage_abm.runs.scenario import can_compile, pick_engine
 from leverage_abm.subclasses import is_ours, warn_of_slips
 from leverage_abm.sweeps.design import MOST_RUNS, Design, check_count, count_of, read_design, sized
 
 MOST_MESA_RUNS = 2_000_000
 MOST_STEPS = 10**13
+MOST_MEASURED_STEPS = 1_000_000  # a measure holds whole series
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,7 @@ class Study:
     design: Design
     seeds: list[int]
     any_engine: bool = False  # the caller left the engine open
+    measures: tuple[Measure, ...] = ()
 
     @classmethod
     def checked(
@@ -42,6 +53,7 @@ class Study:
         preset: str | None,
         fixed: Mapping[str, Any],
         most_runs: tuple[int, str] = (MOST_RUNS, ""),
+        measures: Any = None,
         **settings: Any,
     ) -> Self:
         model = model_class(model)
@@ -50,8 +62,7 @@ class Study:
             raise InputError(f"A sweep keeps no series, so it takes no {name}. Remove it.")
         check_runs = partial(_check_runs, model, fixed, settings, most_runs)
         design = read_design(grid, count_of(seeds), check_runs)
-        if "seed" in fixed or "seed" in design.columns:
-            raise InputError("A sweep takes seeds, not seed: a count like 40, or a list like [7].")
+        design, own_seeds = _without_seeds(design, seeds, fixed)
         known = known_parameters(model.name, fixed, _with_classes(design.columns))
         fixed = canonical(model.name, fixed, known)
         columns = canonical(model.name, design.columns, known)
@@ -64,8 +75,17 @@ class Study:
         fixed = preset_values(model.name, preset) | fixed
         first_set = fixed | {name: column[0] for name, column in columns.items()}
         first = Scenario.checked(model, first_set, seed=0, record_every=0, **settings)
-        any_engine = SETTINGS["engine"].check(settings.get("engine", "mesa")) == "auto"
-        study = cls(first, fixed, replace(design, columns=columns), _check_seeds(seeds), any_engine)
+        engine = SETTINGS["engine"].check(settings.get("engine", "mesa"))
+        design = replace(design, columns=columns | own_seeds)
+        measures = read_measures(measures, model, known)
+        study = cls(first, fixed, design, _check_seeds(seeds), engine == "auto", measures)
+        engine = pick_engine(engine, model, study.classes, study.largest("n_stocks"))
+        study = replace(study, first=replace(first, engine=engine))
+        if measures and first.steps > MOST_MEASURED_STEPS:
+            raise InputError(
+                f"A sweep with measures takes at most {MOST_MEASURED_STEPS:,} steps a run. "
+                "Use fewer steps and more seeds."
+            )
         study._check_all_sets()
         warn_of_slips(study.classes)
         return study
@@ -79,20 +99,41 @@ class Study:
         found = classes_in([self.first.model, self.fixed, _with_classes(self.design.columns)])
         return [cls for cls in dict.fromkeys(found) if not is_ours(cls)]
 
+    @property
+    def has_own_code(self) -> bool:
+        return bool(self.classes) or needs_runs(self.measures)
+
+    @property
+    def paired(self) -> bool:
+        """Whether each parameter set has a seed of its own."""
+        return "seed" in self.design.columns
+
+    def largest(self, count: str) -> int:
+        """The most banks or stocks in any set."""
+        swept, most = self.design.columns, self.first.parameters.get(count, 0)
+        listed = swept.get("banks", ()) if count == "n_banks" else ()
+        lengths = (one.count("{") if isinstance(one, str) else length_hint(one) for one in listed)
+        return max([most, *swept.get(count, ()), *lengths])
+
     def _check_all_sets(self) -> None:
-        on_mesa = self.first.engine == "mesa"
-        if on_mesa:
+        first, names = self.first, self.design.columns.keys()
+        if first.engine == "mesa":
             check_count(len(self), MOST_MESA_RUNS, " for the Mesa engine")
-        elif (
-            "max_leverage" not in self.design.columns and not self.first.parameters["max_leverage"]
-        ):
-            return  # only a leverage limit can set a map's parameters at odds
-        for swept in parameter_sets(self.design.at(np.arange(len(self.design)))):
+        given = (first.parameters, *first.changes.values(), *(first.parameters.get("banks") or ()))
+        limited = names & {"max_leverage", "banks"} or any(one.get("max_leverage") for one in given)
+        if not (limited or names & {*STRUCTURE}):
+            return  # only a limit or the population can set checked values at odds
+        columns = self.design.at(np.arange(len(self.design)))
+        columns.pop("seed", None)
+        complete, seen = complete_sets(first.model.name, self.fixed, columns), set()
+        for swept in parameter_sets(columns):
             try:
-                if on_mesa:
-                    scenario_at(self.first, self.fixed | swept)
-                else:
-                    check_leverage_limit(self.first.parameters | swept)
+                if (structure := structure_of(swept)) not in seen:
+                    seen.add(structure)
+                    scenario_at(first, self.fixed | swept)
+                values = next(complete)
+                for change in ({}, *first.changes.values()) if limited else ():
+                    check_together(first.model.name, values := values | change)
             except InputError as error:
                 raise InputError(f"At {describe_set(swept)}: {error}") from None
 
@@ -111,15 +152,10 @@ def scenario_at(first: Scenario, parameters: Mapping[str, Any]) -> Scenario:
         seed=0,
         burn_in=first.burn_in,
         changes=first.changes,
+        shocks=[shock for shock in first.shocks if shock["step"] < first.steps],
         record_every=0,
         record_banks=False,
     )
-
-
-def parameter_sets(columns: Mapping[str, np.ndarray]) -> Iterator[dict[str, Any]]:
-    """The columns row by row. With no column there is one set, an empty one."""
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True) if columns else [()]
-    return (dict(zip(columns, row, strict=True)) for row in rows)
 
 
 def describe_set(values: Mapping[str, Any]) -> str:
@@ -149,6 +185,22 @@ def _check_runs(
             f"This sweep has {runs * steps:.1e} steps in all, and the limit is {MOST_STEPS:.0e}. "
             "Use fewer runs or steps."
         )
+
+
+def _without_seeds(
+    design: Design, seeds: Any, fixed: Mapping[str, Any]
+) -> tuple[Design, dict[str, list[int]]]:
+    """The design's parameters, and apart from them a table's column of seeds."""
+    names = [name for name in design.columns if normalise(name) == "seed"]
+    if "seed" in fixed or (names and design.is_grid):
+        raise InputError("A sweep takes seeds, not seed: a count like 40, or a list like [7].")
+    if not names:
+        return design, {}
+    if len(names) > 1 or not (isinstance(seeds, range) and seeds == range(1)):
+        raise InputError("The table has its own column of seeds. Leave any other seeds out.")
+    columns = dict(design.columns)
+    own = _check_each(replace(SETTINGS["seed"], default=0), columns.pop(names[0]))
+    return replace(design, columns=columns), {"seed": own}
 
 
 def _read_seeds(seeds: Any) -> Any:

@@ -15,7 +15,7 @@ def read_sweep(path: str | Path) -> dict[str, Any]:
     with blaming(path):
         if not {"grid", "seeds"} & {normalise(key) for key in document}:
             raise InputError("it has no [grid]. Add one, or run it with `leverage-abm run`.")
-        keywords = as_keywords(document, (*SHARED_KEYS, "seeds", "grid"))
+        keywords = as_keywords(document, (*SHARED_KEYS, "seeds", "grid", "measures"))
         keywords.setdefault("grid", {})
         if not isinstance(keywords["grid"], dict):
             raise InputError("grid must be a table: a line [grid], then name = [values].")

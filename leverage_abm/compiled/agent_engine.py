@@ -1,0 +1,95 @@
+"""Cutting a job of the agent model into fleets, and replaying one run with its rows."""
+
+import math
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from leverage_abm.compiled.agent_fleet import Fleet, Shape, shape_of
+from leverage_abm.compiled.agent_kernel import kernel
+from leverage_abm.compiled.job import (
+    TASK_BYTES,
+    Columns,
+    Job,
+    Reduce,
+    Replay,
+    in_threads,
+    paths_of,
+    recorded,
+)
+from leverage_abm.compiled.vectors import WIDTH
+from leverage_abm.parameters.sets import complete_sets
+
+_TASK_SECONDS = 0.02
+
+
+def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
+    sets = list(complete_sets(job.model.name, job.fixed, job.swept))
+    sets *= job.sets // len(sets)  # a table of seeds alone has one set
+    seeds = np.array(job.seeds)
+    kernel()
+
+    def work(runs: np.ndarray, stop: threading.Event) -> tuple[np.ndarray, Columns]:
+        used, which = np.unique(runs // job.repeats, return_inverse=True)
+        own = job.for_stocks(sets[used[0]]["n_stocks"])
+        fleet = Fleet(own, [sets[at] for at in used], which, seeds[runs % len(seeds)])
+        series = np.empty((len(own.columns), len(runs), job.steps + 1))
+        for first, stretch, _ in fleet.advance():
+            if stop.is_set():
+                return runs, {}
+            if stretch.shape == series.shape:
+                series = stretch
+            else:
+                series[:, :, first : first + stretch.shape[2]] = stretch
+        paths = paths_of(own, fleet.summary(), series, fleet.rows, fleet.failed_at)
+        return runs, reduce(paths, runs)
+
+    return in_threads(work, _tasks(job, sets, threads), threads, len(job))
+
+
+def _tasks(job: Job, sets: list[dict[str, Any]], threads: int) -> Iterator[np.ndarray]:
+    by_shape: dict[Shape, list[int]] = defaultdict(list)
+    for place, values in enumerate(sets):
+        by_shape[shape_of(values, job.steps)].append(place)
+    for shape, places in by_shape.items():
+        runs = (np.array(places)[:, None] * job.repeats + np.arange(job.repeats)).ravel()
+        # A task of many sets and few seeds draws few random numbers.
+        runs = runs[np.argsort(runs % job.repeats // WIDTH, kind="stable")]
+        rows = job.steps + 1
+        own_noise = 2 * shape.stocks / min(len(places), 32) ** (not job.paired)
+        columns = len(job.for_stocks(shape.stocks).columns)
+        numbers = rows * (columns + own_noise + shape.banks * (shape.banks > 1))
+        size = min(
+            _TASK_SECONDS / (shape.step_seconds * rows),
+            TASK_BYTES / (8 * (numbers + shape.banks * (shape.stocks + 5) ** 2)),
+            len(runs) / threads,
+        )
+        size = math.ceil(size / shape.runs_a_batch) * shape.runs_a_batch
+        yield from np.split(runs, range(size, len(runs), size))
+
+
+def replay(job: Job, record_every: int, with_banks: bool, on_rows: Callable[[int], None]) -> Replay:
+    """One run, whose `job.fixed` has every parameter."""
+    job = job.for_stocks(job.fixed["n_stocks"])
+    fleet = Fleet(job, [dict(job.fixed)], np.zeros(1, int), job.seeds)
+    steps, series, banks = [], [], []
+    for first, stretch, bank_rows in fleet.advance(with_banks):
+        valid = np.arange(first, int(fleet.rows[0]))
+        # Each stretch keeps its last valid row, since the next row may turn out to diverge.
+        steps.append(kept := valid[recorded(valid, record_every, fleet.rows[0] - 1)])
+        series.append(stretch[:, 0, kept - first].T)
+        if with_banks:
+            banks.append(bank_rows[kept - first])
+        on_rows(stretch.shape[2])
+    kept = np.concatenate(steps)
+    wanted = recorded(kept, record_every, fleet.rows[0] - 1)
+    return Replay(
+        fleet.summary(),
+        kept[wanted],
+        np.concatenate(series)[wanted],
+        np.concatenate(banks)[wanted] if with_banks else None,
+        fleet.failed_at[0],
+    )

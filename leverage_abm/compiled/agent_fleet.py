@@ -1,0 +1,225 @@
+"""Some runs of the agent model with as many banks and stocks, laid out in lanes and advanced."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from leverage_abm import equations
+from leverage_abm.agents.bank import start_of
+from leverage_abm.agents.model import series_names
+from leverage_abm.compiled.agent_kernel import kernel
+from leverage_abm.compiled.agent_rows import BANK_COLUMNS
+from leverage_abm.compiled.agent_state import Bank, Given, Market, Row, Tally, Trader
+from leverage_abm.compiled.job import TASK_BYTES, Columns, Job, read_tally
+from leverage_abm.compiled.records import aligned_zeros, record_size, views
+from leverage_abm.compiled.vectors import WIDTH
+from leverage_abm.parameters.limits import compiled_step_seconds
+from leverage_abm.parameters.population import bank_values
+from leverage_abm.parameters.shocks import banks_hit
+
+_CALL_SECONDS = 0.1  # Ctrl-C is heeded between calls of the kernel
+_LIVE_FIELDS = Bank._fields.index("initial_equity")  # the fields before it may change in mid-run
+
+
+class Shape(NamedTuple):
+    """What the runs in one fleet have in common."""
+
+    banks: int
+    stocks: int
+    optimal: bool
+    steps: int
+
+    @property
+    def by_bank(self) -> bool:
+        """Whether lanes are banks, not runs. The scenario alone decides, so a replay is exact."""
+        return self.banks > 32 or (self.banks > 1 and self.banks * self.steps > 4e6)
+
+    @property
+    def runs_a_batch(self) -> int:
+        return 1 if self.by_bank else WIDTH
+
+    @property
+    def step_seconds(self) -> float:
+        return compiled_step_seconds(self.banks, self.stocks, self.optimal)
+
+
+def shape_of(values: Mapping[str, Any], steps: int) -> Shape:
+    optimal = values["portfolio_rule"] == "optimal"
+    return Shape(values["n_banks"], values["n_stocks"], optimal, steps)
+
+
+def _bank_fields(own: Mapping[str, Any]) -> tuple[float, ...]:
+    """The first fields of a `Bank`, and its stock weight."""
+    riskiness, cyclicality = own["riskiness"], own["cyclicality"]
+    floor = equations.floor_in_force(own["risk_floor"], own["max_leverage"], riskiness, cyclicality)
+    live = (riskiness, own["risk_decay"], cyclicality, own["adjustment_speed"], floor)
+    start = (own["initial_equity"], own["initial_leverage"])
+    return (*live, *start, *start_of(own, riskiness, floor, cyclicality), own["stock_weight"])
+
+
+class Fleet:
+    """Run i has the parameters `sets[which[i]]` and the seed `seeds[i]`."""
+
+    def __init__(
+        self, job: Job, sets: list[dict[str, Any]], which: np.ndarray, seeds: Sequence[int]
+    ) -> None:
+        self._job, self._sets, self._runs = job, sets, len(which)
+        self._shape = shape = shape_of(sets[0], job.steps)
+        stocks, batches = shape.stocks, math.ceil(len(which) / shape.runs_a_batch)
+        groups = math.ceil(shape.banks / WIDTH) if shape.by_bank else shape.banks
+        # Each lane's run, and each place's bank. Spare lanes repeat the last.
+        lanes = np.arange(batches * WIDTH).reshape(batches, WIDTH) // (WIDTH // shape.runs_a_batch)
+        lanes = np.minimum(lanes, len(which) - 1)
+        places = np.arange(groups * WIDTH).reshape(groups, WIDTH) // shape.runs_a_batch
+        self._set_at, self._bank_at = which[lanes], np.minimum(places, shape.banks - 1)
+        distinct, seed_of_run = np.unique(seeds, return_inverse=True)
+        self._generators = [np.random.default_rng(seed) for seed in distinct.tolist()]
+        self._generator_at = seed_of_run[lanes]
+
+        layouts = {Given: 0, Market: stocks * stocks, Trader: 0, Row: 0, Tally: 0}
+        self._buffers = tuple(
+            aligned_zeros(batches, record_size(layout, stocks, rest), WIDTH)
+            for layout, rest in layouts.items()
+        )
+        market, self._trader, _, self._tally = (
+            views(layout, buffer, stocks)
+            for layout, buffer in list(zip(layouts, self._buffers, strict=True))[1:]
+        )
+        size = record_size(Bank, stocks, stocks * (stocks + 1) // 2)
+        self._bank_buffer = aligned_zeros(batches, groups, size, WIDTH)
+        self._banks = views(Bank, self._bank_buffer, stocks)
+        watched = (job.steps + 1 - job.burn_in_rows) * groups * (shape.banks > 1)
+        self._histories = aligned_zeros(batches, watched * WIDTH)
+
+        market.by_bank[:], market.optimal[:] = shape.by_bank, shape.optimal
+        self._tally.synchrony[:] = np.nan
+        self._banks.solvent[:] = places < shape.banks
+        self._banks.may_hold[:] = self._holdings()
+        self._set_parameters(starting=True)
+
+    def _in_lanes(self, by_set_and_bank: np.ndarray) -> np.ndarray:
+        """By batch and group, then any further axis, then lane."""
+        return np.moveaxis(by_set_and_bank[self._set_at[:, None], self._bank_at], 2, -1)
+
+    def _holdings(self) -> np.ndarray:
+        may_hold = np.ones((len(self._sets), self._shape.banks, self._shape.stocks), bool)
+        for table, values in zip(may_hold, self._sets, strict=True):
+            for bank, entry in enumerate(values["banks"] or ()):
+                if entry.get("stocks"):
+                    table[bank] = False
+                    table[bank, entry["stocks"]] = True
+        return self._in_lanes(may_hold)
+
+    def _set_parameters(self, starting: bool) -> None:
+        given = np.array(
+            [
+                (*(values[name] for name in Given._fields[:-1]), values["on_default"] != "stop")
+                for values in self._sets
+            ]
+        )
+        self._buffers[0][:] = given[self._set_at].transpose(0, 2, 1)
+        own = np.array([list(map(_bank_fields, bank_values(values))) for values in self._sets])
+        own = self._in_lanes(own)
+        count = own.shape[2] - 1 if starting else _LIVE_FIELDS
+        self._bank_buffer[:, :, :count] = own[:, :, :count]
+        if starting:
+            self._banks.stock_weight[:] = own[:, :, -1]
+
+    def _shock(self, shock: Mapping[str, Any]) -> None:
+        banks, trader = self._banks, self._trader
+        named = np.zeros((len(self._sets), self._shape.banks), bool)
+        for row, values in zip(named, self._sets, strict=True):
+            row[banks_hit(shock, values)] = True
+        hit = self._in_lanes(named) & (banks.solvent > 0)
+        loss = equations.loss_of(shock.get("equity_loss", 0.0), banks.assets - banks.debt)
+        banks.debt[...] += np.where(hit, loss, 0)
+        factor = np.where(hit, shock.get("volatility_factor", 1.0), 1)
+        banks.covariance[...] *= (factor * factor)[:, :, None]
+        outflow = shock.get("trader_outflow", 0.0) * trader.assets
+        trader.cash[...] -= outflow
+        trader.assets[...] -= outflow
+
+    def _stops(self, with_banks: bool) -> list[int]:
+        """The rows before which the kernel hands back: for a change, a shock, or a rest."""
+        job, shape, lanes = self._job, self._shape, len(self._set_at) * self._shape.runs_a_batch
+        numbers = 2 * shape.stocks * len(self._generators) + len(job.columns) * lanes
+        numbers += with_banks * self._bank_at.size * BANK_COLUMNS
+        rows = min(_CALL_SECONDS / (shape.step_seconds * lanes), 2 * TASK_BYTES / (8 * numbers))
+        events = [step + 1 for step in (*job.changes, *(shock["step"] for shock in job.shocks))]
+        return sorted({*range(0, job.steps + 1, max(1, int(rows))), *events, job.steps + 1})
+
+    def advance(self, with_banks: bool = False) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Stretches of rows: the first one's step, the series by column, run and row, and the
+        first run's banks by row, bank and column.
+        """
+        job, shape = self._job, self._shape
+        names = [name for name in series_names(shape.stocks) if name != "feedback"]
+        names.insert(Row._fields.index("feedback"), "feedback")
+        places = {name: place for place, name in enumerate(names)}
+        columns = np.array([places[name] for name in job.columns], np.int64)
+        batches, groups = self._bank_buffer.shape[:2]
+        for first, stop in pairwise(self._stops(with_banks)):
+            self._act(first - 1)
+            rows = stop - first
+            noise = np.empty((len(self._generators), 2 * shape.stocks * (stop - max(first, 1))))
+            for generator, numbers in zip(self._generators, noise, strict=True):
+                generator.standard_normal(out=numbers)
+            series = np.empty((len(columns), batches, shape.runs_a_batch, rows))
+            banks = aligned_zeros(rows * with_banks, groups * BANK_COLUMNS * WIDTH)
+            kernel()(
+                self._buffers,
+                self._bank_buffer,
+                self._histories,
+                shape.stocks,
+                noise.ravel(),
+                self._generator_at * noise.shape[1],
+                (first, stop, job.burn_in_rows, job.steps + 1),
+                columns,
+                series,
+                banks,
+            )
+            series = series.reshape(len(columns), batches * shape.runs_a_batch, rows)
+            banks = self._by_bank(banks.reshape(-1, groups, BANK_COLUMNS, WIDTH).swapaxes(1, 2))
+            yield first, series[:, : self._runs], banks[:, :, 0].swapaxes(1, 2)
+            if not self._tally.running.any():
+                return
+
+    def _act(self, step: int) -> None:
+        if step in self._job.changes:
+            self._sets = [values | dict(self._job.changes[step]) for values in self._sets]
+            self._set_parameters(starting=False)
+        with np.errstate(all="ignore"):  # the lanes of failed runs hold anything
+            for shock in self._job.shocks:
+                if shock["step"] == step:
+                    self._shock(shock)
+
+    def _by_bank(self, field: np.ndarray) -> np.ndarray:
+        """The last two axes, group and lane, as the batch's run and bank."""
+        if self._shape.by_bank:
+            return field.reshape(*field.shape[:-2], 1, self._bank_at.size)[..., : self._shape.banks]
+        return field.swapaxes(-1, -2)
+
+    def _by_run(self, field: np.ndarray) -> np.ndarray:
+        return field[:, : self._shape.runs_a_batch].ravel()[: self._runs]
+
+    @property
+    def rows(self) -> np.ndarray:
+        """How many of each run's rows are valid."""
+        return self._by_run(self._tally.rows)
+
+    @property
+    def failed_at(self) -> np.ndarray:
+        lived = self._by_bank(self._banks.rows_lived).reshape(-1, self._shape.banks)[: self._runs]
+        return np.where(lived > 0, lived - 1, np.nan)
+
+    def summary(self) -> Columns:
+        tally, job = Tally(*map(self._by_run, self._tally)), self._job
+        completed, counted = tally.running > 0, job.steps + 1 - job.burn_in_rows
+        return read_tally(tally, completed, tally.bankrupt > 0, counted) | {
+            "defaults": tally.defaults.astype(np.int64),
+            "creditor_loss": tally.creditor_loss,
+            "synchrony": np.where(completed, tally.synchrony, np.nan),
+        }

@@ -1,0 +1,107 @@
+"""The compiled loop around the agent model's start, step and rows."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from leverage_abm import equations, numerics
+from leverage_abm.compiled import (
+    agent_market,
+    agent_portfolio,
+    agent_rows,
+    agent_state,
+    agent_step,
+    fast_math,
+    records,
+    vectors,
+)
+from leverage_abm.compiled.agent_rows import (
+    accept,
+    note_failures,
+    observe,
+    observe_details,
+    report,
+    synchrony,
+    watch,
+    watch_banks,
+)
+from leverage_abm.compiled.agent_state import Bank, Given, Market, Row, Tally, Trader
+from leverage_abm.compiled.agent_step import advance, start
+from leverage_abm.compiled.cache import compile_kernel
+from leverage_abm.compiled.records import as_vectors
+from leverage_abm.compiled.records import records as records_of
+from leverage_abm.compiled.vectors import anywhere, in_lane
+from leverage_abm.measures import summary
+
+fast_math.inlined(summary.mean_correlation)
+_FIRST_DETAIL = Row._fields.index("feedback")
+
+
+def run_rows(
+    buffers: tuple[np.ndarray, ...],
+    bank_buffer: np.ndarray,
+    histories: np.ndarray,
+    n_stocks: int,
+    noise: np.ndarray,
+    places: np.ndarray,
+    times: tuple[int, int, int, int],
+    columns: np.ndarray,
+    series: np.ndarray,
+    bank_rows: np.ndarray,
+) -> None:
+    """Work out the rows from `first` up to `stop` in every batch of lanes.
+
+    A lane's random numbers start at its place in `noise`. `series` gets the `columns` of these
+    rows, by batch and lane, and `bank_rows`, unless it is empty, those of the first batch's banks.
+    """
+    first, stop, burn_in_rows, all_rows = times
+    detailed = False
+    for column in columns:
+        detailed |= column >= _FIRST_DETAIL
+    for batch in range(len(bank_buffer)):
+        given = records_of(Given, buffers[0], n_stocks)[batch]
+        market = records_of(Market, buffers[1], n_stocks)[batch]
+        trader = records_of(Trader, buffers[2], n_stocks)[batch]
+        row = records_of(Row, buffers[3], n_stocks)[batch]
+        tally = records_of(Tally, buffers[4], n_stocks)[batch]
+        banks = records_of(Bank, bank_buffer[batch], n_stocks)
+        history, own_places = as_vectors(histories[batch]), places[batch]
+        values = as_vectors(buffers[3][batch])
+        for time in range(first, stop):
+            if time == 0:
+                start(given, market, banks, trader)
+                tally.running, tally.start_price = 1.0, market.index
+            elif anywhere(tally.running > 0):
+                drawn = 2 * n_stocks * (time - max(first, 1))
+                advance(given, market, banks, trader, noise, own_places, drawn)
+            else:
+                break
+            count = observe(market, banks, trader, row)
+            if detailed:
+                observe_details(given, market, banks, trader, row, count)
+            for place in range(len(columns)):
+                value = values[columns[place]]
+                for lane in range(series.shape[2]):
+                    series[place, batch, lane, time - first] = in_lane(value, lane)
+            if len(bank_rows):
+                report(market, banks, as_vectors(bank_rows[time - first]))
+            accept(row, tally)
+            note_failures(given, market, banks, tally, count, time)
+            if time >= burn_in_rows:
+                watch(row, tally, time - burn_in_rows)
+                if histories.size:
+                    watch_banks(banks, history, time - burn_in_rows)
+                    if time == all_rows - 1:
+                        tally.synchrony = synchrony(market, banks, history, all_rows - burn_in_rows)
+
+
+@cache
+def kernel() -> Callable[..., None]:
+    signature = (
+        "void(UniTuple(f8[:, :, ::1], 5), f8[:, :, :, ::1], f8[:, ::1], i8, f8[::1], i8[:, ::1], "
+        "UniTuple(i8, 4), i8[::1], f8[:, :, :, ::1], f8[:, ::1])"
+    )
+    model = (agent_state, agent_market, agent_portfolio, agent_step, agent_rows, summary)
+    uses = (numerics, equations, vectors, records, fast_math, *model)
+    return compile_kernel(run_rows, signature, "the agent model", uses)

@@ -1,0 +1,185 @@
+"""The compiled form of the agent model's start and step. The Mesa agents are the definition."""
+
+from typing import Any
+
+from leverage_abm import equations
+from leverage_abm.compiled.agent_market import clear, over_banks
+from leverage_abm.compiled.agent_portfolio import normalise, optimal_mix, sharpe_mix
+from leverage_abm.compiled.fast_math import called, inlined, maximum
+from leverage_abm.compiled.vectors import anywhere, gather, where
+from leverage_abm.equations import SMALLEST_GROWTH, SMALLEST_VARIANCE, moving_average
+
+
+@inlined
+def advance(
+    given: Any, market: Any, banks: Any, trader: Any, noise: Any, places: Any, drawn: int
+) -> None:
+    """The phases of `LeverageCycleModel.advance`. Each lane has used `drawn` of its numbers."""
+    draw(market, noise, places, drawn)
+    announce(given, market)
+    paid = 0.0
+    for k in range(len(banks)):
+        choose_portfolio(given, market, banks[k])
+        plan_borrowing(given, market, banks[k])
+        paid += collect_transfer(given, banks[k])
+    receive(trader, -over_banks(market, paid))
+    draw(market, noise, places, drawn + market.n_stocks)
+    choose_trader_portfolio(given, market, trader)
+    clear(market, banks, trader)
+    for k in range(len(banks)):
+        wind_up(banks[k])
+        update_risk(given, market, banks[k])
+    update_regulator(given, market)
+
+
+@called
+def start(given: Any, market: Any, banks: Any, trader: Any) -> None:
+    size = market.n_stocks
+    trader.assets, trader.stock_weight = given.trader_assets, given.trader_stock_weight
+    for k in range(len(banks)):
+        bank, count = banks[k], 0.0
+        bank.assets = bank.initial_leverage * bank.initial_equity * bank.solvent
+        bank.debt = bank.assets - bank.initial_equity * bank.solvent
+        bank.variance = bank.initial_risk / bank.risk_scale
+        for i in range(size):
+            count += bank.may_hold[i]
+        for i in range(size):
+            bank.mix[i] = bank.may_hold[i] / count
+            bank.covariance[i * (i + 3) >> 1] = bank.variance * count
+            market.prices[i] += bank.stock_weight * bank.assets * bank.mix[i]
+    for i in range(size):
+        trader.mix[i] = 1 / size
+        from_trader = trader.stock_weight * trader.assets * trader.mix[i]
+        market.prices[i] = over_banks(market, market.prices[i]) + from_trader
+        market.index += market.prices[i]
+        market.dividends[i] = given.initial_yield * market.prices[i]
+        market.expected_yields[i] = given.initial_yield
+    for k in range(len(banks)):
+        _take_shares(market, banks[k])
+    _take_shares(market, trader)
+
+
+@inlined
+def _take_shares(market: Any, investor: Any) -> None:
+    investor.cash = (1 - investor.stock_weight) * investor.assets
+    for i in range(market.n_stocks):
+        spending = investor.stock_weight * investor.assets * investor.mix[i]
+        investor.shares[i] = spending / market.prices[i]
+
+
+@inlined
+def draw(market: Any, noise: Any, places: Any, drawn: int) -> None:
+    for i in range(market.n_stocks):
+        market.noise[i] = gather(noise, places, drawn + i)
+
+
+@inlined
+def announce(given: Any, market: Any) -> None:
+    for i in range(market.n_stocks):
+        growth = equations.dividend_growth(
+            given.dividend_drift, given.dividend_volatility, market.noise[i]
+        )
+        market.dividends[i] *= maximum(growth, SMALLEST_GROWTH)
+        market.expected_yields[i] = moving_average(
+            market.expected_yields[i], market.dividends[i] / market.prices[i], given.yield_decay
+        )
+
+
+@inlined
+def choose_portfolio(given: Any, market: Any, bank: Any) -> None:
+    if anywhere(market.optimal > 0):
+        optimal_mix(bank, market)
+    else:
+        sharpe_mix(bank, market, given.choice_intensity)
+    normalise(bank.mix, bank.n_stocks)
+    variance, place = 0.0, 0
+    for i in range(bank.n_stocks):
+        half_row = 0.5 * bank.covariance[place + i] * bank.mix[i]
+        for j in range(i):
+            half_row += bank.covariance[place + j] * bank.mix[j]
+        variance += half_row * bank.mix[i]
+        place += i + 1
+    bank.variance = 2 * variance
+
+
+@inlined
+def perceived_risk(bank: Any) -> Any:
+    return bank.risk_scale * maximum(bank.variance, SMALLEST_VARIANCE)
+
+
+@inlined
+def target_leverage(market: Any, bank: Any) -> Any:
+    return equations.target_leverage(
+        bank.riskiness + market.offset, perceived_risk(bank), bank.risk_floor, bank.cyclicality
+    )
+
+
+@inlined
+def plan_borrowing(given: Any, market: Any, bank: Any) -> None:
+    wanted = equations.borrowing(
+        target_leverage(market, bank), bank.assets - bank.debt, bank.assets, bank.adjustment_speed
+    )
+    bank.planned_borrowing = where(bank.solvent * given.manage_leverage > 0, wanted, 0.0)
+
+
+@inlined
+def receive(investor: Any, amount: Any) -> None:
+    investor.cash += amount
+    investor.assets += amount
+
+
+@inlined
+def collect_transfer(given: Any, bank: Any) -> Any:
+    amount = bank.solvent * equations.equity_transfer(
+        given.redistribution, bank.initial_equity, bank.assets - bank.debt
+    )
+    receive(bank, amount)
+    return amount
+
+
+@inlined
+def choose_trader_portfolio(given: Any, market: Any, trader: Any) -> None:
+    size, total_yield = market.n_stocks, 0.0
+    for i in range(size):
+        total_yield += market.expected_yields[i]
+    for i in range(size):
+        growth = equations.trader_growth(
+            given.trader_reversion * (1 / size - trader.mix[i]),
+            given.trader_fundamentalism * (market.expected_yields[i] - total_yield / size),
+            given.trader_noise * market.noise[i],
+        )
+        trader.mix[i] *= maximum(growth, SMALLEST_GROWTH)
+    normalise(trader.mix, size)
+
+
+@inlined
+def wind_up(bank: Any) -> None:
+    """Doing it again in later steps changes nothing."""
+    if anywhere(bank.solvent == 0):
+        repaid = where(bank.solvent > 0, 0.0, -maximum(-bank.cash, -bank.debt))
+        receive(bank, -repaid)
+        bank.debt -= repaid
+
+
+@inlined
+def update_risk(given: Any, market: Any, bank: Any) -> None:
+    decay, surprise, of_mix, place = bank.risk_decay, market.scratch, 0.0, 0
+    for i in range(bank.n_stocks):
+        mean = moving_average(bank.mean[i], market.late_returns[i], decay)
+        bank.mean[i] = mean = mean * given.demean_returns
+        surprise[i] = own = market.late_returns[i] - mean
+        of_mix += own * bank.mix[i]
+        for j in range(i + 1):
+            old = bank.covariance[place + j]
+            bank.covariance[place + j] = moving_average(old, own * surprise[j], decay)
+        place += i + 1
+    # vᵀΣv follows the same moving average as Σ, which spares a second pass over it.
+    bank.variance = moving_average(bank.variance, of_mix * of_mix, decay)
+
+
+@inlined
+def update_regulator(given: Any, market: Any) -> None:
+    market.offset = equations.policy_offset(
+        market.offset, market.trend, given.policy_strength, given.policy_reversion
+    )
+    market.trend = moving_average(market.trend, market.late_index_return, given.policy_decay)

@@ -1,0 +1,147 @@
+"""What either compiled engine is asked to run, and the threads that run it."""
+
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from leverage_abm.base import BANKRUPT, COMPLETED, DIVERGED
+from leverage_abm.compiled import fast_math
+from leverage_abm.compiled.cache import compile_kernel
+from leverage_abm.measures import cycles
+from leverage_abm.measures.cycles import scan_for_crashes
+from leverage_abm.measures.paths import Paths
+
+Columns = dict[str, np.ndarray]
+# Gets some runs' paths and their numbers in the job, and gives the columns to keep of them.
+Reduce = Callable[[Paths, np.ndarray], Columns]
+TASK_BYTES = 8_000_000  # of series and random numbers: what a processor's cache may hold
+
+_OUTCOMES = np.array([COMPLETED, BANKRUPT, DIVERGED], dtype=object)
+fast_math.called(scan_for_crashes)
+
+
+@dataclass(frozen=True)
+class Job:
+    """Each parameter set with each seed, the seed varying fastest; or, if `paired`, with its own.
+
+    Attributes:
+        fixed: checked values. A parameter in neither this nor `swept` has its default.
+        columns: those of the series that are to be kept, unless `all_columns` are.
+    """
+
+    model: Any
+    fixed: Mapping[str, Any]
+    swept: Mapping[str, np.ndarray]
+    seeds: Sequence[int]
+    steps: int
+    burn_in_rows: int
+    changes: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+    shocks: Sequence[Mapping[str, Any]] = ()
+    paired: bool = False
+    columns: tuple[str, ...] = ()
+    all_columns: bool = False
+
+    @property
+    def sets(self) -> int:
+        return next(map(len, self.swept.values()), len(self.seeds) if self.paired else 1)
+
+    @property
+    def repeats(self) -> int:
+        return 1 if self.paired else len(self.seeds)
+
+    def __len__(self) -> int:
+        return self.sets * self.repeats
+
+    def for_stocks(self, n_stocks: int) -> "Job":
+        """The job with its columns spelt out, for runs that have this many stocks."""
+        if not self.all_columns:
+            return self
+        return replace(self, columns=self.model.series_columns(n_stocks))
+
+
+class Replay(NamedTuple):
+    """One run. `series` is by row and column, and `banks` by row, bank and column."""
+
+    summary: Columns
+    steps: np.ndarray
+    series: np.ndarray
+    banks: np.ndarray | None
+    failed_at: np.ndarray
+
+
+def recorded(steps: np.ndarray, record_every: int, last: int) -> np.ndarray:
+    """Which of these steps a run keeps."""
+    return ((steps % max(record_every, 1) == 0) | (steps == last)) & bool(record_every)
+
+
+def in_threads(
+    work: Callable[[Any, threading.Event], tuple[Any, Columns]],
+    tasks: Iterable[Any],
+    threads: int,
+    runs: int,
+) -> Columns:
+    """`work` gives some runs' numbers and their columns, and leaves off once the event is set."""
+    stop, table = threading.Event(), Columns()
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            each = pool.map if threads > 1 else map
+            for numbers, columns in each(lambda task: work(task, stop), tasks):
+                for name, values in columns.items():
+                    if name not in table:
+                        table[name] = np.empty(runs, values.dtype)
+                    table[name][numbers] = values
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+    return table
+
+
+def read_tally(tally: Any, completed: np.ndarray, bankrupt: np.ndarray, counted: int) -> Columns:
+    """The part of the summary that all models keep alike, from sums over `counted` rows."""
+    with np.errstate(all="ignore"):
+        mean_deviation = tally.price_sum / counted
+        variance = np.maximum(tally.price_squares / counted - mean_deviation**2, 0)
+        mean_price = tally.base_price + mean_deviation
+        statistics = {
+            "cv": np.sqrt(variance) / mean_price,
+            "mean_price": mean_price,
+            "mean_leverage": tally.leverage_sum / counted,
+            "peak_leverage": tally.peak_leverage,
+        }
+    return {
+        "outcome": _OUTCOMES[np.where(completed, 0, 2 - bankrupt)],
+        "last_step": np.maximum(tally.rows - 1, 0).astype(np.int64),
+        **{name: np.where(completed, values, np.nan) for name, values in statistics.items()},
+    }
+
+
+def paths_of(
+    job: Job, summary: Columns, series: np.ndarray, rows: np.ndarray, failed_at: np.ndarray
+) -> Paths:
+    """`series` is by column, run and step. Each run's first `rows` are valid."""
+    for run in np.flatnonzero(rows <= job.steps) if job.columns else ():
+        series[:, run, int(rows[run]) :] = np.nan
+    by_name = dict(zip(job.columns, series, strict=True))
+    return Paths(summary, by_name, failed_at, job.burn_in_rows, _count_crashes)
+
+
+def _count_each(prices: np.ndarray, keep: float, counts: np.ndarray, nowhere: np.ndarray) -> None:
+    for run in range(len(prices)):
+        counts[run] = scan_for_crashes(prices[run], keep, nowhere)[0]
+
+
+@cache
+def _counting_kernel() -> Callable[..., None]:
+    signature = "void(f8[:, :], f8, f8[::1], i8[:, ::1])"
+    return compile_kernel(_count_each, signature, "the count of crashes", [cycles])
+
+
+def _count_crashes(prices: np.ndarray, keep: float) -> np.ndarray:
+    counts = np.empty(len(prices))
+    _counting_kernel()(prices, keep, counts, np.empty((0, 2), np.int64))
+    return counts

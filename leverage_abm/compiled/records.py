@@ -1,0 +1,145 @@
+"""Records of vectors in a NumPy buffer, whose fields have names in compiled code and in Python.
+
+A NamedTuple declares the layout. In compiled code `bank.cash += x` and `bank.shares[i] = y` then
+write to the buffer, and in Python `views` gives an array for each field.
+"""
+
+import math
+import operator
+from typing import Annotated, Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from leverage_abm.compiled.vectors import WIDTH, Vector
+
+Number = Annotated[Any, "one vector"]
+ByStock = Annotated[Any, "a vector for each stock"]
+Rest = Annotated[Any, "all the vectors that are left"]
+
+_FLOATS = Vector(types.float64)
+_POINTER = types.CPointer(_FLOATS)
+
+
+def _place(layout: Any, field: str) -> tuple[int, int]:
+    """How many single vectors, and how many lists by stock, stand before the field."""
+    before = list(layout.__annotations__.values())[: layout._fields.index(field)]
+    return before.count(Number), before.count(ByStock)
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """A buffer that starts on a cache line, as a vector must."""
+    size = math.prod(shape)
+    memory = np.zeros(size + WIDTH)
+    start = -memory.ctypes.data % (8 * WIDTH) // 8
+    return memory[start : start + size].reshape(shape)
+
+
+def record_size(layout: Any, n_stocks: int, rest: int = 0) -> int:
+    kinds = list(layout.__annotations__.values())
+    return kinds.count(Number) + kinds.count(ByStock) * n_stocks + rest
+
+
+def views(layout: Any, buffer: np.ndarray, n_stocks: int) -> Any:
+    """The fields of a buffer whose last two axes are a record's vectors and their lanes."""
+    fields = []
+    for name, kind in layout.__annotations__.items():
+        numbers, lists = _place(layout, name)
+        start = numbers + lists * n_stocks
+        stop = start + n_stocks if kind == ByStock else None
+        fields.append(buffer[..., start if kind == Number else slice(start, stop), :])
+    return layout(*fields)
+
+
+class _Records(types.Type):
+    """A run of records. Its attributes are the fields of the first, and `n_stocks`."""
+
+    def __init__(self, layout: Any) -> None:
+        self.layout = layout
+        super().__init__(f"records of {layout.__name__}")
+
+
+@register_model(_Records)
+class _RecordsModel(models.StructModel):
+    def __init__(self, manager: Any, kind: _Records) -> None:
+        counts = [(name, types.intp) for name in ("n_stocks", "size", "count")]
+        super().__init__(manager, kind, [("first", _POINTER), *counts])
+
+
+@intrinsic
+def records(typing_context: Any, layout: Any, buffer: Any, n_stocks: Any) -> Any:
+    """The records in an aligned buffer of the shape (count, size, WIDTH)."""
+    kind = _Records(layout.instance_class)
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(buffer)(context, builder, arguments[1])
+        made = cgutils.create_struct_proxy(kind)(context, builder)
+        made.first = builder.bitcast(array.data, context.get_value_type(_POINTER))
+        made.count, made.size, _ = cgutils.unpack_tuple(builder, array.shape)
+        made.n_stocks = arguments[2]
+        return made._getvalue()
+
+    return kind(layout, buffer, types.intp), build
+
+
+@intrinsic
+def as_vectors(typing_context: Any, buffer: Any) -> Any:
+    """An aligned buffer, as a flat list of vectors."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(buffer)(context, builder, arguments[0]).data
+        return builder.bitcast(data, context.get_value_type(_POINTER))
+
+    return _POINTER(buffer), build
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Records
+
+    def generic_resolve(self, kind: _Records, name: str) -> Any:
+        if name not in kind.layout._fields:
+            return types.intp if name == "n_stocks" else None
+        return _FLOATS if kind.layout.__annotations__[name] == Number else _POINTER
+
+
+def _address(context: Any, builder: Any, kind: _Records, value: Any, name: str) -> Any:
+    record = cgutils.create_struct_proxy(kind)(context, builder, value)
+    numbers, lists = map(record.n_stocks.type, _place(kind.layout, name))
+    return builder.gep(record.first, [builder.add(numbers, builder.mul(lists, record.n_stocks))])
+
+
+@lower_getattr_generic(_Records)
+def _read_field(context: Any, builder: Any, kind: _Records, value: Any, name: str) -> Any:
+    if name == "n_stocks":
+        return cgutils.create_struct_proxy(kind)(context, builder, value).n_stocks
+    address = _address(context, builder, kind, value, name)
+    return builder.load(address) if kind.layout.__annotations__[name] == Number else address
+
+
+@lower_setattr_generic(_Records)
+def _write_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    address = _address(context, builder, signature.args[0], arguments[0], name)
+    builder.store(context.cast(builder, arguments[1], signature.args[1], _FLOATS), address)
+
+
+type_callable(len)(lambda _: lambda kind: types.intp if isinstance(kind, _Records) else None)
+type_callable(operator.getitem)(
+    lambda _: lambda kind, index: kind if isinstance(kind, _Records) else None
+)
+
+
+@lower_builtin(len, _Records)
+def _count(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return cgutils.create_struct_proxy(signature.args[0])(context, builder, arguments[0]).count
+
+
+@lower_builtin(operator.getitem, _Records, types.Integer)
+def _record_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    record = cgutils.create_struct_proxy(signature.args[0])(context, builder, arguments[0])
+    record.first = builder.gep(record.first, [builder.mul(arguments[1], record.size)])
+    return record._getvalue()

@@ -1,0 +1,77 @@
+"""The built-in measures. They use the prices after the burn-in, and those prices' log returns."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from leverage_abm.base import CycleModel
+from leverage_abm.measures.paths import Measure, Paths, mean
+from leverage_abm.measures.summary import SUMMARY_TYPES
+
+CRASH = 0.2  # the fall that crash_rate counts
+_TAIL = 20  # the worst twentieth
+
+
+def volatility(paths: Paths) -> np.ndarray:
+    return np.sqrt(paths.moment(2))
+
+
+def skew(paths: Paths) -> np.ndarray:
+    return paths.moment(3) / (paths.moment(2) * volatility(paths))
+
+
+def kurtosis(paths: Paths) -> np.ndarray:
+    return paths.moment(4) / paths.moment(2) ** 2 - 3
+
+
+def _mean_of_worst(returns: np.ndarray) -> np.ndarray:
+    count = math.ceil(returns.shape[1] / _TAIL)
+    return mean(np.partition(returns, count - 1, axis=1)[:, :count] if count else returns)
+
+
+def tail_loss(paths: Paths) -> np.ndarray:
+    return -_mean_of_worst(paths.returns)
+
+
+def max_drawdown(paths: Paths) -> np.ndarray:
+    prices = paths.settled("price")
+    highest = np.fmax.accumulate(prices, axis=1)
+    return 1 - np.divide(prices, highest, out=highest).min(axis=1)
+
+
+def crash_rate(paths: Paths) -> np.ndarray:
+    prices = paths.settled("price")
+    return 1000 * paths.count_crashes(prices, 1 - CRASH) / (prices.shape[1] - 1)
+
+
+def shortfall(paths: Paths) -> np.ndarray:
+    """The tail loss of the bank's trading returns, log(1 + n·Δp/E). Infinite if it lost all."""
+    equity, share = paths.settled("equity"), paths.settled("bank_share")
+    gains = share[:, :-1] * np.diff(paths.settled("price")) / equity[:, :-1]
+    ruined = (equity <= 0).any(axis=1) | (gains <= -1).any(axis=1)
+    return np.where(ruined, np.inf, -_mean_of_worst(np.log1p(gains)))
+
+
+def _mean_of_column(column: str, paths: Paths) -> np.ndarray:
+    return mean(paths.settled(column))
+
+
+OF_PRICES = (volatility, skew, kurtosis, tail_loss, max_drawdown, crash_rate)
+
+
+def headline_measures(model: type[CycleModel]) -> dict[str, Measure]:
+    measures = [Measure(function.__name__, function) for function in OF_PRICES]
+    if "bank_share" in model.series_columns():
+        measures.append(Measure("shortfall", shortfall, ("price", "equity", "bank_share")))
+    return {measure.name: measure for measure in measures}
+
+
+def built_in_measures(model: type[CycleModel]) -> dict[str, Measure]:
+    """Those above, and mean_COLUMN for each column whose mean the summary lacks."""
+    means = {
+        f"mean_{column}": Measure(f"mean_{column}", partial(_mean_of_column, column), (column,))
+        for column in model.series_columns()
+        if f"mean_{column}" not in SUMMARY_TYPES
+    }
+    return headline_measures(model) | means

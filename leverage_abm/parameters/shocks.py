@@ -1,0 +1,77 @@
+"""The check of a shock, and the banks that it hits."""
+
+import reprlib
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from leverage_abm.errors import InputError, blaming
+from leverage_abm.parameters.declaration import AGENTS, SETTINGS, SHOCK_SIZES
+from leverage_abm.parameters.names import nearest, normalise, with_keys
+from leverage_abm.parameters.parameter import Parameter
+from leverage_abm.parameters.population import bank_labels
+
+Shock = dict[str, Any]
+Shocks = Iterable[Mapping[str, Any]]
+
+
+def check_shock(model: str, values: Mapping[str, Any], given: Mapping[str, Any]) -> Shock:
+    """One shock, without its step."""
+    if model != AGENTS:
+        raise InputError(f"Only the agent model takes shocks, and this is the {model} model.")
+    given = with_keys(given, [*SHOCK_SIZES, "banks"], "key of a shock")
+    shock = {name: size.check(given[name]) for name, size in SHOCK_SIZES.items() if name in given}
+    if not shock:
+        raise InputError(f"A shock needs one or more of: {', '.join(SHOCK_SIZES)}.")
+    if (banks := given.get("banks")) is not None:
+        if shock.keys() == {"trader_outflow"}:
+            raise InputError("trader_outflow hits the trader, not banks. Leave banks out.")
+        several = isinstance(banks, Iterable) and not isinstance(banks, str | Mapping)
+        listed = list(banks) if several else [banks]
+        shock["banks"] = [one.item() if hasattr(one, "item") else one for one in listed]
+        positions = banks_hit(shock, values)
+        if not positions or len(set(positions)) < len(positions):
+            raise InputError("banks must list at least one bank, and none twice.")
+    return shock
+
+
+def check_shocks(model: str, values: Mapping[str, Any], given: Any, steps: int) -> list[Shock]:
+    """The shocks by step. Those at one step stay in the order given."""
+    given = [given] if isinstance(given, Mapping) else given
+    listed = list(given) if isinstance(given, Iterable) else [given]
+    when = replace(SETTINGS["steps"], default=0, name="its step", at_most=steps)
+    shocks = []
+    for number, one in enumerate(listed, 1):
+        keys = {normalise(key): key for key in one} if isinstance(one, Mapping) else {}
+        if "step" not in keys:
+            raise InputError(
+                "Each shock needs a step and a size, like [{'step': 300, 'equity_loss': 0.1}]. "
+                "In a file, start each with a line [[shocks]]."
+            )
+        with blaming(f"Shock {number}"):
+            sizes = {key: value for key, value in one.items() if key != keys["step"]}
+            step = when.check(one[keys["step"]])
+            shocks.append({"step": step, **check_shock(model, values, sizes)})
+        if step == steps:
+            warnings.warn(f"The run ends at step {steps}, before its shock acts.", stacklevel=1)
+    return sorted(shocks, key=lambda shock: shock["step"])
+
+
+def banks_hit(shock: Mapping[str, Any], values: Mapping[str, Any]) -> list[int]:
+    """The positions of the banks that a shock names; by default all."""
+    if "banks" not in shock:
+        return list(range(values["n_banks"]))
+    names = {normalise(n): at for at, n in enumerate(bank_labels(values)) if isinstance(n, str)}
+    position = Parameter(0, name="A bank's position", at_least=0, below=values["n_banks"])
+
+    def find(bank: Any) -> int:
+        if isinstance(bank, str) and normalise(bank) in names:
+            return names[normalise(bank)]
+        if not isinstance(bank, str) or bank.strip().isdecimal():
+            return position.check(bank)
+        guess = nearest(bank, map(str, bank_labels(values)))
+        hint = f"Did you mean '{guess}'?" if guess else "Give its name, or its position from 0."
+        raise InputError(f"No bank is called {reprlib.repr(bank)}. {hint}")
+
+    return [find(bank) for bank in shock["banks"]]

@@ -1,0 +1,93 @@
+"""Scenarios as jobs for the compiled engine, and its arrays as runs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leverage_abm.agents.bank import BankRow
+from leverage_abm.compiled.job import Job
+from leverage_abm.measures.paths import Paths
+from leverage_abm.measures.summary import SUMMARY_TYPES
+from leverage_abm.parameters import AGENTS
+from leverage_abm.parameters.population import bank_labels
+from leverage_abm.progress import progress_bar
+from leverage_abm.recorder import bank_index
+from leverage_abm.runs.run import Run
+from leverage_abm.runs.scenario import Scenario
+
+
+def engine_of(scenario: Scenario) -> ModuleType:
+    from leverage_abm.compiled import agent_engine, map_engine
+
+    return agent_engine if scenario.model.name == AGENTS else map_engine
+
+
+def job_of(scenario: Scenario, **details: Any) -> Job:
+    alone = Job(
+        scenario.model,
+        scenario.parameters,
+        {},
+        [scenario.seed],
+        scenario.steps,
+        scenario.burn_in_rows,
+        scenario.changes,
+        scenario.shocks,
+    )
+    return replace(alone, **details)
+
+
+def replay(scenario: Scenario, progress: bool = False) -> Run:
+    job = job_of(scenario, all_columns=bool(scenario.record_every))
+    with_banks = scenario.record_banks and bool(scenario.record_every)
+    bar = progress_bar(total=job.steps + 1, unit=" steps", delay=2, leave=False, show=progress)
+    with bar:
+        found = engine_of(scenario).replay(job, scenario.record_every, with_banks, bar.update)
+    columns = scenario.model.series_columns(scenario.parameters.get("n_stocks", 0))
+    rows = found.series.reshape(len(found.steps), len(columns))
+    series = pd.DataFrame(rows, pd.Index(found.steps, name="step"), columns)
+    banks = None
+    if found.banks is not None and len(found.steps):
+        banks = _bank_table(found.steps, found.banks, found.failed_at, scenario.parameters)
+    summary = _summary_of(found.summary, 0)
+    return Run(scenario, summary, series, banks, _failures(found.failed_at, scenario.parameters))
+
+
+def run_in(paths: Paths, place: int, scenario: Scenario) -> Run:
+    """One run of many. Its banks' rows come from a replay, if anything asks for them."""
+    summary = _summary_of(paths.summary, place)
+    rows = np.array([column[place, : summary["last_step"] + 1] for column in paths.series.values()])
+    rows = rows[:, : 0 if np.isnan(rows[0, 0]) else None]  # it may diverge in its very first row
+    series = pd.DataFrame(rows.T, pd.RangeIndex(rows.shape[1], name="step"), list(paths.series))
+    banks = partial(_replayed_banks, scenario) if scenario.model.name == AGENTS else None
+    failures = _failures(paths.failed_at[place], scenario.parameters)
+    return Run(scenario, summary, series, banks, failures)
+
+
+def _replayed_banks(scenario: Scenario) -> pd.DataFrame:
+    scenario.check_size()
+    return replay(scenario).banks
+
+
+def _summary_of(columns: Mapping[str, np.ndarray], place: int) -> dict[str, Any]:
+    return {name: kind(columns[name][place]) for name, kind in SUMMARY_TYPES.items()}
+
+
+def _failures(failed_at: np.ndarray, values: Mapping[str, Any]) -> dict[Any, int]:
+    count = np.count_nonzero(failed_at >= 0)
+    labels = bank_labels(values) if count else []
+    return {labels[at]: int(failed_at[at]) for at in np.argsort(failed_at, kind="stable")[:count]}
+
+
+def _bank_table(
+    steps: np.ndarray, rows: np.ndarray, failed_at: np.ndarray, values: Mapping[str, Any]
+) -> pd.DataFrame:
+    # A bank that has been wound up has only its cash and debt.
+    rows[steps[:, None] > failed_at, BankRow._fields.index("assets") :] = np.nan
+    index = bank_index(steps, bank_labels(values))
+    table = pd.DataFrame(rows.reshape(len(index), -1), index, BankRow._fields[:-1])
+    return table.assign(failed=(steps[:, None] >= failed_at).ravel())

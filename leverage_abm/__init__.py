@@ -11,13 +11,14 @@ if TYPE_CHECKING:
     from leverage_abm.agents import Bank, LeverageCycleModel, Market, NoiseTrader, Regulator
     from leverage_abm.equations import riskiness_chebyshev, riskiness_gaussian
     from leverage_abm.files.prices import read_prices
-    from leverage_abm.maps import ConstantEquityModel, VariableEquityModel
+    from leverage_abm.maps import BaselModel, ConstantEquityModel, VariableEquityModel
     from leverage_abm.parameters import Parameter
     from leverage_abm.runs import Run, read_scenario, simulate
     from leverage_abm.sweeps import load_sweep, read_sweep, sweep
 
 __all__ = [
     "Bank",
+    "BaselModel",
     "ConstantEquityModel",
     "InputError",
     "LeverageCycleModel",

@@ -59,6 +59,7 @@ class CycleModel(mesa.Model):
     name: ClassVar[str]
     default_steps: ClassVar[int]
     introduction: ClassVar[str]  # a sentence or two for a newcomer
+    years_a_step: ClassVar[float | None] = None  # None where a step has no set length
 
     def __init__(
         self,

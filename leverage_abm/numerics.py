@@ -25,6 +25,12 @@ def exp(x: float) -> float:
         return math.inf
 
 
+def sqrt(x: Any) -> Any:
+    if isinstance(x, complex):
+        return cmath.sqrt(x)
+    return math.sqrt(x) if x >= 0 else math.nan
+
+
 def power(base: Any, exponent: float) -> Any:
     try:
         return base**exponent

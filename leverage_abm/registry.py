@@ -11,6 +11,7 @@ MODELS: dict[str, type[CycleModel]] = {
         agents.LeverageCycleModel,
         maps.VariableEquityModel,
         maps.ConstantEquityModel,
+        maps.BaselModel,
     )
 }
 MAPS = {name: model for name, model in MODELS.items() if issubclass(model, maps.MapModel)}

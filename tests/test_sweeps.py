@@ -24,7 +24,8 @@ def test_rows_come_in_order_and_replay():
     assert table["riskiness"].tolist() == [0.2] * 8 + [0.1] * 8
     assert table["seed"].tolist() == [7, 2] * 8
     for row in table.to_dict("records"):
-        run = simulate(steps=30, burn_in=0.5, eta=0.1, **{name: row[name] for name in inputs})
+        given = {name: row[name] for name in (*inputs, "engine")}
+        run = simulate(steps=30, burn_in=0.5, eta=0.1, **given)
         np.testing.assert_equal(run.summary, {name: row[name] for name in SUMMARY_TYPES})
 
 
@@ -56,13 +57,19 @@ def test_ranges():
     assert table["cyclicality"].unique().tolist() == [-0.3, -0.2, -0.1, 0, 0.1]
 
 
-@pytest.mark.parametrize(("model", "steps"), [("agents", 60), ("variable-equity", 3000)])
-def test_the_table_does_not_depend_on_workers_or_blocks(model, steps, monkeypatch, tmp_path):
-    grid, seeds = {"riskiness": [0.1, 0.2, 5], "b": [-0.5, -0.3]}, 5 if model == "agents" else 70
-    one = sweep(model, grid, seeds, steps, workers=1)
+@pytest.mark.parametrize(
+    ("model", "engine", "steps"),
+    [("agents", "mesa", 60), ("agents", "compiled", 600), ("variable-equity", "compiled", 3000)],
+)
+def test_the_table_does_not_depend_on_workers_or_blocks(
+    model, engine, steps, monkeypatch, tmp_path
+):
+    grid, seeds = {"riskiness": [0.1, 0.2, 5], "b": [-0.5, -0.3]}, 5 if engine == "mesa" else 70
+    same = {"engine": engine, "measures": ["crash_rate", "skew", "tail_loss"]}
+    one = sweep(model, grid, seeds, steps, workers=1, **same)
     monkeypatch.setattr(blocks, "_BLOCK_SECONDS", 1e-9)
     monkeypatch.setattr(blocks, "_MOST_SEEDS", 30)
-    two = sweep(model, grid, seeds, steps, workers=2, out=tmp_path)
+    two = sweep(model, grid, seeds, steps, workers=2, out=tmp_path, **same)
     assert len(list(tmp_path.glob("parts/*"))) > 5
     pd.testing.assert_frame_equal(one, two, check_exact=True)
     pd.testing.assert_frame_equal(one, load_sweep(tmp_path), check_exact=True)
@@ -138,4 +145,4 @@ def test_a_sweep_file_with_banks_and_changes(tmp_path):
     (tmp_path / "s.toml").write_text(text + "[[changes]]\nstep = 5\nlambda_m = 2")
     [cv] = sweep(**read_sweep(tmp_path / "s.toml"))["cv"]
     same = {"alpha": 0.2, "banks": [{}, {"b": -0.4}], "changes": {5: {"max_leverage": 2}}}
-    assert cv == simulate(steps=20, seed=4, **same).summary["cv"]
+    assert cv == simulate(steps=20, seed=4, engine="compiled", **same).summary["cv"]

@@ -14,7 +14,7 @@ from leverage_abm.registry import MAPS, model_class
 
 Vector = Sequence[Any]
 
-_SIGNED_FIELDS = ("debt", "bank_share", "policy_offset", "trend")
+_SIGNED_FIELDS = ("debt", "bank_share", "policy_offset", "trend", "last_shock")
 
 
 def complex_step_jacobian(function: Callable[[Vector], Vector], point: Vector) -> np.ndarray:
@@ -78,8 +78,11 @@ def jacobian(
     for typed, value in (state or {}).items():
         field = choose(typed, point, "field of the state")
         lowest = None if field in _SIGNED_FIELDS else 0
-        point[field] = Parameter(0.0, name=field, above=lowest).check(value)
+        point[field] = Parameter(0.0, name=field, at_least=lowest).check(value)
     try:
+        system.step(list(point.values()))  # a complex nudge would slip past a division by 0
+        if system.given.cyclicality and not point["risk"] + system.given.risk_floor:
+            raise ZeroDivisionError
         matrix = complex_step_jacobian(system.step, list(point.values()))
     except (ArithmeticError, ValueError):
         matrix = np.array(np.nan)

@@ -144,5 +144,6 @@ def inline_functions_of(module: ModuleType) -> None:
 
 overload(numerics.log, jit_options=INLINE, strict=False)(lambda x: log)
 overload(numerics.exp, jit_options=INLINE, strict=False)(lambda x: exp)
+overload(numerics.sqrt, jit_options=INLINE, strict=False)(lambda x: lambda x: math.sqrt(x))
 overload(numerics.clip, jit_options=INLINE, strict=False)(lambda x, lowest, highest: clip)
 inline_functions_of(equations)

@@ -14,10 +14,12 @@ from leverage_abm.compiled.cache import compile_kernel
 from leverage_abm.compiled.fast_math import inlined
 from leverage_abm.compiled.lanes import LANES, all_finite, load, store
 from leverage_abm.equations import price_in_range
+from leverage_abm.maps import one_stock
 from leverage_abm.registry import MAPS
 
 _ROWS_IN_CACHE = 256  # every buffer takes this many steps on the same random numbers
 
+fast_math.inline_functions_of(one_stock)
 for _model in MAPS.values():
     fast_math.inline_functions_of(_model.map)
 
@@ -149,5 +151,5 @@ def kernel(map_module: ModuleType, square_root: bool, regulated: bool) -> Callab
                         store(buffer, lane, state_at, following, fixed)
 
     signature = "void(f8[:, ::1], i8[::1], f8[:, ::1], i8, i8, i8[::1], f8[:, :, ::1])"
-    uses = (numerics, equations, vectors, fast_math, lanes, map_module)
+    uses = (numerics, equations, vectors, fast_math, lanes, one_stock, map_module)
     return compile_kernel(advance, signature, "a map", uses)

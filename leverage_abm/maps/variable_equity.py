@@ -5,18 +5,15 @@ import sys
 from typing import NamedTuple
 
 from leverage_abm.equations import (
-    borrowing,
-    equity_transfer,
     moving_average,
     policy_offset,
     start_risk,
     target_leverage,
 )
 from leverage_abm.maps.base import MapModel
-from leverage_abm.numerics import clip, log
+from leverage_abm.maps.one_stock import EVEN_WEIGHT, bank_assets, learn, trade
+from leverage_abm.numerics import clip
 from leverage_abm.parameters import VARIABLE
-
-EVEN_WEIGHT = 0.5
 
 
 class Parameters(NamedTuple):
@@ -73,7 +70,7 @@ def start(given: Parameters) -> State:
 
 
 def observe(state: State, given: Parameters) -> Row:
-    assets = state.bank_share * state.price / given.stock_weight
+    assets = bank_assets(state, given)
     equity = assets - state.debt
     riskiness = given.riskiness + state.policy_offset
     target = target_leverage(riskiness, state.risk, given.risk_floor, given.cyclicality)
@@ -95,29 +92,16 @@ def equity(row: Row, given: Parameters) -> float:
 
 def step(state: State, given: Parameters, noise: float) -> State:
     """One step, with `noise` a standard normal draw. docs/model.md has the equations."""
-    bank = observe(state, given)
-    weight, share, old_weight = given.stock_weight, state.bank_share, state.trader_weight
-
-    borrowed = borrowing(bank.target_leverage, bank.equity, bank.assets, given.adjustment_speed)
-    transfer = equity_transfer(given.redistribution, given.initial_equity, bank.equity)
-    bank_funds = (1 - weight) * bank.assets + transfer + borrowed
-    trader_cash = (1 - old_weight) * (1 - share) * state.price / old_weight - transfer
-
+    bank, old_weight = observe(state, given), state.trader_weight
     growth = given.trader_reversion * (EVEN_WEIGHT - old_weight) + given.trader_noise * noise
     trader_weight = clip(old_weight + old_weight * growth, 0.001, 0.999)
-
-    money_bid = weight * bank_funds + trader_weight * trader_cash
-    price = money_bid / (1 - weight * share - trader_weight * (1 - share))
-    new_share = weight * (share * price + bank_funds) / price
-
-    log_return = log(state.price / state.previous_price)
-    risk = moving_average(state.risk, log_return * log_return, given.risk_decay)
+    price, share, debt = trade(state, given, bank, trader_weight)
+    log_return, risk = learn(state, given)
     offset = policy_offset(
         state.policy_offset, state.trend, given.policy_strength, given.policy_reversion
     )
     trend = moving_average(state.trend, log_return, given.policy_decay)
-    debt = state.debt + borrowed
-    return State(price, state.price, risk, debt, new_share, trader_weight, offset, trend)
+    return State(price, state.price, risk, debt, share, trader_weight, offset, trend)
 
 
 def moving_fields(given: Parameters) -> tuple[str, ...]:

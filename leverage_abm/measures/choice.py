@@ -35,6 +35,10 @@ def read_measure(given: Any, model: type[CycleModel]) -> Measure | str:
     return known.get(name, name)
 
 
+def name_of(measure: Measure | str) -> str:
+    return measure if isinstance(measure, str) else measure.name
+
+
 def read_measures(
     given: Any, model: type[CycleModel], parameters: Collection[str] = ()
 ) -> tuple[Measure, ...]:

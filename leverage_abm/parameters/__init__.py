@@ -2,6 +2,7 @@
 
 from leverage_abm.parameters.declaration import (
     AGENTS,
+    BASEL,
     CONSTANT,
     MODEL_NAMES,
     PRESETS,
@@ -20,6 +21,7 @@ from leverage_abm.parameters.validation import (
 
 __all__ = [
     "AGENTS",
+    "BASEL",
     "CONSTANT",
     "MODEL_NAMES",
     "PRESETS",

@@ -1,10 +1,12 @@
 """The one table of parameters. Checks, help text, controls and the docs are made from it."""
 
+from dataclasses import replace
 from typing import Any
 
 from leverage_abm.parameters.parameter import Parameter
 
-AGENTS, VARIABLE, CONSTANT = MODEL_NAMES = ("agents", "variable-equity", "constant-equity")
+MODEL_NAMES = ("agents", "variable-equity", "constant-equity", "basel")
+AGENTS, VARIABLE, CONSTANT, BASEL = MODEL_NAMES
 
 PRESETS: dict[str, dict[str, dict[str, Any]]] = {model: {} for model in MODEL_NAMES}
 PRESETS[AGENTS]["printed"] = {
@@ -31,28 +33,33 @@ def _declare(name: str, defaults: dict[str, Any], meaning: str, **details: Any) 
         _BY_MODEL[model][name] = Parameter(default, meaning, name=name, **details)
 
 
+def _amend(model: str, name: str, **details: Any) -> None:
+    """Where one model's parameter differs from the others' in more than its default."""
+    _BY_MODEL[model][name] = replace(_BY_MODEL[model][name], **details)
+
+
 # fmt: off
 _TARGET: dict[str, Any] = {"group": "Risk management", "live": True, "per_bank": True}
-_declare("riskiness", {AGENTS: 0.1, VARIABLE: 0.1, CONSTANT: 0.1},
+_declare("riskiness", {AGENTS: 0.1, VARIABLE: 0.1, CONSTANT: 0.1, BASEL: 0.075},
          "the scale of target leverage",
          alias="alpha", symbol="α", above=0, slider=(0.01, 1.0, 0.01), **_TARGET)
-_declare("risk_decay", {AGENTS: 0.1, VARIABLE: 0.1, CONSTANT: 0.2},
+_declare("risk_decay", {AGENTS: 0.1, VARIABLE: 0.1, CONSTANT: 0.2, BASEL: 0.05},
          "the weight of the newest return in perceived risk: "
          "a larger value is a shorter memory",
          alias="delta", symbol="δ", above=0, below=1, slider=(0.01, 0.5, 0.01), **_TARGET)
-_declare("cyclicality", {AGENTS: -0.5, VARIABLE: -0.5, CONSTANT: -0.5},
+_declare("cyclicality", {AGENTS: -0.5, VARIABLE: -0.5, CONSTANT: -0.5, BASEL: -0.5},
          "below 0 leverage falls as risk rises "
          "(pro-cyclical), above 0 it rises (counter-cyclical)",
          alias="b", symbol="b", at_least=-1, at_most=1, slider=(-0.5, 0.5, 0.05), **_TARGET)
-_declare("max_leverage", {AGENTS: None, VARIABLE: None, CONSTANT: None},
+_declare("max_leverage", {AGENTS: None, VARIABLE: None, CONSTANT: None, BASEL: None},
          "the limit that target leverage nears as risk vanishes; inf or none is no limit; needs "
          "cyclicality below 0 and no risk_floor",
          alias="lambda_m", symbol="λₘ", above=0, infinite_is_none=True, slider=(1.0, 30.0, 0.5),
          **_TARGET)
-_declare("risk_floor", {AGENTS: 0.0, VARIABLE: 0.0, CONSTANT: 0.0},
+_declare("risk_floor", {AGENTS: 0.0, VARIABLE: 0.0, CONSTANT: 0.0, BASEL: 1e-6},
          "a constant added to perceived risk",
          alias="sigma0", symbol="σ₀", at_least=0, slider=(0.0, 0.01, 0.0001), **_TARGET)
-_declare("adjustment_speed", {AGENTS: 1.0, VARIABLE: 1.0},
+_declare("adjustment_speed", {AGENTS: 1.0, VARIABLE: 1.0, BASEL: 0.95},
          "the part of the gap to target leverage that a bank "
          "closes in a step",
          symbol="s", above=0, at_most=1, slider=(0.05, 1.0, 0.05), **_TARGET)
@@ -80,14 +87,14 @@ _declare("policy_reversion", {AGENTS: 0.5, VARIABLE: 0.5},
          alias="rho_alpha", symbol="ρ_α", above=0, at_most=1, slider=(0.05, 1.0, 0.05), **_POLICY)
 
 _SHEET = "Balance sheet"
-_declare("initial_equity", {AGENTS: 23.0, VARIABLE: 10.0, CONSTANT: 10.0},
+_declare("initial_equity", {AGENTS: 23.0, VARIABLE: 10.0, CONSTANT: 10.0, BASEL: 2.26689},
          "the banks' starting and target equity, in total",
          alias="E0", symbol="E₀", above=0, group=_SHEET, per_bank=True)
-_declare("initial_leverage", {AGENTS: 5.0, VARIABLE: 5.0},
-         "a bank's leverage at step 0",
+_declare("initial_leverage", {AGENTS: 5.0, VARIABLE: 5.0, BASEL: None},
+         "a bank's leverage at step 0; in the Basel map, none leaves the start to initial_risk",
          alias="lambda0", symbol="λ₀", at_least=1, slider=(1.0, 20.0, 0.5), group=_SHEET,
          per_bank=True)
-_declare("initial_risk", {VARIABLE: None, CONSTANT: 0.01},
+_declare("initial_risk", {VARIABLE: None, CONSTANT: 0.01, BASEL: 0.01},
          "perceived risk at step 0; none starts the bank at "
          "its target leverage",
          above=0, group=_SHEET)
@@ -98,11 +105,11 @@ _declare("least_start_risk", {AGENTS: 0.1},
 _declare("initial_share", {VARIABLE: 0.1},
          "the bank's share of the stock at step 0",
          alias="n0", symbol="n₀", above=0, below=1, slider=(0.01, 0.5, 0.01), group=_SHEET)
-_declare("stock_weight", {AGENTS: 0.2, VARIABLE: 0.05},
+_declare("stock_weight", {AGENTS: 0.2, VARIABLE: 0.05, BASEL: 0.3},
          "the part of a bank's assets held in stocks",
          alias="w_B", symbol="w", above=0, below=1, slider=(0.01, 0.9, 0.01), group=_SHEET,
          per_bank=True)
-_declare("redistribution", {AGENTS: 0.0, VARIABLE: 1.2},
+_declare("redistribution", {AGENTS: 0.0, VARIABLE: 1.2, BASEL: 1.0},
          "the part of a bank's gap to its starting equity that the "
          "trader pays it each step",
          alias="xi", symbol="ξ", at_least=0, below=2, slider=(0.0, 1.9, 0.05), group=_SHEET,
@@ -125,16 +132,25 @@ _declare("trader_assets", {AGENTS: 115.0},
 _declare("trader_stock_weight", {AGENTS: 0.2},
          "the part of the trader's assets held in stocks",
          above=0, below=1, slider=(0.01, 0.9, 0.01), group=_TRADER)
-_declare("trader_reversion", {AGENTS: 0.05, VARIABLE: 0.9},
-         "how fast the trader returns to even weights",
+_declare("trader_reversion", {AGENTS: 0.05, VARIABLE: 0.9, BASEL: 0.01},
+         "how fast the trader returns to even weights, or in the Basel map leans towards the "
+         "fundamental price",
          alias="rho", symbol="ρ", at_least=0, at_most=1, slider=(0.0, 1.0, 0.01), group=_TRADER)
 _declare("trader_fundamentalism", {AGENTS: 5.0},
          "how strongly the trader favours high yields",
          alias="zeta", symbol="ζ", at_least=0, slider=(0.0, 10.0, 0.5), group=_TRADER)
-_declare("trader_noise", {AGENTS: 0.2, VARIABLE: 0.01},
+_declare("trader_noise", {AGENTS: 0.2, VARIABLE: 0.01, BASEL: 0.001**0.5},
          "the size of the trader's random moves",
          alias="eta", symbol="η", at_least=0, at_most=1, slider=(0.0, 0.5, 0.005), group=_TRADER,
          live=True)
+_declare("fundamental_price", {BASEL: 25.0},
+         "the price that the trader thinks fair", symbol="P", above=0, group=_TRADER)
+_declare("noise_reaction", {BASEL: 0.0158902},
+         "the weight of the last squared shock in the variance of the trader's next",
+         symbol="a₁", at_least=0, below=1, slider=(0.0, 0.12, 0.002), group=_TRADER)
+_declare("noise_persistence", {BASEL: 0.874195},
+         "the weight of the last variance in it; with noise_reaction, it must sum to less than 1",
+         symbol="b₁", at_least=0, below=1, slider=(0.0, 0.98, 0.01), group=_TRADER)
 
 _declare("n_stocks", {AGENTS: 3},
          "the number of stocks",
@@ -172,6 +188,11 @@ _declare("trader_class", {AGENTS: None},
          "the trader's class", base="NoiseTrader", **_OWN)
 _declare("regulator_class", {AGENTS: None},
          "the regulator's class", base="Regulator", **_OWN)
+
+_amend(BASEL, "initial_risk", above=None, at_least=0)
+_amend(BASEL, "riskiness", slider=(0.005, 0.2, 0.005))
+_amend(BASEL, "risk_decay", slider=(0.005, 0.2, 0.005))
+_amend(BASEL, "risk_floor", slider=(0.0, 2e-4, 1e-6))
 
 SHOCK_SIZES = {size.name: size for size in (
     Parameter(0.0, "the part of its equity that a bank loses outside the stock market",

@@ -48,6 +48,9 @@ def as_text(model: str) -> str:
 def as_markdown() -> str:
     by_model = [parameters_of(model) for model in MODEL_NAMES]
     every = {name: one for known in by_model for name, one in known.items()}
+    every |= {
+        name: one for known in by_model[::-1] for name, one in known.items()
+    }  # the first wins
     lines = [
         "<!-- Written by `leverage-abm parameters --markdown`. Edits here are lost. -->",
         "# Parameters",
@@ -60,7 +63,7 @@ def as_markdown() -> str:
     for group, members in grouped(list(every.values())):
         lines += ["", f"## {group}", ""]
         lines += [f"| name | alias | {' | '.join(MODEL_NAMES)} | allowed | meaning |"]
-        lines += ["|---" * 7 + "|"]
+        lines += ["|---" * (4 + len(by_model)) + "|"]
         for one in members:
             aliases = dict.fromkeys(filter(None, (one.alias, one.symbol)))
             defaults = [show_value(k[one.name].default) if one.name in k else "–" for k in by_model]

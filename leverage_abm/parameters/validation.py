@@ -26,6 +26,9 @@ NOT_IN_FILES = ("workers", "out", "scheduler", "progress")
 _OPTIONS = {*SETTINGS, *NOT_IN_FILES, "model", "preset", "changes", "seeds", "grid"}
 _OPTIONS |= {"shocks", "measures"}
 _RESERVED = {*_OPTIONS, "step", "stocks", "rng", "outcome", "error", "cv"}
+# Values that are each in range can be at odds only through these.
+LINKED = {"max_leverage", "banks", "noise_reaction", "noise_persistence"}
+_DEFAULT_FLOORS = {model: parameters_of(model)["risk_floor"].default for model in MODEL_NAMES}
 
 
 def resolve(model: str, given: Mapping[str, Any], preset: str | None = None) -> Values:
@@ -193,7 +196,12 @@ def _check_entry(position: int, entry: Any, values: Values) -> Values:
 
 
 def check_together(model: str, values: Values) -> None:
-    check_leverage_limit(values)
+    check_leverage_limit(values, _DEFAULT_FLOORS[model])
+    if values.get("noise_reaction", 0) + values.get("noise_persistence", 0) >= 1:
+        raise InputError(
+            "noise_reaction and noise_persistence must sum to less than 1, or the noise grows "
+            "without bound. Lower one of them."
+        )
     if model != AGENTS:
         return
     entries = values["banks"] or ()
@@ -204,11 +212,11 @@ def check_together(model: str, values: Values) -> None:
                 check_leverage_limit(bank)
 
 
-def check_leverage_limit(values: Mapping[str, Any]) -> None:
+def check_leverage_limit(values: Mapping[str, Any], default_floor: float = 0.0) -> None:
     limit, cyclicality = values["max_leverage"], values["cyclicality"]
     if limit in (None, math.inf):
         return
-    if values["risk_floor"] > 0:
+    if values["risk_floor"] not in (0, default_floor):  # a limit replaces a model's own floor
         raise InputError("max_leverage and risk_floor both set σ₀. Keep one of them.")
     if cyclicality >= 0:
         raise InputError(

@@ -19,6 +19,7 @@ from leverage_abm.parameters import SETTINGS, Parameter, canonical, known_parame
 from leverage_abm.parameters.sets import STRUCTURE, complete_sets, structure_of
 from leverage_abm.parameters.sets import parameter_sets as parameter_sets
 from leverage_abm.parameters.validation import (
+    LINKED,
     check_together,
     classes_in,
     preset_values,
@@ -120,9 +121,9 @@ class Study:
         if first.engine == "mesa":
             check_count(len(self), MOST_MESA_RUNS, " for the Mesa engine")
         given = (first.parameters, *first.changes.values(), *(first.parameters.get("banks") or ()))
-        limited = names & {"max_leverage", "banks"} or any(one.get("max_leverage") for one in given)
-        if not (limited or names & {*STRUCTURE}):
-            return  # only a limit or the population can set checked values at odds
+        linked = names & LINKED or any(one.get("max_leverage") for one in given)
+        if not (linked or names & {*STRUCTURE}):
+            return
         columns = self.design.at(np.arange(len(self.design)))
         columns.pop("seed", None)
         complete, seen = complete_sets(first.model.name, self.fixed, columns), set()
@@ -132,7 +133,7 @@ class Study:
                     seen.add(structure)
                     scenario_at(first, self.fixed | swept)
                 values = next(complete)
-                for change in ({}, *first.changes.values()) if limited else ():
+                for change in ({}, *first.changes.values()) if linked else ():
                     check_together(first.model.name, values := values | change)
             except InputError as error:
                 raise InputError(f"At {describe_set(swept)}: {error}") from None

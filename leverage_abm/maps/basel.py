@@ -1,0 +1,118 @@
+"""The map of Aymanns, Caccioli, Farmer and Tan, "Taming the Basel leverage cycle" (2016)."""
+
+import math
+import sys
+from typing import NamedTuple
+
+from leverage_abm.equations import start_risk, target_leverage
+from leverage_abm.maps.base import MapModel
+from leverage_abm.maps.one_stock import EVEN_WEIGHT, bank_assets, learn, trade
+from leverage_abm.numerics import clip, sqrt
+from leverage_abm.parameters import BASEL
+
+_FIRST_NUDGE = 1e-10  # off the fixed point, which round-off alone might never leave
+
+
+class Parameters(NamedTuple):
+    riskiness: float
+    risk_decay: float
+    cyclicality: float
+    risk_floor: float
+    initial_equity: float
+    initial_leverage: float  # NaN leaves the start to initial_risk
+    initial_risk: float
+    stock_weight: float
+    adjustment_speed: float
+    redistribution: float
+    fundamental_price: float
+    trader_reversion: float
+    trader_noise: float
+    noise_reaction: float
+    noise_persistence: float
+
+
+class State(NamedTuple):
+    price: float
+    previous_price: float
+    risk: float
+    debt: float
+    bank_share: float
+    trader_weight: float
+    noise_variance: float
+    last_shock: float
+
+
+class Row(NamedTuple):
+    price: float
+    leverage: float
+    target_leverage: float
+    risk: float
+    equity: float
+    assets: float
+    bank_share: float
+    trader_weight: float
+    relative_size: float
+
+
+def start(given: Parameters) -> State:
+    leverage, risk, fair = given.initial_leverage, given.initial_risk, given.fundamental_price
+    if math.isnan(leverage):
+        leverage = target_leverage(given.riskiness, risk, given.risk_floor, given.cyclicality)
+    else:
+        risk = start_risk(leverage, given.riskiness, given.risk_floor, given.cyclicality)
+    share = leverage * given.initial_equity * given.stock_weight / fair
+    debt = (leverage - 1) * given.initial_equity
+    return State(fair + _FIRST_NUDGE, fair, risk, debt, share, EVEN_WEIGHT, 0.0, 0.0)
+
+
+def observe(state: State, given: Parameters) -> Row:
+    assets = bank_assets(state, given)
+    equity = assets - state.debt
+    return Row(
+        state.price,
+        assets / equity,
+        target_leverage(given.riskiness, state.risk, given.risk_floor, given.cyclicality),
+        state.risk,
+        equity,
+        assets,
+        state.bank_share,
+        state.trader_weight,
+        assets * state.trader_weight / ((1 - state.bank_share) * state.price),
+    )
+
+
+def equity(row: Row, given: Parameters) -> float:
+    """What decides on bankruptcy. The trader refills the bank's equity, so it never fails."""
+    return given.initial_equity
+
+
+def step(state: State, given: Parameters, noise: float) -> State:
+    """One step, with `noise` a standard normal draw. docs/basel.md has the equations."""
+    variance = (
+        given.trader_noise * given.trader_noise
+        + given.noise_reaction * state.last_shock * state.last_shock
+        + given.noise_persistence * state.noise_variance
+    )
+    shock, old_weight = noise * sqrt(variance), state.trader_weight
+    demand = given.trader_reversion * (given.fundamental_price - state.price) + shock
+    trader_weight = clip(old_weight + old_weight * demand / state.price, 0.1, 0.9)
+    price, share, debt = trade(state, given, observe(state, given), trader_weight)
+    risk = learn(state, given)[1]
+    return State(price, state.price, risk, debt, share, trader_weight, variance, shock)
+
+
+def moving_fields(given: Parameters) -> tuple[str, ...]:
+    """The fields of the state that these parameters let move: six, and two more with noise."""
+    return State._fields if given.trader_noise else State._fields[:-2]
+
+
+class BaselModel(MapModel):
+    """The Basel map. `leverage-abm parameters basel` lists the keywords."""
+
+    name = BASEL
+    map = sys.modules[__name__]
+    years_a_step = 0.1
+    introduction = (
+        "A bank under Basel-like rules and a fund that leans towards a fair price, at realistic "
+        "sizes. A boom and its crash take ten to fifteen years."
+    )

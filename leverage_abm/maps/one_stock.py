@@ -1,0 +1,33 @@
+"""A bank and a trader who share one stock: the trading of the 5D map and of the Basel map."""
+
+from typing import Any
+
+from leverage_abm.equations import borrowing, equity_transfer, moving_average
+from leverage_abm.numerics import log
+
+EVEN_WEIGHT = 0.5
+
+
+def bank_assets(state: Any, given: Any) -> float:
+    """A = n·p/w"""
+    return state.bank_share * state.price / given.stock_weight
+
+
+def trade(state: Any, given: Any, bank: Any, trader_weight: float) -> tuple[float, float, float]:
+    """The next price, and the bank's share and debt, once the trader has chosen its weight."""
+    weight, share, old_weight = given.stock_weight, state.bank_share, state.trader_weight
+
+    borrowed = borrowing(bank.target_leverage, bank.equity, bank.assets, given.adjustment_speed)
+    transfer = equity_transfer(given.redistribution, given.initial_equity, bank.equity)
+    bank_funds = (1 - weight) * bank.assets + transfer + borrowed
+    trader_cash = (1 - old_weight) * (1 - share) * state.price / old_weight - transfer
+
+    money_bid = weight * bank_funds + trader_weight * trader_cash
+    price = money_bid / (1 - weight * share - trader_weight * (1 - share))
+    return price, weight * (share * price + bank_funds) / price, state.debt + borrowed
+
+
+def learn(state: Any, given: Any) -> tuple[float, float]:
+    """The last log return, and the perceived risk that follows from it."""
+    log_return = log(state.price / state.previous_price)
+    return log_return, moving_average(state.risk, log_return * log_return, given.risk_decay)

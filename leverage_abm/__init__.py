@@ -8,12 +8,21 @@ from leverage_abm.moved import keep_old_paths
 from leverage_abm.version import __version__
 
 if TYPE_CHECKING:
-    from leverage_abm.agents import Bank, LeverageCycleModel, Market, NoiseTrader, Regulator
+    from leverage_abm.agents import (
+        Bank,
+        Investor,
+        LeverageCycleModel,
+        Market,
+        NoiseTrader,
+        Regulator,
+    )
     from leverage_abm.equations import riskiness_chebyshev, riskiness_gaussian
+    from leverage_abm.files.banks import read_banks
     from leverage_abm.files.prices import read_prices
     from leverage_abm.maps import BaselModel, ConstantEquityModel, VariableEquityModel
     from leverage_abm.parameters import Parameter
     from leverage_abm.runs import Run, read_scenario, simulate
+    from leverage_abm.studies import calibrate, optimise, read_study, sensitivity, stress, tune
     from leverage_abm.sweeps import load_sweep, read_sweep, sweep
 
 __all__ = [
@@ -21,6 +30,7 @@ __all__ = [
     "BaselModel",
     "ConstantEquityModel",
     "InputError",
+    "Investor",
     "LeverageCycleModel",
     "Market",
     "NoiseTrader",
@@ -30,15 +40,27 @@ __all__ = [
     "SweepError",
     "VariableEquityModel",
     "__version__",
+    "calibrate",
     "load_sweep",
+    "optimise",
+    "read_banks",
     "read_prices",
     "read_scenario",
+    "read_study",
     "read_sweep",
     "riskiness_chebyshev",
     "riskiness_gaussian",
+    "sensitivity",
     "simulate",
+    "stress",
     "sweep",
+    "tune",
 ]
+
+_PARTS = (
+    *("parameters", "equations", "files.prices", "files.banks"),
+    *("agents", "maps", "runs", "sweeps", "studies"),
+)
 
 keep_old_paths()
 
@@ -46,7 +68,7 @@ keep_old_paths()
 def __getattr__(name: str) -> Any:
     # Mesa takes a second to import, which `leverage-abm --help` should not wait for.
     if name in __all__:
-        for part in ("parameters", "equations", "files.prices", "agents", "maps", "runs", "sweeps"):
+        for part in _PARTS:
             module = import_module(f"{__name__}.{part}")
             if hasattr(module, name):
                 return getattr(module, name)

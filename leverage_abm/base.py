@@ -11,12 +11,14 @@ import numpy as np
 
 from leverage_abm.equations import price_in_range
 from leverage_abm.errors import InputError
+from leverage_abm.files.banks import with_banks_read
 from leverage_abm.parameters import SETTINGS, resolve, resolve_change
 from leverage_abm.parameters.limits import check_size
 from leverage_abm.parameters.shocks import check_shock
 from leverage_abm.parameters.validation import classes_in
 from leverage_abm.recorder import Recorder
-from leverage_abm.subclasses import warn_of_slips
+from leverage_abm.reporters import ADVICE
+from leverage_abm.subclasses import adopt_own_parameters, warn_of_slips
 
 RUNNING, COMPLETED, BANKRUPT, DIVERGED = "running", "completed", "bankrupt", "diverged"
 
@@ -45,7 +47,7 @@ class CycleModel(mesa.Model):
     """A model of the leverage cycle. Its parameters are flat keywords.
 
     Attributes:
-        parameters: every parameter's value, by name.
+        parameters: every parameter's value, by name, and `start_parameters` those of step 0.
         seed: the seed that was given or picked; None if `rng` was a generator.
         outcome: "running", "bankrupt" or "diverged".
         row: the newest valid row of the series, and `last_step` its step.
@@ -75,8 +77,8 @@ class CycleModel(mesa.Model):
         self._start_mesa(seed, kwargs.pop("rng", None))
         if scenario is not None:
             self.scenario = scenario
-        self.parameters = resolve(self.name, kwargs, preset)
-        self.changing = self.parameters
+        self.parameters = resolve(self.name, with_banks_read(kwargs), preset, type(self))
+        self.start_parameters = self.changing = self.parameters
         check_size(self.parameters)
         warn_of_slips(classes_in([type(self), self.parameters]))
         self.record_every = SETTINGS["record_every"].check(record_every)
@@ -88,12 +90,30 @@ class CycleModel(mesa.Model):
         self.creditor_loss = 0.0
         self.changes: dict[int, dict[str, Any]] = {}
         self.past_shocks: list[dict[str, Any]] = []
+        self.recorder = Recorder((), self.bank_columns() if self.record_banks else ())
+        self._collector: Any = self.recorder
+        adopt_own_parameters(self, self.parameters, first=True)
         with np.errstate(all="ignore"):
             self.start()
+            self.finish_start()
             row = self.observe()
             self.start_price = row["price"]
-            self.datacollector = Recorder(row, self.bank_columns() if self.record_banks else ())
+            self.recorder.add_columns(row)
             self._accept(row)
+
+    @property
+    def datacollector(self) -> Any:
+        """The model's Recorder. Setting it to a DataCollector adds that one's reporters."""
+        return self._collector
+
+    @datacollector.setter
+    def datacollector(self, collector: Any) -> None:
+        if "recorder" not in vars(self):
+            raise InputError(f"Set datacollector after super().__init__(). {ADVICE}")
+        if type(collector) is mesa.DataCollector:
+            self.recorder.absorb(collector)
+        else:
+            self._collector = collector
 
     def _start_mesa(self, seed: Any, rng: Any) -> None:
         if seed is not None and rng is not None:
@@ -115,6 +135,9 @@ class CycleModel(mesa.Model):
     def start(self) -> None:
         """Build the state of step 0."""
         raise NotImplementedError
+
+    def finish_start(self) -> None:
+        """Take in what a subclass has added to the state of step 0."""
 
     def advance(self) -> None:
         """Move the state on by one step."""
@@ -145,6 +168,7 @@ class CycleModel(mesa.Model):
     def step(self) -> None:
         if self.running:
             with np.errstate(all="ignore"):
+                self.recorder.catch_up(self)
                 self.advance()
                 self._accept(self.observe())
 
@@ -153,8 +177,9 @@ class CycleModel(mesa.Model):
 
         Only what is named changes, and a bank that has its own value in `banks` keeps it.
         """
-        checked = resolve_change(self.name, self.parameters, changes)
+        checked = resolve_change(self.name, self.parameters, changes, type(self))
         self.parameters, self.changing = self.parameters | checked, checked
+        adopt_own_parameters(self, checked, first=False)
         self.apply_parameters()
         self.changing = self.parameters
         self.changes[self.steps] = self.changes.get(self.steps, {}) | checked

@@ -1,5 +1,6 @@
 """Mesa's DataCollector, fed from the row that a model has already worked out."""
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import partial
 from operator import attrgetter
@@ -8,6 +9,8 @@ from typing import Any
 import mesa
 import numpy as np
 import pandas as pd
+
+from leverage_abm import reporters
 
 # mesa.batch_run merges model and agent columns, so the banks' need names of their own.
 _BANK_PREFIX = "bank_"
@@ -23,40 +26,119 @@ def bank_index(steps: Any, labels: Sequence[int | str]) -> pd.MultiIndex:
     return pd.MultiIndex([steps, labels], codes, names=["step", "bank"])
 
 
-class Recorder(mesa.DataCollector):
-    """Its agent rows are the banks', of whatever class. The trader has a model column."""
+def _read_observed(name: str, bank: Any) -> Any:
+    return bank.observed.get(name, math.nan)
 
-    def __init__(self, columns: Iterable[str], bank_columns: Sequence[str] = ()) -> None:
-        super().__init__(
-            model_reporters={name: partial(_read_column, name) for name in columns},
-            agent_reporters={
-                _BANK_PREFIX + name: attrgetter(f"row.{name}") for name in bank_columns
-            },
-        )
+
+class Recorder(mesa.DataCollector):
+    """Its agent rows are the banks', of whatever class. The trader has a model column.
+
+    A reporter may be added at any time, and has NaN in the rows before. Collecting twice in one
+    step replaces that step's row.
+    """
+
+    def __init__(self, columns: Iterable[str] = (), bank_columns: Sequence[str] = ()) -> None:
+        super().__init__()
         self._collection_steps: list[int] = []
+        self._series: dict[str, list[float]] = {}  # a user's reporter may take a name over
+        self._bank_columns = tuple(bank_columns)
+        self._reporters_seen = 0
+        self.add_columns(columns)
+        for name in bank_columns:
+            self.agent_reporters[_BANK_PREFIX + name] = attrgetter(f"row.{name}")
+
+    def add_columns(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self._series:
+                self._series[name] = [math.nan] * len(self._collection_steps)
+                self.model_reporters.setdefault(name, partial(_read_column, name))
+                self.model_vars.setdefault(name, self._series[name])
+
+    def absorb(self, other: mesa.DataCollector) -> None:
+        """Take over the reporters of a collector, which from now on shows these same rows."""
+        for kind in ("model_reporters", "agent_reporters", "agenttype_reporters", "tables"):
+            getattr(self, kind).update(getattr(other, kind))
+        self._reporters_seen = 0
+        other.__dict__, other.__class__ = self.__dict__, type(self)
+
+    def _count_reporters(self) -> int:
+        return len(self.model_reporters) + len(self.agent_reporters) + len(self.agenttype_reporters)
+
+    def catch_up(self, model: Any) -> None:
+        """Give reporters that were added since the newest row a value in it."""
+        is_newest = self._collection_steps[-1:] == [model.last_step]
+        if is_newest and (not model.last_step or self._reporters_seen != self._count_reporters()):
+            self.collect(model)
 
     def collect(self, model: Any) -> None:
         # Mesa's own collect deep-copies each float, which would be a fifth of a step's cost.
         # These are the attributes that batch_run and the get_ methods read, in both versions.
-        step, row = model.steps, model.row
-        self._collection_steps.append(step)
-        for name, values in self.model_vars.items():
-            values.append(row[name] if name in row else self.model_reporters[name](model))
+        step, row = model.last_step, model.row
+        if not row:
+            return  # it diverged at the start
+        if row.keys() != self._series.keys():
+            self.add_columns(row)
+        if self._collection_steps[-1:] != [step]:
+            self._collection_steps.append(step)
+            for name, values in self._series.items():
+                values.append(row.get(name, math.nan))
+        for name, reporter in self.model_reporters.items():
+            if getattr(reporter, "func", None) is not _read_column:
+                self._collect_added(name, reporters.model_value(name, reporter, model))
         if self.agent_reporters:
-            self._agent_records[step] = [(step, b.unique_id, *b.row) for b in model.all_banks]
+            self._collect_banks(step, getattr(model, "all_banks", ()))
+        for kind in self.agenttype_reporters:
+            records = [(step, *one[1:]) for one in self._record_agenttype(model, kind)]
+            self._agenttype_records.setdefault(step, {})[kind] = records
+        self._reporters_seen = self._count_reporters()
+
+    def _collect_added(self, name: str, value: Any) -> None:
+        values, earlier = self.model_vars.get(name), len(self._collection_steps) - 1
+        if values is None or values is self._series.get(name):
+            values = self.model_vars[name] = []
+        values[earlier:] = [math.nan] * (earlier - len(values)) + [value]
+
+    def _collect_banks(self, step: int, banks: Sequence[Any]) -> None:
+        records = [(step, bank.unique_id, *bank.row[: len(self._bank_columns)]) for bank in banks]
+        for bank in banks if self._bank_columns else ():
+            for name in bank.observe_own():
+                self.agent_reporters.setdefault(_BANK_PREFIX + name, partial(_read_observed, name))
+        added = list(self.agent_reporters.items())[len(self._bank_columns) :]
+        if added:
+            columns = [reporters.bank_values(name, reporter, banks) for name, reporter in added]
+            records = [(*record, *own) for record, *own in zip(records, *columns, strict=True)]
+            first = next(iter(self._agent_records.values()), records)
+            if missing := (math.nan,) * (len(records[0]) - len(first[0])):
+                for earlier in self._agent_records.values():
+                    earlier[:] = [record + missing for record in earlier]
+        self._agent_records[step] = records
 
     def series(self) -> pd.DataFrame:
         """The model's rows, indexed by step."""
         index = pd.Index(self._collection_steps, name="step", dtype="int64")
-        return self.get_model_vars_dataframe().astype(float).set_axis(index)
+        table = pd.DataFrame(self._series, index, dtype=float)
+        for name, values in self.model_vars.items():
+            if values is not self._series.get(name) and len(values) == len(index):
+                _join(table, name, pd.Series(values, index))
+        return table
 
-    def banks(self) -> pd.DataFrame | None:
-        """The banks' rows, indexed by step and the bank's position."""
-        if not self.agent_reporters or not self._collection_steps:
+    def banks(self, labels: Sequence[int | str] | None = None) -> pd.DataFrame | None:
+        """The banks' rows, indexed by step and the bank's label, by default its position."""
+        if not self._agent_records:
             return None
-        table = self.get_agent_vars_dataframe()
-        positions = range(len(table) // len(self._collection_steps))
-        table.index = pd.MultiIndex.from_product(
-            [self._collection_steps, positions], names=["step", "bank"]
-        )
-        return table.rename(columns=lambda name: name.removeprefix(_BANK_PREFIX))
+        recorded = self.get_agent_vars_dataframe()
+        count = len(recorded) // len(self._agent_records)
+        recorded.index = bank_index(list(self._agent_records), labels or range(count))
+        table = recorded.iloc[:, : len(self._bank_columns)].set_axis(self._bank_columns, axis=1)
+        for name in recorded.columns[len(self._bank_columns) :]:
+            is_ours = getattr(self.agent_reporters[name], "func", None) is _read_observed
+            _join(table, name.removeprefix(_BANK_PREFIX * is_ours), recorded[name])
+        return table
+
+
+def _join(table: pd.DataFrame, name: str, column: pd.Series) -> None:
+    """Add a user's column, and keep one of ours that has its name."""
+    if name not in table:
+        table[name] = column
+    elif not table[name].equals(column):
+        table[f"own_{name}"] = column

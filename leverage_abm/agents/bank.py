@@ -1,7 +1,9 @@
 """The bank: a balance sheet, an estimate of risk, and the decisions that follow from it."""
 
+import inspect
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,6 +12,9 @@ from leverage_abm import equations
 from leverage_abm.agents.estimators import MovingCovariance
 from leverage_abm.agents.investor import Investor
 from leverage_abm.agents.portfolio import optimal_mix, sharpe_mix
+from leverage_abm.errors import InputError
+from leverage_abm.parameters import own_parameters
+from leverage_abm.reporters import kept
 
 if TYPE_CHECKING:
     from leverage_abm.agents.model import LeverageCycleModel
@@ -45,10 +50,13 @@ class Bank(Investor):
 
     Attributes:
         position: the bank's place among the banks, from 0.
+        name: its entry's, or None.
         stocks: the indices of the stocks that it may hold.
         estimator: its moving `mean` and `covariance` of all stocks' returns.
     """
 
+    name: Any = None
+    wound_up = False
     row: BankRow
     riskiness: float
     risk_decay: float
@@ -61,6 +69,8 @@ class Bank(Investor):
     ) -> None:
         n_stocks = values["n_stocks"]
         self.position = position
+        if "name" in values and "name" not in own_parameters(type(self)):
+            self.name = values["name"]
         self.stocks = np.array(values["stocks"] or range(n_stocks))
         self._covariance_block = np.ix_(self.stocks, self.stocks)
         self._holds_all = len(self.stocks) == n_stocks
@@ -124,6 +134,10 @@ class Bank(Investor):
             return optimal_mix(yields, covariance)
         return sharpe_mix(yields, covariance, values["choice_intensity"])
 
+    def observe(self) -> Mapping[str, Any]:
+        """Values of your own to record in each row. They become columns of `run.banks`."""
+        return {}
+
     # The phases of a step, which carry the decisions out.
 
     def choose_portfolio(self) -> None:
@@ -165,6 +179,18 @@ class Bank(Investor):
         )
         return self.row
 
+    def observe_own(self) -> Mapping[str, Any]:
+        """What `observe` gives, checked and kept as `observed`."""
+        self.observed: Mapping[str, Any] = {}
+        if _observes(type(self)) and not self.wound_up:  # type: ignore[arg-type]
+            values, method = self.observe(), f"{type(self).__name__}.observe"
+            if not (isinstance(values, Mapping) and all(isinstance(key, str) for key in values)):
+                raise InputError(f'{method} must return values by name, like {{"buffer": 0.1}}.')
+            for name in values.keys() & BankRow._fields:
+                raise InputError(f"{method} gives {name}, which is recorded already. Rename it.")
+            self.observed = {name: kept(value) for name, value in values.items()}
+        return self.observed
+
     def take_shock(self, equity_loss: float, volatility_factor: float) -> None:
         self.debt += equations.loss_of(equity_loss, self.equity)
         self.estimator.covariance = self.estimator.covariance * (
@@ -181,4 +207,12 @@ class Bank(Investor):
         repaid = min(self.cash, self.debt)
         self.receive(-repaid)
         self.debt -= repaid
-        self.row = BankRow(self.cash, self.debt)
+        self.row, self.wound_up = BankRow(self.cash, self.debt), True
+
+
+@lru_cache(maxsize=256)
+def _observes(cls: type[Bank]) -> bool:
+    """A method of this name that needs arguments is the subclass's own affair."""
+    if cls.observe is Bank.observe or not inspect.isfunction(cls.observe):
+        return False
+    return cls.observe.__code__.co_argcount - len(cls.observe.__defaults__ or ()) <= 1

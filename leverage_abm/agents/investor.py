@@ -1,6 +1,6 @@
 """What the market needs of anyone who trades in it."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import mesa
 import numpy as np
@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 
 
 class Investor(Extensible, mesa.Agent):
-    """A holder of cash and shares.
+    """A holder of cash and shares. Any that you create in a model trades in its market.
+
+    Before each clearing, a further investor's `step` is called, and then `portfolio_weights`.
 
     Attributes:
         assets: cash plus shares, valued at the last clearing.
@@ -26,15 +28,27 @@ class Investor(Extensible, mesa.Agent):
     model: "LeverageCycleModel"
 
     def __init__(
-        self, model: "LeverageCycleModel", assets: float, stock_weight: float, mix: np.ndarray
+        self,
+        model: "LeverageCycleModel",
+        assets: float,
+        stock_weight: float,
+        mix: ArrayLike | None = None,
     ) -> None:
         super().__init__(model)
+        getattr(model, "newcomers", []).append(self)
+        if mix is None:
+            mix = np.full(model.parameters["n_stocks"], 1 / model.parameters["n_stocks"])
+        mix = np.asarray(mix, dtype=float)
         self.assets = assets
         self.stock_weight = stock_weight
         self.mix = mix
         self.cash = (1 - stock_weight) * assets
         self.shares = np.zeros_like(mix)
         self.planned_borrowing = 0.0
+
+    def portfolio_weights(self, *arguments: Any, **keywords: Any) -> np.ndarray:
+        """A weight for each stock. By default it keeps its mix."""
+        return self.mix
 
     def receive(self, amount: float) -> None:
         self.cash += amount

@@ -10,6 +10,7 @@ from mesa.agent import AgentSet
 from leverage_abm import equations
 from leverage_abm.agents.bank import Bank, BankRow
 from leverage_abm.agents.dividends import Dividends
+from leverage_abm.agents.further import FurtherInvestors
 from leverage_abm.agents.investor import Investor
 from leverage_abm.agents.market import Market
 from leverage_abm.agents.regulator import Regulator
@@ -37,6 +38,7 @@ class LeverageCycleModel(CycleModel):
         banks: the AgentSet of banks that have not failed.
         all_banks: every bank, by position.
         investors: all who take part in the next clearing.
+        newcomers: the investors created since then, who will join them.
     """
 
     name = AGENTS
@@ -55,12 +57,16 @@ class LeverageCycleModel(CycleModel):
         # As in the paper, banks and regulator learn of a step's returns one step late.
         returns, index_return = self.market.returns, self.market.index_return
 
+        if self.newcomers:
+            for investor in self._further.admit():
+                investor.setup()
         self.dividends.announce(self.market.prices, self.rng.standard_normal(n_stocks))
         self.banks.do("choose_portfolio")
         self.banks.do("plan_borrowing")
         if self.parameters["redistribution"]:
             self.banks.do("collect_transfer")
         self.trader.choose_portfolio(self.rng.standard_normal(n_stocks))
+        self._further.decide()
         self.market.clear(self.investors)
         self._wind_up_failed_banks()
         self.banks.do("update_risk", returns)
@@ -68,6 +74,8 @@ class LeverageCycleModel(CycleModel):
 
     def start(self) -> None:
         values = self.parameters
+        self.newcomers: list[Investor] = []
+        self._further = FurtherInvestors(self)
         self.all_banks: list[Bank] = [
             (own["bank_class"] or values["bank_class"] or Bank)(self, position, own)
             for position, own in enumerate(bank_values(values))
@@ -76,6 +84,22 @@ class LeverageCycleModel(CycleModel):
         self.trader: NoiseTrader = (values["trader_class"] or NoiseTrader)(self)
         self.regulator: Regulator = (values["regulator_class"] or Regulator)(self)
         self.investors: list[Investor] = [*self.all_banks, self.trader]
+        self._open_market()
+        self._just_failed: list[Bank] = []
+        self._columns = series_names(values["n_stocks"])
+        for participant in (*self.investors, self.regulator):
+            participant.setup()
+
+    def finish_start(self) -> None:
+        if new := self._further.admit():
+            for investor in new:
+                investor.cash = (1 - investor.stock_weight) * investor.assets
+            self._open_market()
+            for investor in new:
+                investor.setup()
+
+    def _open_market(self) -> None:
+        values = self.parameters
         self.market = Market(self.investors)
         self.dividends = Dividends(
             self.market.prices,
@@ -84,10 +108,6 @@ class LeverageCycleModel(CycleModel):
             volatility=values["dividend_volatility"],
             decay=values["yield_decay"],
         )
-        self._just_failed: list[Bank] = []
-        self._columns = series_names(values["n_stocks"])
-        for participant in (*self.investors, self.regulator):
-            participant.setup()
 
     def apply_parameters(self) -> None:
         for bank, own in zip(self.all_banks, bank_values(self.parameters), strict=True):
@@ -96,8 +116,8 @@ class LeverageCycleModel(CycleModel):
                 {name: own[name] for name in self.changing_for(bank.position)}
             )
         changed = {name: self.parameters[name] for name in self.changing}
-        self.trader.adopt_own_parameters(changed)
-        self.regulator.adopt_own_parameters(changed)
+        for participant in (self.trader, self.regulator, *self._further.members):
+            participant.adopt_own_parameters(changed)
 
     def apply_shock(self, shock: Mapping[str, Any]) -> None:
         if shock.keys() & {"equity_loss", "volatility_factor"}:
@@ -172,4 +192,4 @@ class LeverageCycleModel(CycleModel):
         if self._just_failed:
             for bank in self._just_failed:
                 bank.wind_up()
-            self.investors = [*self.banks, self.trader]
+            self.investors = [one for one in self.investors if not getattr(one, "wound_up", False)]

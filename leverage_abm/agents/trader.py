@@ -16,8 +16,7 @@ class NoiseTrader(Investor):
 
     def __init__(self, model: "LeverageCycleModel") -> None:
         values = model.parameters
-        even_mix = np.full(values["n_stocks"], 1 / values["n_stocks"])
-        super().__init__(model, values["trader_assets"], values["trader_stock_weight"], even_mix)
+        super().__init__(model, values["trader_assets"], values["trader_stock_weight"])
         self.adopt_own_parameters(values, first=True)
 
     def portfolio_weights(self, noise: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@ class MapSystem:
                 "see. Pass your step function to lyapunov_spectrum instead."
             )
         self.map = cls.map
-        self.given = cls.map_parameters(resolve(cls.name, parameters))
+        self.given = cls.map_parameters(resolve(cls.name, parameters, owner=cls))
         self.fields: tuple[str, ...] = self.map.moving_fields(self.given)
         self._start = self.map.start(self.given)
         self._places = [self.map.State._fields.index(field) for field in self.fields]

@@ -10,10 +10,12 @@ from typing import Any
 import click
 
 from leverage_abm.cli.analyze import analyze
+from leverage_abm.cli.calibrate import calibrate
 from leverage_abm.cli.parameters import parameters
 from leverage_abm.cli.reproduce import reproduce
 from leverage_abm.cli.run import run
 from leverage_abm.cli.serve import serve
+from leverage_abm.cli.studies import optimise, sensitivity, stress, tune
 from leverage_abm.cli.sweep import sweep
 from leverage_abm.errors import InputError, SweepError, describe_os_error
 from leverage_abm.version import __version__
@@ -51,7 +53,10 @@ class _PlainErrors(click.Group):
 
 @click.group(
     cls=_PlainErrors,
-    commands=[run, parameters, sweep, reproduce, analyze, serve],
+    commands=[
+        *(run, parameters, sweep, reproduce, analyze, serve),
+        *(stress, tune, optimise, sensitivity, calibrate),
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="leverage-abm")

@@ -40,6 +40,8 @@ def _keywords(
     keywords = options.read_source(source, assignments, **settings)
     if keywords.pop("changes", None):
         raise InputError(f"{source} schedules changes, and this analysis needs fixed parameters.")
+    if keywords.pop("shocks", None):
+        raise InputError(f"{source} has shocks, and this analysis needs an undisturbed model.")
     unused = ("engine", "record_every", "record_banks", *without)
     return {name: value for name, value in keywords.items() if name not in unused}
 

@@ -22,6 +22,18 @@ set_option = click.option(
     metavar="NAME=VALUE",
     help="Set a parameter, by its name or the paper's symbol. May be repeated.",
 )
+banks_option = click.option(
+    "--banks",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="A CSV file or a workbook with a row for each bank.",
+)
+workers_option = click.option(
+    "--workers", metavar="N", help="Processes or threads. By default one a core."
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="A Dask scheduler to send the runs to."
+)
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace earlier results in DIR.")
 
 
@@ -64,9 +76,16 @@ def read_assignments(assignments: Iterable[str], flag: str = "--set") -> dict[st
 
 
 def read_source(
-    source: str, assignments: Iterable[str], preset: str | None = None, **settings: Any
+    source: str,
+    assignments: Iterable[str],
+    preset: str | None = None,
+    read: Callable[[Path], dict[str, Any]] | None = None,
+    **settings: Any,
 ) -> dict[str, Any]:
-    """The keywords of `simulate` for a model's name or a file, with the options on top."""
+    """The keywords for a model's name or a file, with the options on top.
+
+    `read` reads the file, by default as a scenario.
+    """
     from leverage_abm.parameters import canonical, choose, normalise, parameters_of
     from leverage_abm.parameters.validation import preset_values
     from leverage_abm.runs import read_scenario
@@ -74,11 +93,13 @@ def read_source(
     path = Path(source)
     is_model = normalise(source) in map(normalise, MODEL_NAMES)
     if not is_model and (path.suffix or path.exists() or len(path.parts) > 1):
-        keywords = read_scenario(path / "summary.json" if path.is_dir() else path)
+        keywords = (read or read_scenario)(path / "summary.json" if path.is_dir() else path)
     else:
         keywords = {"model": choose(source, MODEL_NAMES, "model")}
     model = keywords["model"]
     keywords |= preset_values(model, preset)
+    if settings.get("banks"):
+        keywords.pop("n_banks", None)  # a saved run counts its banks, and these replace them
     keywords |= canonical(model, read_assignments(assignments), parameters_of(model))
     return keywords | given(**settings)
 
@@ -93,3 +114,17 @@ def print_values(values: Mapping[str, Any]) -> None:
         if not (isinstance(value, float) and math.isnan(value)):
             shown = f"{value:.4g}" if isinstance(value, float) else value
             click.echo(f"  {name:<15}{shown}")
+
+
+def short_name(file: Path) -> str:
+    """Every study writes a scenario.toml, so that one goes by its folder's name."""
+    if file.name == "scenario.toml" and (file.parent / "study.json").exists():
+        return f"{file.resolve().parent.name}-scenario"
+    return file.stem
+
+
+def with_options(table: Mapping[str, Any], chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """A file's table with options on top, however the file spells their keys."""
+    from leverage_abm.parameters import normalise
+
+    return {key: value for key, value in table.items() if normalise(key) not in chosen} | {**chosen}

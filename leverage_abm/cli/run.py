@@ -1,6 +1,7 @@
 """`leverage-abm run`"""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -13,7 +14,8 @@ from leverage_abm.cli import options
 @options.seed_option
 @click.option("--preset", metavar="NAME", help="'printed' is the paper's Table 1 to the letter.")
 @options.set_option
-@click.option("--engine", metavar="NAME", help="mesa (the default), or compiled for a map.")
+@options.banks_option
+@click.option("--engine", metavar="NAME", help="mesa (the default), or compiled.")
 @click.option("--record-every", metavar="N", help="Keep every N-th row.")
 @click.option("--record-banks/--no-record-banks", default=None, help="Keep each bank's rows.")
 @options.out_option()
@@ -24,16 +26,18 @@ def run(
     assignments: tuple[str, ...],
     out: Path | None,
     overwrite: bool,
-    **settings: str | bool | None,
+    **settings: Any,
 ) -> None:
     """Run a model once, and write its series, summary and picture.
 
     FILE is a scenario in TOML, or the summary.json of a run to repeat. Options win over the file.
     """
+    from leverage_abm.display import paragraph
     from leverage_abm.files.output import new_folder
     from leverage_abm.parameters import CONSTANT
-    from leverage_abm.runs import simulate
+    from leverage_abm.runs.notes import start_advice
     from leverage_abm.runs.run import RUN_FILES
+    from leverage_abm.runs.simulation import simulate
 
     keywords = options.read_source(source, assignments, preset, **settings)
     options.check_out(out, RUN_FILES, overwrite)
@@ -44,10 +48,10 @@ def run(
         warn_of_round_off(result.scenario)
 
     click.echo(f"The {result.headline()}.")
-    hidden = {"outcome", "last_step"} | (
-        set() if result.failures else {"defaults", "creditor_loss"}
-    )
-    options.print_values({n: value for n, value in result.summary.items() if n not in hidden})
+    options.print_values(result.numbers())
+    for note in result.notes:
+        if note != start_advice(result):  # simulate has said that one
+            click.echo(paragraph(note))
     folder = out or new_folder(options.RESULTS / f"{keywords['model']}-seed-{result.seed}")
     written = result.save(folder, overwrite)
     click.echo(f"Wrote {', '.join(path.name for path in written)} in {folder}")

@@ -1,6 +1,7 @@
 """`leverage-abm sweep`"""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -10,26 +11,41 @@ from leverage_abm.cli import options
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path), metavar="FILE.toml")
 @options.out_option("By default results/FILE. The same command resumes in the same folder.")
-@click.option("--workers", metavar="N", help="Processes or threads. By default one a core.")
+@click.option("--grid", multiple=True, metavar="NAME=A,B,C", help="Values to try. May be repeated.")
+@click.option("--seeds", metavar="N", help="How many seeds each setting gets.")
+@options.banks_option
+@options.workers_option
 @click.option("--engine", metavar="NAME", help="auto (the default), mesa or compiled.")
-@click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to send the runs to.")
+@options.scheduler_option
 @click.option("--measure", metavar="NAME", help="What sweep.png shows (cv). It joins the table.")
-def sweep(file: Path, out: Path | None, measure: str | None, **settings: str | None) -> None:
-    """Run a model over a grid of parameters, and write a table and a picture of each measure."""
+def sweep(
+    file: Path, out: Path | None, measure: str | None, grid: tuple[str, ...], **settings: Any
+) -> None:
+    """Run a model over a grid of parameters, and write a table and a picture of each measure.
+
+    With --grid or --seeds, FILE may be any scenario file.
+    """
     from leverage_abm import sweeps
     from leverage_abm.files.output import csv_pieces, write_beside
     from leverage_abm.measures.choice import name_of, read_measure
+    from leverage_abm.parameters import canonical, parameters_of
     from leverage_abm.plots.style import render
     from leverage_abm.plots.sweeps import plot_sweep
     from leverage_abm.registry import model_class
 
-    keywords = sweeps.read_sweep(file) | options.given(**settings)
+    keywords = sweeps.read_sweep(file, any_scenario=bool(grid or settings["seeds"]))
+    keywords |= options.given(**settings)
     model = model_class(keywords["model"])
+    known, lists = parameters_of(model.name), options.read_assignments(grid, "--grid")
+    for name, values in canonical(model.name, lists, known).items():
+        keywords.pop(name, None)
+        keywords["grid"] = canonical(model.name, keywords["grid"], known)
+        keywords["grid"][name] = values.split(",")
     listed = keywords.get("measures", [])
     listed = listed if isinstance(listed, list) else [listed]
     shown, *others = (name_of(read_measure(name, model)) for name in [measure or "cv", *listed])
     keywords["measures"] = list(dict.fromkeys([*others, shown]))
-    folder = out or options.RESULTS / file.stem
+    folder = out or options.RESULTS / options.short_name(file)
     table = sweeps.sweep(**keywords, out=folder)
     counts = table["outcome"].value_counts().items()
     click.echo(f"{len(table):,} runs: {', '.join(f'{count:,} {name}' for name, count in counts)}.")

@@ -181,9 +181,9 @@ class Fleet:
                 series,
                 banks,
             )
-            series = series.reshape(len(columns), batches * shape.runs_a_batch, rows)
+            by_run = series.reshape(len(columns), batches * shape.runs_a_batch, rows)
             banks = self._by_bank(banks.reshape(-1, groups, BANK_COLUMNS, WIDTH).swapaxes(1, 2))
-            yield first, series[:, : self._runs], banks[:, :, 0].swapaxes(1, 2)
+            yield first, by_run[:, : self._runs], banks[:, :, 0].swapaxes(1, 2)
             if not self._tally.running.any():
                 return
 

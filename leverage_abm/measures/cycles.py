@@ -23,7 +23,7 @@ def find_cycles(prices: ArrayLike, threshold: float = CRASH_THRESHOLD.default) -
     date, `peak_date` and `trough_date` give the dates.
     """
     keep = 1 - CRASH_THRESHOLD.check(threshold)
-    values = _checked_prices(prices)
+    values = checked_prices(prices)
     crashes = np.empty((len(values) // 2 + 1, 2), dtype=int)
     count, falling = scan_for_crashes(values, keep, crashes)
     peaks, troughs = crashes[:count].T
@@ -86,7 +86,7 @@ def cycle_statistics(
     }
 
 
-def _checked_prices(prices: ArrayLike) -> list[float]:
+def checked_prices(prices: ArrayLike) -> list[float]:
     try:
         values = np.asarray(prices, dtype=float)
     except (TypeError, ValueError):

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from leverage_abm.base import COMPLETED, CycleModel
 from leverage_abm.numerics import clip
@@ -43,6 +44,18 @@ class Summariser:
             self._prices[row], self._leverages[row] = model.row["price"], model.row["leverage"]
             if self._bank_leverages is not None:
                 self._bank_leverages[row] = model.bank_leverages()
+
+    def recall(self, series: pd.DataFrame, banks: pd.DataFrame | None) -> None:
+        """In place of watching: take every row from the record of a model that is still running."""
+        self._prices, self._leverages = (
+            series[["price", "leverage"]].to_numpy()[self._first :].T.copy()
+        )
+        if banks is None or "leverage" not in banks:
+            self._bank_leverages = None
+        elif self._bank_leverages is not None:
+            self._bank_leverages = (
+                banks["leverage"].to_numpy().reshape(len(series), -1)[self._first :]
+            )
 
     def summary(self) -> dict[str, Any]:
         model = self._model

@@ -194,6 +194,16 @@ _amend(BASEL, "riskiness", slider=(0.005, 0.2, 0.005))
 _amend(BASEL, "risk_decay", slider=(0.005, 0.2, 0.005))
 _amend(BASEL, "risk_floor", slider=(0.0, 2e-4, 1e-6))
 
+# What a calibration leaves free, unless it is told otherwise.
+_BANK = {"riskiness": (0.01, 0.6), "risk_decay": (0.01, 0.3)}
+FIT_BOUNDS: dict[str, dict[str, tuple[float, float]]] = {
+    AGENTS: _BANK | {"trader_noise": (0.01, 0.8), "stock_weight": (0.02, 0.3)},
+    VARIABLE: _BANK | {"trader_noise": (0.001, 0.2), "trader_reversion": (0.002, 1.0)},
+    CONSTANT: {"risk_decay": (0.15, 0.5), "cyclicality": (-0.6, -0.2)},
+    BASEL: _BANK | {"trader_noise": (0.003, 1.0), "trader_reversion": (0.001, 0.5),
+                    "noise_reaction": (0.0, 0.125)},
+}
+
 SHOCK_SIZES = {size.name: size for size in (
     Parameter(0.0, "the part of its equity that a bank loses outside the stock market",
               name="equity_loss", at_least=0),

@@ -17,7 +17,7 @@ def own_names(entry: Mapping[str, Any]) -> set[str]:
 def bank_labels(values: Mapping[str, Any]) -> list[int] | list[str]:
     """What tables call each bank: its name if any bank has one, or else its position."""
     names = [entry.get("name") for entry in values.get("banks") or ()]
-    if not any(names):
+    if not any(isinstance(name, str) for name in names):
         return list(range(values.get("n_banks", 1)))
     return [f"bank {at}" if name is None else name for at, name in enumerate(names)]
 

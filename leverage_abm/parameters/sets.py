@@ -24,13 +24,16 @@ def structure_of(swept: Mapping[str, Any]) -> tuple[Any, ...]:
 
 
 def complete_sets(
-    model: str, fixed: Mapping[str, Any], columns: Mapping[str, np.ndarray]
+    model: str,
+    fixed: Mapping[str, Any],
+    columns: Mapping[str, np.ndarray],
+    owner: type | None = None,
 ) -> Iterator[Values]:
     """Every parameter's value in each set. The columns' single values are checked already."""
     bases: dict[tuple[Any, ...], Values] = {}
     for swept in parameter_sets(columns):
         if (structure := structure_of(swept)) not in bases:
-            bases[structure] = resolve(model, {**fixed, **swept})
+            bases[structure] = resolve(model, {**fixed, **swept}, owner=owner)
         values = bases[structure] | {n: v for n, v in swept.items() if n not in STRUCTURE}
         if values["max_leverage"] == math.inf:
             values["max_leverage"] = None

@@ -3,7 +3,7 @@
 import json
 import math
 import reprlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,11 +17,13 @@ from leverage_abm.parameters.declaration import (
 )
 from leverage_abm.parameters.names import choose, nearest, normalise
 from leverage_abm.parameters.parameter import Parameter, own_parameters
-from leverage_abm.parameters.population import bank_values
+from leverage_abm.parameters.population import bank_labels, bank_values
 
 Values = dict[str, Any]
 
 _STOCKS = Parameter(None, "the stocks that the bank may hold", name="stocks", kind=list)
+_NAME = Parameter(None, "what tables, pictures and shocks call the bank", name="name", kind=str)
+_LONGEST_NAME = 200
 NOT_IN_FILES = ("workers", "out", "scheduler", "progress")
 _OPTIONS = {*SETTINGS, *NOT_IN_FILES, "model", "preset", "changes", "seeds", "grid"}
 _OPTIONS |= {"shocks", "measures"}
@@ -31,12 +33,17 @@ LINKED = {"max_leverage", "banks", "noise_reaction", "noise_persistence"}
 _DEFAULT_FLOORS = {model: parameters_of(model)["risk_floor"].default for model in MODEL_NAMES}
 
 
-def resolve(model: str, given: Mapping[str, Any], preset: str | None = None) -> Values:
-    """Every parameter of `model` under its own name: the default, the preset's or the given."""
-    known = known_parameters(model, given)
+def resolve(
+    model: str, given: Mapping[str, Any], preset: str | None = None, owner: type | None = None
+) -> Values:
+    """Every parameter of `model` under its own name: the default, the preset's or the given.
+
+    `owner` is the model's class, which may declare parameters of its own.
+    """
+    known = known_parameters(model, given, {"model": owner})
     chosen = _checked(preset_values(model, preset) | canonical(model, given, known), known)
     values = {name: parameter.default for name, parameter in parameters_of(model).items()}
-    values |= _own_defaults(given) | chosen
+    values |= _own_defaults({**given, "model": owner}) | chosen
     if values.get("banks") is not None:
         count = len(values["banks"])
         if chosen.get("n_banks", count) != count:
@@ -49,13 +56,16 @@ def resolve(model: str, given: Mapping[str, Any], preset: str | None = None) -> 
         values["banks"] = [
             _check_entry(position, entry, values) for position, entry in enumerate(values["banks"])
         ]
+        check_names(values["banks"], lambda at: _bank_label(at, {}))
     check_together(model, values)
     return values
 
 
-def resolve_change(model: str, values: Values, given: Mapping[str, Any]) -> Values:
+def resolve_change(
+    model: str, values: Values, given: Mapping[str, Any], owner: type | None = None
+) -> Values:
     """The checked form of a change to `values` in the middle of a run."""
-    known = known_parameters(model, values)
+    known = known_parameters(model, values, {"model": owner})
     change = _checked(canonical(model, given, known), known)
     for name in change:
         if not known[name].live:
@@ -79,7 +89,7 @@ def known_parameters(model: str, *given: Mapping[str, Any]) -> dict[str, Paramet
     known = dict(declared)
     for cls in dict.fromkeys(classes_in(given)):
         for name, parameter in own_parameters(cls).items():
-            if normalise(name) in _RESERVED or normalise(name) in _spellings(declared):
+            if normalise(name) in _RESERVED or normalise(name) in spellings_of(declared):
                 raise InputError(
                     f"{cls.__name__} declares a parameter '{name}', but that name is taken. "
                     "Rename it."
@@ -95,7 +105,7 @@ def canonical(
 
     With `lenient` an unknown name passes, as it may belong to a class that is still to come.
     """
-    spellings = _spellings(known) if not known.keys() >= given.keys() else {}
+    spellings = spellings_of(known) if not known.keys() >= given.keys() else {}
     typed_as: dict[str, str] = {}
     for typed in given:
         name = typed if typed in known else spellings.get(normalise(typed))
@@ -112,7 +122,7 @@ def canonical(
     return {name: given[typed] for name, typed in typed_as.items()}
 
 
-def _spellings(known: Mapping[str, Parameter]) -> dict[str, str]:
+def spellings_of(known: Mapping[str, Parameter]) -> dict[str, str]:
     return {
         normalise(spelling): name
         for name, parameter in known.items()
@@ -123,9 +133,9 @@ def _spellings(known: Mapping[str, Parameter]) -> dict[str, str]:
 
 def _unknown(model: str, typed: str, spellings: Mapping[str, str]) -> InputError:
     listing = f"`leverage-abm parameters {model}` lists them all."
-    if normalise(typed) in _spellings(parameters_of(model)):
+    if normalise(typed) in spellings_of(parameters_of(model)):
         return InputError(f"{typed} is the same for all banks. Set it for the whole model.")
-    owners = [m for m in MODEL_NAMES if normalise(typed) in _spellings(parameters_of(m))]
+    owners = [m for m in MODEL_NAMES if normalise(typed) in spellings_of(parameters_of(m))]
     if owners:
         return InputError(
             f"The {model} model has no parameter {typed}; it belongs to {' and '.join(owners)}. "
@@ -174,19 +184,41 @@ def _checked(values: Values, known: Mapping[str, Parameter]) -> Values:
     return {name: None if value == math.inf else value for name, value in checked.items()}
 
 
-def _bank_label(position: int) -> str:
-    return f"Bank {position} (entry {position + 1} of banks)"
+def _bank_label(position: int, entry: Any) -> str:
+    name = entry.get("name") if isinstance(entry, Mapping) else None
+    return f"Bank {reprlib.repr(name or position)} (entry {position + 1} of banks)"
+
+
+def entry_parameters(classes: Iterable[type]) -> dict[str, Parameter]:
+    """What the entry of a bank of these classes may give."""
+    known = {"name": _NAME} | {name: p for name, p in parameters_of(AGENTS).items() if p.per_bank}
+    for cls in classes:
+        known |= own_parameters(cls)
+    return known | {"stocks": _STOCKS}
+
+
+def check_names(entries: Sequence[Mapping[str, Any]], place_of: Callable[[int], str]) -> None:
+    seen: dict[str, int] = {}
+    for at, label in enumerate(bank_labels({"banks": entries, "n_banks": 0})):
+        if (first := seen.setdefault(normalise(label), at)) != at:
+            raise InputError(
+                f"{place_of(at)} has the name {reprlib.repr(label)}, and so has "
+                f"{place_of(first).lower()}. Give each bank a name of its own."
+            )
 
 
 def _check_entry(position: int, entry: Any, values: Values) -> Values:
-    with blaming(_bank_label(position)):
+    with blaming(_bank_label(position, entry)):
         if not isinstance(entry, Mapping):
             raise InputError(f"an entry must map names to values, not be {reprlib.repr(entry)}.")
-        known = {name: p for name, p in parameters_of(AGENTS).items() if p.per_bank}
-        for cls in list(classes_in([entry])) or classes_in([values["bank_class"]]):
-            known |= own_parameters(cls)
-        known["stocks"] = _STOCKS
-        checked = _checked(canonical(AGENTS, entry, known), known)
+        known = entry_parameters(list(classes_in([entry])) or classes_in([values["bank_class"]]))
+        entry = canonical(AGENTS, entry, known)
+        name = entry.pop("name", None) if known["name"] is _NAME else None
+        checked = _checked(entry, known)
+        if name is not None:
+            if not isinstance(name, str | int) or not 0 < len(str(name).strip()) <= _LONGEST_NAME:
+                raise InputError(f"a name must be text of 1 to {_LONGEST_NAME} letters.")
+            checked = {"name": str(name).strip()} | checked
         if checked.get("stocks") is not None:
             index = replace(_STOCKS, default=0, kind=int, at_least=0, below=values["n_stocks"])
             checked["stocks"] = sorted(index.check(stock) for stock in checked["stocks"])
@@ -208,7 +240,7 @@ def check_together(model: str, values: Values) -> None:
     differ = entries or values["riskiness_spread"]
     if differ and any(one.get("max_leverage") for one in (values, *entries)):
         for position, bank in enumerate(bank_values(values)):
-            with blaming(_bank_label(position)):
+            with blaming(_bank_label(position, bank)):
                 check_leverage_limit(bank)
 
 

@@ -1,5 +1,6 @@
 """The picture of one run."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from leverage_abm.measures.regimes import FIXED_POINT_CV
 from leverage_abm.plots.style import (
@@ -14,51 +16,58 @@ from leverage_abm.plots.style import (
     GREY,
     INK,
     ORANGE,
-    PALETTE,
+    PURPLE,
     RED,
     legend_above,
     look,
     new_figure,
+    short_text,
 )
 from leverage_abm.plots.style import evenly_spread as evenly_spread
 
 _MOST_LINES = 200  # more would only add ink
+_MOST_NAMES = 4
 _MAP_WINDOW = 500
 
 
 @look()
 def plot_agents(
-    series: pd.DataFrame, banks: pd.DataFrame | None, failures: list[int], title: str
+    series: pd.DataFrame,
+    banks: pd.DataFrame | None,
+    failures: list[int],
+    title: str,
+    failed_banks: Sequence[int | str] = (),
 ) -> Figure:
-    """The seven panels of the paper's figure 3. `failures` holds the step of each."""
-    figure = new_figure(13.3, 7.5, title)
-    layout = [
-        ["price", "price"],
-        ["leverage", "dividend"],
-        ["variance", "yield"],
-        ["equity", "weight"],
-    ]
-    panels = figure.subplot_mosaic(layout, height_ratios=[1.4, 1.15, 1, 1])  # type: ignore[arg-type]
+    """The market on the left, and each stock on the right. `failures` holds the step of each."""
+    figure = new_figure(13.3, 8.2, title)
+    layout = [["index", "price"], ["leverage", "dividend"], ["risk", "yield"], ["equity", "weight"]]
+    panels = figure.subplot_mosaic(
+        layout,  # type: ignore[arg-type]
+        height_ratios=[1.3, 1.2, 1, 1],
+        width_ratios=[1.3, 1],
+        sharex=True,
+    )
     by_stock = {
-        "price": ("Stock prices", "price"),
-        "dividend": ("Dividends", "dividend"),
-        "variance": ("Perceived risk", "variance"),
-        "yield": ("Dividend yields", "yield"),
-        "weight": ("Banks' portfolio weights", "weight"),
+        "price": "Stock prices",
+        "dividend": "Dividends",
+        "yield": "Dividend yields",
+        "weight": "Banks' portfolio weights",
     }
-    for quantity, (heading, unit) in by_stock.items():
+    for quantity, heading in by_stock.items():
         stocks = series.filter(regex=rf"^{quantity}_\d+$").iloc[:, :_MOST_LINES]
-        if stocks.shape[1] <= len(PALETTE):
+        if stocks.shape[1] <= _MOST_NAMES:
             for number, column in enumerate(stocks):
                 panels[quantity].plot(stocks[column], label=f"stock {number}", linewidth=1.1)
         else:
             _plot_crowd(panels[quantity], stocks, "each stock")
             panels[quantity].plot(stocks.mean(axis=1), color=INK, label="mean")
-        panels[quantity].set(title=heading, ylabel=unit)
-    if (series["variance_0"] > 0).any():
-        panels["variance"].set_yscale("log")
+        panels[quantity].set(title=heading, ylabel=quantity)
 
+    panels["index"].plot(series["price"], color=INK)
+    panels["index"].set(title="Price index: the sum of the stocks' prices", ylabel="price")
+    _plot_risk(panels["risk"], series["risk"], INK)
     _plot_leverage(panels["leverage"], series, banks, failures)
+    _name_failures(panels["leverage"], failures, failed_banks)
     panels["equity"].plot(series["equity"], color=INK, label="banks")
     panels["equity"].plot(series["trader_equity"], color=GREY, label="noise trader")
     panels["equity"].set(title="Equity", ylabel="equity")
@@ -68,19 +77,51 @@ def plot_agents(
             legend_above(axes)
         if name in ("equity", "weight"):
             axes.set_xlabel("step")
-        elif name != "price":
-            axes.tick_params(labelbottom=False)
     figure.align_ylabels()
     return figure
 
 
-def mark_steps(axes: Axes, steps: list[int], colour: str, label: str = "") -> None:
+def _plot_risk(axes: Axes, risk: pd.Series, colour: str) -> None:
+    axes.plot(risk, color=colour)
+    axes.set(title="Perceived risk", ylabel="variance")
+    if (risk > 0).any():
+        axes.set_yscale("log")
+
+
+def _name_failures(axes: Axes, steps: list[int], banks: Sequence[int | str]) -> None:
+    named = sorted(pair for pair in zip(steps, banks, strict=False) if isinstance(pair[1], str))
+    if named:
+        shown = [f"{short_text(name)} ({step:,})" for step, name in named[:_MOST_NAMES]]
+        more = f" and {len(named) - len(shown):,} more" * (len(named) > len(shown))
+        backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+        text = f"Failed (at step): {', '.join(shown)}{more}"
+        axes.text(0.01, 0.76, text, transform=axes.transAxes, color=RED, size=9, bbox=backing)
+
+
+def mark_steps(axes: Axes, steps: Sequence[float], colour: str, label: str = "") -> None:
     """Dashed lines, as one artist: thousands of separate ones would take many seconds."""
     if steps:
         lines = [[(step, 0), (step, 1)] for step in steps]
         style: dict[str, Any] = {"colors": colour, "linestyles": "--", "linewidths": 1, "zorder": 1}
         marks = LineCollection(lines, transform=axes.get_xaxis_transform(), label=label, **style)
         axes.add_collection(marks, autolim=False)
+
+
+@look()
+def mark_events(figure: Figure, changes: list[int], shocks: list[int], step_length: float) -> None:
+    """In each panel that has time across it, with a key below the figure."""
+    keys = {}
+    for axes in (axes for axes in figure.axes if axes.get_label() != "phase"):
+        first, last = axes.get_xlim()
+        for label, steps, colour in (
+            ("change of parameters", changes, GREY),
+            ("shock", shocks, PURPLE),
+        ):
+            if times := [s * step_length for s in steps if first <= s * step_length <= last]:
+                mark_steps(axes, times, colour)
+                keys[label] = Line2D([], [], color=colour, linestyle="--", label=label)
+    if keys:
+        figure.legend(handles=list(keys.values()), loc="outside lower center", ncols=2)
 
 
 def _plot_crowd(axes: Axes, columns: pd.DataFrame, label: str) -> None:
@@ -99,7 +140,12 @@ def _plot_leverage(
         count = each.shape[1]
         shown = evenly_spread(count, _MOST_LINES)
         label = "each bank" if len(shown) == count else f"{len(shown)} of the banks"
-        _plot_crowd(axes, each.iloc[:, shown], label)
+        if count <= _MOST_NAMES and any(isinstance(name, str) for name in each):
+            for name in each:
+                # The space keeps a legend from leaving out a name that starts with "_".
+                axes.plot(each[name], linewidth=1, label=f" {short_text(name, 12)}")
+        else:
+            _plot_crowd(axes, each.iloc[:, shown], label)
         axes.plot(total, color=INK, label="all")
         if each.notna().any(axis=None):
             # The spike before a failure would flatten everything else.
@@ -122,8 +168,9 @@ def _plot_leverage(
 
 
 @look()
-def plot_map(series: pd.DataFrame, title: str) -> Figure:
+def plot_map(series: pd.DataFrame, title: str, years_a_step: float | None = None) -> Figure:
     """A map's series, and its phase plot."""
+    series = series.set_axis(series.index * (years_a_step or 1))
     figure = new_figure(13.3, 7.5, title)
     panels = figure.subplot_mosaic(
         [["price", "phase"], ["leverage", "phase"], ["risk", "phase"]], width_ratios=[3, 2]
@@ -136,15 +183,18 @@ def plot_map(series: pd.DataFrame, title: str) -> Figure:
     window = f", {which} {len(shown)} rows" if len(shown) < len(series) else ""
     panels["price"].plot(shown["price"])
     panels["price"].set(title=f"Price{window}", ylabel="price")
+    if "equity" in series and (ruined := series["equity"] <= 0).iloc[:-1].any():
+        # Leverage has no meaning there, and its spikes would flatten the rest.
+        series = series.assign(leverage=series["leverage"].mask(ruined))
+        shown = series.loc[shown.index]
+        mark_steps(panels["leverage"], list(shown.index[ruined[shown.index]]), RED, "no equity")
     if "target_leverage" in series:
         panels["leverage"].plot(shown["target_leverage"], color=GREY, label="target")
     panels["leverage"].plot(shown["leverage"], color=INK, label="actual")
     panels["leverage"].set(title="Leverage", ylabel="leverage")
     legend_above(panels["leverage"])
-    panels["risk"].plot(shown["risk"], color=ORANGE)
-    panels["risk"].set(title="Perceived risk", ylabel="variance", xlabel="step")
-    if (shown["risk"] > 0).any():
-        panels["risk"].set_yscale("log")
+    _plot_risk(panels["risk"], shown["risk"], ORANGE)
+    panels["risk"].set_xlabel("years" if years_a_step else "step")
 
     if "equity" in series:
         plot_phase(panels["phase"], series["leverage"], series["price"])

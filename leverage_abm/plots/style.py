@@ -1,6 +1,8 @@
 """The one look: sizes for a slide, and colours that colour-blind readers can tell apart."""
 
+import base64
 import io
+import sys
 from typing import Any
 
 import matplotlib as mpl
@@ -8,6 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+
+from leverage_abm.progress import in_notebook
 
 # Okabe and Ito's palette.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -45,8 +49,34 @@ def look() -> Any:
 
 
 class _NotebookFigure(Figure):
+    was_displayed = False
+
+    def _ipython_display_(self) -> None:
+        """IPython asks this first, also once pyplot has taught it to draw figures itself."""
+        self.was_displayed = True
+        content = {
+            "image/png": base64.b64encode(self._repr_png_()).decode(),
+            "text/plain": repr(self),
+        }
+        sys.modules["IPython"].display.display(content, raw=True)
+
     def _repr_png_(self) -> bytes:
         return render(self, "png", dpi=90)
+
+
+def shown(figure: Figure) -> Figure:
+    """In a notebook it appears when the cell ends, as pyplot's do, unless it has by then."""
+    if in_notebook():
+        ipython = sys.modules["IPython"]
+        events = ipython.get_ipython().events
+
+        def show() -> None:
+            events.unregister("post_execute", show)
+            if not getattr(figure, "was_displayed", False):
+                ipython.display.display(figure)
+
+        events.register("post_execute", show)
+    return figure
 
 
 def new_figure(width: float, height: float, title: str = "") -> Figure:
@@ -89,3 +119,8 @@ def as_text(label: object) -> str:
 def evenly_spread(count: int, most: int) -> np.ndarray:
     """At most `most` of the positions below `count`, from the first to the last."""
     return np.unique(np.linspace(0, count - 1, most).round().astype(int))
+
+
+def short_text(label: object, most: int = 24) -> str:
+    text = " ".join(str(label).split())
+    return as_text(text if len(text) <= most else text[: most - 1] + "…")

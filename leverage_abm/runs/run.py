@@ -1,9 +1,11 @@
 """The result of one run, and the folder that it is saved in."""
 
+import copy
 import json
 import math
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,14 +13,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.base import BANKRUPT, COMPLETED
+from leverage_abm.base import BANKRUPT, COMPLETED, CycleModel
+from leverage_abm.display import as_html
 from leverage_abm.errors import InputError
 from leverage_abm.files.output import check_unused, csv_bytes, plain, write_atomically
 from leverage_abm.measures.choice import as_number, read_measure
 from leverage_abm.measures.paths import Paths
-from leverage_abm.parameters import AGENTS
+from leverage_abm.measures.summary import Summariser
+from leverage_abm.parameters import AGENTS, SETTINGS
 from leverage_abm.parameters.population import bank_labels
-from leverage_abm.runs.scenario import Scenario
+from leverage_abm.recorder import Recorder
+from leverage_abm.reporters import ADVICE
+from leverage_abm.runs.notes import feedback_of, notes_on
+from leverage_abm.runs.scenario import BURN_IN, Scenario
 from leverage_abm.runs.scenario_files import FORMAT_VERSION, scenario_document
 from leverage_abm.version import package_versions
 
@@ -46,6 +53,44 @@ class Run:
     _banks: pd.DataFrame | Callable[[], pd.DataFrame] | None
     failures: dict[Any, int]
 
+    @classmethod
+    def from_model(cls, model: CycleModel, burn_in: float = BURN_IN) -> "Run":
+        """The run so far of a model that you stepped yourself, with its changes and shocks."""
+        if model.record_every != 1:
+            raise InputError(
+                "A Run's summary needs every row. Build the model with record_every=1."
+            )
+        scenario = Scenario(
+            type(model),
+            model.start_parameters,
+            model.steps,
+            model.seed,
+            SETTINGS["burn_in"].check(burn_in),
+            "mesa",
+            copy.deepcopy(model.changes),
+            model.record_every,
+            model.record_banks,
+            copy.deepcopy(model.past_shocks),
+        )
+        run = cls.recorded_by(scenario, model, {})
+        summariser = Summariser(model, scenario.steps, scenario.burn_in_rows)
+        if model.running:
+            summariser.recall(run.series, run.banks)
+        return replace(run, summary=summariser.summary())
+
+    @classmethod
+    def recorded_by(cls, scenario: Scenario, model: CycleModel, summary: dict[str, Any]) -> "Run":
+        recorder, labels = model.datacollector, bank_labels(scenario.parameters)
+        if not isinstance(recorder, Recorder):
+            raise InputError(f"A Run cannot read a {type(recorder).__name__}. {ADVICE}")
+        if recorder.agenttype_reporters or recorder.tables:
+            warnings.warn(
+                f"A Run leaves out agenttype_reporters and tables. {ADVICE}", stacklevel=1
+            )
+        recorder.catch_up(model)
+        failures = {labels[position]: step for position, step in model.failures.items()}
+        return cls(scenario, summary, recorder.series(), recorder.banks(labels), failures)
+
     @cached_property
     def banks(self) -> pd.DataFrame:
         """Each bank's rows, indexed by (step, bank). Empty for a map, or if not recorded."""
@@ -66,16 +111,27 @@ class Run:
         return self.scenario.parameters
 
     @property
+    def feedback(self) -> float:
+        """The percent by which banks bid prices up after a rise of 1%, at step 0. NaN for a map."""
+        return feedback_of(self)
+
+    @property
+    def notes(self) -> list[str]:
+        """What to know before trusting the summary, in plain words."""
+        return notes_on(self)
+
+    @property
     def paths(self) -> Paths:
         """The run in the form that measures take many runs in."""
         if self.scenario.record_every != 1:
             raise InputError("A measure needs every row. Run it again with record_every=1.")
-        rows = np.full((self.series.shape[1], 1, self.scenario.steps + 1), np.nan)
-        rows[:, 0, : len(self.series)] = self.series.to_numpy().T
+        series = self.series.select_dtypes("number")
+        rows = np.full((series.shape[1], 1, self.scenario.steps + 1), np.nan)
+        rows[:, 0, : len(series)] = series.to_numpy().T
         failed_at = [self.failures.get(bank, np.nan) for bank in bank_labels(self.parameters)]
         return Paths(
             {name: np.array([value]) for name, value in self.summary.items()},
-            dict(zip(self.series, rows, strict=True)),
+            dict(zip(series, rows, strict=True)),
             np.array([failed_at], float),
             self.scenario.burn_in_rows,
         )
@@ -95,8 +151,19 @@ class Run:
             self.scenario, dict(self.summary), self.series.copy(), banks, dict(self.failures)
         )
 
+    def numbers(self) -> dict[str, Any]:
+        """Those values of the summary that have a meaning for this run, and its feedback."""
+        unused = {"outcome", "last_step", *(() if self.failures else ("defaults", "creditor_loss"))}
+        values = self.summary | {"feedback": self.feedback}
+        return {n: v for n, v in values.items() if n not in unused and not math.isnan(v)}
+
     def __repr__(self) -> str:
-        return f"<Run: {self.headline()}>"
+        numbers = "".join(f", {name}={value:.4g}" for name, value in self.numbers().items())
+        return f"<Run: {self.headline()}{numbers}>"
+
+    def _repr_html_(self) -> str:
+        table = pd.DataFrame([self.numbers()], index=["summary"])
+        return as_html(f"The {self.headline()}.", [table], self.notes)
 
     def headline(self) -> str:
         """What happened, and when."""
@@ -107,22 +174,25 @@ class Run:
         return f"{name} model, seed {self.seed}: {ending}"
 
     def plot(self) -> "Figure":
-        """Seven panels for the agent model; a map's series and phase plot."""
-        from leverage_abm.plots.series import mark_steps, plot_agents, plot_map
-        from leverage_abm.plots.style import GREY, LARGEST_DRAWN
+        """The run's picture, with its changes and shocks marked."""
+        from leverage_abm.plots.style import shown
 
-        title = f"The {self.headline()}"
-        series = self.series.where(self.series.abs() < LARGEST_DRAWN)
-        if self.scenario.model.name == AGENTS:
-            figure = plot_agents(
-                series, self.banks if len(self.banks) else None, list(self.failures.values()), title
-            )
+        return shown(self._draw())
+
+    def _draw(self) -> "Figure":
+        from leverage_abm.plots.series import mark_events, plot_agents, plot_map
+        from leverage_abm.plots.style import LARGEST_DRAWN
+
+        title, model = f"The {self.headline()}", self.scenario.model
+        series = self.series.select_dtypes("number")
+        series = series.where(series.abs() < LARGEST_DRAWN)
+        if model.name == AGENTS:
+            banks = self.banks if len(self.banks) else None
+            figure = plot_agents(series, banks, [*self.failures.values()], title, [*self.failures])
         else:
-            figure = plot_map(series, title)
-        for axes in figure.axes:
-            if axes.get_label() != "phase":
-                first, last = axes.get_xlim()
-                mark_steps(axes, [s for s in self.scenario.changes if first <= s <= last], GREY)
+            figure = plot_map(series, title, model.years_a_step)
+        shocks = [shock["step"] for shock in self.scenario.shocks]
+        mark_events(figure, list(self.scenario.changes), shocks, model.years_a_step or 1)
         return figure
 
     def save(self, folder: str | Path, overwrite: bool = False) -> list[Path]:
@@ -140,12 +210,15 @@ class Run:
             "format_version": FORMAT_VERSION,
             **scenario_document(self.scenario),
             "summary": summary,
+            **({"failures": self.failures} if self.failures else {}),
+            **({"feedback": self.feedback} if math.isfinite(self.feedback) else {}),
+            **({"notes": notes} if (notes := self.notes) else {}),
             "versions": package_versions(),
         }
         contents = {"series.csv": csv_bytes(self.series.reset_index())}
         if len(self.banks) and self.parameters["n_banks"] > 1:
             contents["banks.csv"] = csv_bytes(self.banks.reset_index())
-        contents["run.png"] = render(self.plot(), "png")
+        contents["run.png"] = render(self._draw(), "png")
         contents["summary.json"] = (json.dumps(plain(document), indent=2) + "\n").encode()
         for name in RUN_FILES:
             if name in contents:

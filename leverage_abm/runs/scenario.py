@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from leverage_abm.base import CycleModel, pick_seed
 from leverage_abm.errors import InputError, blaming
+from leverage_abm.files.banks import with_banks_read
 from leverage_abm.parameters import SETTINGS, resolve, resolve_change
 from leverage_abm.parameters.limits import check_size
 from leverage_abm.parameters.shocks import Shock, Shocks, check_shocks
@@ -53,7 +54,7 @@ class Scenario:
         shocks: Shocks | None = None,
     ) -> Self:
         model = model_class(model)
-        values = resolve(model.name, parameters, preset)
+        values = resolve(model.name, with_banks_read(parameters), preset, model)
         steps = SETTINGS["steps"].check(steps)
         steps = model.default_steps if steps is None else steps
         scenario = cls(
@@ -63,7 +64,7 @@ class Scenario:
             pick_seed(seed),
             SETTINGS["burn_in"].check(burn_in),
             pick_engine(engine, model, [values], values.get("n_stocks", 0)),
-            _check_changes(model.name, values, changes or {}, steps),
+            _check_changes(model, values, changes or {}, steps),
             SETTINGS["record_every"].check(record_every),
             SETTINGS["record_banks"].check(record_banks),
             check_shocks(model.name, values, shocks, steps) if shocks is not None else [],
@@ -97,7 +98,7 @@ def pick_engine(engine: str, model: type[CycleModel], values: Any, n_stocks: int
 
 
 def _check_changes(
-    model: str, values: dict[str, Any], changes: Changes, steps: int
+    model: type[CycleModel], values: dict[str, Any], changes: Changes, steps: int
 ) -> dict[int, dict[str, Any]]:
     if not (isinstance(changes, Mapping) and all(isinstance(c, Mapping) for c in changes.values())):
         raise InputError("changes must map steps to values, like {500: {'max_leverage': 5}}.")
@@ -107,6 +108,6 @@ def _check_changes(
         ((when.check(s), c) for s, c in changes.items()), key=lambda x: x[0]
     ):
         with blaming(f"The change at step {step}"):
-            checked[step] = resolve_change(model, values, change)
+            checked[step] = resolve_change(model.name, values, change, model)
         values = values | checked[step]
     return checked

@@ -7,6 +7,7 @@ from typing import Any
 import tomli_w
 
 from leverage_abm.errors import InputError, blaming
+from leverage_abm.files.banks import names_a_file, read_banks
 from leverage_abm.files.documents import read_document
 from leverage_abm.files.output import plain
 from leverage_abm.parameters import AGENTS, Parameter, canonical, normalise, parameters_of
@@ -22,8 +23,17 @@ SHARED_KEYS = (
     *("model", "steps", "preset", "burn_in", "engine"),
     *("parameters", "banks", "changes", "shocks"),
 )
-_RUN_KEYS = (*SHARED_KEYS, "seed", "record_every", "record_banks", "model_class")
-_REPORT_KEYS = ("format_version", "summary", "feedback", "notes", "versions")
+KEYS_OF_ONE_RUN = ("seed", "record_every", "record_banks")
+_RUN_KEYS = (*SHARED_KEYS, *KEYS_OF_ONE_RUN, "model_class")
+_REPORT_KEYS = (
+    "format_version",
+    "summary",
+    "failures",
+    "feedback",
+    "notes",
+    "versions",
+    "found_by",
+)
 
 
 def read_scenario(path: str | Path) -> dict[str, Any]:
@@ -32,7 +42,21 @@ def read_scenario(path: str | Path) -> dict[str, Any]:
     with blaming(path):
         if {"grid", "seeds"} & {normalise(key) for key in document}:
             raise InputError("it has a grid or seeds. Run it with `leverage-abm sweep`.")
-        return as_keywords(document, _RUN_KEYS)
+        return with_banks_file(as_keywords(document, _RUN_KEYS), Path(path).parent)
+
+
+def with_banks_file(keywords: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A file of banks is found from the folder of the file that names it."""
+    if names_a_file(keywords.get("banks")):
+        return keywords | {"banks": read_banks(folder / keywords["banks"].replace("\\", "/"))}
+    return keywords
+
+
+def without_keys_of_one_run(document: dict[str, Any], keep: Iterable[str] = ()) -> dict[str, Any]:
+    # A saved run also says which engine it had, and that should not slow many runs down.
+    was_saved = "record_every" in map(normalise, document)
+    unused = {*KEYS_OF_ONE_RUN, *["engine"] * was_saved} - {*keep}
+    return {key: value for key, value in document.items() if normalise(key) not in unused}
 
 
 def check_format_version(version: Any, newest: int) -> int:
@@ -113,7 +137,12 @@ def scenario_document(scenario: Scenario) -> dict[str, Any]:
 
 def scenario_toml(scenario: Scenario) -> str:
     """A scenario file that repeats the run."""
+    document = scenario_document(scenario)
+    document["parameters"] = {k: v for k, v in scenario.parameters.items() if v is not None}
+    return short_scenario_toml(document)
 
+
+def short_scenario_toml(document: dict[str, Any]) -> str:
     def spell_none(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: spell_none(item) for key, item in value.items()}
@@ -121,6 +150,4 @@ def scenario_toml(scenario: Scenario) -> str:
             return [spell_none(item) for item in value]
         return "none" if value is None else value  # TOML has no null
 
-    document = plain(scenario_document(scenario))
-    document["parameters"] = {k: v for k, v in document["parameters"].items() if v is not None}
-    return tomli_w.dumps({"format_version": FORMAT_VERSION, **spell_none(document)})
+    return tomli_w.dumps({"format_version": FORMAT_VERSION, **spell_none(plain(document))})

@@ -1,15 +1,17 @@
 """Running a scenario on either engine."""
 
 from collections import defaultdict
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 from leverage_abm.base import CycleModel
+from leverage_abm.display import paragraph
 from leverage_abm.measures.summary import Summariser
 from leverage_abm.parameters.shocks import Shocks
-from leverage_abm.progress import progress_bar
+from leverage_abm.progress import progress_bar, tell
+from leverage_abm.runs.notes import start_advice
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import BURN_IN, Changes, Scenario
 
@@ -62,7 +64,15 @@ def simulate(
         record_every=record_every,
         record_banks=record_banks,
     )
-    return run_scenario(scenario, progress)
+    run = run_scenario(scenario, progress)
+    if progress and (advice := start_advice(run)):
+        _tell_once(advice)
+    return run
+
+
+@lru_cache(maxsize=32)
+def _tell_once(note: str) -> None:
+    tell(paragraph(note))
 
 
 def run_scenario(scenario: Scenario, progress: bool = False) -> Run:
@@ -70,9 +80,7 @@ def run_scenario(scenario: Scenario, progress: bool = False) -> Run:
         from leverage_abm.runs.replay import replay
 
         return replay(scenario, progress)
-    model, summary = run_mesa_model(scenario, progress)
-    recorder = model.datacollector
-    return Run(scenario, summary, recorder.series(), recorder.banks(), model.failures)
+    return Run.recorded_by(scenario, *run_mesa_model(scenario, progress))
 
 
 @cache

@@ -4,7 +4,7 @@ import os
 import tempfile
 import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -177,7 +177,11 @@ def _run_missing(
             store = store.worked_on_with(versions)
     done = sum(len(part) for part in found.values() if part is not None)
     blocks = (Block.of(study, layout, block) for block in missing)
-    bar = progress_bar(total=len(study), initial=done, unit=" runs", smoothing=0, show=progress)
+    bar: Any = progress
+    if is_shared := hasattr(bar, "update"):  # a study's bar, which spans its sweeps
+        bar.update(done)
+    else:
+        bar = progress_bar(total=len(study), initial=done, unit=" runs", smoothing=0, show=progress)
 
     def deliver(block: int, part: pa.Table) -> None:
         if store:
@@ -196,7 +200,7 @@ def _run_missing(
         nonlocal store
         store = store and store.worked_on_with(versions)
 
-    with bar:
+    with nullcontext() if is_shared else bar:
         if crew:
             crew.run(blocks, deliver, note_latecomer)
         elif store and min(processes, len(missing)) > 1:

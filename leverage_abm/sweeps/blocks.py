@@ -130,7 +130,7 @@ class Block:
         return pa.table({"run": self.runs, **columns}, schema=schema)
 
     def _scenarios(self) -> Iterator[Scenario]:
-        sets = complete_sets(self.first.model.name, self.fixed, self.swept)
+        sets = complete_sets(self.first.model.name, self.fixed, self.swept, self.first.model)
         if self.paired:  # a table of seeds alone has one set
             pairs: Any = zip(cycle(sets), self.seeds)
         else:

@@ -119,7 +119,7 @@ def _read_axis(name: str, values: Any) -> Any:
             if spec["scale"] == "log" and not min(spec["start"], spec["stop"]) > 0:  # type: ignore[operator]
                 raise InputError("a log scale needs start and stop above 0.")
         return spec
-    is_one_value = isinstance(values, str | type) or not np.iterable(values)
+    is_one_value = isinstance(values, str | type | pd.DataFrame) or not np.iterable(values)
     values = [values] if is_one_value else sized(values)
     if not count_of(values):
         raise InputError(f"The grid gives {name} no values. List at least one.")

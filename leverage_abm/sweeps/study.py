@@ -12,6 +12,7 @@ import pandas as pd
 
 from leverage_abm.base import CycleModel
 from leverage_abm.errors import InputError
+from leverage_abm.files.banks import with_banks_read
 from leverage_abm.files.output import plain
 from leverage_abm.measures.choice import read_measures
 from leverage_abm.measures.paths import Measure, needs_runs
@@ -64,7 +65,8 @@ class Study:
         check_runs = partial(_check_runs, model, fixed, settings, most_runs)
         design = read_design(grid, count_of(seeds), check_runs)
         design, own_seeds = _without_seeds(design, seeds, fixed)
-        known = known_parameters(model.name, fixed, _with_classes(design.columns))
+        fixed, design = with_banks_read(fixed), _with_banks_read(design, fixed)
+        known = known_parameters(model.name, fixed, _with_classes(design.columns), {"model": model})
         fixed = canonical(model.name, fixed, known)
         columns = canonical(model.name, design.columns, known)
         for name in fixed.keys() & columns.keys():
@@ -126,7 +128,7 @@ class Study:
             return
         columns = self.design.at(np.arange(len(self.design)))
         columns.pop("seed", None)
-        complete, seen = complete_sets(first.model.name, self.fixed, columns), set()
+        complete, seen = complete_sets(first.model.name, self.fixed, columns, first.model), set()
         for swept in parameter_sets(columns):
             try:
                 if (structure := structure_of(swept)) not in seen:
@@ -186,6 +188,13 @@ def _check_runs(
             f"This sweep has {runs * steps:.1e} steps in all, and the limit is {MOST_STEPS:.0e}. "
             "Use fewer runs or steps."
         )
+
+
+def _with_banks_read(design: Design, fixed: Mapping[str, Any]) -> Design:
+    columns = dict(design.columns)
+    for name in [name for name in columns if normalise(name) == "banks"]:
+        columns[name] = [with_banks_read({**fixed, name: one})[name] for one in columns[name]]
+    return replace(design, columns=columns)
 
 
 def _without_seeds(

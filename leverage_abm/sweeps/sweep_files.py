@@ -6,16 +6,30 @@ from typing import Any
 from leverage_abm.errors import InputError, blaming
 from leverage_abm.files.documents import read_document
 from leverage_abm.parameters import normalise
-from leverage_abm.runs.scenario_files import SHARED_KEYS, as_keywords
+from leverage_abm.runs.scenario_files import (
+    SHARED_KEYS,
+    as_keywords,
+    with_banks_file,
+    without_keys_of_one_run,
+)
+
+_SEEDS_OF_A_FINDING = 40
 
 
-def read_sweep(path: str | Path) -> dict[str, Any]:
-    """A sweep file as keywords: `sweep(**read_sweep(path))`."""
+def read_sweep(path: str | Path, any_scenario: bool = False) -> dict[str, Any]:
+    """A sweep file as keywords: `sweep(**read_sweep(path))`.
+
+    A scenario file that a study wrote gives 40 seeds of its one setting. With `any_scenario`,
+    every other scenario file does too.
+    """
     document = read_document(Path(path))
+    given = {normalise(key) for key in document}
     with blaming(path):
-        if not {"grid", "seeds"} & {normalise(key) for key in document}:
-            raise InputError("it has no [grid]. Add one, or run it with `leverage-abm run`.")
-        keywords = as_keywords(document, (*SHARED_KEYS, "seeds", "grid", "measures"))
+        if not {"grid", "seeds"} & given:
+            if not (any_scenario or "found_by" in given):
+                raise InputError("it has no [grid]. Add one, or run it with `leverage-abm run`.")
+            document = without_keys_of_one_run(document) | {"seeds": _SEEDS_OF_A_FINDING}
+        keywords = as_keywords(document, (*SHARED_KEYS, "seeds", "grid", "measures", "model_class"))
         keywords.setdefault("grid", {})
         if not isinstance(keywords["grid"], dict):
             raise InputError("grid must be a table: a line [grid], then name = [values].")
@@ -27,4 +41,7 @@ def read_sweep(path: str | Path) -> dict[str, Any]:
                     f"the grid's {name} lists a value twice. Write decimals with a point, not a "
                     "comma, and list each value once."
                 )
-        return keywords
+            if normalise(name) == "banks" and isinstance(values, list):
+                read = (with_banks_file({"banks": one}, Path(path).parent) for one in values)
+                keywords["grid"][name] = [one["banks"] for one in read]
+        return with_banks_file(keywords, Path(path).parent)

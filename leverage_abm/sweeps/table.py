@@ -27,8 +27,7 @@ def assemble(design: Design, seeds: list[int], engine: str, parts: list[pa.Table
         columns[name] = (column if order is None else column.take(order)).to_pandas()
         if len(column) > 1_000_000:
             pa.default_memory_pool().release_unused()
-    table = pd.DataFrame(columns, copy=False)
-    table["engine"] = engine
+    table = pd.DataFrame(columns | {"engine": engine}, copy=False)
     table.attrs = {"runs": len(design) * len(seeds)}
     table.attrs["partial"] = len(table) < table.attrs["runs"]
     _warn_of_errors(table, inputs)

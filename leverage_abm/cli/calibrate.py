@@ -1,0 +1,81 @@
+"""`leverage-abm calibrate`"""
+
+import hashlib
+import shutil
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from leverage_abm.cli import options
+from leverage_abm.cli.studies import (
+    carry_out,
+    free_the_bounded,
+    read_keywords,
+    study_options,
+    vary_option,
+)
+from leverage_abm.errors import InputError
+from leverage_abm.parameters import BASEL, MODEL_NAMES
+
+_READING = ("column", "decimal", "day_first", "sheet")
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path), metavar="PRICES | FILE.toml")
+@click.option(
+    "--model",
+    metavar="MODEL",
+    help=f"One of {', '.join(MODEL_NAMES)}, or a scenario file. By default {BASEL}.",
+)
+@click.option("--every", metavar="STEP", help="Keep one price a day, week, month or quarter.")
+@click.option("--from", "start", metavar="DATE", help="The first date, like 1990 or 1990-06-30.")
+@click.option("--to", "end", metavar="DATE", help="The last date.")
+@vary_option
+@click.option("--statistic", multiple=True, metavar="NAME", help="One to fit. May be repeated.")
+@click.option("--simulations", metavar="N", help="How many the first round has.")
+@options.seed_option
+@options.price_file_options
+@study_options
+def calibrate(
+    file: Path,
+    model: str | None,
+    vary: tuple[str, ...],
+    statistic: tuple[str, ...],
+    out: Path | None,
+    overwrite: bool,
+    **given: Any,
+) -> None:
+    """Fit a model to a file of prices, and test whether it can make data like them.
+
+    PRICES is a CSV file or a workbook. If a fit is stopped, the same command resumes it.
+    """
+    from leverage_abm import studies
+    from leverage_abm.files.prices import read_prices
+
+    if is_study := file.suffix.lower() == ".toml":
+        if model:
+            raise InputError(f"{file} sets the model. Leave --model out.")
+    else:
+        given["prices"] = file
+    source = str(file) if is_study else model or BASEL
+    keywords = read_keywords("calibrate", source, statistics=list(statistic) or None, **given)
+    free_the_bounded(keywords, vary, given["assignments"])
+    if "prices" not in keywords:
+        raise InputError(f'{file} names no prices. Add a line like prices = "prices.csv".')
+    options.check_out(out, studies.Calibration.file_names(), overwrite)
+    reading = {name: keywords.pop(name) for name in _READING if name in keywords}
+    keywords["prices"] = read_prices(keywords["prices"], dates="if any", **reading)
+    unfinished = (out or options.RESULTS) / f"unfinished-fit-{_digest(keywords)}"
+    fit = partial(studies.calibrate, out=unfinished)
+    carry_out(fit, studies.Calibration, keywords, out, overwrite)
+    shutil.rmtree(unfinished, ignore_errors=True)
+
+
+def _digest(keywords: dict[str, Any]) -> str:
+    """Tells one fit's folder from another's. It may resume with other workers."""
+    asked = sorted((n, repr(v)) for n, v in keywords.items() if n not in ("workers", "scheduler"))
+    return hashlib.sha256(repr(asked).encode() + keywords["prices"].values.tobytes()).hexdigest()[
+        :8
+    ]

@@ -1,0 +1,38 @@
+"""A headline, notes and tables, as text for a terminal and as HTML for a notebook or a page."""
+
+import html
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+
+def _number(value: Any) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(text, 100, break_on_hyphens=False)
+
+
+def as_text(headline: str, tables: Iterable[pd.DataFrame], notes: Iterable[str]) -> str:
+    shown = (table.to_string(float_format=_number, na_rep="–", max_rows=80) for table in tables)
+    return "\n\n".join([paragraph(headline), *shown, *map(paragraph, notes)])
+
+
+def as_html(headline: str, tables: Iterable[pd.DataFrame], notes: Iterable[str]) -> str:
+    shown = (
+        table.to_html(float_format=_number, na_rep="–", max_rows=80, border=0) for table in tables
+    )
+    remarks = (f"<p>{html.escape(note)}</p>" for note in notes)
+    # The classes keep a notebook from reading a dollar sign in a name as mathematics.
+    return "".join(
+        [
+            '<div class="tex2jax_ignore mathjax_ignore">',
+            f"<p><b>{html.escape(headline)}</b></p>",
+            *shown,
+            *remarks,
+            "</div>",
+        ]
+    )

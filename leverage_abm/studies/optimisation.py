@@ -1,0 +1,260 @@
+"""`optimise`: the parameters that minimise a measure, within bounds and constraints."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import differential_evolution
+from scipy.stats import qmc
+
+from leverage_abm.base import CycleModel, pick_seed
+from leverage_abm.errors import InputError, blaming
+from leverage_abm.parameters import Parameter
+from leverage_abm.studies.bounds import Bounds, read_bounds
+from leverage_abm.studies.result import Result, VerdictWarning
+from leverage_abm.studies.trials import Trials, scenario_of
+from leverage_abm.sweeps.study import describe_set
+
+_TRIALS = Parameter(None, name="trials", kind=int, at_least=10, at_most=100_000)
+_MAX_FAILED = Parameter(0.0, name="max_failed", at_least=0, at_most=0.5)
+_FINALISTS = 24
+_RULED_OUT = 1e100  # above any value of a measure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Optimum(Result):
+    """What `optimise` returns.
+
+    Attributes:
+        parameters: the best and the fixed values, ready for `simulate`.
+        feasible: whether any setting met the constraints. If not, `parameters` come nearest.
+        confirmed: whether the best still meets them on fresh seeds, within two standard errors.
+        table: the best beside the default policy, on those fresh seeds.
+        trials: every setting of the search, on the search's seeds.
+    """
+
+    kind, printed, stored = "optimise", ("table",), ("trials",)
+
+    parameters: dict[str, Any]
+    feasible: bool
+    confirmed: bool
+    table: pd.DataFrame
+    trials: pd.DataFrame
+
+    def _draw(self) -> Any:
+        from leverage_abm.plots.searches import plot_optimum
+
+        return plot_optimum(self.trials, self.table, self.settings)
+
+    def _findings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("parameters", "feasible", "confirmed")}
+
+    def _scenario(self) -> str:
+        found_by = {"study": self.kind, "confirmed": self.confirmed}
+        return scenario_of(self.settings, self.parameters, found_by=found_by)
+
+
+@dataclass(frozen=True)
+class _Goal:
+    measure: str
+    at_least: pd.Series
+    at_most: pd.Series
+    max_failed: float
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys([self.measure, *self.at_least.index, *self.at_most.index]))
+
+    def shortfalls(self, rows: pd.DataFrame, errors: float = 0) -> pd.DataFrame:
+        """By how much each constraint is missed, relatively, beyond so many standard errors."""
+        missed = {"failed": (rows["failed"] - self.max_failed).clip(lower=0)}
+        for word, sign, limits in (("at least", 1, self.at_least), ("at most", -1, self.at_most)):
+            for name, limit in limits.items():
+                gap = sign * (limit - rows[name]) - errors * rows[f"{name}_error"].fillna(0)
+                missed[f"{name} {word} {limit:g}"] = np.tanh(gap.clip(lower=0) / (abs(limit) or 1))
+        return pd.DataFrame(missed).fillna(1)
+
+    def scores(self, rows: pd.DataFrame) -> np.ndarray:
+        """Lower is better. Any setting that meets the constraints beats all that do not."""
+        missed = self.shortfalls(rows)
+        # Failed runs weigh most, so that the nearest miss is not one of survivors either.
+        total = missed.sum(axis=1) + missed.shape[1] * (missed["failed"] > 0)
+        return np.where(total > 0, _RULED_OUT * (1 + total), rows[self.measure])
+
+
+def optimise(
+    model: str | type[CycleModel],
+    bounds: Mapping[str, tuple[float, float]],
+    measure: Any = "cv",
+    *,
+    at_least: Mapping[Any, float] | None = None,
+    at_most: Mapping[Any, float] | None = None,
+    seeds: int | Iterable[int] = 40,
+    baseline: Mapping[str, Any] | None = None,
+    max_failed: float = _MAX_FAILED.default,
+    trials: int | None = None,
+    seed: int = 0,
+    **keywords: Any,
+) -> Optimum:
+    """Minimise the mean of a measure by differential evolution, and confirm it on fresh seeds.
+
+    Args:
+        model: a model's name or class.
+        bounds: a low and a high value for each parameter to choose.
+        measure: a name, or a function of a Run. To maximise, return its negative.
+        at_least, at_most: limits on the means of other measures, like `{"mean_leverage": 2}`.
+        seeds: those on which the search judges each setting: a count, or a list.
+        baseline: values of the chosen parameters to compare with. By default the model's.
+        max_failed: the share of a setting's runs that may fail. By default none may.
+        trials: how many settings to try: 400 a parameter, or 40 on the Mesa engine.
+        seed: for the search's own random numbers.
+        **keywords: fixed parameters, and settings as for `sweep`.
+    """
+    runner, seed = Trials(model, keywords), pick_seed(seed)
+    goal = _Goal(
+        runner.add_measure(measure),
+        runner.add_levels(at_least, "at_least"),
+        runner.add_levels(at_most, "at_most"),
+        _MAX_FAILED.check(max_failed),
+    )
+    for name in (goal.at_least - goal.at_most).loc[lambda gap: gap > 0].index:
+        raise InputError(f"at_least is above at_most for {name}. Change one of them.")
+    space, study = read_bounds(bounds, runner, seeds)
+    if not isinstance(baseline, Mapping | None):
+        raise InputError("baseline must give parameters their values, like {'riskiness': 0.1}.")
+    with blaming("The baseline"):
+        usual = runner.beside(baseline or {}).check({}).first.parameters
+    usual = {name: usual[name] for name in space.ranges}
+    on_mesa = study.first.engine == "mesa"
+    budget = _TRIALS.check(trials) or (40 if on_mesa else 400) * min(len(space), 6)
+    count, finalists = len(study.seeds), _FINALISTS // (6 if on_mesa else 1)
+    # The final round and the confirmation each have seeds that nothing before them has seen.
+    unseen = [one for one in range(8 * count) if one not in set(study.seeds)]
+    second, fresh = unseen[: 2 * count], unseen[2 * count : 6 * count]
+
+    with runner.running("optimise", (budget + 2 * finalists + 8) * count):
+        tried = _search(runner, space, study.seeds, goal, budget, space.place(usual), seed)
+        tried["feasible"] = goal.scores(tried) < _RULED_OUT
+        feasible = bool(tried["feasible"].any())
+        best = _final_round(
+            runner, tried, list(space.ranges), goal, second, finalists if feasible else 1
+        )
+        rows = [
+            runner.beside(one).means(pd.DataFrame(), fresh, goal.names)
+            for one in (best, {**(baseline or {}), **usual})
+        ]
+    checked = pd.concat(rows).set_axis(["best", "default"])
+    missed = goal.shortfalls(checked, errors=2).loc["best"]
+    confirmed = feasible and not missed.any()
+    table = pd.concat([pd.DataFrame([best, usual], checked.index).astype(float), checked], axis=1).T
+    order = [*best, *(name + part for name in goal.names for part in ("", "_error")), "failed"]
+
+    shown = describe_set({name: float(f"{value:.4g}") for name, value in best.items()})
+    headline = (
+        f"The lowest {goal.measure} of {len(tried):,} settings is at {shown}. The table has means "
+        f"and their standard errors on {len(fresh):,} fresh seeds."
+    )
+    if not feasible:
+        headline = (
+            "No setting that was tried meets the constraints without failed runs. The nearest is "
+            f"{shown}. Widen the bounds, or loosen the constraints."
+        )
+    notes = _notes(goal, tried, checked, missed[missed > 0].index if feasible else [])
+    if not confirmed:
+        warnings.warn(notes[0] if feasible else headline, VerdictWarning, stacklevel=2)
+    notes += space.edge_notes(best, "A better setting may lie beyond it.")
+    settings = runner.description(study) | {
+        "bounds": space.ranges,
+        "in_logs": sorted(space.in_logs),
+    }
+    settings |= {
+        "measure": goal.measure,
+        "at_least": goal.at_least.to_dict(),
+        "at_most": goal.at_most.to_dict(),
+    }
+    settings |= {
+        "max_failed": goal.max_failed,
+        "seeds": study.seeds,
+        "fresh_seeds": fresh,
+        "seed": seed,
+    }
+    parameters, table = runner.parameters(study, best), table.loc[order].rename_axis("value")
+    return Optimum(headline, notes, settings, parameters, feasible, confirmed, table, tried)
+
+
+def _search(
+    runner: Trials,
+    space: Bounds,
+    seeds: list[int],
+    goal: _Goal,
+    budget: int,
+    usual: np.ndarray,
+    seed: int,
+) -> pd.DataFrame:
+    tried = []
+
+    def scores(places: np.ndarray) -> np.ndarray:
+        tried.append(runner.means(space.sets(places.T), seeds, goal.names))
+        return goal.scores(tried[-1])
+
+    size = max(5, round(1.3 * np.sqrt(budget)))
+    first = qmc.LatinHypercube(len(space), rng=seed).random(size)
+    first[0] = np.where(np.isnan(usual), first[0], usual.clip(0, 1))
+    with np.errstate(all="ignore"):
+        differential_evolution(
+            scores,
+            [(0, 1)] * len(space),
+            init=first,
+            maxiter=budget // size - 1,
+            tol=0,
+            rng=seed,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+        )
+    # The evolution only nears a bound, where the best setting often lies.
+    table = pd.concat(tried, ignore_index=True)
+    place = space.place(table.iloc[goal.scores(table).argmin()].to_dict())
+    scores(np.where(np.abs(place - 0.5) > 0.45, place.round(), place)[:, None])
+    return pd.concat(tried).drop_duplicates(list(space.ranges), ignore_index=True)
+
+
+def _final_round(
+    runner: Trials, tried: pd.DataFrame, names: list[str], goal: _Goal, seeds: list[int], count: int
+) -> dict[str, Any]:
+    """The search's winner is partly lucky, so the leaders run again on other seeds.
+
+    They are spread down the ranking, since those at the very top may all be lucky alike.
+    """
+    ranked = tried.iloc[np.argsort(goal.scores(tried), kind="stable")]
+    last = max(count, ranked["feasible"].sum() // 2)
+    places = np.unique(np.geomspace(1, min(last, len(ranked)), count).round().astype(int)) - 1
+    leaders = ranked.iloc[places[places < max(ranked["feasible"].sum(), 1)]][names]
+    winner = goal.scores(runner.means(leaders, seeds, goal.names)).argmin()
+    return {name: leaders[name].iloc[winner].item() for name in names}
+
+
+def _notes(
+    goal: _Goal, tried: pd.DataFrame, checked: pd.DataFrame, missed: Iterable[str]
+) -> list[str]:
+    best, default = checked.loc["best"], checked.loc["default"]
+    notes = [
+        f"On fresh seeds, {best['failed']:.1%} of the best setting's runs fail, so it is not "
+        "confirmed. Search again with more seeds."
+        if constraint == "failed"
+        else f"On fresh seeds the best setting misses {constraint}. Search again with more seeds."
+        for constraint in missed
+    ]
+    error = np.hypot(*checked[f"{goal.measure}_error"].fillna(0))
+    if goal.shortfalls(checked, errors=2).loc["default"].any():
+        notes.append("The default policy misses the constraints, or has runs that fail.")
+    elif not default[goal.measure] - best[goal.measure] > 2 * error:
+        notes.append("It is no better than the default policy, within two standard errors.")
+    if ruled_out := (tried["failed"] > goal.max_failed).sum():
+        notes.append(f"{ruled_out:,} settings were ruled out because runs failed or had no value.")
+    if checked["failed"].any():
+        notes.append("A mean in the table leaves out the runs that fail.")
+    return notes

@@ -1,0 +1,119 @@
+"""The prices that a model is fitted to: their period, their spacing, and what one step is."""
+
+import os
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from leverage_abm.errors import InputError
+from leverage_abm.files.prices import read_prices
+from leverage_abm.measures.cycles import checked_prices
+from leverage_abm.parameters import choose
+
+FEWEST_ROWS, MOST_ROWS = 100, 200_000
+_PERIODS = {"day": ("D", 1), "week": ("W", 7), "month": ("M", 30.4), "quarter": ("Q", 91.3)}
+
+
+class PriceData(NamedTuple):
+    prices: pd.Series
+    step: str
+    notes: list[str]
+
+    def __str__(self) -> str:
+        index, name = self.prices.index, self.prices.name
+        column = "" if name is None else f" of the column {str(name)!r}"
+        dated = isinstance(index, pd.DatetimeIndex)
+        period = f" from {index[0]:%Y-%m-%d} to {index[-1]:%Y-%m-%d}" if dated else ""
+        return f"{len(index):,} prices{column}{period}. One step is {self.step}."
+
+
+def prepare(prices: Any, every: str | None = None, start: Any = None, end: Any = None) -> PriceData:
+    if isinstance(prices, str | os.PathLike):
+        prices = read_prices(os.fspath(prices), dates="if any")
+    if isinstance(prices, pd.DataFrame) and prices.shape[1] == 1:
+        prices = prices.iloc[:, 0]
+    values = checked_prices(prices)
+    index = prices.index if isinstance(prices, pd.Series) else None
+    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    series = pd.Series(values, index, float, getattr(prices, "name", None))
+    if isinstance(index, pd.DatetimeIndex):
+        series = _resampled(_within(series.tz_localize(None), start, end), every)
+    elif (every, start, end) != (None, None, None):
+        raise InputError(
+            "These prices have no dates, so they cannot be resampled or cut to a period. Use "
+            "a file with a column of dates, or read_prices(..., dates=True)."
+        )
+    if len(series) < FEWEST_ROWS:
+        raise InputError(
+            f"Too few rows: there are {len(series)} prices, and a fit needs at least "
+            f"{FEWEST_ROWS}. Use a longer period, or a shorter step."
+        )
+    if len(series) > MOST_ROWS:
+        raise InputError(
+            f"There are {len(series):,} prices, and the limit is {MOST_ROWS:,}. Use a longer step "
+            "(every), or a shorter period."
+        )
+    returns = np.diff(np.log(series.to_numpy()))
+    if returns.std() < 1e-12:
+        raise InputError(
+            "The price is constant, or grows at a constant rate, so there is nothing to fit. "
+            "Choose another column."
+        )
+    notes = []
+    if (unchanged := np.mean(returns == 0)) > 0.2:
+        notes.append(
+            f"The price is unchanged in {unchanged:.0%} of the steps. A longer step may suit it."
+        )
+    if not isinstance(series.index, pd.DatetimeIndex):
+        return PriceData(series, "one row", notes)
+    days = _days_between(series)
+    usual = np.median(days)
+    if long := np.count_nonzero(days > max(3.5 * usual, 14 * (usual >= 1))):
+        notes.append(
+            f"{long:,} steps span a gap, of up to {days.max():,.0f} days. Each counts as one step."
+        )
+    names = [name for name, (_, length) in _PERIODS.items() if 0.9 < usual / length < 1.1]
+    return PriceData(series, f"one {names[0]}" if names else f"{usual:.3g} days", notes)
+
+
+def _days_between(series: pd.Series) -> np.ndarray:
+    return np.diff(series.index.to_numpy()) / np.timedelta64(1, "D")
+
+
+def _within(series: pd.Series, start: Any, end: Any) -> pd.Series:
+    """A year or a month counts whole, at either end."""
+    first = series.index.min() if start is None else _period(start).start_time
+    last = series.index.max() if end is None else _period(end).end_time
+    chosen = series[(series.index >= first) & (series.index <= last)]
+    if len(series) and not len(chosen):
+        raise InputError(
+            f"No price lies in that period. They run from {series.index[0]:%Y-%m-%d} to "
+            f"{series.index[-1]:%Y-%m-%d}."
+        )
+    return chosen
+
+
+def _period(when: Any) -> pd.Period:
+    text = when.strftime("%Y-%m-%d") if hasattr(when, "strftime") else str(when).strip()
+    try:
+        if re.fullmatch(r"\d{4}(-\d\d?){0,2}", text) and 1678 <= int(text[:4]) <= 2261:
+            return pd.Period(text)
+    except ValueError:
+        pass
+    raise InputError(f"Write a date as 1990, 1990-06 or 1990-06-30, not {text[:40]!r}.")
+
+
+def _resampled(series: pd.Series, every: str | None) -> pd.Series:
+    """The last price of each period, under its own date."""
+    if every is None or len(series) < 2:
+        return series
+    every = choose(every, _PERIODS, "value of every")
+    code, length = _PERIODS[every]
+    if (spacing := np.median(_days_between(series))) > 1.2 * length:
+        raise InputError(
+            f"The prices are {spacing:.0f} days apart, so there is not one for every {every}. "
+            "Choose a longer step."
+        )
+    return series[~series.index.to_period(code).duplicated(keep="last")]

@@ -1,0 +1,128 @@
+"""What every study's result does: print, display, plot and save."""
+
+import base64
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from leverage_abm.display import as_html, as_text
+from leverage_abm.files.output import check_unused, csv_bytes, plain, write_atomically
+from leverage_abm.version import package_versions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+_PAGE = """<!doctype html>
+<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<title>leverage-abm {kind}</title>
+<style>
+body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }}
+table {{ border-collapse: collapse; margin: 1em 0; display: block; overflow-x: auto }}
+td, th {{ padding: .15em .7em; text-align: right; border-bottom: 1px solid #ddd }}
+tbody th {{ text-align: left; font-weight: normal }} img {{ width: 100% }}
+</style>
+{text}<img alt="The study's picture" src="data:image/png;base64,{picture}">
+</html>
+"""
+
+
+class VerdictWarning(UserWarning):
+    """A study did not find what was asked for. Its result says so too."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """A study's answer.
+
+    Attributes:
+        headline: the answer in a sentence or two.
+        notes: what to know before trusting it.
+        settings: what was asked.
+    """
+
+    kind: ClassVar[str]
+    printed: ClassVar[tuple[str, ...]]  # the attributes that are short tables
+    stored: ClassVar[tuple[str, ...]] = ()  # and long ones, which only `save` writes
+
+    headline: str
+    notes: list[str]
+    settings: dict[str, Any]
+
+    def _draw(self) -> "Figure":
+        raise NotImplementedError
+
+    def _findings(self) -> dict[str, Any]:
+        """For study.json."""
+        return {}
+
+    def _scenario(self) -> str | None:
+        """The text of scenario.toml, where the answer is a set of parameters."""
+        return None
+
+    def _tables(self) -> list[pd.DataFrame]:
+        return [getattr(self, name) for name in self.printed]
+
+    def __repr__(self) -> str:
+        return as_text(self.headline, self._tables(), self.notes)
+
+    def _repr_html_(self) -> str:
+        return as_html(self.headline, self._tables(), self.notes)
+
+    def plot(self) -> "Figure":
+        """The study's picture, as a matplotlib figure."""
+        from leverage_abm.plots.style import shown
+
+        return shown(self._draw())
+
+    @classmethod
+    def file_names(cls) -> list[str]:
+        tables = [f"{name}.csv" for name in (*cls.printed, *cls.stored)]
+        return [*tables, f"{cls.kind}.png", "report.html", "scenario.toml", "study.json"]
+
+    def save(self, folder: str | Path, overwrite: bool = False) -> list[Path]:
+        """Write the tables as CSV, the picture, report.html and study.json."""
+        from leverage_abm.plots.style import render
+
+        folder = Path(folder)
+        if not overwrite:
+            check_unused(folder, self.file_names(), "overwrite=True")
+        contents = {
+            f"{name}.csv": csv_bytes(_flat(getattr(self, name)))
+            for name in (*self.printed, *self.stored)
+        }
+        contents[f"{self.kind}.png"] = picture = render(self._draw(), "png")
+        page = {"text": self._repr_html_(), "picture": base64.b64encode(picture).decode()}
+        contents["report.html"] = _PAGE.format(kind=self.kind, **page).encode()
+        if scenario := self._scenario():
+            contents["scenario.toml"] = scenario.encode()
+        document = {"format_version": FORMAT_VERSION, "study": self.kind, "headline": self.headline}
+        document |= {**self._findings(), "notes": self.notes, "settings": self.settings}
+        document["versions"] = package_versions()
+        contents["study.json"] = (json.dumps(_for_json(document), indent=2) + "\n").encode()
+        for name, content in contents.items():
+            write_atomically(folder / name, content)
+        return [folder / name for name in contents]
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    if isinstance(table.columns, pd.MultiIndex):
+        table = table.set_axis([" ".join(map(str, parts)) for parts in table.columns], axis=1)
+    return table.reset_index(drop=not any(table.index.names))
+
+
+def _for_json(value: Any) -> Any:
+    value = plain(value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
+    if isinstance(value, Mapping):
+        return {key: _for_json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_for_json(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if isinstance(value, str | int | float | None) else str(value)

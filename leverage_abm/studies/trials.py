@@ -1,0 +1,172 @@
+"""The sweeps of one study: one model and its fixed values, one progress bar, one cluster."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leverage_abm.base import COMPLETED, CycleModel
+from leverage_abm.errors import InputError
+from leverage_abm.measures.choice import name_of, read_measure, read_measures
+from leverage_abm.measures.paths import Measure
+from leverage_abm.parameters import SETTINGS, Parameter, normalise
+from leverage_abm.progress import progress_bar
+from leverage_abm.registry import model_class
+from leverage_abm.runs.scenario_files import short_scenario_toml
+from leverage_abm.sweeps import cluster, sweep
+from leverage_abm.sweeps.study import Study
+
+_SETTINGS = ("steps", "burn_in", "engine", "changes", "shocks")
+
+
+class Trials:
+    """`keywords` are those of `sweep`. Of them, `given` keeps the fixed parameters."""
+
+    def __init__(self, model: str | type[CycleModel], keywords: Mapping[str, Any]) -> None:
+        self.model, self.given = model_class(model), dict(keywords)
+        for name in {"out", "grid", "measures"} & set(map(normalise, keywords)):
+            raise InputError(f"This study takes no {name}. Leave it out.")
+        self._workers = SETTINGS["workers"].check(self.given.pop("workers", None))
+        self._scheduler = self.given.pop("scheduler", None)
+        self._progress = self.given.pop("progress", True)
+        self._preset = self.given.pop("preset", None)
+        self.settings: dict[str, Any] = {"engine": "auto"} | {
+            name: value for name in _SETTINGS if (value := self.given.pop(name, None)) is not None
+        }
+        self.measures: list[Measure] = []
+        self._bar: Any = False
+        self._errors: list[str] = []
+        self._has_run = False
+
+    def check(self, design: Any, seeds: Any = 1) -> Study:
+        """Refuse what `run` would, without any work."""
+        return Study.checked(
+            self.model,
+            design,
+            seeds,
+            self._preset,
+            self.given,
+            measures=self.measures,
+            **self.settings,
+        )
+
+    def add_measure(self, given: Any) -> str:
+        """Its column in the tables of `run`."""
+        measure = read_measure(given, self.model)
+        if isinstance(measure, Measure):
+            for known in self.measures:
+                if known.function is measure.function or (
+                    known.name == measure.name and known.needs
+                ):
+                    return known.name
+            taken = {known.name for known in self.measures}
+            name = measure.name.strip("<>").replace("lambda", "measure")
+            name += f"_{len(taken) + 1}" * (name in taken)
+            self.measures += read_measures({name: measure}, self.model)
+            return name
+        return name_of(measure)
+
+    def add_levels(self, given: Any, what: str) -> pd.Series:
+        """A number for each of some measures, under their columns' names."""
+        if not isinstance(given, Mapping | None):
+            raise InputError(
+                f"{what} must give each measure a number, like {{'mean_leverage': 2}}."
+            )
+        levels = {}
+        for measure, level in (given or {}).items():
+            if (name := self.add_measure(measure)) in levels:
+                raise InputError(f"{what} gives {name} twice. Keep one.")
+            levels[name] = Parameter(0.0, name=f"In {what}, {name}").check(level)
+        return pd.Series(levels, dtype=float)
+
+    @contextmanager
+    def running(self, kind: str, runs: int | None) -> Iterator[None]:
+        """`runs` is how many there will be at most, if that is known."""
+        with ExitStack() as stack:
+            if self._scheduler is not None:
+                self._scheduler = stack.enter_context(cluster.connect(self._scheduler))
+            bar = progress_bar(
+                desc=kind, total=runs, unit=" runs", delay=1, leave=False, show=self._progress
+            )
+            self._bar = stack.enter_context(bar)
+            yield
+        for message in self._errors[:1]:
+            warnings.warn(f"Some runs raised an exception. The first: {message}", stacklevel=4)
+
+    def beside(self, changes: Mapping[str, Any]) -> "Trials":
+        """The same study with other values, or other settings such as `changes`."""
+        other = Trials(
+            self.model, {"preset": self._preset, **self.settings, **self.given, **changes}
+        )
+        other.measures, other._errors, other._has_run = self.measures, self._errors, self._has_run
+        other._workers, other._scheduler, other._bar = self._workers, self._scheduler, self._bar
+        return other
+
+    def run(self, design: Any, seeds: Any = 1, out: Any = None) -> pd.DataFrame:
+        with warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", r".* runs raised an exception|.* is None in some rows"
+            )
+            table = sweep(
+                self.model,
+                design,
+                seeds,
+                out=out,
+                preset=self._preset,
+                measures=self.measures,
+                workers=self._workers,
+                scheduler=self._scheduler,
+                progress=self._bar,
+                **self.settings,
+                **self.given,
+            )
+        errors = table["error"].dropna()
+        if len(errors) == len(table) and not self._has_run:
+            raise InputError(f"Every run raised an exception. The first: {errors.iloc[0]}")
+        self._has_run = True
+        self._errors += errors.iloc[:1].tolist()
+        return table
+
+    def means(self, sets: pd.DataFrame, seeds: Sequence[int], names: Sequence[str]) -> pd.DataFrame:
+        """For each set: each measure's mean and standard error, and the share of runs `failed`.
+
+        A run has failed if it did not complete, or lacks a finite value. The means leave it out.
+        """
+        table = self.run(sets if len(sets.columns) else {}, seeds)
+        values = table[list(names)].astype(float)
+        failed = (table["outcome"] != COMPLETED) | ~np.isfinite(values).all(axis=1)
+        which = np.arange(len(table)) // len(seeds)
+        by_set = values.mask(failed, axis=0).groupby(which)
+        parts = [
+            by_set.mean(),
+            by_set.sem().add_suffix("_error"),
+            failed.groupby(which).mean().rename("failed"),
+        ]
+        return pd.concat([sets.reset_index(drop=True), *parts], axis=1)
+
+    def parameters(self, study: Study, found: Mapping[str, Any]) -> dict[str, Any]:
+        """The fixed values that were given, with those that a study found: ready for `simulate`."""
+        return {name: study.first.parameters[name] for name in study.fixed} | dict(found)
+
+    def description(self, study: Study) -> dict[str, Any]:
+        first = study.first
+        return {
+            "model": first.model.name,
+            **({"model_class": first.model} if first.model in study.classes else {}),
+            "steps": first.steps,
+            "burn_in": first.burn_in,
+            "engine": first.engine,
+            "parameters": self.parameters(study, {}),
+            "changes": [{"step": step, **change} for step, change in first.changes.items()],
+            "shocks": first.shocks,
+        }
+
+
+def scenario_of(settings: Mapping[str, Any], parameters: Mapping[str, Any], **more: Any) -> str:
+    """A scenario file from a study's `description`. It has no seed, and suits any command."""
+    kept = ("model", "model_class", "steps", "burn_in", "changes", "shocks")
+    document = {name: settings[name] for name in kept if settings.get(name, []) != []}
+    return short_scenario_toml(document | {"parameters": parameters} | more)

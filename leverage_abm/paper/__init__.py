@@ -1,4 +1,4 @@
-"""The paper's twelve figures and a thirteenth, with a computed verdict on each claim."""
+"""The paper's twelve figures and three of ours, with a computed verdict on each claim."""
 
 from leverage_abm.paper.catalogue import FIGURES, make_figures
 from leverage_abm.paper.lab import FULL, QUICK, Lab

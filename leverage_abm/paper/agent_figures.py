@@ -39,6 +39,19 @@ def _mean_correlation(columns: pd.DataFrame) -> float:
     return columns.corr().to_numpy()[np.triu_indices(columns.shape[1], 1)].mean()
 
 
+def _sawtooth_checks(lab: Lab, passive: Run) -> list[Check]:
+    """A sawtooth has many small rises and few large falls, and so a negative skew."""
+    indifferent = lab.run(AGENTS, manage_leverage=False, choice_intensity=0)
+    late, without = (run.series.loc[1000:] for run in (passive, indifferent))
+    held = passive.parameters["stock_weight"] * late["assets"] * late["weight_0"] / late["price_0"]
+    where = "passive bank, seed 0, after step 1,000"
+    return [
+        check(f"{where}: its share of stock 0", held.mean()),
+        check(f"{where}: skew of stock 0's returns", log_returns(late["price_0"]).skew()),
+        check(f"{where}: skew with choice_intensity 0", log_returns(without["price_0"]).skew()),
+    ]
+
+
 def figure_2(lab: Lab) -> Exhibit:
     passive, active = lab.ensemble(AGENTS, manage_leverage=False), lab.ensemble(AGENTS)
     shown = {"passive": passive[0].series, "active": active[0].series}
@@ -55,7 +68,12 @@ def figure_2(lab: Lab) -> Exhibit:
         [
             *_cycle_checks(active, passive),
             check("CV of one stock, passive bank", by_seed(passive, _stock_cv)),
+            *_sawtooth_checks(lab, passive[0]),
         ],
+        "The passive bank's late sawtooth is no leverage cycle: its index never moves. This bank "
+        "slowly takes the trader's wealth, and comes to hold nearly all of one stock. That stock "
+        "then looks calm, so the portfolio rule buys more of it, until the buying itself raises "
+        "its risk. With a choice_intensity of 0 the rule ignores risk, and the sawtooth is gone.",
     )
     data = stack("bank", {kind: rows[["price_0"]].reset_index() for kind, rows in shown.items()})
     caption = "The agent model at its defaults, twice with seed 0."
@@ -90,7 +108,13 @@ def figure_3(lab: Lab) -> Exhibit:
         Claim(
             "leverage-falls-with-risk",
             "Leverage falls as perceived risk rises.",
-            [check("rank correlation of the two", with_risk, below=-STRONG_CORRELATION)],
+            [
+                check(
+                    "rank correlation of leverage and perceived risk",
+                    with_risk,
+                    below=-STRONG_CORRELATION,
+                )
+            ],
         ),
         Claim(
             "stocks-move-together",
@@ -119,7 +143,7 @@ def figure_3(lab: Lab) -> Exhibit:
 def figure_11(lab: Lab) -> Exhibit:
     def seconds(rule: str) -> float:
         began = time.process_time()
-        lab.run(AGENTS, steps=300, portfolio_rule=rule)
+        lab.run(AGENTS, steps=300, portfolio_rule=rule, engine="mesa")
         return time.process_time() - began
 
     runs = lab.ensemble(AGENTS, portfolio_rule="optimal")

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 HOLDS, PARTLY, FAILS = "holds", "partly holds", "does not hold"
+PAPER, BASEL_ABSTRACT, OURS = "paper", "Basel abstract", "ours"
 
 # Words that several claims use, as numbers.
 STRONG_CORRELATION = 0.5
@@ -39,7 +40,7 @@ class Check:
         if self.rule is None:
             return None
         high_enough = self.above is None or self.value > self.above
-        return high_enough and (self.below is None or self.value < self.below)
+        return bool(high_enough and (self.below is None or self.value < self.below))
 
     @property
     def measured(self) -> str:
@@ -101,13 +102,15 @@ class Claim:
 
 @dataclass(frozen=True)
 class Exhibit:
-    """One figure, with its data and its claims."""
+    """One figure, with its data and its claims. Those of each `source` are counted apart."""
 
     title: str
     caption: str
     figure: Figure
     data: pd.DataFrame
     claims: list[Claim]
+    source: str = PAPER
+    table: pd.DataFrame | None = None  # of text, to show below the figure
 
 
 def stack(label: str, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:

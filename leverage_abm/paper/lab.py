@@ -1,5 +1,6 @@
 """How much work a reproduction does, and the runs that several figures share."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,8 @@ import pandas as pd
 from leverage_abm.analysis import leverage_ceiling, lyapunov
 from leverage_abm.parameters import VARIABLE, parameters_of
 from leverage_abm.runs import Run, simulate
+from leverage_abm.studies import Tuning, tune
+from leverage_abm.studies.result import VerdictWarning
 from leverage_abm.sweeps import sweep
 
 
@@ -20,13 +23,13 @@ class Effort:
     seeds: int
     agent_seeds: int
     orbit_steps: int
-    population_seeds: int  # figure 13
+    population_seeds: int  # figures 13 and 15
     population_steps: int
-    matching_rounds: int
+    matching_rounds: int = 0  # unused, but programs may give it
 
 
-FULL = Effort("full", 100, 40, 40, 20_000, 20, 1000, 4)
-QUICK = Effort("quick", 30, 8, 2, 8_000, 2, 200, 2)
+FULL = Effort("full", 100, 40, 40, 20_000, 200, 1000)
+QUICK = Effort("quick", 30, 8, 8, 8_000, 8, 300)
 
 
 class Lab:
@@ -46,10 +49,8 @@ class Lab:
         return {**keywords, **{n: value for n, value in self._overrides.items() if n in known}}
 
     def run(self, model: str, seed: int = 0, **keywords: Any) -> Run:
-        keywords = self._forced(model, keywords)
-        return simulate(
-            model, seed=seed, engine="auto", record_banks=False, progress=False, **keywords
-        )
+        keywords = {"engine": "auto"} | self._forced(model, keywords)
+        return simulate(model, seed=seed, record_banks=False, progress=False, **keywords)
 
     def ensemble(self, model: str, **keywords: Any) -> list[Run]:
         """A run for each seed, with its series."""
@@ -62,6 +63,13 @@ class Lab:
     def sweep(self, model: str, grid: Any, **keywords: Any) -> pd.DataFrame:
         fixed = {n: v for n, v in self._forced(model, keywords).items() if n not in grid}
         return sweep(model, grid, progress=False, **fixed)
+
+    def tune(self, model: str, bounds: Any, targets: Any, **keywords: Any) -> Tuning:
+        """A figure shows the leverage that each case has, so a target that is missed shows too."""
+        fixed = {n: v for n, v in self._forced(model, keywords).items() if n not in bounds}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", VerdictWarning)
+            return tune(model, bounds, targets, progress=False, **fixed)
 
     def ceiling(self, cyclicality: np.ndarray, **keywords: Any) -> pd.DataFrame:
         points = 5 * self.effort.grid

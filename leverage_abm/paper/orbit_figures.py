@@ -88,6 +88,8 @@ def figure_5(lab: Lab) -> Exhibit:
         phase.set(xlabel="leverage", ylabel="price")
         plot_phase(changes, log_returns(rows["leverage"]), log_returns(rows["assets"]))
         changes.set(xlabel="Δ log leverage", ylabel="Δ log assets")
+        for axes in (phase, changes):
+            axes.locator_params(axis="x", nbins=4)
 
     def together(rows: pd.DataFrame) -> float:
         return log_returns(rows["assets"]).corr(log_returns(rows["leverage"]))
@@ -102,7 +104,7 @@ def figure_5(lab: Lab) -> Exhibit:
             "Without noise the 5D map is on a strange attractor.",
             [
                 check("largest Lyapunov exponent", exponent, above=CHAOS),
-                check("the same at α = 0.3", at_higher_riskiness),
+                check("largest Lyapunov exponent at α = 0.3", at_higher_riskiness),
             ],
             "An exponent of 0 is a regular cycle. The second row tests how general the chaos is.",
         ),
@@ -153,8 +155,12 @@ def figure_12(lab: Lab) -> Exhibit:
                 change(drained, "equity", "mean"),
                 below=0.9,
             ),
-            check("peak leverage, likewise", change(drained, "leverage", "max"), above=1.1),
-            check("mean equity, likewise, with noise", noisy),
+            check(
+                "peak leverage, last 500 steps over first",
+                change(drained, "leverage", "max"),
+                above=1.1,
+            ),
+            check("with noise, mean equity, last 500 steps over first", noisy),
         ],
     )
     tables = {label: run.series.reset_index() for label, run in shown.items()}

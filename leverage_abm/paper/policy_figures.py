@@ -41,7 +41,7 @@ def figure_8(lab: Lab) -> Exhibit:
                     strong["cv"].median() / no_policy,
                     above=0.5,
                 ),
-                check("share of that quarter that fails", strong["cv"].isna().mean()),
+                check("share of the upper right quarter that fails", strong["cv"].isna().mean()),
             ],
         ),
     ]
@@ -80,7 +80,7 @@ def figure_9(lab: Lab) -> Exhibit:
             "The rule makes the cycles smaller, at the cost of more fast noise.",
             [
                 check("CV, with the rule over without", ratio("cv"), below=0.95),
-                check("volatility of returns, likewise", volatility, above=1.05),
+                check("volatility of returns, with the rule over without", volatility, above=1.05),
             ],
         ),
         Claim(
@@ -88,14 +88,20 @@ def figure_9(lab: Lab) -> Exhibit:
             "The rule leaves the mean price and mean leverage as they were.",
             [
                 near("mean price, with the rule over without", ratio("mean_price"), 1),
-                near("mean leverage, likewise", ratio("mean_leverage"), 1),
-                check("median perceived risk, likewise", ratio(lambda rows: rows["risk"].median())),
+                near("mean leverage, with the rule over without", ratio("mean_leverage"), 1),
                 check(
-                    "mean riskiness in force, likewise",
+                    "median perceived risk, with the rule over without",
+                    ratio(lambda rows: rows["risk"].median()),
+                ),
+                check(
+                    "mean riskiness in force, with the rule over without",
                     ratio(lambda rows: rows["effective_riskiness"].mean()),
                 ),
                 *(
-                    check(f"mean leverage, likewise, with {label}", ratio("mean_leverage", **probe))
+                    check(
+                        f"mean leverage, with the rule over without, given {label}",
+                        ratio("mean_leverage", **probe),
+                    )
                     for label, probe in probes.items()
                 ),
             ],

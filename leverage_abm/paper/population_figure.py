@@ -4,13 +4,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
+from leverage_abm.measures.regimes import over_seeds
 from leverage_abm.paper.claims import Claim, Exhibit, check, stack
 from leverage_abm.paper.lab import Lab
 from leverage_abm.parameters import AGENTS, parameters_of
 from leverage_abm.plots.style import new_figure
+from leverage_abm.plots.sweeps import draw_heat_map
 
-_BANKS, _RING = 10, 6
+_BANKS, _RING, _MAP_RING = 10, 6, 10
+_AS_ONE = 0.5  # below this synchrony, banks no longer move as one
+_MATCHING = {"riskiness": (0.01, 0.2)}
+_KEPT = ["riskiness", "seed", "outcome", "cv", "synchrony", "mean_leverage", "defaults"]
 _AS_SET, _MATCHED = "same riskiness", "same mean leverage"
 
 
@@ -24,69 +30,99 @@ class Dimension(NamedTuple):
 _DIMENSIONS = (
     Dimension("riskiness", "spread of riskiness", (0, 0.3, 0.6, 0.9), "in riskiness"),
     Dimension("memory", "spread of memory", (0, 0.5, 1.0, 1.5), "in memory"),
-    Dimension("portfolio", f"stocks a bank holds, of {_RING}", (6, 3, 2, 1), "in their stocks"),
+    Dimension("portfolio", "number of stocks a bank holds", (6, 3, 2, 1), "in their stocks"),
 )
 
 
+def _ring(banks: int, held: int) -> dict[str, Any]:
+    """As many stocks as banks, and each bank holds the next few from its own place."""
+    ring = [[(bank + k) % banks for k in range(held)] for bank in range(banks)]
+    return {"banks": [{"stocks": stocks} for stocks in ring], "n_stocks": banks}
+
+
 def _population(dimension: str, level: float) -> dict[str, Any]:
-    values: dict[str, Any] = {
-        "banks": [{}] * _BANKS,
-        "n_stocks": 3,
-        "riskiness_spread": level if dimension == "riskiness" else 0,
-        "risk_decay_spread": level if dimension == "memory" else 0,
-    }
     if dimension == "portfolio":
-        ring = [[(bank + k) % _RING for k in range(int(level))] for bank in range(_RING)]
-        values |= {"banks": [{"stocks": stocks} for stocks in ring], "n_stocks": _RING}
-    return values
+        return _ring(_RING, int(level))
+    spread = "riskiness_spread" if dimension == "riskiness" else "risk_decay_spread"
+    return {"n_banks": _BANKS, spread: level}
 
 
-def _run(lab: Lab, cases: pd.DataFrame, seeds: int) -> pd.DataFrame:
-    """The runs of each case: a dimension, a level and a riskiness."""
-    sets = pd.DataFrame(map(_population, cases["dimension"], cases["level"]))
-    sets["riskiness"] = cases["riskiness"].to_numpy()
-    table = lab.sweep(
-        AGENTS, sets, seeds=seeds, steps=lab.effort.population_steps, on_default="liquidate"
+def _compare(lab: Lab, dimension: Dimension) -> pd.DataFrame:
+    """The runs at each level: with the usual riskiness, and with identical banks' leverage."""
+    seeds, usual = lab.effort.population_seeds, parameters_of(AGENTS)["riskiness"].default
+    tables: list[pd.DataFrame] = []
+    for level in dimension.levels:
+        values = _population(dimension.id, level) | _settings(lab)
+        as_set = matched = lab.sweep(AGENTS, {"riskiness": [usual]}, seeds=seeds, **values)
+        if tables:
+            target = {"mean_leverage": tables[0]["mean_leverage"].mean()}
+            found = lab.tune(AGENTS, _MATCHING, target, seeds=max(seeds // 5, 4), **values)
+            grid = {"riskiness": [found.parameters["riskiness"]]}
+            matched = lab.sweep(AGENTS, grid, seeds=seeds, **values)
+        both = stack("comparison", {_AS_SET: as_set[_KEPT], _MATCHED: matched[_KEPT]})
+        tables.append(both.assign(dimension=dimension.id, level=level))
+    return pd.concat(tables).assign(failed=lambda rows: rows["outcome"] != "completed")
+
+
+def _settings(lab: Lab) -> dict[str, Any]:
+    return {"steps": lab.effort.population_steps, "on_default": "liquidate"}
+
+
+def _synchrony_map(lab: Lab) -> pd.DataFrame:
+    """`overlap` is the part of a bank's stocks that another bank holds too, on average."""
+    spreads = np.linspace(0, 2, 1 + lab.effort.grid // 10).round(12)
+    seeds, tables = max(lab.effort.population_seeds // 5, 4), []
+    for held in range(1, _MAP_RING + 1):
+        values = _ring(_MAP_RING, held) | _settings(lab)
+        table = lab.sweep(AGENTS, {"risk_decay_spread": spreads}, seeds=seeds, **values)
+        tables.append(table.assign(overlap=(held - 1) / (_MAP_RING - 1)))
+    return over_seeds(pd.concat(tables), ["overlap", "risk_decay_spread"], "synchrony")
+
+
+def _draw_map(axes: Axes, cells: pd.DataFrame) -> None:
+    draw_heat_map(axes, cells, limits=(0, 1))
+    surface = cells.pivot(index="risk_decay_spread", columns="overlap", values="synchrony")
+    axes.contour(surface.columns, surface.index, surface, [_AS_ONE], colors="white")
+    axes.set(xlabel="overlap of portfolios", ylabel="spread of memory")
+    axes.set_title(f"Synchrony; white line at {_AS_ONE}")
+
+
+def _map_claim(cells: pd.DataFrame) -> Claim:
+    surface = cells.pivot(index="risk_decay_spread", columns="overlap", values="synchrony")
+    same_memory, same_stocks = surface.iloc[0], surface.iloc[:, -1]
+    apart = surface < _AS_ONE
+    return Claim(
+        "synchrony-map",
+        "Banks that differ enough in memory or in stocks stop moving as one (the paper's guess).",
+        [
+            check("lowest synchrony with the same stocks", same_stocks.min(), below=_AS_ONE),
+            check("lowest synchrony with the same memory", same_memory.min(), below=_AS_ONE),
+            check(
+                f"with the same stocks, least spread of memory for synchrony below {_AS_ONE}",
+                same_stocks.index[apart.iloc[:, -1]].min(),
+            ),
+            check(
+                f"with the same memory, greatest overlap for synchrony below {_AS_ONE}",
+                same_memory.index[apart.iloc[0]].max(),
+            ),
+            check(
+                f"at a spread of memory of 2, greatest overlap for synchrony below {_AS_ONE}",
+                surface.columns[apart.iloc[-1]].max(),
+            ),
+            check("share of the map's runs that fail", cells["failed"].mean()),
+        ],
+        "A threshold is undefined where the map never gets that low.",
     )
-    labels = cases.loc[cases.index.repeat(seeds)].reset_index(names="case")
-    return labels.join(table[["seed", "outcome", "cv", "synchrony", "mean_leverage", "defaults"]])
-
-
-def _match_leverage(lab: Lab, cases: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
-    """`cases` with the riskiness that gives each the mean leverage of its identical banks.
-
-    A secant method on the logarithms, with a few seeds.
-    """
-    leverage = runs.groupby("case")["mean_leverage"].mean()
-    wanted = leverage.groupby(cases["dimension"]).transform("first")
-    cases = cases[cases["dimension"].duplicated()].copy()
-    gap = np.log(wanted / leverage)[cases.index]
-    move = gap.fillna(0)
-    for _ in range(lab.effort.matching_rounds - 1):
-        cases["riskiness"] *= np.exp(move)
-        trial = _run(lab, cases, max(2, lab.effort.population_seeds // 5))
-        new_gap = np.log(wanted / trial.groupby("case")["mean_leverage"].mean())[cases.index]
-        elasticity = ((gap - new_gap) / move).clip(0.3, 1.5).fillna(1)
-        # Where every trial failed, go half the way back.
-        gap, move = new_gap, (new_gap / elasticity).fillna(-move.abs() / 2)
-    cases["riskiness"] *= np.exp(move)
-    return cases
 
 
 def figure_13(lab: Lab) -> Exhibit:
-    seeds = lab.effort.population_seeds
-    cases = pd.DataFrame(
-        [(one.id, level) for one in _DIMENSIONS for level in one.levels],
-        columns=["dimension", "level"],
-    ).assign(riskiness=parameters_of(AGENTS)["riskiness"].default)
-    as_set = _run(lab, cases, seeds)
-    matched = _run(lab, _match_leverage(lab, cases, as_set), seeds)
-    identical = as_set[~as_set["case"].isin(matched["case"])]
-    data = stack("comparison", {_AS_SET: as_set, _MATCHED: pd.concat([identical, matched])})
-    data = data.drop(columns="case").assign(failed=data["outcome"] != "completed")
+    seeds, cells = lab.effort.population_seeds, _synchrony_map(lab)
+    data = pd.concat([_compare(lab, one) for one in _DIMENSIONS], ignore_index=True)
 
-    figure = new_figure(13, 9.5)
-    grid = figure.subplots(4, 3, sharex="col", sharey="row", height_ratios=[3, 3, 2, 2])
+    figure = new_figure(13, 14)
+    upper, lower = figure.subfigures(2, height_ratios=[9.5, 4.8])
+    _draw_map(lower.subplots(), cells)
+    grid = upper.subplots(4, 3, sharex="col", sharey="row", height_ratios=[3, 3, 2, 2])
     rows = {
         "cv": "CV of the index",
         "synchrony": "synchrony",
@@ -105,16 +141,21 @@ def figure_13(lab: Lab) -> Exhibit:
     grid[0, 2].invert_xaxis()
     for axes, label in zip(grid[:, 0], rows.values(), strict=True):
         axes.set(ylabel=label, ylim=(0, 1.1 * axes.get_ylim()[1]))
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    upper.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
     caption = (
         f"Not in the paper. {_BANKS} banks, or {_RING} on a ring of {_RING} stocks; "
         f"failed banks are liquidated. Means and standard errors over {seeds} seeds of "
         f"{lab.effort.population_steps:,} steps. The dashed lines change α until mean leverage is "
-        "that of identical banks. The upper three rows count only the runs that complete."
+        "that of identical banks, or as near as it comes before most runs fail. "
+        "The upper three rows count only the runs that complete. "
+        f"The map has {_MAP_RING} banks on a ring of {_MAP_RING} stocks, and a fifth of the seeds. "
+        "Overlap is the part of a bank's stocks that another holds too. Synchrony is 1 when all "
+        "banks' leverage moves as one."
     )
     claims = [_claim(one, data[data["dimension"] == one.id]) for one in _DIMENSIONS]
-    return Exhibit("Banks that differ", caption, figure, data, claims)
+    data = stack("panel", {"lines": data, "map": cells})
+    return Exhibit("Banks that differ", caption, figure, data, [*claims, _map_claim(cells)])
 
 
 def _claim(dimension: Dimension, data: pd.DataFrame) -> Claim:
@@ -131,19 +172,25 @@ def _claim(dimension: Dimension, data: pd.DataFrame) -> Claim:
         [
             check("CV, most different banks over identical", as_set["cv"] / same["cv"], below=0.9),
             check(
-                "share of seeds with that ratio below 0.9 at equal mean leverage",
+                "at equal mean leverage, share of seeds whose CV falls by a tenth or more",
                 at_equal < 0.9,
                 above=0.9,
             ),
-            check("CV ratio at equal mean leverage, if the run completes", at_equal),
-            check("share of those runs that fail", matched["failed"]),
-            check("mean leverage in that comparison, over identical banks'", leverage),
             check(
-                "CV ratio at equal mean leverage, one level less different",
+                "at equal mean leverage, CV of the most different banks over identical", at_equal
+            ),
+            check(
+                "at equal mean leverage, share of the most different banks' runs that fail",
+                matched["failed"],
+            ),
+            check("matched mean leverage, most different banks over identical", leverage),
+            check(
+                f"at equal mean leverage, CV over identical banks' where the {dimension.axis} "
+                f"is {dimension.levels[-2]:g}",
                 milder["cv"] / same["cv"],
             ),
             check("synchrony of the most different banks", as_set["synchrony"]),
-            check("failures among them", as_set["defaults"]),
+            check("failures in a run of the most different banks", as_set["defaults"]),
         ],
-        "In the second rule, a run that fails counts as not calmer.",
+        "In the second rule, a run that fails counts as not calmer. The ratios leave it out.",
     )

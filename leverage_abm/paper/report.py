@@ -13,7 +13,7 @@ from PIL import Image
 
 from leverage_abm.errors import InputError
 from leverage_abm.files.output import csv_bytes, write_atomically
-from leverage_abm.paper.claims import FAILS, HOLDS, PARTLY, Exhibit
+from leverage_abm.paper.claims import BASEL_ABSTRACT, FAILS, HOLDS, OURS, PAPER, PARTLY, Exhibit
 from leverage_abm.paper.lab import Effort
 from leverage_abm.plots.style import render
 from leverage_abm.version import package_versions
@@ -41,11 +41,20 @@ def file_names(numbers: list[int]) -> list[str]:
 
 
 def tally(exhibits: dict[int, Exhibit]) -> str:
-    counts = Counter(claim.verdict for one in exhibits.values() for claim in one.claims)
-    return (
-        f"Of {counts.total()} claims, {counts[HOLDS]} hold, {counts[PARTLY]} partly hold "
-        f"and {counts[FAILS]} do not hold."
-    )
+    openings = {
+        PAPER: "Of {} claims",
+        BASEL_ABSTRACT: "Of the Basel abstract's {}",
+        OURS: "Of our own {} on policies",
+    }
+    sentences = []
+    for source, opening in openings.items():
+        chosen = (one for one in exhibits.values() if one.source == source)
+        if counts := Counter(claim.verdict for one in chosen for claim in one.claims):
+            sentences.append(
+                f"{opening.format(counts.total())}, {counts[HOLDS]} hold, {counts[PARTLY]} partly "
+                f"hold and {counts[FAILS]} do not hold."
+            )
+    return " ".join(sentences)
 
 
 def _fill(template: str, exhibits: dict[int, Exhibit], effort: Effort, **more: Any) -> bytes:
@@ -71,7 +80,7 @@ def write_report(exhibits: dict[int, Exhibit], effort: Effort, folder: Path) -> 
         "effort": asdict(effort),
         "versions": package_versions(),
         "claims": [
-            {"figure": number, **claim.as_json()}
+            {"figure": number, "source": exhibit.source, **claim.as_json()}
             for number, exhibit in exhibits.items()
             for claim in exhibit.claims
         ],

@@ -87,7 +87,8 @@ def figure_6(lab: Lab) -> Exhibit:
                 ),
                 check("largest α of a stable cell", stable["riskiness"].max(), below=0.2),
                 check(
-                    "the same for δ ≥ 0.02", stable["riskiness"][stable["risk_decay"] >= 0.02].max()
+                    "largest α of a stable cell with δ ≥ 0.02",
+                    stable["riskiness"][stable["risk_decay"] >= 0.02].max(),
                 ),
             ],
         ),
@@ -175,12 +176,18 @@ def figure_7(lab: Lab) -> Exhibit:
                     above=0,
                 ),
                 check(
-                    "share of those at which the bank's leverage is 1 or more",
+                    "share of the fixed points with b > 0 that have leverage of 1 or more",
                     in_market(bare),
                     above=0.5,
                 ),
-                check("their median leverage", still(bare)["mean_leverage"].median()),
-                check("that share with σ₀ = 0.01", in_market(floored)),
+                check(
+                    "median leverage at the fixed points with b > 0",
+                    still(bare)["mean_leverage"].median(),
+                ),
+                check(
+                    "with σ₀ = 0.01, share of the fixed points with b > 0 and leverage ≥ 1",
+                    in_market(floored),
+                ),
                 check("CV with σ₀ = 0.01, leverage 5 and b = 0.5", counter.summary["cv"]),
                 check("CV with σ₀ = 0.01, leverage 5 and b = −0.5", pro.summary["cv"]),
             ],

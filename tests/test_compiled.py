@@ -30,6 +30,9 @@ RANGES = {
     "trader_noise": (0.001, 0.5),
     "policy_decay": (0.01, 1),
     "policy_reversion": (0.1, 1),
+    "fundamental_price": (5, 500),
+    "noise_reaction": (0.01, 0.3),
+    "noise_persistence": (0.1, 0.69),
 }
 
 
@@ -38,14 +41,14 @@ def random_sets(model, count):
     sets = {name: np.exp(rng.uniform(*np.log(ends), count)) for name, ends in RANGES.items()}
     sets["cyclicality"] = rng.choice([-1, -0.5, -0.5, -0.3, 0, 0.4], count)
     sets["policy_strength"] = rng.choice([0, 0, 2, -1], count)
-    sets["initial_risk"] = rng.choice([0.01, 0.2, 0.2 if "constant" in model else np.nan], count)
+    sets["initial_risk"] = rng.choice([0.01, 0.2, np.nan if "variable" in model else 0.2], count)
     sets["risk_floor"] = rng.choice([0, 0, 1e-3], count)
     may_limit = (sets["cyclicality"] < 0) & (sets["risk_floor"] == 0)
     sets["max_leverage"] = np.where(may_limit, rng.choice([8, np.nan], count), np.nan)
     return pd.DataFrame(sets)[list(parameters_of(model))]  # fails if one is not covered
 
 
-@pytest.mark.parametrize("model", ["variable-equity", "constant-equity"])
+@pytest.mark.parametrize("model", ["variable-equity", "constant-equity", "basel"])
 def test_engines_agree_run_by_run_over_a_short_horizon(model):
     sets = random_sets(model, 300)
     fast, slow = (sweep(model, sets, 3, 14, engine=e, workers=1) for e in ("compiled", "mesa"))

@@ -79,7 +79,10 @@ def test_a_part_imports_only_those_above_it_on_the_architecture_page():
                 assert order.index(module.split(".")[1]) <= order.index(part), file
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("batch/*.toml")), ids=lambda path: path.name)
+SWEEP_FILES = [path for path in sorted(ROOT.glob("batch/*.toml")) if "[grid]" in path.read_text()]
+
+
+@pytest.mark.parametrize("path", SWEEP_FILES, ids=lambda path: path.name)
 def test_batch_files_run_at_a_small_size(path):
     table = sweep(**read_sweep(path) | {"steps": 30, "seeds": 1})
     assert table["cv"].notna().any() and table["error"].isna().all()

@@ -8,7 +8,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from leverage_abm.plots.style import BLUE, GREY, INK, ORANGE, RED, SKY, as_text, look, new_figure
+from leverage_abm.plots.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    SKY,
+    as_text,
+    look,
+    new_figure,
+    plain_log_ticks,
+)
 from leverage_abm.plots.sweeps import axis_label, measure_label
 
 _STAR: dict[str, Any] = {
@@ -51,6 +62,7 @@ def _draw_trials(
     axes.set(xlabel=axis_label(across), ylabel=measure_label(up))
     if across in in_logs:
         axes.set_xscale("log")
+        plain_log_ticks(axes.xaxis, trials[across].max() / trials[across].min())
     if 0 < 30 * trials[up].min() < trials[up].max():
         axes.set_yscale("log")
 

@@ -197,8 +197,9 @@ def plot_map(series: pd.DataFrame, title: str, years_a_step: float | None = None
     panels["risk"].set_xlabel("years" if years_a_step else "step")
 
     if "equity" in series:
-        plot_phase(panels["phase"], series["leverage"], series["price"])
-        panels["phase"].set(xlabel="leverage", ylabel="price")
+        across = "target_leverage" if series["leverage"].isna().any() else "leverage"
+        plot_phase(panels["phase"], series[across], series["price"])
+        panels["phase"].set(xlabel=across.replace("_", " "), ylabel="price")
     else:
         plot_phase(panels["phase"], series["risk"], series["risk"].shift())
         panels["phase"].set(xlabel="perceived risk", ylabel="perceived risk one step earlier")

@@ -8,8 +8,10 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from leverage_abm.progress import in_notebook
 
@@ -109,6 +111,13 @@ def legend_above(axes: Axes) -> None:
             handlelength=1.2,
             columnspacing=1,
         )
+
+
+def plain_log_ticks(axis: Axis, span: float) -> None:
+    """0.02 and 0.05, where powers of ten would collide. `span` is the highest over the lowest."""
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < 300 else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def as_text(label: object) -> str:

@@ -28,7 +28,9 @@ def with_usual_search(keywords: dict[str, Any]) -> dict[str, Any]:
     usual = {"bounds": bounds, "baseline": {name: values[name] for name in bounds}}
     kept = ""
     if not keywords.keys() & {"at_least", "at_most"}:
-        [leverage] = trials.means(pd.DataFrame(), _SEEDS, ["mean_leverage"])["mean_leverage"]
+        today = trials.means(pd.DataFrame(), _SEEDS, ["mean_leverage"]).fillna(0).iloc[0]
+        # Less its error, so that today's policy meets the constraint on other seeds too.
+        leverage = today["mean_leverage"] - 2 * today["mean_leverage_error"]
         if not leverage > 0:
             raise InputError(
                 "This scenario's runs fail, so it has no leverage to keep. Give bounds."

@@ -1,0 +1,66 @@
+"""Does a calibration find known parameters, and do its 90% intervals hold them 90% of the time?
+
+Each trial draws three parameters within their bounds, makes up 1,200 steps, and fits them.
+    python benchmarks/calibration.py [TRIALS]
+"""
+
+import resource
+import sys
+import tempfile
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from leverage_abm import calibrate, simulate
+
+BOUNDS = {"riskiness": (0.03, 0.15), "risk_decay": (0.02, 0.15), "trader_noise": (0.01, 0.09)}
+
+
+def made_up_prices(truth, seed, steps=1200):
+    run = simulate("basel", steps + steps // 4, seed, engine="compiled", progress=False, **truth)
+    return run.series["price"].iloc[-steps - 1 :] if run.outcome == "completed" else None
+
+
+def trials(count, bounds=BOUNDS, **settings):
+    """A row for each trial and parameter. The trials share their first round of simulations."""
+    rng, tables = np.random.default_rng(0), []
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for seed in tqdm(range(count), leave=False, disable=None):
+            truth = {name: rng.uniform(*ends) for name, ends in bounds.items()}
+            prices = made_up_prices(truth, seed)
+            fit = calibrate("basel", prices, bounds, out=folder, progress=False, **settings)
+            tables.append(fit.estimates.assign(truth=pd.Series(truth), fits=fit.fits))
+    return pd.concat(tables)
+
+
+def scores(table):
+    """A rejected fit offers no interval, and counts as one that misses."""
+    held = table["fits"] & table["truth"].between(table["low"], table["high"])
+    error = (table["estimate"] / table["truth"] - 1).abs()
+    width = (table["high"] - table["low"]) / table["truth"]
+    return pd.DataFrame(
+        {
+            "median error": error.groupby("parameter").median(),
+            "interval holds the truth": held.groupby("parameter").mean(),
+            "median width": width.groupby("parameter").median(),
+            "fit rejected": (~table["fits"]).groupby("parameter").mean(),
+        }
+    )
+
+
+def cost(steps):
+    prices = made_up_prices({"trader_noise": 0.05}, 0, steps)
+    began = time.perf_counter()
+    calibrate("basel", prices, BOUNDS, progress=False)
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"{steps:,} steps: {time.perf_counter() - began:.1f} s, peak {megabytes:,.0f} MB")
+
+
+if __name__ == "__main__":
+    cost(1200)
+    cost(12_000)
+    print(scores(trials(int(sys.argv[1]) if sys.argv[1:] else 200)).map("{:.1%}".format))

@@ -35,7 +35,7 @@ $(BIN)/pip:
 
 $(VENV)/installed-core: EXTRAS :=
 $(VENV)/installed-viz: EXTRAS := [viz]
-$(VENV)/installed-dev: EXTRAS := [dev,cluster,viz]
+$(VENV)/installed-dev: EXTRAS := [dev,cluster,viz,market]
 $(VENV)/installed-%: pyproject.toml | $(BIN)/pip
 	@echo "Installing into $(VENV). The first time takes a minute or two."
 	$(INSTALL) ".$(EXTRAS)"

@@ -1,7 +1,9 @@
 """The dashboard's top speed, measured in Chromium.  python benchmarks/dashboard.py"""
 
+import os
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -46,10 +48,17 @@ def main():
         tab.page.set_default_timeout(300_000)
         tab.press("Top")
         tab.press("Play")
-        for step in (1_000, 50_600):
+        for step in (1_000, 20_600):
             tab.wait_for_step(f"step > {step} || document.querySelector('.notice')")
             assert tab.step() > step, tab.page.inner_text(".notice")
             report(tab, server)
+        print("  A slow machine: browser and server share one core")
+        for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
+            with suppress(psutil.Error, AttributeError):
+                for thread in process.threads():
+                    os.sched_setaffinity(thread.id, {0})
+        tab.page.wait_for_timeout(2000)
+        report(tab, server)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,8 @@ import pytest
 from browser import SERVE, Tab, chromium, find_chromium, serving
 from playwright.sync_api import expect
 
+from leverage_abm.parameters import MODEL_NAMES
+
 pytestmark = pytest.mark.skipif(
     not find_chromium() and not os.environ.get("LEVERAGE_ABM_REQUIRE_BROWSER"),
     reason="no Chromium on PATH: install it, or set CHROMIUM to its path",
@@ -129,11 +131,77 @@ def test_a_bad_value_gets_a_message_as_text_beside_its_control(tab):
     assert drawn(tab, "prices")[-1]["name"] == "pinned"
 
 
-def test_a_cell_of_the_stability_map_runs(tab):
+def test_a_cell_of_the_agent_models_stability_map_runs(tab):
     tab.press("Stability map")
-    tab.page.locator(".chart-map canvas").click(position={"x": 400, "y": 200})
+    expect(tab.page.locator(".story")).to_contain_text("agents model, over 4 seeds")
+    drawn(tab, "map")
+    tab.page.locator(".chart-map canvas").click(position={"x": 110, "y": 300})
     tab.wait_for_step("step == 2000")
-    assert 0.2 < float(tab.page.input_value("#field-riskiness")) < 0.6
+    assert 0.02 < float(tab.page.input_value("#field-riskiness")) < 0.09
+
+
+def test_a_shock_is_drawn_beside_its_twin_and_downloaded(tab, cli):
+    tab.type("shock_size", "0.4")
+    tab.press("Shock")
+    tab.wait_for_step("step == 649")
+    lines = {series["name"]: dict(series["data"]) for series in drawn(tab, "prices")}
+    assert lines["index"][599] == lines["unshocked"][599]
+    assert lines["index"][600] < lines["unshocked"][600]
+    download(tab, "Scenario", "shocked.toml")
+    cli("run shocked.toml --out again")
+    repeated = pd.read_csv("again/series.csv", index_col="step")["price"]
+    assert repeated[649] == pytest.approx(lines["index"][649], rel=1e-4)
+
+
+def test_uploads_and_the_advice_on_real_banks(tab):
+    def send(name, text):
+        file = {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
+        tab.page.set_input_files("input[type=file]", file)
+
+    send("bad.csv", "name,leverage\n<i>A</i>,0.1")
+    expect(tab.page.locator(".message")).to_contain_text("bad.csv: Line 2 (<i>A</i>)")
+    send("banks.csv", (Path(__file__).parents[1] / "examples/banks.csv").read_text())
+    expect(tab.page.locator(".notice")).to_contain_text("The feedback at the start")
+    tab.press("Use these values")
+    tab.wait_for_step("step == 599")
+    send("basel.toml", 'model = "basel"\nsteps = 120')
+    expect(tab.page.locator(".figure-years .value")).to_have_text("12.0")
+
+
+def test_a_reload_loses_no_setting_and_a_bad_address_gets_a_message(tab, server):
+    tab.press("Leverage limit")
+    expect(tab.page.locator(".experiments .active")).to_have_text("Leverage limit")
+    tab.page.get_by_label("Max leverage slider").fill("12.5")
+    expect(tab.page.locator(".experiments .active")).to_have_count(0)
+    expect(tab.page.locator("#field-max_leverage")).to_have_value("none")
+    tab.press("basel")
+    expect(tab.page.locator(".story")).to_contain_text("Basel")
+    tab.type("riskiness", "0.06")
+    tab.type("seed", "5")
+    expect(tab.page).to_have_url(f"{server[0]}/?model=basel&seed=5&riskiness=0.06")
+    tab.page.reload()
+    expect(tab.page.locator("#field-riskiness")).to_have_value("0.06")
+    expect(tab.page.locator("#field-seed")).to_have_value("5")
+    tab.page.goto(f"{server[0]}/?model=basel&riskiness=<b>")
+    expect(tab.page.locator(".message")).to_contain_text("not '<b>'")
+
+
+def test_mesas_own_page_shows_each_model(browser, tmp_path):
+    command = [sys.executable, "-m", "solara", "run", "examples/mesa_page.py", "--production"]
+    command += ["--no-check-version", "--no-open", "--host", "127.0.0.1"]
+    with serving(command, tmp_path / "log", cwd=Path(__file__).parents[1]) as (address, _):
+        page = browser.new_page()
+        page.set_default_timeout(60_000)
+        for model in MODEL_NAMES:
+            page.goto(f"{address}/?{model}")
+            expect(page.get_by_text(f"The {model} model").first).to_be_visible()
+            page.get_by_role("button", name="Step").click()
+            expect(page.get_by_text("Step: 1").first).to_be_visible()
+            page.get_by_role("button", name="Reset").click()
+            expect(page.get_by_text("Step: 0").first).to_be_visible()
+            expect(page.locator("img.widget-image")).to_have_count(2)
+        page.close()
+    assert "Traceback" not in (tmp_path / "log").read_text()
 
 
 def test_tabs_share_no_model_and_the_server_is_local(tab, browser, server):

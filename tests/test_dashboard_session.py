@@ -2,16 +2,21 @@
 
 import io
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from leverage_abm import read_scenario, simulate
+from leverage_abm import read_scenario, simulate, sweep
 from leverage_abm.dashboard import stability_map
+from leverage_abm.dashboard.address import address_of, open_session
 from leverage_abm.dashboard.charts import live_charts
 from leverage_abm.dashboard.experiments import EXPERIMENTS
 from leverage_abm.dashboard.live_run import WINDOW
+from leverage_abm.dashboard.live_view import figures_of
+from leverage_abm.dashboard.pace import Pace
 from leverage_abm.dashboard.session import Session
+from leverage_abm.dashboard.uploads import upload
 
 
 @pytest.fixture
@@ -77,3 +82,119 @@ def test_each_cell_of_the_map_points_at_its_parameters():
     for column, row, _, position in points[::97]:
         labels = chart["xAxis"]["data"][column], chart["yAxis"]["data"][row]
         assert [float(x) for x in labels] == pytest.approx(cells.iloc[position, :2].tolist(), 0.01)
+
+
+def test_the_agent_models_map_refines_to_the_sweeps_values():
+    stages = stability_map.refine("riskiness", "stock_weight", {"n_stocks": 2}, "agents", "skew")
+    (coarse, _), (finer, seeds) = next(stages), next(stages)
+    assert len(coarse) < len(finer)
+    cell = finer.dropna().iloc[5]
+    table = sweep("agents", {}, seeds, 2000, measures=["skew"], n_stocks=2, **cell.iloc[:2])
+    assert cell["skew"] == pytest.approx(table["skew"].mean())
+    assert json.dumps(stability_map.map_chart(finer), allow_nan=False)
+
+
+def test_the_twin_follows_every_change_and_no_shock(session, tmp_path):
+    session.set("shock_size", "0.3")
+    session.shock()
+    session.set("max_leverage", "4")
+    session.set("shock_kind", "trader_outflow")
+    session.shock()
+    assert_downloads_repeat_the_view(session, tmp_path)
+    keywords = read_scenario(tmp_path / "s.toml")
+    assert keywords.pop("shocks") == [
+        {"step": 599, "equity_loss": 0.3},
+        {"step": 649, "trader_outflow": 0.1},
+    ]
+    twin = session.run.twin.series()
+    pd.testing.assert_frame_equal(twin, simulate(**keywords).series.loc[twin.index])
+
+    other = Session()
+    upload(other, "s.toml", (tmp_path / "s.toml").read_bytes())
+    assert other.run.twin.series().equals(twin) and other.values == session.values
+
+
+def test_an_experiment_shows_the_cv_before_and_after(session):
+    session.start_experiment("Leverage limit")
+    figures = {
+        name: value for name, value, _ in figures_of(session.run, session.run.series(), None)
+    }
+    prices = simulate(steps=599, seed=1, changes={300: {"max_leverage": 3}}).series["price"]
+    for name, part in (("CV before", prices[:301]), ("CV after", prices[301:])):
+        assert float(figures[name]) == pytest.approx(part.std(ddof=0) / part.mean(), abs=0.001)
+
+
+def test_the_advice_after_the_printed_values_helps(session):
+    session.start_experiment("As printed")
+    assert "stock_weight=" in session.run.start_advice() and "limit" not in session.run.ending()
+    risk = live_charts(session.run, session.run.series(), None)["risk"]["yAxis"]
+    assert risk["max"] >= 10 * risk["min"]
+    session.mend()
+    assert session.run.model.steps == 599 and not session.run.start_advice()
+
+
+def test_the_address_brings_every_setting_back(session):
+    upload(session, "banks.csv", (Path(__file__).parents[1] / "examples/banks.csv").read_bytes())
+    settings = {"seed": 7, "max_leverage": 1 / 3, "manage_leverage": False, "shock_size": 0.25}
+    for name, value in (settings | {"on_default": "liquidate"}).items():
+        session.set(name, str(value))
+    session.speed, session.measure = "Top", "skew"
+    again = open_session(address_of(session))
+    assert not again.messages and len(again.values["banks"]) == 30
+    for name in ("values", "seed", "speed", "measure", "shock_size"):
+        assert getattr(again, name) == getattr(session, name)
+    session.start_experiment("Regulator")
+    assert open_session(address_of(session)).run.series().equals(session.run.series())
+
+
+@pytest.mark.parametrize(
+    ("query", "message"),
+    [
+        ("model=basle", "Did you mean 'basel'"),
+        ("riskiness=-1", "riskiness must be"),
+        ("n_banks=5000", "limit is 200"),
+        ("banks=examples/banks.csv", "damaged"),
+        ("seed=1&seed=2", "twice"),
+        ("bank_class=Bank", "bank_class"),
+    ],
+)
+def test_a_bad_address_gets_a_message(query, message, session):
+    opened = open_session(query)
+    assert message in opened.messages[0] and opened.values == session.values
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "option"),
+    [
+        ("mine.toml", "[parameters]\nriskyness = 1", ""),
+        ("mine.toml", "steps = 1,5", ""),
+        ("mine.csv", "name,leverage\nA,0.1", "--banks"),
+    ],
+)
+def test_a_bad_upload_gets_the_command_lines_message(name, text, option, session, cli):
+    Path(name).write_text(text)
+    run = session.run
+    upload(session, name, text.encode())
+    assert session.messages == [cli(f"run {option} {name}", status=2).strip()]
+    assert session.run is run
+
+
+def test_an_uploaded_scenario_takes_its_banks_from_an_upload_alone(session, tmp_path):
+    (tmp_path / "banks.csv").write_text("name\nOn the server")
+    scenario = f"steps = 5\nbanks = '{tmp_path / 'banks.csv'}'".encode()
+    upload(session, "s.toml", scenario)
+    assert "Upload that file first" in session.messages[0]
+    upload(session, "Banks.CSV", b"name\nA\nB")
+    upload(session, "s.toml", scenario)
+    assert session.values["banks"] == [{"name": "A"}, {"name": "B"}] and not session.messages
+
+
+@pytest.mark.parametrize(("step", "drawing"), [(0.0001, 0.05), (0.001, 0.08), (0.0004, 0.14)])
+def test_a_frame_takes_as_many_steps_as_keep_the_page_lively(step, drawing):
+    now = steps = 0
+    pace = Pace(lambda: now)
+    for _ in range(100):
+        for _ in pace.frame(100):
+            now, steps = now + step, steps + 1
+        now += drawing
+    assert 100 / now > 5 and steps / now > 300

@@ -31,7 +31,7 @@ def start_feedback(values: Mapping[str, Any]) -> float:
     return equations.feedback(pushes * values["manage_leverage"], rebids)
 
 
-def _for_every_bank(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def for_every_bank(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     entries = [{n: v for n, v in one.items() if n not in changes} for one in values["banks"] or ()]
     return {**values, **changes, "banks": entries or None}
 
@@ -48,7 +48,7 @@ def mending_values(values: Mapping[str, Any]) -> dict[str, Any]:
     if values["trader_assets"] < assets / 2:
         changes["trader_assets"] = float(f"{assets:.2g}")
     for weight in _STOCK_WEIGHTS:
-        if start_feedback(_for_every_bank(values, changes)) <= _SAFE:
+        if start_feedback(for_every_bank(values, changes)) <= _SAFE:
             break
         changes["stock_weight"] = weight
     return changes
@@ -64,7 +64,7 @@ def remedy(values: Mapping[str, Any]) -> str:
         )
     settings = ", ".join(f"{name}={show_value(value)}" for name, value in changes.items())
     own = any(entry.keys() & changes.keys() for entry in values["banks"] or ())
-    feedback = start_feedback(_for_every_bank(values, changes))
+    feedback = start_feedback(for_every_bank(values, changes))
     return f"Set {settings}{' for every bank' * own}, which gives a feedback of {feedback:.2g}."
 
 

@@ -9,7 +9,7 @@ from leverage_abm.cli import options
 
 @click.command()
 @click.argument("figures", nargs=-1, metavar="[FIGURE]...")
-@click.option("--quick", is_flag=True, help="A preview, with coarse grids and few seeds.")
+@click.option("--quick", is_flag=True, help="A rough preview, whose verdicts can differ.")
 @options.out_option()
 @options.overwrite_option
 @click.option(
@@ -23,7 +23,8 @@ def reproduce(
 ) -> None:
     """Draw the paper's figures, and test its claims.
 
-    FIGURE is a number from 1 to 13. With none, all are drawn, which takes a few minutes.
+    FIGURE is a number from 1 to 15. Figure 14, or "basel", is the Basel map, and figure 15, or
+    "scoreboard", compares policies. With none, all are drawn, which takes a few minutes.
     """
     from leverage_abm.files.output import new_folder
     from leverage_abm.paper import FULL, QUICK, Lab, make_figures, report

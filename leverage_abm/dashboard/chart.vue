@@ -25,8 +25,16 @@ module.exports = {
     draw() {
       if (!this.chart) return;
       const option = JSON.parse(this.option);
+      // Long numbers would be cut off at the left edge.
+      if (option.yAxis.type !== "category") option.yAxis.axisLabel = { formatter: this.brief };
       this.enlarge(option, parseFloat(getComputedStyle(document.documentElement).fontSize) / 16);
       this.chart.setOption(option, { notMerge: true, lazyUpdate: true });
+    },
+    brief(value) {
+      const size = Math.abs(value);
+      if (size >= 1e15 || (size && size < 1e-3)) return Number(value.toPrecision(3)).toExponential();
+      const notation = size >= 1e4 ? "compact" : "standard";
+      return value.toLocaleString("en", { notation, maximumSignificantDigits: 4 });
     },
     // On a large screen the page's text grows, and the charts' must follow.
     enlarge(option, factor) {

@@ -1,5 +1,7 @@
 """ECharts options for the live charts. The browser draws them, far faster than matplotlib."""
 
+import math
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -54,13 +56,27 @@ def _chart(title: str, series: list[Option], across: Option, up: Option) -> Opti
     }
 
 
-def _change_marks(run: LiveRun, first: int, labelled: bool) -> Option:
-    known = parameters_of(run.model.name)
-    marks = []
+def _time(run: LiveRun, steps: Any) -> Any:
+    """In years, where a step has a length."""
+    years = run.model.years_a_step
+    return np.round(steps * years, 6) if years else steps
+
+
+def _timed(run: LiveRun, rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.set_axis(_time(run, rows.index))
+
+
+def _event_marks(run: LiveRun, first: int, labelled: bool) -> Option:
+    known, names = parameters_of(run.model.name), defaultdict(list)
     for step, change in run.model.changes.items():
-        if step >= first:
-            words = (f"{known[n].symbol or n} = {show_value(v)}" for n, v in change.items())
-            marks.append({"xAxis": step, "name": ", ".join(words)})
+        names[step] += (f"{known[n].symbol or n} = {show_value(v)}" for n, v in change.items())
+    for shock in run.model.past_shocks:
+        names[shock["step"]].append("shock")
+    marks = [
+        {"xAxis": _time(run, step), "name": ", ".join(words)}
+        for step, words in names.items()
+        if step >= first
+    ]
     label = {"show": labelled, "formatter": "{b}", "position": "insideEndTop", "rotate": 0}
     return {
         "silent": True,
@@ -72,8 +88,9 @@ def _change_marks(run: LiveRun, first: int, labelled: bool) -> Option:
     }
 
 
-def _failure_marks(run: LiveRun, first: int, height: float) -> list[Option]:
-    points = [(step, height) for step in run.model.failures.values() if step >= first]
+def _failure_marks(run: LiveRun, first: float, height: float) -> list[Option]:
+    times = (_time(run, step) for step in run.model.failures.values())
+    points = [(time, height) for time in times if time >= first]
     marker = {"type": "scatter", "symbol": "triangle", "symbolRotate": 180, "symbolSize": 12}
     return [marker | {"name": "failure", "data": points, "color": RED, "z": 5}] if points else []
 
@@ -82,8 +99,8 @@ def _leverage_lines(run: LiveRun, rows: pd.DataFrame) -> tuple[list[Option], Opt
     # Leverage means nothing once equity is gone; a marker stands for it.
     actual = rows["leverage"].where(rows.get("equity", rows["price"]) > 0)
     lines, limits, top = [], {}, actual.max()
-    banks = run.bank_leverages()
-    if banks.shape[1] > 1:
+    if run.model.parameters.get("n_banks", 1) > 1:
+        banks = run.bank_leverages()
         shown = evenly_spread(banks.shape[1], _MOST_BANK_LINES)
         name = "each bank" if len(shown) == banks.shape[1] else f"{len(shown)} banks"
         banks = banks.where(banks > 0)
@@ -103,23 +120,32 @@ def live_charts(run: LiveRun, rows: pd.DataFrame, pinned: pd.DataFrame | None) -
     # A young run gets a short axis, so that a failure in a few steps can be seen.
     span = next(length for length in (20, 100, 300, WINDOW) if len(rows) <= length)
     ends = {"showMinLabel": first == 0, "showMaxLabel": first == 0}
-    steps = axis("step", 22, min=first, max=first + span, axisLabel=ends)
+    unit = "years" if run.model.years_a_step else "step"
+    steps = axis(unit, 22, min=_time(run, first), max=_time(run, first + span), axisLabel=ends)
+    rows, others = _timed(run, rows), []
+    if run.twin:
+        others.append(("unshocked", run.twin.series().loc[first:], RED))
+    if pinned is not None:
+        others.append(("pinned", _timed(run, pinned), PURPLE))
 
     def over_time(title: str, column: str, lines: list[Option], **up: Any) -> Option:
-        if pinned is not None and column in pinned:
-            lines = [*lines, _line("pinned", pinned[column], PURPLE, 1.5) | {"z": 1}]
-        lines[0]["markLine"] = _change_marks(run, first, labelled=column == "price")
+        for name, other, colour in others:
+            if column in other:
+                lines = [*lines, _line(name, other[column], colour, 1.5) | {"z": 1}]
+        lines[0]["markLine"] = _event_marks(run, first, labelled=column == "price")
         return _chart(title, lines, steps, axis("", 0, **up))
 
     stocks = rows.filter(regex=r"^price_\d+$")
     few = stocks.shape[1] <= len(_STOCK_COLOURS)
+    if run.twin:  # the pair that matters needs the room
+        stocks = stocks.iloc[:, :0]
     prices = [
         _line(f"stock {place}", stocks[name], _STOCK_COLOURS[place], 1)
         if few
         else _line("each stock", stocks[name], SKY, 0.8)
         for place, name in enumerate(stocks if stocks.shape[1] > 1 else ())
     ]
-    prices.append(_line("index" if prices else "price", rows["price"], BLUE, 2.2))
+    prices.append(_line("index" if "price_1" in rows else "price", rows["price"], BLUE, 2.2))
     leverages, limits = _leverage_lines(run, rows)
     constant_equity = pd.Series(run.model.parameters["initial_equity"], rows.index)
     equities = [_line("banks", rows.get("equity", constant_equity), INK)]
@@ -129,14 +155,24 @@ def live_charts(run: LiveRun, rows: pd.DataFrame, pinned: pd.DataFrame | None) -
     return {
         "prices": over_time("Prices", "price", prices),
         "leverage": over_time("Leverage", "leverage", leverages, **limits),
-        "risk": over_time("Perceived risk", "risk", [risk], type="log"),
+        "risk": over_time("Perceived risk", "risk", [risk], **_whole_decades(rows["risk"])),
         "equity": over_time("Equity", "equity", equities),
         "phase": _phase_plot(rows),
     }
 
 
+def _whole_decades(values: pd.Series) -> Option:
+    """A log axis has numbers only at powers of ten, so it must span some."""
+    powers = np.log10(values[values > 0]).clip(-300, 300)
+    if powers.empty:
+        return {"type": "log", "min": 0.001, "max": 1}
+    low = math.floor(powers.min())
+    high = max(math.ceil(powers.max()), low + 1)
+    return {"type": "log", "min": float(f"1e{low}"), "max": float(f"1e{high}")}
+
+
 def _phase_plot(rows: pd.DataFrame) -> Option:
-    across, up = rows["leverage"], rows["price"]
+    across, up = rows["leverage"].where(rows.get("equity", rows["price"]) > 0), rows["price"]
     names = "leverage", "price"
     if "equity" not in rows:  # there the price is a multiple of leverage
         across, up = rows["risk"], rows["risk"].shift()

@@ -10,9 +10,9 @@
              autocomplete="off" @change="commit(draft)">
     </div>
     <input v-if="slider" type="range" :aria-label="label + ' slider'"
-           :min="slider[0]" :max="slider[1]" :step="slider[2]"
-           :value="isNaN(parseFloat(draft)) ? slider[1] : draft"
-           @input="draft = $event.target.value" @change="commit(draft)">
+           :min="slider[0]" :max="end" :step="slider[2]"
+           :value="isNaN(parseFloat(draft)) ? end : draft"
+           @input="slide($event.target.value)" @change="commit(draft)">
     <div v-if="error" class="problem" role="alert">{{ error }}</div>
     <div v-else-if="help" class="help">{{ help }}</div>
   </div>
@@ -22,6 +22,9 @@
 module.exports = {
   created() { this.draft = this.text; },
   data() { return { draft: "" }; },
+  // Where a value may be none, that is one more notch at the right end.
+  computed: { end() { return this.slider[1] + (this.optional ? this.slider[2] : 0); } },
+  methods: { slide(value) { this.draft = this.optional && value > this.slider[1] ? "none" : value; } },
   watch: {
     text() { this.draft = this.text; },
     error() { if (!this.error) this.draft = this.text; },

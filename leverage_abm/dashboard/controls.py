@@ -1,12 +1,16 @@
 """The parameter controls, made from the declaration."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import solara
 
+from leverage_abm.dashboard.widgets import button
 from leverage_abm.parameters import Parameter, parameters_of
+from leverage_abm.parameters.declaration import SHOCK_SIZES
 from leverage_abm.parameters.listing import grouped
+from leverage_abm.plots.style import RED
 
 Setter = Callable[[str, Any], None]
 
@@ -22,6 +26,7 @@ def _Field(
     text: str,
     choices: list[str],
     slider: list[float] | None,
+    optional: bool,
     note: str,
     waiting: bool,
     error: str,
@@ -39,11 +44,25 @@ def Control(parameter: Parameter, value: Any, waiting: bool, error: str, on_set:
         text=str(value).lower().removesuffix(".0"),
         choices=["true", "false"] if parameter.kind is bool else list(parameter.choices),
         slider=parameter.slider and list(parameter.slider),
+        optional=parameter.optional,
         note="press Reset" if waiting else "" if parameter.live else "needs Reset",
         waiting=waiting,
         error=error,
         event_commit=lambda text: on_set(parameter.name, text),
     )
+
+
+@solara.component
+def ShockControl(
+    kind: str, size: float, error: str, stopped: bool, on_set: Setter, on_shock: Callable[[], None]
+) -> None:
+    kinds = Parameter(kind, name="shock_kind", choices=tuple(SHOCK_SIZES), live=True)
+    with solara.Div(classes=["shock"]):
+        Control(kinds, kind, False, "", on_set)
+        Control(
+            replace(SHOCK_SIZES[kind], name="shock_size", live=True), size, False, error, on_set
+        )
+        button("Shock", on_shock, disabled=stopped, outlined=False, color=RED, dark=not stopped)
 
 
 @solara.component

@@ -2,38 +2,36 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import solara
 
-from leverage_abm.analysis import find_cycles
-from leverage_abm.dashboard import stability_map
-from leverage_abm.dashboard.charts import live_charts
-from leverage_abm.dashboard.controls import Control, Controls
+from leverage_abm.dashboard import uploads
+from leverage_abm.dashboard.address import address_of, open_session
+from leverage_abm.dashboard.controls import Control, Controls, ShockControl
 from leverage_abm.dashboard.experiments import EXPERIMENTS
+from leverage_abm.dashboard.live_view import LiveView
+from leverage_abm.dashboard.map_view import MapView
 from leverage_abm.dashboard.privacy import keep_to_this_machine
-from leverage_abm.dashboard.session import SPEEDS, Session
-from leverage_abm.dashboard.widgets import Download, Ticker, button, chart
-from leverage_abm.parameters import MODEL_NAMES, SETTINGS, VARIABLE
+from leverage_abm.dashboard.session import LIVE, SEED, SPEEDS, VIEWS, Session
+from leverage_abm.dashboard.widgets import Act, Address, Download, Ticker, button, upload_button
+from leverage_abm.parameters import AGENTS, MODEL_NAMES
 from leverage_abm.plots.style import BLUE
 
 keep_to_this_machine()
 # Solara's advice on embedding the page in another site has no bearing on a local one.
 warnings.filterwarnings("ignore", message="Cookies with samesite")
 
-# Wraps a change to the session as an event handler that also draws the page again.
-Act = Callable[..., Callable[..., None]]
-
 _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
 _FRAME_MILLISECONDS = 80
-_SEED = replace(SETTINGS["seed"], meaning="")
-_LIVE, _MAP = "Live run", "Stability map"
+
+# A part is drawn again only when an argument changes. So each takes `shown`, the values of the
+# session that it shows, and costs a frame nothing.
 
 
-def _toolbar(session: Session, act: Act, on_set: Any) -> None:
+@solara.component
+def _Toolbar(session: Session, act: Act, shown: Any) -> None:
     stopped = not session.run.can_step
     with solara.Div(classes=["bar", "toolbar"]):
         solara.HTML("h1", "The leverage cycle")
@@ -54,131 +52,81 @@ def _toolbar(session: Session, act: Act, on_set: Any) -> None:
         set_speed = act(setattr, session, "speed")
         solara.ToggleButtonsSingle(session.speed, list(SPEEDS), on_value=set_speed, dense=True)
         waiting = "seed" in session.waiting()
-        Control(_SEED, session.seed, waiting, session.errors.get("seed", ""), on_set)
-
-
-def _headline(rows: pd.DataFrame) -> dict[str, str]:
-    prices = rows["price"]
-    return {
-        "price": f"{prices.iloc[-1]:.3g}",
-        "leverage": f"{rows['leverage'].iloc[-1]:.3g}" if rows["leverage"].iloc[-1] > 0 else "–",
-        "CV": f"{prices.std(ddof=0) / prices.mean():.3f}",
-        "falls of 10%": str(len(find_cycles(prices))),
-    }
-
-
-def _figures(session: Session, rows: pd.DataFrame, pinned: pd.DataFrame | None) -> None:
-    model = session.run.model
-    figures = {"step": f"{model.last_step:,}", **_headline(rows)}
-    if model.parameters.get("n_banks", 1) > 1:
-        figures["banks failed"] = str(len(model.failures))
-    beside = {} if pinned is None or pinned.empty else _headline(pinned)
-    with solara.Div(classes=["figures"]):
-        for name, value in figures.items():
-            with solara.Div(classes=["figure", f"figure-{name.split()[0].lower()}"]):
-                solara.Text(value, classes=["value"])
-                solara.Text(f"pinned {beside[name]}" if name in beside else "", classes=["pinned"])
-                solara.Text(name, classes=["name"])
-        solara.Text("CV and falls: of the price in view.", classes=["help"])
-
-
-def _live_view(session: Session) -> None:
-    ending, rows = session.run.ending(), session.run.series()
-    notices = [ending] if ending else []
-    if session.round_off:
-        notices.append("At this risk decay, round-off decides when the 2D map crashes.")
-    with solara.Div():
-        solara.Text(session.story, classes=["story"])
-        for notice in notices:
-            solara.Text(notice, classes=["notice"])
-    if rows.empty:
-        return
-    pinned = session.pinned.series().loc[rows.index[0] :] if session.pinned else None
-    with solara.Div(classes=["live"]):
-        _figures(session, rows, pinned)
-        for name, option in live_charts(session.run, rows, pinned).items():
-            chart(name, option)
+        Control(SEED, session.seed, waiting, session.errors.get("seed", ""), act(session.set))
 
 
 @solara.component
-def _MapView(values: dict[str, Any], on_cell: Callable[[dict[str, Any]], None]) -> None:
-    across, up = solara.use_reactive("riskiness"), solara.use_reactive("risk_decay")
+def _Sidebar(session: Session, act: Act, shown: Any) -> None:
+    on_set = solara.use_memo(lambda: act(session.set), [])
+    with solara.Div(classes=["sidebar"]):
+        if session.model == AGENTS:
+            error, stopped = session.errors.get("shock_size", ""), not session.run.can_step
+            size = session.shock_size
+            ShockControl(session.shock_kind, size, error, stopped, on_set, act(session.shock))
+        if banks := session.values.get("banks"):
+            button(f"Drop the list of {len(banks)} banks", act(session.drop_banks))
+        values = dict(session.values)
+        Controls(session.model, values, session.waiting(), session.errors, on_set).key("controls")
 
-    def compute() -> pd.DataFrame:
-        return stability_map.compute_cells(across.value, up.value, values)
 
-    result = solara.use_thread(compute, [across.value, up.value, values], intrusive_cancel=False)
+@solara.component
+def _Experiments(session: Session, act: Act, shown: Any) -> None:
+    with solara.Div(classes=["bar", "experiments"]):
+        solara.Text("Experiments", classes=["help"])
+        for name in EXPERIMENTS:
+            marks = ["active"] * (name == session.experiment)
+            button(name, act(session.start_experiment, name), rounded=True, classes=marks)
 
-    def run_cell(data: list[float]) -> None:
-        cells: pd.DataFrame = result.value
-        cell = cells.iloc[int(data[3])]
-        on_cell(values | {name: float(cell[name]) for name in cells.columns[:2]})
 
-    with solara.Div(classes=["map"]):
-        with solara.Div(classes=["bar"]):
-            solara.Select("Across", list(stability_map.AXES), across, dense=True)
-            solara.Select("Up", list(stability_map.AXES), up, dense=True)
-        solara.Text(
-            f"The price's CV in the variable-equity model, over {stability_map.SEEDS} seeds of "
-            f"{stability_map.STEPS:,} steps. Dark is calm. Click a cell to run it.",
-            classes=["story"],
-        )
-        if result.state == solara.ResultState.ERROR:
-            solara.Text(str(result.error), classes=["notice"])
-        elif result.state == solara.ResultState.FINISHED:
-            chart("map", stability_map.map_chart(result.value), run_cell)
+@solara.component
+def _Footer(session: Session, act: Act, shown: Any) -> None:
+    with solara.Div(classes=["bar", "footer"]):
+        set_view = act(setattr, session, "view")
+        solara.ToggleButtonsSingle(session.view, list(VIEWS), on_value=set_view, dense=True)
+        if session.pinned:
+            button("Unpin", act(session.unpin))
         else:
-            solara.Text("Running the sweep. The first one also compiles the engine.")
-            solara.ProgressLinear(True)
+            button("Pin this run", act(session.pin))
+        Download("Series", "series.csv", session.series_job)
+        Download("Scenario", "scenario.toml", session.scenario_job)
+        upload_button(uploads.MOST_BYTES, act(uploads.upload, session))
 
 
 @solara.component
 def Page() -> None:
-    session = solara.use_memo(Session, [])  # one for each tab
+    query = solara.use_router().search
+    session = solara.use_memo(lambda: open_session(query), [])  # one for each tab
     solara.use_effect(lambda: session.close, [])
     frame, set_frame = solara.use_state(0)
-    view, set_view = solara.use_state(_LIVE)
 
-    def act(change: Callable[..., None], *fixed: Any) -> Callable[..., None]:
+    def new_act(change: Callable[..., None], *fixed: Any) -> Callable[..., None]:
         def handle(*arguments: Any) -> None:
             change(*fixed, *arguments)
             set_frame(lambda count: count + 1)
 
         return handle
 
-    def show_live(change: Callable[..., None], *arguments: Any) -> None:
-        change(*arguments)
-        set_view(_LIVE)
-
-    def run_cell(values: dict[str, Any]) -> None:
-        session.load(VARIABLE, values, "The cell that you clicked.", stability_map.STEPS)
-
-    on_set = solara.use_memo(lambda: act(session.set), [])
-    on_cell = solara.use_memo(lambda: act(show_live, run_cell), [])
-
+    act = solara.use_memo(lambda: new_act, [])
+    address = address_of(session)
+    shown = (address, session.playing, session.run.can_step, bool(session.pinned))
+    shown_too = (*shown, session.waiting(), dict(session.values), dict(session.errors))
     with solara.Div(classes=["dashboard"]):
-        _toolbar(session, act, on_set)
-        Controls(session.model, dict(session.values), session.waiting(), session.errors, on_set)
+        _Toolbar(session, act, shown_too)
+        _Sidebar(session, act, shown_too)
         with solara.Div(classes=["stage"]):
-            with solara.Div(classes=["bar"]):
-                solara.Text("Experiments", classes=["help"])
-                for name in EXPERIMENTS:
-                    button(name, act(show_live, session.start_experiment, name), rounded=True)
-            with solara.Div(classes=["view"]):
-                if view == _LIVE:
-                    _live_view(session)
-                else:
-                    _MapView(dict(session.values) if session.model == VARIABLE else {}, on_cell)
-            with solara.Div(classes=["bar"]):
-                solara.ToggleButtonsSingle(view, [_LIVE, _MAP], on_value=set_view, dense=True)
-                if session.pinned:
-                    button("Unpin", act(session.unpin))
-                else:
-                    button("Pin this run", act(session.pin))
-                Download("Series", "series.csv", session.series_file)
-                Download("Scenario", "scenario.toml", session.scenario_file)
+            _Experiments(session, act, session.experiment)
+            with solara.Div(classes=["messages"]):
+                for message in session.messages:
+                    solara.Text(message, classes=["notice", "message"])
+            if session.view == LIVE:
+                LiveView(session, act, frame)
+            else:
+                chosen = {name: getattr(session, name) for name in ("across", "up", "measure")}
+                MapView(session, act, session.model, dict(session.values), chosen)
+            _Footer(session, act, shown)
         tick = act(lambda _: session.next_frame())
         Ticker(playing=session.playing, frame=frame, interval=_FRAME_MILLISECONDS, event_tick=tick)
+        Address(query=address)
 
 
 @solara.component

@@ -1,68 +1,126 @@
-"""The 5D map's stability over two parameters, from the sweep engine, as a chart to click on."""
+"""A measure over two parameters, from the sweep engine, as a chart to click on."""
 
 import math
+import os
+import time
+from collections.abc import Iterator
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 from matplotlib.colors import to_hex
 
 from leverage_abm.dashboard.charts import Option, axis
 from leverage_abm.errors import InputError
+from leverage_abm.measures.built_in import headline_measures
 from leverage_abm.measures.regimes import over_seeds
 from leverage_abm.parameters import VARIABLE, parameters_of
 from leverage_abm.plots.style import CATEGORY_COLOURS, HEAT, RED
 from leverage_abm.plots.sweeps import axis_label
+from leverage_abm.registry import MODELS
 from leverage_abm.sweeps import sweep
 
-AXES = {name: one.slider for name, one in parameters_of(VARIABLE).items() if one.slider}
 POINTS, SEEDS, STEPS = 41, 4, 2000
+_STAGES = ((6, 1), (21, 2), (POINTS, SEEDS))  # points along an axis, and seeds
+_LONGEST_STAGE_SECONDS = 120
+_NO_VALUE = "no finite value"
 
 
-def compute_cells(across: str, up: str, values: dict[str, Any]) -> pd.DataFrame:
+def axes_of(model: str) -> dict[str, Any]:
+    """The parameters that the map can vary, with their sliders."""
+    known = parameters_of(model)
+    return {name: one.slider for name, one in known.items() if one.slider and one.kind is float}
+
+
+def measures_of(model: str) -> list[str]:
+    return ["cv", "mean_leverage", "peak_leverage", *headline_measures(MODELS[model])]
+
+
+AXES = axes_of(VARIABLE)
+
+
+def compute_cells(
+    across: str,
+    up: str,
+    values: dict[str, Any],
+    model: str = VARIABLE,
+    measure: str = "cv",
+    points: int = POINTS,
+    seeds: int = SEEDS,
+) -> pd.DataFrame:
     """Each parameter runs over the range of its slider. The others keep their `values`."""
     if across == up:
         raise InputError("Choose two different parameters.")
-    grid = {n: {"start": AXES[n][0], "stop": AXES[n][1], "count": POINTS} for n in (across, up)}
+    axes = axes_of(model)
+    grid = {n: {"start": axes[n][0], "stop": axes[n][1], "count": points} for n in (across, up)}
     fixed = {name: value for name, value in values.items() if name not in grid}
-    return over_seeds(sweep(VARIABLE, grid, SEEDS, STEPS, progress=False, **fixed), list(grid))
+    workers = max(1, (os.cpu_count() or 1) - 1)  # one core stays free for the page
+    table = sweep(
+        model, grid, seeds, STEPS, measures=[measure], workers=workers, progress=False, **fixed
+    )
+    return over_seeds(table, list(grid), measure)
+
+
+def refine(*question: Any) -> Iterator[tuple[pd.DataFrame, int]]:
+    """Ever finer cells for the arguments of `compute_cells`, each with its number of seeds."""
+    seconds_a_run = 0.0
+    for stage, (points, seeds) in enumerate(_STAGES):
+        runs, began = points * points * seeds, time.perf_counter()
+        # The first stage's time may be that of compiling.
+        if stage > 1 and runs * seconds_a_run > _LONGEST_STAGE_SECONDS:
+            return
+        cells = compute_cells(*question, points, seeds)  # type: ignore[call-arg]
+        seconds_a_run = (time.perf_counter() - began) / runs
+        yield cells, seeds
 
 
 def map_chart(cells: pd.DataFrame) -> Option:
-    """A cell's data is its column, its row, log₁₀ of its CV, and its position in `cells`."""
+    """A cell's data is its column, its row, its level on the scale, and its position in `cells`."""
+    measure, points = cells.columns[2], math.isqrt(len(cells))
+    regimes = cells["regime"]
+    if measure != "cv":  # at a fixed point the CV is round-off, but other measures stand
+        regimes = regimes.replace("fixed point", "cycles")
+    regimes = regimes.mask((regimes == "cycles") & ~np.isfinite(cells[measure]), _NO_VALUE)
+    colour_of = CATEGORY_COLOURS | {_NO_VALUE: RED}
 
     def category_axis(name: str, gap: int) -> Option:
         labels = [f"{value:.3g}" for value in cells[name].unique()]
-        return axis(axis_label(name), gap, type="category", data=labels, axisLabel={"interval": 4})
+        spaced = {"hideOverlap": True, "padding": [2, 6]}
+        return axis(axis_label(name), gap, type="category", data=labels, axisLabel=spaced)
 
     series, colours = [], []
-    for number, (regime, group) in enumerate(cells.groupby("regime")):
-        levels = [math.log10(cv) if regime == "cycles" else 0 for cv in group["cv"]]
-        places = group.index.tolist()
-        data = [[*divmod(at, POINTS), level, at] for at, level in zip(places, levels, strict=True)]
+    for number, (regime, values) in enumerate(cells[measure].groupby(regimes)):
+        low, high = values.min(), values.max()
+        levels = values.fillna(0).clip(0, 0)
         scale: Option = {"seriesIndex": number, "dimension": 2}
         if regime == "cycles":
+            levels = (
+                np.log10(values) if low > 0 and (measure == "cv" or high > 30 * low) else values
+            )
             shades = [to_hex(shade) for shade in mpl.colormaps[HEAT].resampled(9)(range(9))]
-            scale |= {"min": min(levels), "max": max(levels) + 1e-9, "inRange": {"color": shades}}
-            scale |= {"text": [f"CV {10 ** max(levels):.2g}", f"CV {10 ** min(levels):.2g}"]}
-            scale |= {"right": 0, "top": "middle", "itemHeight": 220, "hoverLink": False}
+            scale |= {"min": levels.min(), "max": levels.max() + 1e-9, "inRange": {"color": shades}}
+            scale |= {"text": [f"{high:.3g}", f"{low:.3g}"]}
+            scale |= {"right": 0, "top": "middle", "itemHeight": 200, "hoverLink": False}
         else:
-            scale |= {"show": False, "inRange": {"color": [CATEGORY_COLOURS[regime]] * 2}}
+            scale |= {"show": False, "inRange": {"color": [colour_of[regime]] * 2}}
         colours.append(scale)
-        colour = CATEGORY_COLOURS.get(regime)
-        series.append({"type": "heatmap", "name": regime, "data": data, "color": colour})
+        data = [[*divmod(at, points), level, at] for at, level in levels.items()]
+        series.append(
+            {"type": "heatmap", "name": regime, "data": data, "color": colour_of.get(regime)}
+        )
     failed = [one["name"] for one in series if one["color"]]
-    some = cells.index[(cells["failed"] > 0) & cells["regime"].isin(["cycles", "fixed point"])]
+    some = cells.index[(cells["failed"] > 0) & regimes.isin(["cycles", "fixed point"])]
     if len(some):
         failed.append("some runs failed")
         marks = {"type": "scatter", "name": failed[-1], "symbolSize": 5, "silent": True}
-        series.append(marks | {"data": [divmod(at, POINTS) for at in some], "color": RED})
+        series.append(marks | {"data": [divmod(at, points) for at in some], "color": RED})
     return {
         "animation": False,
-        "grid": {"left": 72, "right": 90, "top": 32, "bottom": 50},
+        "grid": {"left": 68, "right": 62, "top": 32, "bottom": 50},
         "legend": {"data": failed, "selectedMode": False},
         "xAxis": category_axis(cells.columns[0], 30),
-        "yAxis": category_axis(cells.columns[1], 52),
+        "yAxis": category_axis(cells.columns[1], 50),
         "visualMap": colours,
         "series": [one | {"progressive": 0} for one in series],
     }

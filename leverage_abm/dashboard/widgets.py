@@ -1,5 +1,6 @@
 """The page's building blocks. Each .vue file is the browser's half of one."""
 
+import base64
 import json
 from collections.abc import Callable
 from typing import Any
@@ -7,6 +8,9 @@ from typing import Any
 import solara
 
 from leverage_abm.dashboard.charts import Option
+
+# Wraps a change to the session as an event handler that also draws the page again.
+Act = Callable[..., Callable[..., None]]
 
 
 @solara.component_vue("ticker.vue")
@@ -17,8 +21,20 @@ def Ticker(playing: bool, frame: int, interval: int, event_tick: Callable[[int],
 def _Chart(name: str, option: str, event_pick: Callable[[Any], None]) -> None: ...
 
 
-def chart(name: str, option: Option, on_pick: Callable[[Any], None] = lambda data: None) -> None:
+def chart(name: str, option: Option, on_pick: Callable[[Any], None]) -> None:
     _Chart(name=name, option=json.dumps(option), event_pick=on_pick).key(name)
+
+
+def _ignore(data: Any) -> None:
+    pass
+
+
+def chart_of_text(name: str, option: str) -> None:
+    _Chart(name=name, option=option, event_pick=_ignore).key(name)
+
+
+@solara.component_vue("figures.vue")
+def Figures(figures: list[list[str]]) -> None: ...
 
 
 def button(label: str, on_click: Callable[..., None] | None = None, **more: Any) -> Any:
@@ -36,13 +52,37 @@ def _Download(
 
 
 @solara.component
-def Download(label: str, filename: str, make: Callable[[], str]) -> None:
-    """A button that makes a file when it is pressed, and keeps no copy."""
-    content, set_content = solara.use_state("")
+def Download(label: str, filename: str, job: Callable[[], Callable[[], str]]) -> None:
+    """A button that makes a file in a thread when it is pressed, and keeps no copy.
+
+    `job` takes hold of what the file is to show, and gives the function that makes it.
+    """
+    pending, set_pending = solara.use_state(list[Callable[[], str]]())
+    made = solara.use_thread(
+        lambda: pending[0]() if pending else "", pending[:1] or [None], intrusive_cancel=False
+    )
     _Download(
         label=label,
         filename=filename,
-        content=content,
-        event_request=lambda _: set_content(make()),
-        event_saved=lambda _: set_content(""),
+        content=made.value if pending and made.state == solara.ResultState.FINISHED else "",
+        event_request=lambda _: set_pending([job()]),
+        event_saved=lambda _: set_pending([]),
     )
+
+
+@solara.component_vue("address.vue")
+def Address(query: str) -> None: ...
+
+
+@solara.component_vue("upload.vue")
+def _Upload(limit: int, event_received: Callable[[dict[str, Any]], None]) -> None: ...
+
+
+def upload_button(limit: int, on_file: Callable[[str, bytes | None], None]) -> None:
+    """A file over the `limit` is not sent, and `on_file` gets None."""
+
+    def received(file: dict[str, Any]) -> None:
+        content = file["content"]
+        on_file(file["name"], None if content is None else base64.b64decode(content))
+
+    _Upload(limit=limit, event_received=received)

@@ -189,6 +189,7 @@ _declare("trader_class", {AGENTS: None},
 _declare("regulator_class", {AGENTS: None},
          "the regulator's class", base="Regulator", **_OWN)
 
+_amend(AGENTS, "max_leverage", slider=(1.0, 12.0, 0.5))
 _amend(BASEL, "initial_risk", above=None, at_least=0)
 _amend(BASEL, "riskiness", slider=(0.005, 0.2, 0.005))
 _amend(BASEL, "risk_decay", slider=(0.005, 0.2, 0.005))

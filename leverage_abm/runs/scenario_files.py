@@ -38,11 +38,18 @@ _REPORT_KEYS = (
 
 def read_scenario(path: str | Path) -> dict[str, Any]:
     """A scenario file or a summary.json, as keywords: `simulate(**read_scenario(path))`."""
+    keywords = read_scenario_alone(path)
+    with blaming(path):
+        return with_banks_file(keywords, Path(path).parent)
+
+
+def read_scenario_alone(path: str | Path) -> dict[str, Any]:
+    """It opens no other file: `banks` may still be the name of one."""
     document = read_document(Path(path))
     with blaming(path):
         if {"grid", "seeds"} & {normalise(key) for key in document}:
             raise InputError("it has a grid or seeds. Run it with `leverage-abm sweep`.")
-        return with_banks_file(as_keywords(document, _RUN_KEYS), Path(path).parent)
+        return as_keywords(document, _RUN_KEYS)
 
 
 def with_banks_file(keywords: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -1,0 +1,92 @@
+"""The page's live run: its story, its headline figures and its charts."""
+
+import json
+
+import pandas as pd
+import solara
+
+from leverage_abm.agents.feedback import mending_values
+from leverage_abm.dashboard.charts import live_charts
+from leverage_abm.dashboard.live_run import LiveRun
+from leverage_abm.dashboard.session import Session
+from leverage_abm.dashboard.widgets import Act, Figures, button, chart_of_text
+from leverage_abm.measures.cycles import find_cycles
+
+_FEWEST_ROWS = 20  # on each side of an event, for a CV to be worth showing
+_SIDE_CHARTS = ("risk", "equity", "phase")
+
+
+def _cv(prices: pd.Series) -> str:
+    return f"{prices.std(ddof=0) / prices.mean():.3f}"
+
+
+def _headline(rows: pd.DataFrame, event: int | None) -> dict[str, str]:
+    prices, leverage = rows["price"], rows["leverage"].iloc[-1]
+    spreads = {"CV": _cv(prices)}
+    if event is not None:
+        spreads = {"CV before": _cv(prices.loc[:event]), "CV after": _cv(prices.loc[event + 1 :])}
+    return {
+        "price": f"{prices.iloc[-1]:.3g}",
+        "leverage": f"{leverage:.3g}" if leverage > 0 else "–",
+        **spreads,
+        "falls of 10%": str(len(find_cycles(prices))),
+    }
+
+
+def figures_of(run: LiveRun, rows: pd.DataFrame, pinned: pd.DataFrame | None) -> list[list[str]]:
+    """Each one's name, its value, and that of the twin or the pinned run."""
+    model = run.model
+    events = [*model.changes, *(shock["step"] for shock in model.past_shocks)]
+    first, last = rows.index[0] + _FEWEST_ROWS, rows.index[-1] - _FEWEST_ROWS
+    event = max((step for step in events if first <= step <= last), default=None)
+    figures = {"step": f"{model.last_step:,}", **_headline(rows, event)}
+    if model.years_a_step:
+        figures["years"] = f"{model.last_step * model.years_a_step:,.1f}"
+    if model.parameters.get("n_banks", 1) > 1:
+        figures["banks failed"] = str(len(model.failures))
+    label, other = (
+        ("unshocked", run.twin.series().loc[rows.index[0] :]) if run.twin else ("pinned", pinned)
+    )
+    beside = {} if other is None or other.empty else _headline(other, event)
+    return [
+        [n, value, f"{label} {beside[n]}" if n in beside else ""] for n, value in figures.items()
+    ]
+
+
+@solara.component
+def _Words(story: str, notices: list[str], may_mend: bool, session: Session, act: Act) -> None:
+    with solara.Div(classes=["words"]):
+        solara.Text(story, classes=["story"])
+        if notices:
+            with solara.Div(classes=["notice"]):
+                solara.Text(" ".join(notices))
+                if may_mend:
+                    button("Use these values", act(session.mend))
+
+
+@solara.component
+def LiveView(session: Session, act: Act, frame: int) -> None:
+    drawn = solara.use_memo(dict[str, str], [])
+    run, rows = session.run, session.run.series()
+    advice = run.start_advice()
+    round_off = "At this risk decay, round-off decides when the 2D map crashes." * session.round_off
+    notices = [text for text in (run.ending(), advice, round_off) if text]
+    may_mend = bool(advice and mending_values(run.model.start_parameters))
+    with solara.Div(classes=["view"]):
+        _Words(session.story, notices, may_mend, session, act)
+        if not rows.empty:
+            _charts(session, rows, drawn)
+
+
+def _charts(session: Session, rows: pd.DataFrame, drawn: dict[str, str]) -> None:
+    run = session.run
+    pinned = session.pinned.series().loc[rows.index[0] :] if session.pinned else None
+    # Where drawing is slow, the side charts take turns.
+    turn = _SIDE_CHARTS[session.pace.frames % len(_SIDE_CHARTS)]
+    resting = {*_SIDE_CHARTS} - {turn} if session.playing and session.pace.is_strained else set()
+    with solara.Div(classes=["live"]):
+        Figures(figures=figures_of(run, rows, pinned))
+        for name, option in live_charts(run, rows, pinned).items():
+            if name not in resting or name not in drawn:
+                drawn[name] = json.dumps(option, separators=(",", ":"))
+            chart_of_text(name, drawn[name])

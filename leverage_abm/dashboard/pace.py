@@ -1,0 +1,36 @@
+"""How many steps fit in a frame, on this machine as it is now."""
+
+import time
+from collections.abc import Callable, Iterator
+
+_FRAME_SECONDS = 1 / 7
+_LEAST_SHARE = 0.15  # of the time goes to steps, however slow the drawing
+
+
+class Pace:
+    """`drawing` is the recent time from the end of a frame's steps to the call for the next."""
+
+    def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
+        self.drawing = 0.0
+        self.frames = 0
+        self._clock = clock
+        self._ended: float | None = None
+
+    @property
+    def is_strained(self) -> bool:
+        return self.drawing > 0.7 * _FRAME_SECONDS
+
+    def rest(self) -> None:
+        self._ended = None
+
+    def frame(self, most_steps: int) -> Iterator[int]:
+        """Counts steps, until there are enough or their time is up. There is always one."""
+        began = self._clock()
+        if self._ended is not None:
+            self.drawing += (min(began - self._ended, 0.5) - self.drawing) / 4
+        deadline = began + max(_FRAME_SECONDS - self.drawing, _LEAST_SHARE * self.drawing)
+        for step in range(most_steps):
+            yield step
+            if self._clock() >= deadline:
+                break
+        self._ended, self.frames = self._clock(), self.frames + 1

@@ -20,13 +20,18 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-docs: $(VENV)/installed-core
+docs: $(VENV)/installed-dev
 	$(BIN)/leverage-abm parameters --markdown > docs/parameters.md
 	$(BIN)/leverage-abm reproduce --page docs/reproduction.md
+	$(BIN)/python examples/us_market.py docs/us-market.md
+	$(BIN)/python docs/write_reference.py
 
 benchmark: $(VENV)/installed-dev
 	$(BIN)/python benchmarks/agent_model.py
 	$(BIN)/python benchmarks/compiled_engine.py
+	$(BIN)/python benchmarks/compiled_agents.py
+	$(BIN)/python benchmarks/studies.py
+	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/dashboard.py
 
 $(BIN)/pip:

@@ -129,3 +129,12 @@ def test_the_period_and_the_step():
 def test_what_cannot_be_fitted_is_refused(values, keywords, message):
     with pytest.raises(InputError, match=message):
         calibrate("basel", values, **keywords)
+
+
+def test_the_market_example_writes_its_page(tmp_path):
+    example = pytest.importorskip("us_market")
+    prices = example.market_prices()
+    # The crash of October 1987 took 22.6% off the market.
+    assert prices.pct_change()["1987-10-31"] == pytest.approx(-0.226, abs=0.002)
+    example.main(tmp_path / "page.md", simulations=400, statistics=["volatility", "kurtosis"])
+    assert "| volatility | 0.0531 |" in (tmp_path / "page.md").read_text(encoding="utf-8")

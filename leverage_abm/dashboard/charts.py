@@ -21,7 +21,10 @@ _STOCK_COLOURS = (ORANGE, GREEN, SKY)
 
 def _numbers(values: Any) -> list[float | None]:
     """Five digits keep a frame small. JSON has no NaN."""
-    return [float(f"{x:.5g}") if x - x == 0 else None for x in np.asarray(values).tolist()]
+    values = np.asarray(values, dtype=float)
+    with np.errstate(all="ignore"):
+        scale = 10 ** (4 - np.floor(np.log10(np.abs(values)))).clip(0, 300)
+        return np.where(np.isfinite(values), np.round(values * scale) / scale, None).tolist()  # type: ignore[call-overload]
 
 
 def _line(name: str, values: pd.Series, colour: str, width: float = 1.8) -> Option:
@@ -124,7 +127,7 @@ def live_charts(run: LiveRun, rows: pd.DataFrame, pinned: pd.DataFrame | None) -
     steps = axis(unit, 22, min=_time(run, first), max=_time(run, first + span), axisLabel=ends)
     rows, others = _timed(run, rows), []
     if run.twin:
-        others.append(("unshocked", run.twin.series().loc[first:], RED))
+        others.append(("unshocked", run.twin.series().loc[first:], GREEN))
     if pinned is not None:
         others.append(("pinned", _timed(run, pinned), PURPLE))
 

@@ -3,8 +3,8 @@
 import time
 from collections.abc import Callable, Iterator
 
-_FRAME_SECONDS = 1 / 7
-_LEAST_SHARE = 0.15  # of the time goes to steps, however slow the drawing
+_FRAME_SECONDS = 0.17  # a little more than five frames a second
+_LEAST_SHARE = 0.2  # the time for steps over that for drawing, however slow it is
 
 
 class Pace:
@@ -18,7 +18,7 @@ class Pace:
 
     @property
     def is_strained(self) -> bool:
-        return self.drawing > 0.7 * _FRAME_SECONDS
+        return self.drawing > _FRAME_SECONDS / 2
 
     def rest(self) -> None:
         self._ended = None

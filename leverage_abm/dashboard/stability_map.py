@@ -86,7 +86,7 @@ def map_chart(cells: pd.DataFrame) -> Option:
 
     def category_axis(name: str, gap: int) -> Option:
         labels = [f"{value:.3g}" for value in cells[name].unique()]
-        spaced = {"hideOverlap": True, "padding": [2, 6]}
+        spaced = {"interval": max(points // 4 - 1, 0), "hideOverlap": True}
         return axis(axis_label(name), gap, type="category", data=labels, axisLabel=spaced)
 
     series, colours = [], []
@@ -117,10 +117,10 @@ def map_chart(cells: pd.DataFrame) -> Option:
         series.append(marks | {"data": [divmod(at, points) for at in some], "color": RED})
     return {
         "animation": False,
-        "grid": {"left": 68, "right": 62, "top": 32, "bottom": 50},
+        "grid": {"left": 72, "right": 62, "top": 32, "bottom": 50},
         "legend": {"data": failed, "selectedMode": False},
         "xAxis": category_axis(cells.columns[0], 30),
-        "yAxis": category_axis(cells.columns[1], 50),
+        "yAxis": category_axis(cells.columns[1], 54),
         "visualMap": colours,
         "series": [one | {"progressive": 0} for one in series],
     }

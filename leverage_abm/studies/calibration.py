@@ -35,7 +35,8 @@ from leverage_abm.sweeps.study import Study
 REJECTED_BELOW = 0.05
 _SIMULATIONS = Parameter(None, name="simulations", kind=int, at_least=200, at_most=2_000_000)
 _SHORTEST_WARM_UP = 300
-_ROUNDS = 4
+_ROUNDS = 3
+_SPREADS = (0.8, 0.5, 0.25, 0)  # of each pool's successor around its leaders, in scores
 _LOOSE = 0.6  # of a range: a 90% interval this wide says little that the bounds did not
 
 
@@ -169,7 +170,7 @@ def calibrate(
     simulator = _Simulator(trials, chosen, rows, seed)
     space, study = _free_parameters(bounds, trials)
     on_mesa = study.first.engine == "mesa"
-    usual = 1000 if on_mesa else int(np.clip(2e8 // study.first.steps, 4000, 40_000))
+    usual = 1000 if on_mesa else int(np.clip(1.2e8 // study.first.steps, 4000, 40_000))
     count = _SIMULATIONS.check(simulations) or usual
     search = _Search(simulator, space, straightened(chosen, seen)[0], count, out and Path(out))
     with trials.running("calibrate", None):
@@ -184,6 +185,11 @@ def calibrate(
     if not fits:
         warnings.warn(_verdict(study.first.model.name, fit, table), VerdictWarning, stacklevel=2)
     notes = _notes(space, estimates, fits, simulator, values) + data.notes
+    if fits and search.gave_up_on_median:
+        notes.append(
+            "The middle of the intervals does not fit, so the estimates are the best single set "
+            "that was found. Take the intervals as rough."
+        )
     settings = trials.description(study) | {"data": str(data), "bounds": space.ranges}
     settings |= {"statistics": list(chosen), "simulations": count, "seed": seed}
     return Calibration(
@@ -238,6 +244,7 @@ class _Search:
     ) -> None:
         self._simulator, self._space, self._data = simulator, space, data
         self._count, self._out = count, out
+        self.gave_up_on_median = False
         self._repeats = int(np.clip(count // 40, 10 * len(data), 1000))
 
     def _folder(self, stage: str) -> Path | None:
@@ -277,13 +284,21 @@ class _Search:
             cloud.close_in(posterior)
         # The regression extrapolates where the data lie outside the cloud, and medians can miss a
         # ridge. So single sets get their chance before the model is rejected.
-        leaders = max(
-            2, self._count // (8 * (repeats := max(self._repeats // 8, 5 * len(self._data))))
-        )
-        pool = np.vstack([*candidates, posterior.drawn[:leaders], posterior.adjusted[:leaders]])
-        runs = self._simulator.often(self._sets(pool), repeats, self._folder("candidates"))
-        best = pool[np.argmin([self._judge(values).surprise for values in runs])]
+        best = self._best_set(candidates, posterior, seed)
+        self.gave_up_on_median = True
         return best, posterior, *self._test(best, "test")
+
+    def _best_set(self, medians: list[np.ndarray], posterior: Posterior, seed: int) -> np.ndarray:
+        """That under which the data are most likely, in pools that close in on the leaders."""
+        repeats = max(self._repeats // 8, 5 * len(self._data))
+        half, rng = max(2, self._count // (12 * repeats)), np.random.default_rng(seed)
+        pool = np.vstack([*medians, posterior.drawn[:half], posterior.adjusted[:half]])
+        for number, spread in enumerate(_SPREADS, 1):
+            runs = self._simulator.often(self._sets(pool), repeats, self._folder(f"pool-{number}"))
+            leaders = pool[np.argsort([self._judge(values).surprise for values in runs])[:4]]
+            near = leaders[rng.integers(len(leaders), size=2 * half)]
+            pool = np.vstack([leaders, near + spread * rng.standard_normal(near.shape)])
+        return leaders[0]
 
 
 def _estimates(space: Bounds, scores: np.ndarray, posterior: Posterior | None) -> pd.DataFrame:

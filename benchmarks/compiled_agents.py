@@ -67,9 +67,7 @@ def main():
         ((10, 40, 200), {"n_banks": 100, "n_stocks": 10}),
         ((1, 4, 200), {"n_banks": 10_000, "n_stocks": 10}),
     )
-    print(
-        f"  ns a bank-step with 10 stocks: 100 banks {few * 10:.0f}, 10,000 banks {many / 10:.0f}"
-    )
+    print(f"  ns a bank-step, 10 stocks: 100 banks {few * 10:.0f}, 10,000 banks {many / 10:.0f}")
 
     elapsed, peak = in_new_process(stability_map)
     print(f"\n50 × 50 × 40 seeds × 1,500 steps on all cores: {elapsed:.1f} s, peak {peak:.0f} MB")

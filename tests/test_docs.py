@@ -4,6 +4,7 @@ import ast
 import inspect
 import re
 import runpy
+import shutil
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,7 @@ from expected_shortfall_bank import ShortfallBank
 from garch_bank import GarchBank
 from mixed_market import mixed_market
 
-from leverage_abm import read_scenario, read_sweep, simulate, sweep
+from leverage_abm import __version__, read_scenario, read_sweep, simulate, sweep
 from leverage_abm.parameters.listing import as_markdown
 
 ROOT = Path(__file__).parents[1]
@@ -30,6 +31,7 @@ def blocks_of(name, language):
 @pytest.mark.parametrize("name", [name for name in PAGES if blocks_of(name, "python")])
 def test_python_blocks_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
     blocks = [b for b in blocks_of(name, "python") if b not in EXCERPTS and "SLURM" not in b]
     Path("page.py").write_text("\n".join(blocks), encoding="utf-8")
     assert {"run", "table"} & runpy.run_path("page.py", run_name="__main__").keys()
@@ -52,6 +54,15 @@ def test_the_guide_shows_the_examples_as_they_are():
 
 def test_the_parameter_page_is_up_to_date():
     assert text_of("parameters.md") == as_markdown() + "\n"
+
+
+def test_the_reference_is_up_to_date_and_describes_everything():
+    page = runpy.run_path(ROOT / "docs/write_reference.py")["page"]()
+    assert text_of("reference.md") == page and "\n\n\n" not in page and "** \n" not in page
+
+
+def test_the_citation_has_this_version():
+    assert f"version: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_the_readme_counts_the_claims_as_the_reproduction_does():

@@ -22,7 +22,7 @@ def analyze() -> None:
     """Study the dynamics at your own parameters.
 
     Each analysis takes a MODEL (by default variable-equity) or a scenario FILE, prints a table,
-    and writes it as CSV with a picture where one helps.
+    and writes it as CSV with a picture.
     """
 
 
@@ -70,11 +70,12 @@ def lyapunov(source: str, assignments: tuple[str, ...], out: Path | None, **sett
     import pandas as pd
 
     from leverage_abm import analysis
+    from leverage_abm.plots.dynamics import plot_exponents
 
     exponents = analysis.lyapunov(**_keywords(source, assignments, **settings))
     table = pd.DataFrame({"rank": range(1, len(exponents) + 1), "exponent": exponents})
     _print(table)
-    _write("lyapunov", out, table, None)
+    _write("lyapunov", out, table, plot_exponents(exponents))
 
 
 @_analysis

@@ -55,9 +55,8 @@ def main():
     for (banks, stocks), sizes in SIZES.items():
         shape = {"n_banks": banks, "n_stocks": stocks}
         slow, fast = medians(*((size, shape | {"engine": name}) for name, size in sizes.items()))
-        print(
-            f"  {banks:,} × {stocks}: Mesa {slow:,.0f}, compiled {fast:.3g}; lead {slow / fast:,.0f}"
-        )
+        times = f"Mesa {slow:,.0f}, compiled {fast:.4g}"
+        print(f"  {banks:,} × {stocks}: {times}; lead {slow / fast:,.0f}")
 
     size = (500, 40, 1500)
     one, two, measured = medians((size, {}), (size, {"workers": 2}), (size, {"measures": MEASURES}))

@@ -81,7 +81,7 @@ def test_a_failed_run_is_a_result(cli, arguments, message, rows):
         ("run missing.toml", "Cannot read missing.toml"),
         ("run varible-equity", "Did you mean 'variable-equity'"),
         ("parameters banks", "Unknown model"),
-        ("reproduce 14", "from 1 to 13"),
+        ("reproduce 16", "from 1 to 15"),
         ("analyze lyapunov agents", "needs a map"),
         ("analyze jacobian --state risk=-1", "risk must be"),
         (f"sweep {EXAMPLE}", "no [grid]"),
@@ -158,7 +158,7 @@ def test_a_decimal_comma_in_a_list_is_noticed(cli):
 @pytest.mark.parametrize(
     ("line", "files"),
     [
-        ("lyapunov --steps 500", ["lyapunov.csv"]),
+        ("lyapunov --steps 500", None),
         ("jacobian --state price=26", ["eigenvalues.csv", "eigenvalues.png", "jacobian.csv"]),
         ("bifurcation --over b --start -0.5 --stop 0.5 --count 3", None),
         ("regime --set eta=0 --steps 300", None),

@@ -45,7 +45,7 @@ def test_defaults_and_slider_ends_are_in_range(model):
         ({"initial_share": 0.2}, "belongs to variable-equity"),
         ({"model": "agent"}, "Did you mean 'agents'"),
         ({"model": "constant-equity", "preset": "printed"}, "no presets"),
-        ({"engine": "compiled"}, "only the two maps"),
+        ({"engine": "compild"}, "Did you mean 'compiled'"),
         ({"seed": -1}, "seed must be"),
         ({"burn_in": 1}, "burn_in must be"),
         ({"n_stocks": 10**6}, "at most 1,000"),

@@ -84,6 +84,7 @@ def test_optimise_finds_a_known_constrained_minimum():
     assert not set(best.settings["seeds"]) & set(best.settings["fresh_seeds"])
 
 
+@pytest.mark.filterwarnings("ignore:On fresh seeds")
 def test_a_setting_never_wins_by_its_survivors():
     def boldness(run):
         return -run.parameters["riskiness"]

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from stored.studies import SWEEPS
 
-from leverage_abm import load_sweep, read_scenario, simulate, sweep
+from leverage_abm import load_sweep, read_scenario, read_sweep, simulate, sweep
 
 STORED = Path(__file__).parent / "stored"
 PYTHON = "{}.{}".format(*sys.version_info)
@@ -74,6 +74,15 @@ def test_a_run_repeats(folder):
 def test_a_scenario_file_of_format_1_keeps_its_start_rule():
     run = simulate(**read_scenario(STORED / "scenario-1-tight-limit.toml"))
     assert (run.outcome, run.summary["last_step"]) == ("bankrupt", 4)
+
+
+def test_files_of_format_2(tmp_path):
+    assert simulate(**read_scenario(STORED / "scenario-2-shock.toml")).failures == {"North": 11}
+    folder = copy_of("sweep-2", tmp_path)
+    before, study = parts_of(folder), read_sweep(STORED / "sweep-2.toml")
+    for out in (folder, None):
+        assert_is_the_stored_table(sweep(**study, out=out), "sweep-2")
+    assert parts_of(folder) == before
 
 
 def test_every_released_name_still_imports():

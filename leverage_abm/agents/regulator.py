@@ -24,6 +24,7 @@ class Regulator(Extensible):
         self.adopt_own_parameters(model.parameters, first=True)
 
     def next_offset(self) -> float:
+        """What is added to every bank's riskiness in the next step."""
         values = self.model.parameters
         return policy_offset(
             self.offset, self.trend, values["policy_strength"], values["policy_reversion"]

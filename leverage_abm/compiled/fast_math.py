@@ -113,8 +113,13 @@ def exp(x: Any) -> Any:
 
 
 @inlined
+def power_of_log(log_base: Any, exponent: Any) -> Any:
+    return where(exponent == 0, 1.0, exp(exponent * log_base))
+
+
+@inlined
 def _general_power(base: Any, exponent: Any) -> Any:
-    return where(exponent == 0, 1.0, exp(exponent * log(base)))
+    return power_of_log(log(base), exponent)
 
 
 def _reciprocal_root(base: Any, exponent: Any) -> Any:
@@ -133,6 +138,8 @@ def _compile_power(base: Any, exponent: Any) -> Any:
     # A map's kernel for b = −0.5 passes None, so that the choice is made at compile time.
     if isinstance(exponent, types.NoneType):
         return _reciprocal_root
+    if isinstance(exponent, types.UniTuple):
+        return lambda base, exponent: exponent[0]
     return _power_by_lane if isinstance(exponent, Vector) else _general_power
 
 

@@ -12,12 +12,21 @@ from leverage_abm import equations, numerics
 from leverage_abm.compiled import fast_math, lanes, vectors
 from leverage_abm.compiled.cache import compile_kernel
 from leverage_abm.compiled.fast_math import inlined
-from leverage_abm.compiled.lanes import LANES, all_finite, load, store
+from leverage_abm.compiled.lanes import (
+    LANES,
+    all_finite,
+    load,
+    load_several,
+    several,
+    store,
+    with_power,
+)
 from leverage_abm.equations import price_in_range
 from leverage_abm.maps import one_stock
 from leverage_abm.registry import MAPS
 
 _ROWS_IN_CACHE = 256  # every buffer takes this many steps on the same random numbers
+_LEARNED = ("risk", "trend")
 
 fast_math.inline_functions_of(one_stock)
 for _model in MAPS.values():
@@ -78,6 +87,14 @@ def kernel(map_module: ModuleType, square_root: bool, regulated: bool) -> Callab
     state_at = tally_at + len(Tally._fields)
     row_at = state_at + len(State._fields)
     fixed = ("cyclicality " if square_root else "") + ("" if regulated else "policy_offset trend")
+    # A step of a trading map has long chains of operations that do not depend on each other: the
+    # target's power, what the bank learns, and the trade. Each gets a loop of its own, in which the
+    # processor overlaps several lanes. Meanwhile the row's place holds the first two's results.
+    trades = "target_leverage" in map_module.Row._fields
+    power_first, power_at = trades and not square_root, row_at * LANES
+    early = [name for name in State._fields if trades and name in _LEARNED]
+    late = [name for name in State._fields if name not in early]
+    but_early, but_late = (" ".join([fixed, *names]) for names in (early, late))
 
     def advance(
         buffers: np.ndarray,
@@ -139,16 +156,38 @@ def kernel(map_module: ModuleType, square_root: bool, regulated: bool) -> Callab
                             for lane in range(min(LANES, series.shape[1] - batch * LANES)):
                                 series[place, batch * LANES + lane, first_row + time] = values[lane]
 
+                    for lane in range(LANES * power_first):
+                        risk = load(buffer, lane, state_at, State, fixed).risk
+                        floor = load(buffer, lane, 0, Given, "").risk_floor
+                        buffer[power_at + lane] = fast_math.log(risk + floor)
+                    for lane in range(LANES * power_first):
+                        at, exponent = power_at + lane, load(buffer, lane, 0, Given, "").cyclicality
+                        buffer[at] = fast_math.power_of_log(buffer[at], exponent)
+
+                    # Both loops take the whole step. What one does not store is compiled away.
                     draws = noise[time, column:]
+                    for lane in range(0, LANES * trades, vectors.WIDTH):
+                        givens = load_several(buffer, lane, 0, Given, fixed)
+                        states = load_several(buffer, lane, state_at, State, fixed)
+                        learned = step(
+                            states, with_power(givens, 1.0, power_first), several(draws, lane)
+                        )
+                        store(buffer, lane, row_at, learned, but_late)
                     for lane in range(LANES):
-                        given = load(buffer, lane, 0, Given, fixed)
+                        # The order of these loads decides which products LLVM fuses with a sum,
+                        # and so the last bit. Stored runs repeat only in this order.
+                        loaded = load(buffer, lane, 0, Given, fixed)
                         state = load(buffer, lane, state_at, State, fixed)
+                        draw = draws[lane] if power_first else 0.0
                         old = load(buffer, lane, tally_at, Tally, fixed)
+                        given = with_power(loaded, buffer[power_at + lane], power_first)
                         row = observe(state, given)
-                        following = step(state, given, draws[lane])
+                        following = step(state, given, draw if power_first else draws[lane])
                         tally = add_row(old, row, equity_of(row, given), first_row + time)
                         store(buffer, lane, tally_at, tally, fixed)
-                        store(buffer, lane, state_at, following, fixed)
+                        store(buffer, lane, state_at, following, but_early)
+                        waiting = load(buffer, lane, row_at, State, "")
+                        store(buffer, lane, state_at, waiting, but_late)
 
     signature = "void(f8[:, ::1], i8[::1], f8[:, ::1], i8, i8, i8[::1], f8[:, :, ::1])"
     uses = (numerics, equations, vectors, fast_math, lanes, one_stock, map_module)

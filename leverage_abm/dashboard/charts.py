@@ -24,7 +24,8 @@ def _numbers(values: Any) -> list[float | None]:
     values = np.asarray(values, dtype=float)
     with np.errstate(all="ignore"):
         scale = 10 ** (4 - np.floor(np.log10(np.abs(values)))).clip(0, 300)
-        return np.where(np.isfinite(values), np.round(values * scale) / scale, None).tolist()  # type: ignore[call-overload]
+        rounded = np.round(values * scale) / scale
+    return np.where(np.isfinite(rounded), rounded, np.array(None)).tolist()
 
 
 def _line(name: str, values: pd.Series, colour: str, width: float = 1.8) -> Option:
@@ -70,7 +71,7 @@ def _timed(run: LiveRun, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _event_marks(run: LiveRun, first: int, labelled: bool) -> Option:
-    known, names = parameters_of(run.model.name), defaultdict(list)
+    known, names = parameters_of(run.model.name), defaultdict[int, list[str]](list)
     for step, change in run.model.changes.items():
         names[step] += (f"{known[n].symbol or n} = {show_value(v)}" for n, v in change.items())
     for shock in run.model.past_shocks:

@@ -26,7 +26,8 @@ def MapView(
             yield question, cells, seeds
 
     result = solara.use_thread(compute, list(question), intrusive_cancel=False)
-    asked, cells, seeds = result.value or (None, None, 0)
+    latest: Any = result.value or (None, None, 0)
+    asked, cells, seeds = latest
 
     def run_cell(data: list[float]) -> None:
         cell = {name: float(cells[name].iloc[int(data[3])]) for name in cells.columns[:2]}

@@ -58,8 +58,10 @@ def _load_scenario(session: Session, path: Path, name: str) -> None:
             raise InputError(f"{name} takes its banks from {wanted}. Upload that file first.")
         keywords["banks"] = session.bank_files[wanted.lower()]
     model, seed = keywords.pop("model"), session.seed
-    settings = {"seed": seed} | {n: keywords.pop(n) for n in _SETTINGS if n in keywords}
-    scenario = Scenario.checked(model, keywords, **settings | {"record_banks": False})
+    settings = {n: keywords.pop(n) for n in _SETTINGS if n in keywords}
+    settings.setdefault("seed", seed)
+    settings["record_banks"] = False
+    scenario = Scenario.checked(model, keywords, **settings)
     events = {"changes": scenario.changes, "shocks": scenario.shocks}
     try:
         session.seed = scenario.seed

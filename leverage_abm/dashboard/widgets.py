@@ -64,7 +64,7 @@ def Download(label: str, filename: str, job: Callable[[], Callable[[], str]]) ->
     _Download(
         label=label,
         filename=filename,
-        content=made.value if pending and made.state == solara.ResultState.FINISHED else "",
+        content=(pending and made.state == solara.ResultState.FINISHED and made.value) or "",
         event_request=lambda _: set_pending([job()]),
         event_saved=lambda _: set_pending([]),
     )

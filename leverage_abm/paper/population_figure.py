@@ -120,7 +120,8 @@ def figure_13(lab: Lab) -> Exhibit:
     data = pd.concat([_compare(lab, one) for one in _DIMENSIONS], ignore_index=True)
 
     figure = new_figure(13, 14)
-    upper, lower = figure.subfigures(2, height_ratios=[9.5, 4.8])
+    halves = figure.add_gridspec(2, height_ratios=[9.5, 4.8])
+    upper, lower = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     _draw_map(lower.subplots(), cells)
     grid = upper.subplots(4, 3, sharex="col", sharey="row", height_ratios=[3, 3, 2, 2])
     rows = {

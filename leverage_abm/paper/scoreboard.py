@@ -49,7 +49,8 @@ _GROWTH = (
 )
 _OVERSHOOT = (
     "The regulator acts a step late and overshoots. It trades the slow cycle for fast swings, "
-    "which are shallower, but of which more count as crashes. The volatility column shows them."
+    "which are shallower, but of which more count as crashes. They show as a high volatility "
+    "beside the CV."
 )
 _POLICIES = {
     "a tight leverage limit": Policy("tight", "max_leverage", lambda _, mean: 1.5 * mean, ""),

@@ -33,6 +33,19 @@ def test_a_file_as_people_save_it(kind, tmp_path):
     assert read_banks(tmp_path / "banks.csv") == WANTED
 
 
+@pytest.mark.parametrize("row", ["-,-,-,-", "```", "Source: made up", "Total,2000.5,,"])
+def test_a_row_that_is_no_bank_is_left_out_with_a_warning(row, tmp_path):
+    (tmp_path / "banks.csv").write_text(f"{CLEAN}{row}\n", encoding="utf-8")
+    with pytest.warns(UserWarning, match="Line 4.*left out"):
+        assert read_banks(tmp_path / "banks.csv") == WANTED
+
+
+def test_a_row_that_may_be_a_note_draws_a_warning(tmp_path):
+    (tmp_path / "banks.csv").write_text(f"{CLEAN}All in millions\n", encoding="utf-8")
+    with pytest.warns(UserWarning, match="Line 4 has no value"):
+        assert len(read_banks(tmp_path / "banks.csv")) == 3
+
+
 def test_every_route_gives_the_same_run(cli):
     frame = pd.DataFrame(WANTED)
     Path("in").mkdir()

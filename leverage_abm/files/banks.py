@@ -211,6 +211,7 @@ def _entries(
     }
     for at in [at for at, bank in banks.items() if is_total(bank.get("name", ""))]:
         warnings.warn(f"{at} is no bank, and is left out: {banks.pop(at)['name']!r}", stacklevel=1)
+    _doubt_bare_rows(banks)
     if not banks:
         raise InputError("it has a header and no banks. Add a row for each.")
     _read_numbers(banks, known, decimal, table)
@@ -221,6 +222,22 @@ def _entries(
                 raise InputError("max_leverage and risk_floor both set σ₀. Leave one blank.")
     check_names(list(banks.values()), list(banks).__getitem__)
     return list(banks.values())
+
+
+def _doubt_bare_rows(banks: dict[str, Entry]) -> None:
+    """A rule, a row of units or a note must not pass for a bank without a word."""
+    if any("name" in bank for bank in banks.values()):
+        for at, bank in list(banks.items()):
+            if bank.keys() <= {"name"} and not any(map(str.isalnum, bank.get("name", ""))):
+                del banks[at]
+                warnings.warn(f"{at} has no name and no value, and is left out.", stacklevel=1)
+    bare = [at for at, bank in banks.items() if bank.keys() <= {"name"}]
+    if 0 < len(bare) < len(banks):
+        warnings.warn(
+            f"{bare[0]} has no value{f', like {len(bare) - 1:,} more' * (len(bare) > 1)}, so it is "
+            "a bank with the model's values. If it is a note, remove it.",
+            stacklevel=1,
+        )
 
 
 def _is_footnote(row: list[Any]) -> bool:

@@ -80,12 +80,12 @@ def plot_exponents(exponents: np.ndarray) -> Figure:
     figure = new_figure(8, 5)
     axes, ranks = figure.subplots(), np.arange(1, len(exponents) + 1)
     heights = np.where(np.isfinite(exponents), exponents, 0)
-    bars = axes.bar(ranks, heights, color=np.where(heights > 0, RED, BLUE))
+    bars = axes.bar(ranks, heights, color=BLUE)
     axes.bar_label(bars, ["undefined" if np.isnan(x) else f"{x:.2g}" for x in exponents], padding=3)
     axes.axhline(0, color=INK, linewidth=0.8)
     axes.set_yscale("symlog", linthresh=0.01)
     axes.set(xticks=ranks, xlabel="rank", ylabel="growth of a small gap in a step")
-    axes.set(title="Lyapunov exponents: one above 0 means chaos", ymargin=0.12)
+    axes.set(title="Lyapunov exponents: one clearly above 0 means chaos", ymargin=0.12)
     return figure
 
 

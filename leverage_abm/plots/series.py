@@ -65,6 +65,8 @@ def plot_agents(
 
     panels["index"].plot(series["price"], color=INK)
     panels["index"].set(title="Price index: the sum of the stocks' prices", ylabel="price")
+    if series["price"].std() < FIXED_POINT_CV * (level := series["price"].mean()):
+        panels["index"].set_ylim(0, 2 * level)  # or round-off would fill the panel
     _plot_risk(panels["risk"], series["risk"], INK)
     _plot_leverage(panels["leverage"], series, banks, failures)
     _name_failures(panels["leverage"], failures, failed_banks)

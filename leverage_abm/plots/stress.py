@@ -36,6 +36,9 @@ def plot_stress(
         ends = [axes.get_ylim() for axes in column]
         for axes in column:
             axes.set_ylim(np.min(ends), np.max(ends))
+    widest = max((axes.get_xlim()[1] for axes in grid.T[2] if axes.axison), default=1)
+    for axes in grid.T[2]:
+        axes.set_xlim(0, widest)
     return figure
 
 

@@ -115,7 +115,7 @@ def draw_line(axes: Axes, table: pd.DataFrame, name: str, measure: str = "cv") -
             panel.stairs(below + share, edges, baseline=below, fill=True, color=colour)
             axes.fill_between([], [], color=colour, label=kind)
             below = below + share
-    axes.figure.legend(loc="outside lower center", ncols=3)
+    axes.legend(loc="best", frameon=True, framealpha=0.7)
 
 
 def _edges(levels: np.ndarray, scale: str) -> np.ndarray:

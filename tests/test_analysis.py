@@ -140,3 +140,8 @@ def test_cycle_statistics_of_a_sawtooth():
         assert analysis.cycle_statistics(calm)["crashes"] == 0
     with pytest.raises(ValueError, match="position 1"):
         analysis.cycle_statistics([1, math.nan])
+
+
+def test_a_small_rally_does_not_end_a_crash():
+    cycles = analysis.find_cycles([100, 70, 75, 50, 70, 69], threshold=0.2)
+    assert cycles[["peak", "trough", "depth"]].to_numpy().tolist() == [[0, 3, 0.5]]

@@ -94,6 +94,19 @@ def test_the_advice_mends_a_start_that_cannot_last(keywords, capsys):
         assert mended.outcome == "completed" and mended.feedback < 0.6
 
 
+@pytest.mark.parametrize(("manages", "feedback"), [(True, 0.5), (False, 0)])
+def test_the_feedback_at_the_start(manages, feedback):
+    run = simulate(steps=0, manage_leverage=manages)
+    assert [run.feedback, start_feedback(run.parameters)] == pytest.approx([feedback] * 2)
+
+
+def test_no_name_reaches_a_spreadsheet_as_a_formula(tmp_path):
+    names = ["=1+1", "+A1", "-A1", "@SUM(A1)", "A-1"]
+    simulate(steps=0, banks=[{"name": name} for name in names]).save(tmp_path)
+    written = pd.read_csv(tmp_path / "banks.csv")["bank"].tolist()
+    assert written == [f"'{name}" for name in names[:-1]] + ["A-1"]
+
+
 def test_the_example_banks_survive_at_realistic_leverage():
     values = {"stock_weight": 0.05, "trader_assets": 3.9e6, "trader_noise": 0.05}
     for seed in range(10):

@@ -30,11 +30,14 @@ def test_known_parameters_are_found_and_the_intervals_hold_them():
     assert 0.75 < scores["interval holds the truth"].mean() < 1
 
 
-def test_the_posterior_of_a_normal_mean():
+@pytest.mark.parametrize("rounds", [1, 2])
+def test_the_posterior_of_a_normal_mean(rounds):
     cloud, rng = Cloud(1, 0), np.random.default_rng(1)
-    scores = cloud.draw(200_000)
-    cloud.add(scores, scores + 0.5 * rng.standard_normal(scores.shape))
-    found = cloud.posterior(np.array([1.0])).quantiles([0.05, 0.5, 0.95])[:, 0]
+    for count in [2000] * (rounds - 1) + [400_000]:
+        scores = cloud.draw(count)
+        cloud.add(scores, scores + 0.5 * rng.standard_normal(scores.shape))
+        cloud.close_in(posterior := cloud.posterior(np.array([1.0])))
+    found = posterior.quantiles([0.05, 0.5, 0.95])[:, 0]
     np.testing.assert_allclose(found, stats.norm(0.8, 0.2**0.5).ppf([0.05, 0.5, 0.95]), atol=0.06)
 
 

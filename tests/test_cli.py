@@ -185,3 +185,8 @@ def test_serve_names_a_busy_port(cli):
 def test_serve_says_what_to_install(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "solara", None)
     assert '".[viz]"' in cli("serve", status=2)
+
+
+def test_a_run_says_when_its_price_trends(cli):
+    assert "trends up" in cli("run --seed 1 --steps 3000 --engine compiled --set max_leverage=3")
+    assert "trends" not in cli("run --seed 1 --engine compiled")

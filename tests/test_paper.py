@@ -30,6 +30,8 @@ def test_a_quick_reproduction_writes_everything(cli):
     sources = {claim["figure"]: claim["source"] for claim in claims}
     assert [sources[number] for number in (13, 14, 15)] == ["paper", "Basel abstract", "ours"]
     assert verdicts["basel-regions"] == "holds" and verdicts["scoreboard-regulator"] != "holds"
+    [crashes, *_] = next(one["checks"] for one in claims if one["id"] == "scoreboard-memory")
+    assert crashes["passed"] and crashes["value"] < 0
     scores = pd.read_csv("paper/figure-15.csv").groupby(["model", "policy"])["mean_leverage"].mean()
     assert (scores / scores.xs("no policy", level="policy")).between(0.9, 1.1).all()
 

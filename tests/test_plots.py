@@ -38,8 +38,7 @@ def test_a_cell_whose_colour_leaves_out_failures_is_marked(table):
 
 
 def test_failures_along_a_line_have_a_panel_of_their_own(table):
-    [axes] = plot_sweep(table.drop(columns="risk_decay")).axes
-    [panel] = axes.child_axes
+    axes, panel = plot_sweep(table.drop(columns="risk_decay")).axes
     tops = [patch.get_data().values.tolist() for patch in panel.patches]
     assert tops == [[1 / 8, 2 / 8], [1 / 8, 3 / 8]] and panel.get_ylim() == (0, 1)
     assert axes.lines[0].get_ydata() == pytest.approx([16 / 7, 13 / 5])

@@ -43,6 +43,7 @@ def test_tune_meets_its_target_on_the_seeds_that_it_names():
     table = sweep("agents", {}, 12, 400, **found.parameters)
     assert found.met and found.parameters["risk_decay"] == 0.2
     assert table["mean_leverage"].mean() == pytest.approx(found.table["mean"].iloc[0])
+    assert table["mean_leverage"].sem() == pytest.approx(found.table["standard_error"].iloc[0])
     assert table["mean_leverage"].mean() == pytest.approx(1.5, rel=0.03)
 
 
@@ -104,6 +105,28 @@ def test_optimise_says_when_it_is_on_a_bound_or_finds_nothing():
     with pytest.warns(UserWarning, match="No setting"):
         best = optimise("variable-equity", {"eta": (0.2, 0.9)}, y, at_most={x: 0.1}, **shared)
     assert not best.feasible and best.parameters["trader_noise"] == pytest.approx(0.2)
+
+
+def test_a_winner_that_misses_on_fresh_seeds_is_not_confirmed():
+    limit = {lambda run: run.seed: 10}  # only the search's own seeds meet it
+    with pytest.warns(UserWarning, match="On fresh seeds the best setting misses"):
+        best = optimise(
+            "variable-equity", {"eta": UNIT}, x, at_most=limit, seeds=4, trials=10, **KNOWN
+        )
+    assert best.feasible and not best.confirmed
+
+
+def test_a_target_is_not_met_by_a_few_survivors():
+    def rare(run):
+        return x(run) if run.seed == 0 else math.nan
+
+    with pytest.warns(UserWarning, match="Most runs fail"):
+        assert not tune("variable-equity", {"eta": UNIT}, {rare: 0.5}, 4, **KNOWN).met
+
+
+def test_whole_numbers_are_drawn_evenly():
+    effects = sensitivity("agents", {"n_stocks": (1, 4)}, samples=64, seeds=1, steps=10)
+    assert effects.samples["n_stocks"].value_counts().to_dict() == dict.fromkeys([1, 2, 3, 4], 64)
 
 
 def test_the_indices_of_ishigamis_function():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from test_identities import populations, seeds
+from test_identities import FAILING, populations, seeds
 
 from leverage_abm import (
     Bank,
@@ -140,3 +140,33 @@ def test_policies_share_their_seeds_and_own_banks_agree():
     for name, limit in (("limit", 4), ("own", 9)):
         one = stress("agents", {"trader_outflow": 0.1}, **shared | {"lambda_m": limit})
         np.testing.assert_allclose(both.response[name], one.response, atol=1e-9)
+
+
+def test_what_fails_anyway_is_not_put_down_to_the_shock():
+    shared = {"seeds": 10, "steps": 30, **FAILING}
+    twins = [simulate(seed=seed, steps=30, engine="compiled", **FAILING) for seed in range(10)]
+    assert all(twin.outcome == "completed" for twin in twins)
+    result = stress("agents", {"equity_loss": 0}, at=5, horizon=25, **shared)
+    means = result.table["mean"]
+    assert means["extra bank failures"] == means["extra creditors' loss"] == 0
+    losses = [twin.summary["creditor_loss"] for twin in twins]
+    assert means["creditors' loss"] == pytest.approx(np.mean(losses)) != 0
+    steps = [step for twin in twins for step in twin.failures.values()]
+    assert min(steps) <= 5 < max(steps)
+    assert result.banks["shocked"].sum() == pytest.approx(sum(step > 5 for step in steps) / 10)
+
+
+def test_a_bank_that_has_failed_takes_no_shock():
+    model = LeverageCycleModel(seed=1, n_banks=2, on_default="liquidate")
+    model.shock(equity_loss=2, banks=[0])
+    model.step()
+    risk = model.all_banks[0].perceived_risk()
+    model.shock(volatility_factor=3)
+    assert model.failures == {0: 1} and model.all_banks[0].perceived_risk() == risk
+
+
+def test_other_shocks_are_another_study(tmp_path):
+    shared = {"model": "agents", "grid": {}, "steps": 5, "out": tmp_path}
+    sweep(shocks=[{"step": 1, "equity_loss": 0.1}], **shared)
+    with pytest.raises(InputError, match="differs in: shocks"):
+        sweep(shocks=[{"step": 1, "equity_loss": 0.2}], **shared)

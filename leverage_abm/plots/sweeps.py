@@ -104,7 +104,10 @@ def draw_line(axes: Axes, table: pd.DataFrame, name: str, measure: str = "cv") -
         kind: rows.groupby(places).mean().to_numpy() for kind, rows in kinds.items() if rows.any()
     }
     if shares:
-        panel = axes.inset_axes((0, -0.34, 1, 0.28), sharex=axes)
+        place: Any = axes.get_subplotspec()
+        rows = place.subgridspec(2, 1, height_ratios=[3.5, 1])
+        axes.set_subplotspec(rows[0])
+        panel = axes.figure.add_subplot(rows[1], sharex=axes)
         panel.set(xlabel=axes.get_xlabel(), ylabel="share of runs", ylim=(0, 1))
         panel.yaxis.set_major_formatter(PercentFormatter(1))
         axes.set_xlabel("")

@@ -73,6 +73,15 @@ def test_drift_and_level_play_no_part(prices):
     assert plain.fits and plain.parameters == pytest.approx({"trader_noise": 0.08}, rel=0.15)
 
 
+def test_a_runs_own_series_is_compared_with_simulations_that_keep_their_start():
+    series = [simulate("basel", 300, seed).series["price"] for seed in range(6)]
+    fits = [calibrate("basel", prices, {}, **SMALL) for prices in series]
+    assert np.median([fit.p_value for fit in fits]) > 0.2
+    assert (
+        calibrate("basel", series[0].to_numpy(), {}, burn_in=0, **SMALL).p_value == fits[0].p_value
+    )
+
+
 def test_a_parameter_with_no_effect_is_not_pinned_down(prices):
     fit = calibrate("basel", prices, NOISE | {"risk_floor": (0, 1e-9)}, **SMALL)
     assert fit.estimates["pinned"].tolist() == [True, False]

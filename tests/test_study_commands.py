@@ -68,6 +68,8 @@ def test_a_fits_scenario_suits_every_command(cli):
         ("sensitivity --vary alpha=0.1:0.2 --set alpha=0.1", "both fixed"),
         ("stress basel", "Only the agent model"),
         (f"stress {shlex.quote(str(BATCH))}/tune.toml", "leverage-abm tune"),
+        (f"run {shlex.quote(str(BATCH))}/stress.toml", "leverage-abm stress"),
+        (f"sweep {shlex.quote(str(BATCH))}/tune.toml", "leverage-abm tune"),
         ("calibrate nothing.csv", "nothing.csv"),
     ],
 )

@@ -35,6 +35,7 @@ _READING = ("column", "decimal", "day_first", "sheet")
 @vary_option
 @click.option("--statistic", multiple=True, metavar="NAME", help="One to fit. May be repeated.")
 @click.option("--simulations", metavar="N", help="How many the first round has.")
+@click.option("--steps", metavar="N", help="The length of a simulation, with its warm-up.")
 @options.seed_option
 @options.price_file_options
 @study_options

@@ -34,6 +34,12 @@ _REPORT_KEYS = (
     "versions",
     "found_by",
 )
+_SIGNS_OF_STUDIES = {
+    ("at", "horizon", "policies"): "stress",
+    ("prices",): "calibrate",
+    ("targets",): "tune",
+    ("bounds",): "optimise` or `leverage-abm sensitivity",
+}
 
 
 def read_scenario(path: str | Path) -> dict[str, Any]:
@@ -47,9 +53,17 @@ def read_scenario_alone(path: str | Path) -> dict[str, Any]:
     """It opens no other file: `banks` may still be the name of one."""
     document = read_document(Path(path))
     with blaming(path):
+        refuse_a_study(document)
         if {"grid", "seeds"} & {normalise(key) for key in document}:
             raise InputError("it has a grid or seeds. Run it with `leverage-abm sweep`.")
         return as_keywords(document, _RUN_KEYS)
+
+
+def refuse_a_study(document: dict[str, Any]) -> None:
+    given = {normalise(key) for key in document}
+    for keys, commands in _SIGNS_OF_STUDIES.items():
+        if given & {*keys}:
+            raise InputError(f"it is a study's file. Run it with `leverage-abm {commands}`.")
 
 
 def with_banks_file(keywords: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -166,7 +166,7 @@ def calibrate(
     rows = len(data.prices) - 1
     chosen = read_statistics(statistics, rows)
     seen = observed(chosen, data.prices.to_numpy())
-    trials = Trials(model, keywords | _length(rows, keywords))
+    trials = Trials(model, keywords | _length(data.prices, keywords))
     simulator = _Simulator(trials, chosen, rows, seed)
     space, study = _free_parameters(bounds, trials)
     on_mesa = study.first.engine == "mesa"
@@ -185,6 +185,11 @@ def calibrate(
     if not fits:
         warnings.warn(_verdict(study.first.model.name, fit, table), VerdictWarning, stacklevel=2)
     notes = _notes(space, estimates, fits, simulator, values) + data.notes
+    if not fits and data.step == "one row" and study.first.steps > rows:
+        notes.append(
+            "The simulations leave out their start. If these prices are a run's own, from its "
+            f"step 0, give steps={rows}."
+        )
     if fits and search.gave_up_on_median:
         notes.append(
             "The middle of the intervals does not fit, so the estimates are the best single set "
@@ -213,14 +218,19 @@ def _last_prices(count: int, paths: Paths) -> np.ndarray:
     return paths.series["price"][:, -count:]
 
 
-def _length(rows: int, keywords: Mapping[str, Any]) -> dict[str, Any]:
+def _length(prices: pd.Series, keywords: Mapping[str, Any]) -> dict[str, Any]:
     """A simulation is a warm-up, and then as many steps as the data have."""
+    rows = len(prices) - 1
+    warm_up = max(_SHORTEST_WARM_UP, rows // 4)
+    if prices.index.name == "step" and prices.index.dtype.kind == "i":
+        # A run's own series may still hold its start, and then so must the simulations.
+        warm_up = int(np.clip(prices.index[0], 0, warm_up))
     steps = SETTINGS["steps"].check(keywords.get("steps"))
     if steps is None and keywords.get("burn_in") is not None:
         steps = math.ceil(rows / (1 - SETTINGS["burn_in"].check(keywords["burn_in"])))
     if steps is not None and steps < rows:
         raise InputError(f"steps must be at least the data's {rows:,}. Leave steps out.")
-    return {"steps": rows + max(_SHORTEST_WARM_UP, rows // 4) if steps is None else steps}
+    return {"steps": rows + warm_up if steps is None else steps}
 
 
 def _free_parameters(bounds: Any, trials: Trials) -> tuple[Bounds, Study]:

@@ -116,6 +116,8 @@ def stress(
         f"A shock at step {at:,} ({describe_set(checked)}), on {len(study):,} seeds. A response is "
         "the shocked price over its unshocked twin's, less 1."
     )
+    if not parts["runs"]["reached_shock"].any():
+        headline = f"Every run fails before the shock at step {at:,}, so there is no response."
     return StressTest(headline, notes, settings, **parts)
 
 

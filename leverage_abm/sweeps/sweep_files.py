@@ -9,6 +9,7 @@ from leverage_abm.parameters import normalise
 from leverage_abm.runs.scenario_files import (
     SHARED_KEYS,
     as_keywords,
+    refuse_a_study,
     with_banks_file,
     without_keys_of_one_run,
 )
@@ -25,6 +26,7 @@ def read_sweep(path: str | Path, any_scenario: bool = False) -> dict[str, Any]:
     document = read_document(Path(path))
     given = {normalise(key) for key in document}
     with blaming(path):
+        refuse_a_study(document)
         if not {"grid", "seeds"} & given:
             if not (any_scenario or "found_by" in given):
                 raise InputError("it has no [grid]. Add one, or run it with `leverage-abm run`.")

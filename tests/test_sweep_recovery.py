@@ -45,6 +45,8 @@ def study(tmp_path_factory):
 @contextmanager
 def sweep_under_way(path, out):
     command = [*COMMAND, path, "--out", out, "--workers", "2"]
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
             wait_until(lambda: any(out.glob("parts/*.parquet")))

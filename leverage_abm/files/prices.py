@@ -102,7 +102,9 @@ class _Reading:
     def keep(self, rows: np.ndarray) -> None:
         if not rows.all():
             self.lines, self.wide = self.lines[rows], self.wide[rows]
-            self.columns = {at: column.filter(rows) for at, column in self.columns.items()}
+            self.columns = {
+                at: column.filter(pa.array(rows)) for at, column in self.columns.items()
+            }
 
     def where(self, row: int | np.integer) -> str:
         return f"{self.table.row_word} {self.lines[row]}"

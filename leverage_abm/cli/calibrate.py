@@ -77,6 +77,5 @@ def calibrate(
 def _digest(keywords: dict[str, Any]) -> str:
     """Tells one fit's folder from another's. It may resume with other workers."""
     asked = sorted((n, repr(v)) for n, v in keywords.items() if n not in ("workers", "scheduler"))
-    return hashlib.sha256(repr(asked).encode() + keywords["prices"].values.tobytes()).hexdigest()[
-        :8
-    ]
+    digest = hashlib.sha256(repr(asked).encode() + keywords["prices"].values.tobytes())
+    return digest.hexdigest()[:8]

@@ -15,6 +15,7 @@ MODEL_HELP = f"MODEL is one of {', '.join(MODEL_NAMES)}. The first is the defaul
 
 steps_option = click.option("--steps", metavar="N", help="The length of a run.")
 seed_option = click.option("--seed", metavar="N", help="The seed of the random numbers.")
+seeds_option = click.option("--seeds", metavar="N", help="How many seeds each setting gets.")
 set_option = click.option(
     "--set",
     "assignments",

@@ -1,5 +1,6 @@
 """`leverage-abm stress`, `tune`, `optimise` and `sensitivity`"""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -19,7 +20,6 @@ _USUAL_SHOCK = {"equity_loss": 0.1}
 vary_option = click.option(
     "--vary", multiple=True, metavar="NAME=LOW:HIGH", help="A parameter's bounds. May be repeated."
 )
-_seeds_option = click.option("--seeds", metavar="N", help="How many seeds each setting gets.")
 _measure_option = click.option("--measure", metavar="NAME", help="By default cv.")
 
 
@@ -87,8 +87,6 @@ def carry_out(
     out: Path | None,
     overwrite: bool,
 ) -> None:
-    import warnings
-
     from leverage_abm.files.output import new_folder
     from leverage_abm.studies.result import VerdictWarning
 
@@ -114,7 +112,7 @@ def _shock_options(function: Callable[..., None]) -> Callable[..., None]:
 @click.option("--hit", multiple=True, metavar="BANK", help="A bank to hit. By default all.")
 @click.option("--at", metavar="STEP", help="When the shock strikes (300).")
 @click.option("--horizon", metavar="N", help="For how many steps to follow it (50).")
-@_seeds_option
+@options.seeds_option
 @click.option(
     "--policy",
     multiple=True,
@@ -144,7 +142,7 @@ def stress(
 @_study
 @vary_option
 @_levels_option("--target", "The mean that a measure should have. May be repeated.")
-@_seeds_option
+@options.seeds_option
 @options.steps_option
 def tune(out: Path | None, overwrite: bool, vary: Any, target: Any, **given: Any) -> None:
     """Find the parameters at which measures meet their targets."""
@@ -163,7 +161,7 @@ def tune(out: Path | None, overwrite: bool, vary: Any, target: Any, **given: Any
 @_measure_option
 @_levels_option("--at-least", "The lowest mean allowed. May be repeated.")
 @_levels_option("--at-most", "The highest mean allowed. May be repeated.")
-@_seeds_option
+@options.seeds_option
 @options.steps_option
 def optimise(
     out: Path | None, overwrite: bool, vary: Any, at_least: Any, at_most: Any, **given: Any
@@ -191,7 +189,7 @@ def optimise(
 @vary_option
 @_measure_option
 @click.option("--samples", metavar="N", help="The size of the sample (2,048).")
-@_seeds_option
+@options.seeds_option
 @options.steps_option
 def sensitivity(out: Path | None, overwrite: bool, vary: Any, **given: Any) -> None:
     """Find which parameters matter for a measure, by Sobol indices."""

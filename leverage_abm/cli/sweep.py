@@ -12,7 +12,7 @@ from leverage_abm.cli import options
 @click.argument("file", type=click.Path(path_type=Path), metavar="FILE.toml")
 @options.out_option("By default results/FILE. The same command resumes in the same folder.")
 @click.option("--grid", multiple=True, metavar="NAME=A,B,C", help="Values to try. May be repeated.")
-@click.option("--seeds", metavar="N", help="How many seeds each setting gets.")
+@options.seeds_option
 @options.banks_option
 @options.workers_option
 @click.option("--engine", metavar="NAME", help="auto (the default), mesa or compiled.")

@@ -11,7 +11,7 @@ from leverage_abm.dashboard.experiments import EXPERIMENTS, INTRODUCTIONS
 from leverage_abm.dashboard.live_run import WINDOW
 from leverage_abm.dashboard.session import SEED, SPEEDS, USUAL_CHOICES, USUAL_SHOCKS, VIEWS, Session
 from leverage_abm.errors import InputError
-from leverage_abm.parameters import AGENTS, MODEL_NAMES, choose, normalise, parameters_of, resolve
+from leverage_abm.parameters import AGENTS, MODEL_NAMES, choose, normalise, parameters_of
 from leverage_abm.parameters.declaration import SHOCK_SIZES
 
 _MOST_BYTES = 2_000_000
@@ -58,7 +58,7 @@ def _restore(session: Session, query: str) -> None:
     if "banks" in given:
         given["banks"] = _unpack(given["banks"])
     if experiment is None:
-        session.load(model, resolve(model, given), INTRODUCTIONS[model], WINDOW - 1)
+        session.load(model, given, INTRODUCTIONS[model], WINDOW - 1)
     elif given:
         raise InputError("It has both an experiment and values. Keep one.")
     else:

@@ -9,7 +9,7 @@ from leverage_abm.agents.feedback import mending_values
 from leverage_abm.dashboard.charts import live_charts
 from leverage_abm.dashboard.live_run import LiveRun
 from leverage_abm.dashboard.session import Session
-from leverage_abm.dashboard.widgets import Act, Figures, button, chart_of_text
+from leverage_abm.dashboard.widgets import Act, Figures, button, chart
 from leverage_abm.measures.cycles import find_cycles
 
 _FEWEST_ROWS = 20  # on each side of an event, for a CV to be worth showing
@@ -89,4 +89,4 @@ def _charts(session: Session, rows: pd.DataFrame, drawn: dict[str, str]) -> None
         for name, option in live_charts(run, rows, pinned).items():
             if name not in resting or name not in drawn:
                 drawn[name] = json.dumps(option, separators=(",", ":"))
-            chart_of_text(name, drawn[name])
+            chart(name, drawn[name])

@@ -88,7 +88,7 @@ def _Footer(session: Session, act: Act, shown: Any) -> None:
         else:
             button("Pin this run", act(session.pin))
         Download("Series", "series.csv", session.series_job)
-        Download("Scenario", "scenario.toml", session.scenario_job)
+        Download("Scenario", "scenario.toml", session.scenario_file)
         upload_button(uploads.MOST_BYTES, act(uploads.upload, session))
 
 

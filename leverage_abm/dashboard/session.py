@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from leverage_abm.agents.feedback import for_every_bank, mending_values
@@ -199,16 +198,12 @@ class Session:
         self.pinned = self._pinned_scenario = None
 
     def scenario_file(self) -> str:
-        return self.scenario_job()()
+        return scenario_toml(self.run.scenario())
 
     def series_file(self) -> str:
         return self.series_job()()
 
-    # A job holds the run as it is now, and can be done in a thread while the run goes on.
-
-    def scenario_job(self) -> Callable[[], str]:
-        return partial(scenario_toml, self.run.scenario())
-
     def series_job(self) -> Callable[[], str]:
+        """It holds the run as it is now, and can be done in a thread while the run goes on."""
         scenario = replace(self.run.scenario(), record_banks=False)
         return lambda: csv_bytes(run_scenario(scenario).series.reset_index()).decode()

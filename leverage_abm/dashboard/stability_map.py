@@ -16,15 +16,14 @@ from leverage_abm.errors import InputError
 from leverage_abm.measures.built_in import headline_measures
 from leverage_abm.measures.regimes import over_seeds
 from leverage_abm.parameters import VARIABLE, parameters_of
-from leverage_abm.plots.style import CATEGORY_COLOURS, HEAT, RED
-from leverage_abm.plots.sweeps import axis_label
+from leverage_abm.plots.style import HEAT, RED
+from leverage_abm.plots.sweeps import CELL_COLOURS, axis_label, regimes_to_draw, suits_log_scale
 from leverage_abm.registry import MODELS
 from leverage_abm.sweeps import sweep
 
 POINTS, SEEDS, STEPS = 41, 4, 2000
 _STAGES = ((6, 1), (21, 2), (POINTS, SEEDS))  # points along an axis, and seeds
 _LONGEST_STAGE_SECONDS = 120
-_NO_VALUE = "no finite value"
 
 
 def axes_of(model: str) -> dict[str, Any]:
@@ -78,11 +77,7 @@ def refine(*question: Any) -> Iterator[tuple[pd.DataFrame, int]]:
 def map_chart(cells: pd.DataFrame) -> Option:
     """A cell's data is its column, its row, its level on the scale, and its position in `cells`."""
     measure, points = cells.columns[2], math.isqrt(len(cells))
-    regimes = cells["regime"]
-    if measure != "cv":  # at a fixed point the CV is round-off, but other measures stand
-        regimes = regimes.replace("fixed point", "cycles")
-    regimes = regimes.mask((regimes == "cycles") & ~np.isfinite(cells[measure]), _NO_VALUE)
-    colour_of = CATEGORY_COLOURS | {_NO_VALUE: RED}
+    regimes = regimes_to_draw(cells)
 
     def category_axis(name: str, gap: int) -> Option:
         labels = [f"{value:.3g}" for value in cells[name].unique()]
@@ -95,19 +90,17 @@ def map_chart(cells: pd.DataFrame) -> Option:
         levels = values.fillna(0).clip(0, 0)
         scale: Option = {"seriesIndex": number, "dimension": 2}
         if regime == "cycles":
-            levels = (
-                np.log10(values) if low > 0 and (measure == "cv" or high > 30 * low) else values
-            )
+            levels = np.log10(values) if suits_log_scale(measure, low, high) else values
             shades = [to_hex(shade) for shade in mpl.colormaps[HEAT].resampled(9)(range(9))]
             scale |= {"min": levels.min(), "max": levels.max() + 1e-9, "inRange": {"color": shades}}
             scale |= {"text": [f"{high:.3g}", f"{low:.3g}"]}
             scale |= {"right": 0, "top": "middle", "itemHeight": 200, "hoverLink": False}
         else:
-            scale |= {"show": False, "inRange": {"color": [colour_of[regime]] * 2}}
+            scale |= {"show": False, "inRange": {"color": [CELL_COLOURS[regime]] * 2}}
         colours.append(scale)
         data = [[*divmod(at, points), level, at] for at, level in levels.items()]
         series.append(
-            {"type": "heatmap", "name": regime, "data": data, "color": colour_of.get(regime)}
+            {"type": "heatmap", "name": regime, "data": data, "color": CELL_COLOURS.get(regime)}
         )
     failed = [one["name"] for one in series if one["color"]]
     some = cells.index[(cells["failed"] > 0) & regimes.isin(["cycles", "fixed point"])]

@@ -21,16 +21,12 @@ def Ticker(playing: bool, frame: int, interval: int, event_tick: Callable[[int],
 def _Chart(name: str, option: str, event_pick: Callable[[Any], None]) -> None: ...
 
 
-def chart(name: str, option: Option, on_pick: Callable[[Any], None]) -> None:
-    _Chart(name=name, option=json.dumps(option), event_pick=on_pick).key(name)
-
-
-def _ignore(data: Any) -> None:
-    pass
-
-
-def chart_of_text(name: str, option: str) -> None:
-    _Chart(name=name, option=option, event_pick=_ignore).key(name)
+def chart(
+    name: str, option: Option | str, on_pick: Callable[[Any], None] = lambda data: None
+) -> None:
+    """`option` may be JSON text already."""
+    text = option if isinstance(option, str) else json.dumps(option)
+    _Chart(name=name, option=text, event_pick=on_pick).key(name)
 
 
 @solara.component_vue("figures.vue")
@@ -52,20 +48,23 @@ def _Download(
 
 
 @solara.component
-def Download(label: str, filename: str, job: Callable[[], Callable[[], str]]) -> None:
-    """A button that makes a file in a thread when it is pressed, and keeps no copy.
+def Download(label: str, filename: str, make: Callable[[], str | Callable[[], str]]) -> None:
+    """A button that makes a file when it is pressed, and keeps no copy.
 
-    `job` takes hold of what the file is to show, and gives the function that makes it.
+    `make` gives the text, or a function that works it out in a thread while the page goes on.
     """
-    pending, set_pending = solara.use_state(list[Callable[[], str]]())
-    made = solara.use_thread(
-        lambda: pending[0]() if pending else "", pending[:1] or [None], intrusive_cancel=False
-    )
+    pending, set_pending = solara.use_state(list[str | Callable[[], str]]())
+
+    def finish() -> str:
+        [job] = pending or [""]
+        return job() if callable(job) else job
+
+    made = solara.use_thread(finish, pending or [None], intrusive_cancel=False)
     _Download(
         label=label,
         filename=filename,
         content=(pending and made.state == solara.ResultState.FINISHED and made.value) or "",
-        event_request=lambda _: set_pending([job()]),
+        event_request=lambda _: set_pending([make()]),
         event_saved=lambda _: set_pending([]),
     )
 

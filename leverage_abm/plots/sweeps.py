@@ -28,6 +28,8 @@ from leverage_abm.plots.style import (
 )
 
 CV_LABEL = "CV of the price"
+_NO_VALUE = "no finite value"
+CELL_COLOURS = CATEGORY_COLOURS | {_NO_VALUE: RED}
 
 
 def axis_label(name: str) -> str:
@@ -130,6 +132,18 @@ def _edges(levels: np.ndarray, scale: str) -> np.ndarray:
     return (padded[:-1] + padded[1:]) / 2
 
 
+def regimes_to_draw(cells: pd.DataFrame) -> pd.Series:
+    """For `over_seeds`'s cells: a key of CELL_COLOURS, or "cycles" where the measure shows."""
+    measure, regime = cells.columns[2], cells["regime"]
+    if measure != "cv":  # at a fixed point the CV is round-off, but other measures stand
+        regime = regime.replace("fixed point", "cycles")
+    return regime.mask((regime == "cycles") & ~(cells[measure].abs() < LARGEST_DRAWN), _NO_VALUE)
+
+
+def suits_log_scale(measure: str, lowest: float, highest: float) -> bool:
+    return lowest > 0 and (measure == "cv" or highest > 30 * lowest)
+
+
 def draw_heat_map(
     axes: Axes,
     cells: pd.DataFrame,
@@ -142,11 +156,8 @@ def draw_heat_map(
     A cross marks a cell whose colour leaves out some of its runs, which failed.
     """
     across, up, measure = cells.columns[:3]
-    regime = cells["regime"]
-    if measure != "cv":  # at a fixed point the CV is round-off, but other measures stand
-        regime = regime.replace("fixed point", "cycles")
-    values = cells[measure].where((regime == "cycles") & (cells[measure].abs() < LARGEST_DRAWN))
-    regime = regime.mask((regime == "cycles") & values.isna(), "no finite value")
+    regime = regimes_to_draw(cells)
+    values = cells[measure].where(regime == "cycles")
     cells = cells.assign(x=_place(axes, "x", cells[across]), y=_place(axes, "y", cells[up]))
     across_levels, up_levels = np.unique(cells["x"]), np.unique(cells["y"])
     is_grid = len(across_levels) * len(up_levels) <= 2 * len(cells)
@@ -161,7 +172,7 @@ def draw_heat_map(
 
     if values.notna().any():
         lowest, highest = limits or (values.min(), values.max())
-        on_log = lowest > 0 and (measure == "cv" or highest > 30 * lowest)
+        on_log = suits_log_scale(measure, lowest, highest)
         painted = paint(values, cmap=HEAT, norm=(LogNorm if on_log else Normalize)(lowest, highest))
         if bar:
             label = measure_label(measure) + " (log scale)" * bool(on_log)
@@ -170,7 +181,7 @@ def draw_heat_map(
                 scale.locator = LogLocator(subs=(1, 2, 3, 5, 7) if highest < 30 * lowest else (1,))
                 scale.formatter, scale.minorformatter = FormatStrFormatter("%.3g"), NullFormatter()
     keys: list[Any] = []
-    for name, colour in (CATEGORY_COLOURS | {"no finite value": RED}).items():
+    for name, colour in CELL_COLOURS.items():
         if (inside := regime == name).any():
             paint(inside.astype(float).where(inside), cmap=ListedColormap([colour]))
             keys.append(Patch(facecolor=colour, edgecolor="grey", label=name))

@@ -3,9 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from leverage_abm.errors import InputError, SweepError
-from leverage_abm.moved import keep_old_paths
-from leverage_abm.version import __version__
+from leverage_abm.support.errors import InputError, SweepError
+from leverage_abm.support.moved import OLD_PATHS, keep_old_paths
+from leverage_abm.support.version import __version__
 
 if TYPE_CHECKING:
     from leverage_abm.agents import (
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
         NoiseTrader,
         Regulator,
     )
-    from leverage_abm.equations import riskiness_chebyshev, riskiness_gaussian
+    from leverage_abm.core.equations import riskiness_chebyshev, riskiness_gaussian
     from leverage_abm.files.banks import read_banks
     from leverage_abm.files.prices import read_prices
     from leverage_abm.maps import BaselModel, ConstantEquityModel, VariableEquityModel
@@ -58,7 +58,7 @@ __all__ = [
 ]
 
 _PARTS = (
-    *("parameters", "equations", "files.prices", "files.banks"),
+    *("parameters", "core.equations", "files.prices", "files.banks"),
     *("agents", "maps", "runs", "sweeps", "studies"),
 )
 
@@ -72,6 +72,8 @@ def __getattr__(name: str) -> Any:
             module = import_module(f"{__name__}.{part}")
             if hasattr(module, name):
                 return getattr(module, name)
+    if name in OLD_PATHS:  # as in leverage_abm.errors, with no import of its own
+        return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -13,7 +13,7 @@ import pytest
 
 import leverage_abm
 from leverage_abm import simulate, sweep
-from leverage_abm.compiled import fast_math
+from leverage_abm.compiled.toolkit import fast_math
 from leverage_abm.measures.summary import SUMMARY_TYPES
 from leverage_abm.parameters import parameters_of
 
@@ -129,7 +129,7 @@ import leverage_abm.analysis
 simulate("constant-equity", steps=5)
 assert "numba" not in sys.modules
 sweep("constant-equity", {}, steps=5)
-from leverage_abm.compiled.map_kernel import kernel
+from leverage_abm.compiled.maps.kernel import kernel
 stats = kernel(ConstantEquityModel.map, True, False).stats
 assert stats.cache_hits and not stats.cache_misses, stats
 """

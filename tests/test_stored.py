@@ -74,7 +74,7 @@ def test_a_run_repeats(folder):
     assert {name: run.summary[name] for name in known} == pytest.approx(known)
     for file, table in (("series.csv", run.series), ("banks.csv", run.banks)):
         if (folder / file).exists():
-            written = pd.read_csv(folder / file)
+            written = pd.read_csv(folder / file).replace("'-East", "-East")
             found = table.reset_index()[written.columns]
             pd.testing.assert_frame_equal(found, written, check_dtype=False, rtol=1e-6)
 

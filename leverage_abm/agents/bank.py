@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from leverage_abm import equations
 from leverage_abm.agents.estimators import MovingCovariance
 from leverage_abm.agents.investor import Investor
 from leverage_abm.agents.portfolio import optimal_mix, sharpe_mix
-from leverage_abm.errors import InputError
+from leverage_abm.core import equations
+from leverage_abm.core.reporters import kept
 from leverage_abm.parameters import own_parameters
-from leverage_abm.reporters import kept
+from leverage_abm.support.errors import InputError
 
 if TYPE_CHECKING:
     from leverage_abm.agents.model import LeverageCycleModel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leverage_abm.equations import SMALLEST_GROWTH, dividend_growth, moving_average
+from leverage_abm.core.equations import SMALLEST_GROWTH, dividend_growth, moving_average
 
 
 class Dividends:

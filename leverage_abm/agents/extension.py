@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from leverage_abm.subclasses import adopt_own_parameters
+from leverage_abm.core.subclasses import adopt_own_parameters
 
 
 class Extensible:

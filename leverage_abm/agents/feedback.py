@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from leverage_abm import equations
+from leverage_abm.core import equations
 from leverage_abm.parameters import AGENTS, parameters_of
 from leverage_abm.parameters.listing import show_value
 from leverage_abm.parameters.population import bank_values

@@ -7,8 +7,8 @@ import numpy as np
 
 from leverage_abm.agents.bank import Bank
 from leverage_abm.agents.investor import Investor
-from leverage_abm.errors import InputError
 from leverage_abm.parameters import Parameter, own_parameters
+from leverage_abm.support.errors import InputError
 
 if TYPE_CHECKING:
     from leverage_abm.agents.model import LeverageCycleModel

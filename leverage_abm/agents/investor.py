@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leverage_abm.agents.extension import Extensible
-from leverage_abm.errors import InputError
+from leverage_abm.support.errors import InputError
 
 if TYPE_CHECKING:
     from leverage_abm.agents.model import LeverageCycleModel

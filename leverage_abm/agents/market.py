@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from leverage_abm.agents.investor import Investor
-from leverage_abm.numerics import log
+from leverage_abm.core.numerics import log
 
 
 class Market:

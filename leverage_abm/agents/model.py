@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from mesa.agent import AgentSet
 
-from leverage_abm import equations
 from leverage_abm.agents.bank import Bank, BankRow
 from leverage_abm.agents.dividends import Dividends
 from leverage_abm.agents.further import FurtherInvestors
@@ -15,7 +14,8 @@ from leverage_abm.agents.investor import Investor
 from leverage_abm.agents.market import Market
 from leverage_abm.agents.regulator import Regulator
 from leverage_abm.agents.trader import NoiseTrader
-from leverage_abm.base import CycleModel
+from leverage_abm.core import equations
+from leverage_abm.core.base import CycleModel
 from leverage_abm.parameters import AGENTS
 from leverage_abm.parameters.population import bank_values, own_names
 from leverage_abm.parameters.shocks import banks_hit

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import nnls
 
-from leverage_abm.equations import SMALLEST_VARIANCE
+from leverage_abm.core.equations import SMALLEST_VARIANCE
 
 RIDGE = 1e-6  # times the mean variance
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from leverage_abm.agents.extension import Extensible
-from leverage_abm.equations import moving_average, policy_offset
+from leverage_abm.core.equations import moving_average, policy_offset
 
 if TYPE_CHECKING:
     from leverage_abm.agents.model import LeverageCycleModel

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from leverage_abm.agents.investor import Investor
-from leverage_abm.equations import SMALLEST_GROWTH, trader_growth
+from leverage_abm.core.equations import SMALLEST_GROWTH, trader_growth
 
 if TYPE_CHECKING:
     from leverage_abm.agents.model import LeverageCycleModel

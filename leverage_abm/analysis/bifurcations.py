@@ -9,10 +9,10 @@ from scipy.signal import find_peaks
 
 from leverage_abm.analysis.round_off import warn_of_round_off
 from leverage_abm.analysis.stability import regime_of
-from leverage_abm.base import CycleModel
+from leverage_abm.core.base import CycleModel
 from leverage_abm.parameters import choose
-from leverage_abm.progress import progress_bar
 from leverage_abm.runs import Scenario, run_scenario
+from leverage_abm.support.progress import progress_bar
 from leverage_abm.sweeps.identity import class_labels
 from leverage_abm.sweeps.study import Study
 

@@ -8,7 +8,7 @@ from statistics import median
 from typing import Any
 
 from leverage_abm.analysis.derivatives import MapSystem, complex_step_jacobian
-from leverage_abm.numerics import log
+from leverage_abm.core.numerics import log
 from leverage_abm.parameters import CONSTANT
 from leverage_abm.runs import Scenario
 

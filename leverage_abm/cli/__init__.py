@@ -17,8 +17,8 @@ from leverage_abm.cli.run import run
 from leverage_abm.cli.serve import serve
 from leverage_abm.cli.studies import optimise, sensitivity, stress, tune
 from leverage_abm.cli.sweep import sweep
-from leverage_abm.errors import InputError, SweepError, describe_os_error
-from leverage_abm.version import __version__
+from leverage_abm.support.errors import InputError, SweepError, describe_os_error
+from leverage_abm.support.version import __version__
 
 _SIGNS = {"ₘ": "_m", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "≈": "~", "±": "+-", "∞": "inf"}
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from leverage_abm.cli import options
-from leverage_abm.errors import InputError
+from leverage_abm.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

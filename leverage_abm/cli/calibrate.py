@@ -16,8 +16,8 @@ from leverage_abm.cli.studies import (
     study_options,
     vary_option,
 )
-from leverage_abm.errors import InputError
 from leverage_abm.parameters import BASEL, MODEL_NAMES
+from leverage_abm.support.errors import InputError
 
 _READING = ("column", "decimal", "day_first", "sheet")
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from leverage_abm.errors import InputError
 from leverage_abm.parameters import MODEL_NAMES
+from leverage_abm.support.errors import InputError
 
 RESULTS = Path("results")
 MODEL_HELP = f"MODEL is one of {', '.join(MODEL_NAMES)}. The first is the default."

@@ -32,12 +32,12 @@ def run(
 
     FILE is a scenario in TOML, or the summary.json of a run to repeat. Options win over the file.
     """
-    from leverage_abm.display import paragraph
     from leverage_abm.files.output import new_folder
     from leverage_abm.parameters import CONSTANT
     from leverage_abm.runs.notes import start_advice
     from leverage_abm.runs.run import RUN_FILES
     from leverage_abm.runs.simulation import simulate
+    from leverage_abm.support.display import paragraph
 
     keywords = options.read_source(source, assignments, preset, **settings)
     options.check_out(out, RUN_FILES, overwrite)

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 
 import click
 
-from leverage_abm.errors import InputError
+from leverage_abm.support.errors import InputError
 
 _HOST = "127.0.0.1"
 

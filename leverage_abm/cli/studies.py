@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from leverage_abm.cli import options
-from leverage_abm.errors import InputError
 from leverage_abm.parameters.declaration import SHOCK_SIZES
+from leverage_abm.support.errors import InputError
 
 if TYPE_CHECKING:
     from leverage_abm.studies.result import Result

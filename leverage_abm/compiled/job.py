@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leverage_abm.base import BANKRUPT, COMPLETED, DIVERGED
-from leverage_abm.compiled import fast_math
-from leverage_abm.compiled.cache import compile_kernel
+from leverage_abm.compiled.toolkit import fast_math
+from leverage_abm.compiled.toolkit.cache import compile_kernel
+from leverage_abm.core.base import BANKRUPT, COMPLETED, DIVERGED
 from leverage_abm.measures import cycles
 from leverage_abm.measures.cycles import scan_for_crashes
 from leverage_abm.measures.paths import Paths

@@ -9,7 +9,7 @@ from typing import Any
 from numba import typeof, types
 from numba.extending import intrinsic
 
-from leverage_abm.compiled.vectors import Vector, like
+from leverage_abm.compiled.toolkit.vectors import Vector, like
 
 LANES = 64
 _SEVERAL = Vector(types.float64)

@@ -10,9 +10,9 @@ from leverage_abm.dashboard import stability_map
 from leverage_abm.dashboard.experiments import EXPERIMENTS, INTRODUCTIONS
 from leverage_abm.dashboard.live_run import WINDOW
 from leverage_abm.dashboard.session import SEED, SPEEDS, USUAL_CHOICES, USUAL_SHOCKS, VIEWS, Session
-from leverage_abm.errors import InputError
 from leverage_abm.parameters import AGENTS, MODEL_NAMES, choose, normalise, parameters_of
 from leverage_abm.parameters.declaration import SHOCK_SIZES
+from leverage_abm.support.errors import InputError
 
 _MOST_BYTES = 2_000_000
 

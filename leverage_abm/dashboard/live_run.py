@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 
 from leverage_abm.agents.feedback import feedback_warning, mending_values, remedy, start_feedback
-from leverage_abm.base import BANKRUPT
-from leverage_abm.errors import InputError
+from leverage_abm.core.base import BANKRUPT
 from leverage_abm.parameters import AGENTS
 from leverage_abm.parameters.limits import check_size
 from leverage_abm.parameters.shocks import check_shock
 from leverage_abm.runs import Scenario
 from leverage_abm.runs.notes import FIRST_STEPS
+from leverage_abm.support.errors import InputError
 
 WINDOW = 600
 MOST_STEPS = 200_000  # a download runs the scenario again, which must not take minutes

@@ -10,12 +10,12 @@ from leverage_abm.analysis.round_off import set_by_round_off
 from leverage_abm.dashboard.experiments import CHANGE_STEP, EXPERIMENTS, INTRODUCTIONS
 from leverage_abm.dashboard.live_run import WINDOW, LiveRun
 from leverage_abm.dashboard.pace import Pace
-from leverage_abm.errors import InputError
 from leverage_abm.files.output import csv_bytes
 from leverage_abm.parameters import AGENTS, SETTINGS, parameters_of, resolve
 from leverage_abm.parameters.declaration import SHOCK_SIZES
 from leverage_abm.runs import Scenario, run_scenario
 from leverage_abm.runs.scenario_files import scenario_toml
+from leverage_abm.support.errors import InputError
 
 PAGE_LIMITS = {"n_banks": 200, "n_stocks": 20}  # beyond these a page would no longer be live
 SPEEDS = {"Slow": 1, "Medium": 4, "Fast": 20, "Top": 100}  # the most steps in a frame

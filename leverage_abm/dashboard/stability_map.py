@@ -12,13 +12,13 @@ import pandas as pd
 from matplotlib.colors import to_hex
 
 from leverage_abm.dashboard.charts import Option, axis
-from leverage_abm.errors import InputError
 from leverage_abm.measures.built_in import headline_measures
 from leverage_abm.measures.regimes import over_seeds
 from leverage_abm.parameters import VARIABLE, parameters_of
 from leverage_abm.plots.style import HEAT, RED
 from leverage_abm.plots.sweeps import CELL_COLOURS, axis_label, regimes_to_draw, suits_log_scale
 from leverage_abm.registry import MODELS
+from leverage_abm.support.errors import InputError
 from leverage_abm.sweeps import sweep
 
 POINTS, SEEDS, STEPS = 41, 4, 2000

@@ -9,11 +9,11 @@ from pathlib import Path, PureWindowsPath
 from leverage_abm.dashboard.experiments import INTRODUCTIONS
 from leverage_abm.dashboard.live_run import WINDOW
 from leverage_abm.dashboard.session import LIVE, Session
-from leverage_abm.errors import InputError, blaming
 from leverage_abm.files.banks import names_a_file, read_banks
 from leverage_abm.parameters import AGENTS
 from leverage_abm.runs.scenario import Scenario
 from leverage_abm.runs.scenario_files import KEYS_OF_ONE_RUN, read_scenario_alone
+from leverage_abm.support.errors import InputError, blaming
 
 MOST_BYTES = 2_000_000
 _SETTINGS = (*KEYS_OF_ONE_RUN, "steps", "preset", "burn_in", "engine", "changes", "shocks")

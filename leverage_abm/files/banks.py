@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from leverage_abm.errors import InputError, blaming
 from leverage_abm.files import numbers
 from leverage_abm.files.tables import Row, Table, cell_text, is_total, read_tables
 from leverage_abm.parameters import AGENTS, Parameter, choose, normalise, parameters_of
@@ -25,6 +24,7 @@ from leverage_abm.parameters.validation import (
     entry_parameters,
     spellings_of,
 )
+from leverage_abm.support.errors import InputError, blaming
 
 Entry = dict[str, Any]
 

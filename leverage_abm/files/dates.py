@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from leverage_abm.errors import InputError
 from leverage_abm.files.numbers import matches
 from leverage_abm.files.tables import words
+from leverage_abm.support.errors import InputError
 
 _LANGUAGES = "en de de_AT fr es it pt nl pl sv da nb fi cs sk ro hu tr el ru uk ca"
 _FILLERS = {"de", "del", "of", "the", "at", "st", "nd", "rd", "th", "er", "o", "r", "г", "t", "m"}

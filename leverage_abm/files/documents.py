@@ -6,8 +6,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from leverage_abm.errors import InputError
 from leverage_abm.files.text import read_text
+from leverage_abm.support.errors import InputError
 
 DOCUMENT_LIMIT = 20_000_000
 

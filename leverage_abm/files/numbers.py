@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from leverage_abm.errors import InputError
+from leverage_abm.support.errors import InputError
 
 _CURRENCIES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|SEK|NOK|DKK|PLN|CZK|HUF|BRL|INR|US|R|zł|kr\\.?|Kč|Ft"
 _DECORATION = f"""[\\s\u2009\u202f'’$€£¥₹₽₺="]|^(?:{_CURRENCIES})|(?:{_CURRENCIES})$"""

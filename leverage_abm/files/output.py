@@ -12,8 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from leverage_abm.errors import InputError
-from leverage_abm.progress import progress_bar
+from leverage_abm.support.errors import InputError
+from leverage_abm.support.progress import progress_bar
 
 UNFINISHED_SUFFIX = ".unfinished"
 

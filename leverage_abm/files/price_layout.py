@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from leverage_abm.errors import InputError
 from leverage_abm.files.dates import looks_like_date, read_numbers_as_dates
 from leverage_abm.files.numbers import is_gap, looks_like_number
 from leverage_abm.files.tables import Row, Table, words
 from leverage_abm.parameters import normalise
 from leverage_abm.parameters.names import nearest
+from leverage_abm.support.errors import InputError
 
 
 def _any_of(labels: str) -> re.Pattern[str]:

@@ -11,12 +11,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from leverage_abm.errors import InputError, blaming
 from leverage_abm.files import numbers
 from leverage_abm.files.dates import read_dates, read_numbers_as_dates, settle_day_and_month
 from leverage_abm.files.price_layout import Layout, find_layout
 from leverage_abm.files.tables import Table, is_total, read_tables, words
-from leverage_abm.progress import tell
+from leverage_abm.support.errors import InputError, blaming
+from leverage_abm.support.progress import tell
 
 _JUMP = 50  # a hundredfold slip is still this large on a day when the price halves
 _RETURNS = re.compile(

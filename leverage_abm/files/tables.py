@@ -16,9 +16,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from leverage_abm.errors import InputError
 from leverage_abm.files.text import as_utf8, read_bytes
 from leverage_abm.parameters import choose
+from leverage_abm.support.errors import InputError
 
 SIZE_LIMIT, ROW_LIMIT = 200_000_000, 5_000_000
 CELL_LIMIT = 10_000_000  # of a worksheet, which is held whole

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any, ClassVar
 
-from leverage_abm.base import CycleModel
-from leverage_abm.equations import floor_in_force, moves_floor
+from leverage_abm.core.base import CycleModel
+from leverage_abm.core.equations import floor_in_force, moves_floor
 
 
 class MapModel(CycleModel):

@@ -4,10 +4,10 @@ import math
 import sys
 from typing import NamedTuple
 
-from leverage_abm.equations import start_risk, target_leverage
+from leverage_abm.core.equations import start_risk, target_leverage
+from leverage_abm.core.numerics import clip, sqrt
 from leverage_abm.maps.base import MapModel
 from leverage_abm.maps.one_stock import EVEN_WEIGHT, bank_assets, learn, trade
-from leverage_abm.numerics import clip, sqrt
 from leverage_abm.parameters import BASEL
 
 _FIRST_NUDGE = 1e-10  # off the fixed point, which round-off alone might never leave

@@ -3,9 +3,9 @@
 import sys
 from typing import NamedTuple
 
-from leverage_abm.equations import moving_average, target_leverage
+from leverage_abm.core.equations import moving_average, target_leverage
+from leverage_abm.core.numerics import log
 from leverage_abm.maps.base import MapModel
-from leverage_abm.numerics import log
 from leverage_abm.parameters import CONSTANT
 
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from leverage_abm.equations import borrowing, equity_transfer, moving_average
-from leverage_abm.numerics import log
+from leverage_abm.core.equations import borrowing, equity_transfer, moving_average
+from leverage_abm.core.numerics import log
 
 EVEN_WEIGHT = 0.5
 

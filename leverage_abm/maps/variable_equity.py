@@ -4,15 +4,15 @@ import math
 import sys
 from typing import NamedTuple
 
-from leverage_abm.equations import (
+from leverage_abm.core.equations import (
     moving_average,
     policy_offset,
     start_risk,
     target_leverage,
 )
+from leverage_abm.core.numerics import clip
 from leverage_abm.maps.base import MapModel
 from leverage_abm.maps.one_stock import EVEN_WEIGHT, bank_assets, learn, trade
-from leverage_abm.numerics import clip
 from leverage_abm.parameters import VARIABLE
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from leverage_abm.base import CycleModel
+from leverage_abm.core.base import CycleModel
 from leverage_abm.measures.paths import Measure, Paths, mean
 from leverage_abm.measures.summary import SUMMARY_TYPES
 

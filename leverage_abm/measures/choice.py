@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from leverage_abm.base import CycleModel
-from leverage_abm.errors import InputError
+from leverage_abm.core.base import CycleModel
 from leverage_abm.measures.built_in import built_in_measures
 from leverage_abm.measures.paths import Measure, columns_of
 from leverage_abm.measures.summary import SUMMARY_TYPES
 from leverage_abm.parameters import choose, normalise
+from leverage_abm.support.errors import InputError
 
 SUMMARY_NUMBERS = tuple(name for name, kind in SUMMARY_TYPES.items() if kind is not str)
 _TAKEN = (*SUMMARY_TYPES, "run", "seed", "error", "engine")

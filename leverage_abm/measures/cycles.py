@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from leverage_abm.errors import InputError
 from leverage_abm.parameters import Parameter
+from leverage_abm.support.errors import InputError
 
 CRASH_THRESHOLD = Parameter(0.1, name="threshold", above=0, below=1)
 

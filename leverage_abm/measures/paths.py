@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from leverage_abm.base import COMPLETED
+from leverage_abm.core.base import COMPLETED
 from leverage_abm.measures.cycles import count_crashes
 
 

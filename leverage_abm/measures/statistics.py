@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leverage_abm.errors import InputError
 from leverage_abm.measures import built_in
 from leverage_abm.measures.choice import as_number
 from leverage_abm.measures.paths import Paths, mean
 from leverage_abm.parameters import choose
+from leverage_abm.support.errors import InputError
 
 
 class Returns:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.base import COMPLETED, CycleModel
-from leverage_abm.numerics import clip
+from leverage_abm.core.base import COMPLETED, CycleModel
+from leverage_abm.core.numerics import clip
 
 LEAST_SPREAD = 1e-12  # of its mean; a series that varies by less is constant
 SUMMARY_TYPES: dict[str, type] = {

@@ -11,12 +11,12 @@ from typing import Any
 import jinja2
 from PIL import Image
 
-from leverage_abm.errors import InputError
 from leverage_abm.files.output import csv_bytes, write_atomically
 from leverage_abm.paper.claims import BASEL_ABSTRACT, FAILS, HOLDS, OURS, PAPER, PARTLY, Exhibit
 from leverage_abm.paper.lab import Effort
 from leverage_abm.plots.style import render
-from leverage_abm.version import package_versions
+from leverage_abm.support.errors import InputError
+from leverage_abm.support.version import package_versions
 
 FORMAT_VERSION = 1
 _PAGE_MARK = "<!-- Written by `leverage-abm reproduce --page`. Edits here are lost. -->"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from leverage_abm.equations import riskiness_chebyshev, riskiness_gaussian, target_leverage
+from leverage_abm.core.equations import riskiness_chebyshev, riskiness_gaussian, target_leverage
 from leverage_abm.paper.claims import Claim, Exhibit, check, near
 from leverage_abm.paper.lab import Lab
 from leverage_abm.plots.style import new_figure

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from leverage_abm.errors import InputError
+from leverage_abm.support.errors import InputError
 
 MEMORY_LIMIT = 4e9
 

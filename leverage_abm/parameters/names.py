@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from leverage_abm.errors import InputError
+from leverage_abm.support.errors import InputError
 
 
 def normalise(name: object) -> str:

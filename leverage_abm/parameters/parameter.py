@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from leverage_abm.errors import InputError
 from leverage_abm.parameters.names import choose, normalise
+from leverage_abm.support.errors import InputError
 
 
 @dataclass

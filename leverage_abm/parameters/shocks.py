@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from leverage_abm.errors import InputError, blaming
 from leverage_abm.parameters.declaration import AGENTS, SETTINGS, SHOCK_SIZES
 from leverage_abm.parameters.names import nearest, normalise, with_keys
 from leverage_abm.parameters.parameter import Parameter
 from leverage_abm.parameters.population import bank_labels
+from leverage_abm.support.errors import InputError, blaming
 
 Shock = dict[str, Any]
 Shocks = Iterable[Mapping[str, Any]]

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from leverage_abm.errors import InputError, blaming
 from leverage_abm.parameters.declaration import (
     AGENTS,
     MODEL_NAMES,
@@ -18,6 +17,7 @@ from leverage_abm.parameters.declaration import (
 from leverage_abm.parameters.names import choose, nearest, normalise
 from leverage_abm.parameters.parameter import Parameter, own_parameters
 from leverage_abm.parameters.population import bank_labels, bank_values
+from leverage_abm.support.errors import InputError, blaming
 
 Values = dict[str, Any]
 

@@ -11,18 +11,19 @@ import pandas as pd
 
 from leverage_abm.agents.bank import BankRow
 from leverage_abm.compiled.job import Job
+from leverage_abm.core.recorder import bank_index
 from leverage_abm.measures.paths import Paths
 from leverage_abm.measures.summary import SUMMARY_TYPES
 from leverage_abm.parameters import AGENTS
 from leverage_abm.parameters.population import bank_labels
-from leverage_abm.progress import progress_bar
-from leverage_abm.recorder import bank_index
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import Scenario
+from leverage_abm.support.progress import progress_bar
 
 
 def engine_of(scenario: Scenario) -> ModuleType:
-    from leverage_abm.compiled import agent_engine, map_engine
+    from leverage_abm.compiled.agents import engine as agent_engine
+    from leverage_abm.compiled.maps import engine as map_engine
 
     return agent_engine if scenario.model.name == AGENTS else map_engine
 

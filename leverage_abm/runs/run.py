@@ -13,21 +13,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.base import BANKRUPT, COMPLETED, CycleModel
-from leverage_abm.display import as_html
-from leverage_abm.errors import InputError
+from leverage_abm.core.base import BANKRUPT, COMPLETED, CycleModel
+from leverage_abm.core.recorder import Recorder
+from leverage_abm.core.reporters import ADVICE
 from leverage_abm.files.output import check_unused, csv_bytes, plain, write_atomically
 from leverage_abm.measures.choice import as_number, read_measure
 from leverage_abm.measures.paths import Paths
 from leverage_abm.measures.summary import Summariser
 from leverage_abm.parameters import AGENTS, SETTINGS
 from leverage_abm.parameters.population import bank_labels
-from leverage_abm.recorder import Recorder
-from leverage_abm.reporters import ADVICE
 from leverage_abm.runs.notes import feedback_of, notes_on
 from leverage_abm.runs.scenario import BURN_IN, Scenario
 from leverage_abm.runs.scenario_files import FORMAT_VERSION, scenario_document
-from leverage_abm.version import package_versions
+from leverage_abm.support.display import as_html
+from leverage_abm.support.errors import InputError
+from leverage_abm.support.version import package_versions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from leverage_abm.base import CycleModel, pick_seed
-from leverage_abm.errors import InputError, blaming
+from leverage_abm.core.base import CycleModel, pick_seed
+from leverage_abm.core.subclasses import is_ours
 from leverage_abm.files.banks import with_banks_read
 from leverage_abm.parameters import SETTINGS, resolve, resolve_change
 from leverage_abm.parameters.limits import check_size
@@ -14,7 +14,7 @@ from leverage_abm.parameters.validation import classes_in
 from leverage_abm.registry import MAPS as MAPS
 from leverage_abm.registry import MODELS as MODELS
 from leverage_abm.registry import model_class
-from leverage_abm.subclasses import is_ours
+from leverage_abm.support.errors import InputError, blaming
 
 BURN_IN: float = SETTINGS["burn_in"].default
 _MOST_STOCKS = 200  # with more, LAPACK clears the market faster than the compiled engine

@@ -6,7 +6,6 @@ from typing import Any
 
 import tomli_w
 
-from leverage_abm.errors import InputError, blaming
 from leverage_abm.files.banks import names_a_file, read_banks
 from leverage_abm.files.documents import read_document
 from leverage_abm.files.output import plain
@@ -16,6 +15,7 @@ from leverage_abm.parameters.names import with_keys
 from leverage_abm.parameters.validation import NOT_IN_FILES
 from leverage_abm.registry import MODELS, MissingClass, model_class
 from leverage_abm.runs.scenario import Scenario
+from leverage_abm.support.errors import InputError, blaming
 
 FORMAT_VERSION = 2
 

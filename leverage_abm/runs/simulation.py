@@ -6,14 +6,14 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from leverage_abm.base import CycleModel
-from leverage_abm.display import paragraph
+from leverage_abm.core.base import CycleModel
 from leverage_abm.measures.summary import Summariser
 from leverage_abm.parameters.shocks import Shocks
-from leverage_abm.progress import progress_bar, tell
 from leverage_abm.runs.notes import start_advice
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import BURN_IN, Changes, Scenario
+from leverage_abm.support.display import paragraph
+from leverage_abm.support.progress import progress_bar, tell
 
 
 def simulate(

@@ -3,7 +3,7 @@
 from leverage_abm.studies.calibration import Calibration, calibrate
 from leverage_abm.studies.optimisation import Optimum, optimise
 from leverage_abm.studies.sobol import Sensitivity, sensitivity
-from leverage_abm.studies.stress_test import StressTest, stress
+from leverage_abm.studies.stress_study import StressTest, stress
 from leverage_abm.studies.study_files import read_study
 from leverage_abm.studies.tuning import Tuning, tune
 

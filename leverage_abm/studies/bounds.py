@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.errors import InputError, blaming
 from leverage_abm.parameters import Parameter, canonical, known_parameters
 from leverage_abm.parameters.names import with_keys
 from leverage_abm.studies.trials import Trials
+from leverage_abm.support.errors import InputError, blaming
 from leverage_abm.sweeps.study import Study
 
 MOST_PARAMETERS = 20

@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
-from leverage_abm.base import CycleModel, pick_seed
-from leverage_abm.errors import InputError
+from leverage_abm.core.base import CycleModel, pick_seed
 from leverage_abm.measures.paths import Measure, Paths
 from leverage_abm.measures.statistics import (
     Statistic,
@@ -26,10 +25,11 @@ from leverage_abm.measures.statistics import (
 from leverage_abm.parameters import SETTINGS, Parameter, canonical, known_parameters
 from leverage_abm.parameters.declaration import FIT_BOUNDS
 from leverage_abm.studies.bounds import Bounds, read_bounds
-from leverage_abm.studies.inference import Cloud, Fit, Posterior, judge
 from leverage_abm.studies.price_data import prepare
 from leverage_abm.studies.result import Result, VerdictWarning
+from leverage_abm.studies.statistics.inference import Cloud, Fit, Posterior, judge
 from leverage_abm.studies.trials import Trials, scenario_of
+from leverage_abm.support.errors import InputError
 from leverage_abm.sweeps.study import Study
 
 REJECTED_BELOW = 0.05

@@ -10,12 +10,12 @@ import pandas as pd
 from scipy.optimize import differential_evolution
 from scipy.stats import qmc
 
-from leverage_abm.base import CycleModel, pick_seed
-from leverage_abm.errors import InputError, blaming
+from leverage_abm.core.base import CycleModel, pick_seed
 from leverage_abm.parameters import Parameter
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.result import Result, VerdictWarning
 from leverage_abm.studies.trials import Trials, scenario_of
+from leverage_abm.support.errors import InputError, blaming
 from leverage_abm.sweeps.study import describe_set
 
 _TRIALS = Parameter(None, name="trials", kind=int, at_least=10, at_most=100_000)

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from leverage_abm.errors import InputError
 from leverage_abm.files.prices import read_prices
 from leverage_abm.measures.cycles import checked_prices
 from leverage_abm.parameters import choose
+from leverage_abm.support.errors import InputError
 
 FEWEST_ROWS, MOST_ROWS = 100, 200_000
 _PERIODS = {"day": ("D", 1), "week": ("W", 7), "month": ("M", 30.4), "quarter": ("Q", 91.3)}

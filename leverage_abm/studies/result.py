@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from leverage_abm.display import as_html, as_text
 from leverage_abm.files.output import check_unused, csv_bytes, plain, write_atomically
-from leverage_abm.version import package_versions
+from leverage_abm.support.display import as_html, as_text
+from leverage_abm.support.version import package_versions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from leverage_abm.base import COMPLETED, CycleModel, pick_seed
-from leverage_abm.errors import InputError
+from leverage_abm.core.base import COMPLETED, CycleModel, pick_seed
 from leverage_abm.parameters import Parameter
 from leverage_abm.studies.bounds import read_bounds
 from leverage_abm.studies.result import Result
 from leverage_abm.studies.trials import Trials
+from leverage_abm.support.errors import InputError
 from leverage_abm.sweeps.design import check_count
 
 _FEWEST = 16

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.base import COMPLETED, CycleModel
-from leverage_abm.errors import InputError
+from leverage_abm.core.base import COMPLETED, CycleModel
 from leverage_abm.measures.choice import name_of, read_measure, read_measures
 from leverage_abm.measures.paths import Measure
 from leverage_abm.parameters import SETTINGS, Parameter, normalise
-from leverage_abm.progress import progress_bar
 from leverage_abm.registry import model_class
 from leverage_abm.runs.scenario_files import short_scenario_toml
+from leverage_abm.support.errors import InputError
+from leverage_abm.support.progress import progress_bar
 from leverage_abm.sweeps import cluster, sweep
 from leverage_abm.sweeps.study import Study
 

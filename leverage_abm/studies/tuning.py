@@ -11,12 +11,12 @@ import pandas as pd
 from scipy import optimize
 from scipy.stats import qmc
 
-from leverage_abm.base import CycleModel, pick_seed
-from leverage_abm.errors import InputError
+from leverage_abm.core.base import CycleModel, pick_seed
 from leverage_abm.parameters import Parameter, known_parameters
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.result import Result, VerdictWarning
 from leverage_abm.studies.trials import Trials, scenario_of
+from leverage_abm.support.errors import InputError
 from leverage_abm.sweeps.study import describe_set
 
 _TOLERANCE = Parameter(0.01, name="tolerance", above=0, below=1)

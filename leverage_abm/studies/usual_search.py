@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from leverage_abm.errors import InputError
-from leverage_abm.progress import tell
 from leverage_abm.studies.study_files import KEYS
 from leverage_abm.studies.trials import Trials
+from leverage_abm.support.errors import InputError
+from leverage_abm.support.progress import tell
 
 _SEEDS = range(40)
 _REACH = 5  # riskiness may move by this factor, either way

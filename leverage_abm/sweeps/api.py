@@ -12,12 +12,13 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from leverage_abm.base import CycleModel
-from leverage_abm.errors import InputError, SweepError, describe_os_error
+from leverage_abm.core.base import CycleModel
 from leverage_abm.parameters import SETTINGS
 from leverage_abm.parameters.shocks import Shocks
-from leverage_abm.progress import progress_bar
 from leverage_abm.runs.scenario import BURN_IN, Changes
+from leverage_abm.support.errors import InputError, SweepError, describe_os_error
+from leverage_abm.support.progress import progress_bar
+from leverage_abm.support.version import package_versions
 from leverage_abm.sweeps import cluster
 from leverage_abm.sweeps.batch import batch_run_blocks
 from leverage_abm.sweeps.blocks import Block, Layout, plan_layout, schema_with, seconds_per_run
@@ -33,7 +34,6 @@ from leverage_abm.sweeps.processes import run_in_processes
 from leverage_abm.sweeps.store import Store, find_store, open_store, read_store
 from leverage_abm.sweeps.study import Study
 from leverage_abm.sweeps.table import assemble
-from leverage_abm.version import package_versions
 
 _PROCESS_START_SECONDS = 2.0
 _MOST_ON_WINDOWS = 60  # a pool there can wait on no more

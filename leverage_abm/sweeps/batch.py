@@ -13,7 +13,7 @@ import cloudpickle
 import mesa
 import pyarrow as pa
 
-from leverage_abm.errors import InputError
+from leverage_abm.support.errors import InputError
 from leverage_abm.sweeps.blocks import Block
 
 Deliver = Callable[[int, pa.Table], None]

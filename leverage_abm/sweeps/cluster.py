@@ -11,10 +11,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from leverage_abm.errors import InputError, SweepError
+from leverage_abm.support.errors import InputError, SweepError
+from leverage_abm.support.version import __version__, package_versions
 from leverage_abm.sweeps.batch import Deliver, pack, unpack
 from leverage_abm.sweeps.blocks import Block
-from leverage_abm.version import __version__, package_versions
 
 _CONNECT_SECONDS = 10
 # A function of the standard library, which any Python can unpickle without this package.

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.errors import InputError, blaming
 from leverage_abm.files.output import plain
 from leverage_abm.parameters import Parameter, normalise
 from leverage_abm.parameters.names import with_keys
+from leverage_abm.support.errors import InputError, blaming
 
 MOST_RUNS = 20_000_000
 

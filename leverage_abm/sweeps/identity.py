@@ -1,66 +1,21 @@
 """How a folder knows its study again, in each format."""
 
-import hashlib
-import inspect
 import json
 import math
 import warnings
-from collections import Counter
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from leverage_abm.errors import InputError
+from leverage_abm.core.fingerprints import PYTHON
 from leverage_abm.files.output import plain
-from leverage_abm.fingerprints import PYTHON, Fingerprint
-from leverage_abm.parameters import Parameter
 from leverage_abm.parameters.declaration import FORMAT_1_VALUES
-from leverage_abm.subclasses import is_ours
+from leverage_abm.support.errors import InputError
+from leverage_abm.sweeps.description import class_labels as class_labels
+from leverage_abm.sweeps.description import describe
 from leverage_abm.sweeps.study import Study
 
 _CODE_KEYS = ("classes", "measures")
-
-
-def class_labels(study: Study) -> dict[type, str]:
-    """Each class's name, numbered where several share it."""
-    total, seen = Counter(cls.__name__ for cls in study.classes), Counter[str]()
-    labels = {}
-    for cls in study.classes:
-        seen[name := cls.__name__] += 1
-        labels[cls] = f"{name} ({seen[name]})" if total[name] > 1 else name
-    return labels
-
-
-def describe(study: Study, version: int = 2) -> dict[str, Any]:
-    """All that decides the results, as JSON can hold it."""
-    first, labels = study.first, class_labels(study) if version > 1 else {}
-    fixed = {n: v for n, v in first.parameters.items() if n not in study.design.columns}
-    swept = study.design.labels(labels)
-    if "max_leverage" in swept:
-        swept["max_leverage"] = ["inf" if v == math.inf else v for v in swept["max_leverage"]]
-    classes: list[Any]
-    if version == 1:
-        unwritten = FORMAT_1_VALUES.get(first.model.name, {}).items()
-        fixed = {name: value for name, value in fixed.items() if (name, value) not in unwritten}
-        classes = [[cls.__name__, _format_1_digest(cls)] for cls in study.classes]
-    else:
-        classes = [[label, Fingerprint([cls]).as_json()] for cls, label in labels.items()]
-    return {
-        "model": first.model.name,
-        "steps": first.steps,
-        "burn_in": first.burn_in,
-        "engine": first.engine,
-        "parameters": plain(fixed, labels),
-        "changes": plain(first.changes),
-        "shocks": first.shocks,
-        "classes": classes,
-        "measures": [[one.name, Fingerprint([one.function]).as_json()] for one in study.measures],
-        "seeds": study.seeds,
-        "design": "grid" if study.design.is_grid else "table",
-        "swept": [[name, values] for name, values in swept.items()],
-    }
 
 
 def swept_columns(description: dict[str, Any]) -> dict[str, list[Any]]:
@@ -146,32 +101,3 @@ def _warn_of_format_1(study: Study, folder: Path) -> None:
             "rule makes runs fail in their first steps. A new folder gets today's rule.",
             stacklevel=1,
         )
-
-
-def _format_1_digest(cls: type) -> str:
-    """Stored folders hold this digest, so it must never change."""
-
-    def pieces(thing: Any) -> Iterator[Any]:
-        thing = getattr(thing, "fget", getattr(thing, "__func__", thing))
-        if inspect.isfunction(thing):
-            captured = [thing.__globals__.get(name) for name in thing.__code__.co_names]
-            for cell in thing.__closure__ or ():
-                with suppress(ValueError):  # a variable that has no value yet
-                    captured.append(cell.cell_contents)
-            yield from (value for value in captured if isinstance(value, int | float))
-            yield from pieces(thing.__code__)
-        elif inspect.iscode(thing):
-            yield thing.co_code, thing.co_names
-            for constant in thing.co_consts:
-                yield from pieces(constant)
-        elif isinstance(thing, int | float | str | Parameter):
-            yield thing
-
-    members = [
-        (name, list(pieces(member)))
-        for base in cls.__mro__
-        if not is_ours(base)
-        for name, member in sorted(vars(base).items())
-        if name == "__init__" or not name.startswith("__")
-    ]
-    return hashlib.sha256(repr(members).encode()).hexdigest()[:16]

@@ -14,7 +14,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from leverage_abm.errors import SweepError
+from leverage_abm.support.errors import SweepError
 from leverage_abm.sweeps.batch import pack
 from leverage_abm.sweeps.blocks import Block
 from leverage_abm.sweeps.store import Parts

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from leverage_abm.errors import InputError
 from leverage_abm.measures.choice import as_number
 from leverage_abm.measures.paths import Measure, Paths, columns_of, needs_runs
 from leverage_abm.measures.summary import BLANK_SUMMARY
 from leverage_abm.runs import Run, Scenario, run_scenario
 from leverage_abm.runs.simulation import run_mesa_model
+from leverage_abm.support.errors import InputError
 
 
 def mesa_row(scenario: Scenario, measures: Sequence[Measure]) -> dict[str, Any]:

@@ -13,11 +13,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, SoftFileLock, Timeout
 
-from leverage_abm.errors import InputError, blaming
 from leverage_abm.files.output import UNFINISHED_SUFFIX, check_is_folder, write_atomically
 from leverage_abm.runs.scenario_files import check_format_version
+from leverage_abm.support.errors import InputError, blaming
+from leverage_abm.support.version import package_versions
 from leverage_abm.sweeps.blocks import SCHEMA, Layout
-from leverage_abm.version import package_versions
 
 FORMAT_VERSION = 2
 MANIFEST, _LOCK = "manifest.json", ".lock"

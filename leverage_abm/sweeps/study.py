@@ -1,4 +1,4 @@
-"""A sweep that has been checked, and the description by which a folder knows it again."""
+"""A sweep that has been checked."""
 
 import math
 from collections.abc import Mapping
@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from leverage_abm.base import CycleModel
-from leverage_abm.errors import InputError
+from leverage_abm.core.base import CycleModel
+from leverage_abm.core.subclasses import is_ours, warn_of_slips
 from leverage_abm.files.banks import with_banks_read
 from leverage_abm.files.output import plain
 from leverage_abm.measures.choice import read_measures
@@ -27,7 +27,8 @@ from leverage_abm.parameters.validation import (
 )
 from leverage_abm.runs import Scenario, model_class
 from leverage_abm.runs.scenario import can_compile, pick_engine
-from leverage_abm.subclasses import is_ours, warn_of_slips
+from leverage_abm.support.errors import InputError
+from leverage_abm.sweeps.description import describe
 from leverage_abm.sweeps.design import MOST_RUNS, Design, check_count, count_of, read_design, sized
 
 MOST_MESA_RUNS = 2_000_000
@@ -142,8 +143,6 @@ class Study:
 
     def description(self) -> dict[str, Any]:
         """All that decides the results, as JSON can hold it."""
-        from leverage_abm.sweeps.identity import describe
-
         return describe(self)
 
 

@@ -15,7 +15,7 @@ from contextlib import suppress
 from functools import partial
 from typing import NoReturn
 
-from leverage_abm.errors import InputError, describe_os_error
+from leverage_abm.support.errors import InputError, describe_os_error
 from leverage_abm.sweeps.batch import batch_run_blocks, store_in_worker
 
 

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from leverage_abm.errors import InputError, blaming
 from leverage_abm.files.documents import read_document
 from leverage_abm.parameters import normalise
 from leverage_abm.runs.scenario_files import (
@@ -13,6 +12,7 @@ from leverage_abm.runs.scenario_files import (
     with_banks_file,
     without_keys_of_one_run,
 )
+from leverage_abm.support.errors import InputError, blaming
 
 _SEEDS_OF_A_FINDING = 40
 

@@ -35,7 +35,10 @@ STUDIES = {
         | {"banks": NAMED, "on_default": "liquidate"}
         | {"policies": {"no policy": {}, "limit 6": {"max_leverage": 6}}},
     ),
-    "tune": ("tune", {"model": "agents", "bounds": BOUNDS, "targets": {"mean_leverage": 3}} | SHORT),
+    "tune": (
+        "tune",
+        {"model": "agents", "bounds": BOUNDS, "targets": {"mean_leverage": 3}} | SHORT,
+    ),
     "optimise": (
         "optimise",
         {"model": "agents", "bounds": BOUNDS, "at_least": {"mean_leverage": 2}, "trials": 10}

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
-from leverage_abm.errors import InputError
 from leverage_abm.parameters import AGENTS, own_parameters, parameters_of
+from leverage_abm.support.errors import InputError
 
 _LIBRARIES = ("leverage_abm", "mesa", "builtins", "typing")
 

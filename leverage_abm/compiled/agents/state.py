@@ -6,7 +6,7 @@ copy of the market and the trader. A flag is 0 or 1.
 
 from typing import NamedTuple
 
-from leverage_abm.compiled.records import ByStock, Number, Rest
+from leverage_abm.compiled.toolkit.records import ByStock, Number, Rest
 
 
 class Bank(NamedTuple):

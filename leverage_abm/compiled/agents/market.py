@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from leverage_abm.compiled.fast_math import called, inlined, log, maximum
-from leverage_abm.compiled.vectors import anywhere, sum_of_lanes, where
+from leverage_abm.compiled.toolkit.fast_math import called, inlined, log, maximum
+from leverage_abm.compiled.toolkit.vectors import anywhere, sum_of_lanes, where
 
 
 @inlined

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leverage_abm import equations
 from leverage_abm.agents.bank import start_of
 from leverage_abm.agents.model import series_names
-from leverage_abm.compiled.agent_kernel import kernel
-from leverage_abm.compiled.agent_rows import BANK_COLUMNS
-from leverage_abm.compiled.agent_state import Bank, Given, Market, Row, Tally, Trader
+from leverage_abm.compiled.agents.kernel import kernel
+from leverage_abm.compiled.agents.rows import BANK_COLUMNS
+from leverage_abm.compiled.agents.state import Bank, Given, Market, Row, Tally, Trader
 from leverage_abm.compiled.job import TASK_BYTES, Columns, Job, read_tally
-from leverage_abm.compiled.records import aligned_zeros, record_size, views
-from leverage_abm.compiled.vectors import WIDTH
+from leverage_abm.compiled.toolkit.records import aligned_zeros, record_size, views
+from leverage_abm.compiled.toolkit.vectors import WIDTH
+from leverage_abm.core import equations
 from leverage_abm.parameters.limits import compiled_step_seconds
 from leverage_abm.parameters.population import bank_values
 from leverage_abm.parameters.shocks import banks_hit

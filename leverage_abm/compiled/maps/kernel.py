@@ -8,10 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leverage_abm import equations, numerics
-from leverage_abm.compiled import fast_math, lanes, vectors
-from leverage_abm.compiled.cache import compile_kernel
-from leverage_abm.compiled.fast_math import inlined
+from leverage_abm.compiled import lanes
 from leverage_abm.compiled.lanes import (
     LANES,
     all_finite,
@@ -21,7 +18,11 @@ from leverage_abm.compiled.lanes import (
     store,
     with_power,
 )
-from leverage_abm.equations import price_in_range
+from leverage_abm.compiled.toolkit import fast_math, vectors
+from leverage_abm.compiled.toolkit.cache import compile_kernel
+from leverage_abm.compiled.toolkit.fast_math import inlined
+from leverage_abm.core import equations, numerics
+from leverage_abm.core.equations import price_in_range
 from leverage_abm.maps import one_stock
 from leverage_abm.registry import MAPS
 

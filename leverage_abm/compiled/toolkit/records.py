@@ -15,7 +15,7 @@ from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from leverage_abm.compiled.vectors import WIDTH, Vector
+from leverage_abm.compiled.toolkit.vectors import WIDTH, Vector
 
 Number = Annotated[Any, "one vector"]
 ByStock = Annotated[Any, "a vector for each stock"]

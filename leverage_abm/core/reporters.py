@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from leverage_abm.errors import InputError
+from leverage_abm.support.errors import InputError
 
 ADVICE = "To record a value of your own, override observe() on your model or your bank."
 

@@ -5,18 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from leverage_abm import equations, numerics
-from leverage_abm.compiled import (
-    agent_market,
-    agent_portfolio,
-    agent_rows,
-    agent_state,
-    agent_step,
-    fast_math,
-    records,
-    vectors,
-)
-from leverage_abm.compiled.agent_rows import (
+from leverage_abm.compiled import agents
+from leverage_abm.compiled.agents.rows import (
     accept,
     note_failures,
     observe,
@@ -26,12 +16,14 @@ from leverage_abm.compiled.agent_rows import (
     watch,
     watch_banks,
 )
-from leverage_abm.compiled.agent_state import Bank, Given, Market, Row, Tally, Trader
-from leverage_abm.compiled.agent_step import advance, start
-from leverage_abm.compiled.cache import compile_kernel
-from leverage_abm.compiled.records import as_vectors
-from leverage_abm.compiled.records import records as records_of
-from leverage_abm.compiled.vectors import anywhere, in_lane
+from leverage_abm.compiled.agents.state import Bank, Given, Market, Row, Tally, Trader
+from leverage_abm.compiled.agents.step import advance, start
+from leverage_abm.compiled.toolkit import fast_math, records, vectors
+from leverage_abm.compiled.toolkit.cache import compile_kernel
+from leverage_abm.compiled.toolkit.records import as_vectors
+from leverage_abm.compiled.toolkit.records import records as records_of
+from leverage_abm.compiled.toolkit.vectors import anywhere, in_lane
+from leverage_abm.core import equations, numerics
 from leverage_abm.measures import summary
 
 fast_math.inlined(summary.mean_correlation)
@@ -102,6 +94,6 @@ def kernel() -> Callable[..., None]:
         "void(UniTuple(f8[:, :, ::1], 5), f8[:, :, :, ::1], f8[:, ::1], i8, f8[::1], i8[:, ::1], "
         "UniTuple(i8, 4), i8[::1], f8[:, :, :, ::1], f8[:, ::1])"
     )
-    model = (agent_state, agent_market, agent_portfolio, agent_step, agent_rows, summary)
+    model = (agents.state, agents.market, agents.portfolio, agents.step, agents.rows, summary)
     uses = (numerics, equations, vectors, records, fast_math, *model)
     return compile_kernel(run_rows, signature, "the agent model", uses)

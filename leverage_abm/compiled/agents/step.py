@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from leverage_abm import equations
-from leverage_abm.compiled.agent_market import clear, over_banks
-from leverage_abm.compiled.agent_portfolio import normalise, optimal_mix, sharpe_mix
-from leverage_abm.compiled.fast_math import called, inlined, maximum
-from leverage_abm.compiled.vectors import anywhere, gather, where
-from leverage_abm.equations import SMALLEST_GROWTH, SMALLEST_VARIANCE, moving_average
+from leverage_abm.compiled.agents.market import clear, over_banks
+from leverage_abm.compiled.agents.portfolio import normalise, optimal_mix, sharpe_mix
+from leverage_abm.compiled.toolkit.fast_math import called, inlined, maximum
+from leverage_abm.compiled.toolkit.vectors import anywhere, gather, where
+from leverage_abm.core import equations
+from leverage_abm.core.equations import SMALLEST_GROWTH, SMALLEST_VARIANCE, moving_average
 
 
 @inlined

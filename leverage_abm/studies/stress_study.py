@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.agents.feedback import feedback_warning, start_feedback
-from leverage_abm.base import COMPLETED, CycleModel
-from leverage_abm.errors import InputError, blaming
+from leverage_abm.core.base import COMPLETED, CycleModel
 from leverage_abm.measures.paths import Measure, Paths
 from leverage_abm.parameters import Parameter, canonical, known_parameters, normalise
 from leverage_abm.parameters.population import bank_labels
 from leverage_abm.parameters.shocks import check_shock
 from leverage_abm.studies.result import Result
 from leverage_abm.studies.trials import Trials
+from leverage_abm.support.errors import InputError, blaming
 from leverage_abm.sweeps.study import Study, describe_set
 
 MOST_VALUES, MOST_POLICIES = 50_000_000, 12

@@ -10,7 +10,7 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from leverage_abm import reporters
+from leverage_abm.core import reporters
 
 # mesa.batch_run merges model and agent columns, so the banks' need names of their own.
 _BANK_PREFIX = "bank_"

@@ -9,16 +9,16 @@ from typing import Any, ClassVar
 import mesa
 import numpy as np
 
-from leverage_abm.equations import price_in_range
-from leverage_abm.errors import InputError
+from leverage_abm.core.equations import price_in_range
+from leverage_abm.core.recorder import Recorder
+from leverage_abm.core.reporters import ADVICE
+from leverage_abm.core.subclasses import adopt_own_parameters, warn_of_slips
 from leverage_abm.files.banks import with_banks_read
 from leverage_abm.parameters import SETTINGS, resolve, resolve_change
 from leverage_abm.parameters.limits import check_size
 from leverage_abm.parameters.shocks import check_shock
 from leverage_abm.parameters.validation import classes_in
-from leverage_abm.recorder import Recorder
-from leverage_abm.reporters import ADVICE
-from leverage_abm.subclasses import adopt_own_parameters, warn_of_slips
+from leverage_abm.support.errors import InputError
 
 RUNNING, COMPLETED, BANKRUPT, DIVERGED = "running", "completed", "bankrupt", "diverged"
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from statistics import NormalDist
 from typing import Any
 
-from leverage_abm.numerics import clip, exp, log, power
+from leverage_abm.core.numerics import clip, exp, log, power
 from leverage_abm.parameters import Parameter
 
 PRICE_RANGE = 1e9

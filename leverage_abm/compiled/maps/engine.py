@@ -19,9 +19,9 @@ from leverage_abm.compiled.job import (
     recorded,
 )
 from leverage_abm.compiled.lanes import LANES
-from leverage_abm.compiled.map_fleet import ROWS_AT_ONCE, Fleet, Noise
-from leverage_abm.compiled.map_kernel import kernel
-from leverage_abm.equations import floor_in_force
+from leverage_abm.compiled.maps.fleet import ROWS_AT_ONCE, Fleet, Noise
+from leverage_abm.compiled.maps.kernel import kernel
+from leverage_abm.core.equations import floor_in_force
 from leverage_abm.maps.base import MapModel
 from leverage_abm.measures.paths import Paths
 from leverage_abm.parameters import parameters_of

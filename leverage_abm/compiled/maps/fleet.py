@@ -7,8 +7,8 @@ import numpy as np
 
 from leverage_abm.compiled.job import Columns, Job, read_tally
 from leverage_abm.compiled.lanes import LANES
-from leverage_abm.compiled.map_kernel import Tally, buffer_fields, is_running
-from leverage_abm.compiled.records import aligned_zeros
+from leverage_abm.compiled.maps.kernel import Tally, buffer_fields, is_running
+from leverage_abm.compiled.toolkit.records import aligned_zeros
 
 ROWS_AT_ONCE = 8192  # bounds the memory for random numbers, however long the runs are
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from leverage_abm.compiled.agent_fleet import Fleet, Shape, shape_of
-from leverage_abm.compiled.agent_kernel import kernel
+from leverage_abm.compiled.agents.fleet import Fleet, Shape, shape_of
+from leverage_abm.compiled.agents.kernel import kernel
 from leverage_abm.compiled.job import (
     TASK_BYTES,
     Columns,
@@ -20,7 +20,7 @@ from leverage_abm.compiled.job import (
     paths_of,
     recorded,
 )
-from leverage_abm.compiled.vectors import WIDTH
+from leverage_abm.compiled.toolkit.vectors import WIDTH
 from leverage_abm.parameters.sets import complete_sets
 
 _TASK_SECONDS = 0.02

@@ -1,0 +1,1 @@
+"""The compiled form of the models that have agents."""

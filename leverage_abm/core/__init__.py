@@ -1,0 +1,1 @@
+"""What the models share: their equations, the Mesa base class, recording and subclassing."""

@@ -130,7 +130,7 @@ simulate("constant-equity", steps=5)
 assert "numba" not in sys.modules
 sweep("constant-equity", {}, steps=5)
 from leverage_abm.compiled.maps.kernel import kernel
-stats = kernel(ConstantEquityModel.map, True, False).stats
+stats = kernel(ConstantEquityModel.map).stats
 assert stats.cache_hits and not stats.cache_misses, stats
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
@@ -147,7 +147,7 @@ def test_the_cache_follows_the_loaded_code_and_survives_damage(tmp_path):
 import pathlib, sys
 from leverage_abm import simulate
 file = pathlib.Path("leverage_abm/maps/constant_equity.py")
-file.write_text(file.read_text().replace("Row(leverage *", "Row(2 * leverage *"))
+file.write_text(file.read_text().replace("Row(target *", "Row(2 * target *"))
 print(simulate("constant-equity", 0, engine="compiled").summary["mean_price"])
 """
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from leverage_abm.compiled.toolkit import fast_math
 from leverage_abm.compiled.toolkit.cache import compile_kernel
-from leverage_abm.core.base import BANKRUPT, COMPLETED, DIVERGED
 from leverage_abm.measures import cycles
 from leverage_abm.measures.cycles import scan_for_crashes
 from leverage_abm.measures.paths import Paths
@@ -21,7 +20,6 @@ Columns = dict[str, np.ndarray]
 Reduce = Callable[[Paths, np.ndarray], Columns]
 TASK_BYTES = 8_000_000  # of series and random numbers: what a processor's cache may hold
 
-_OUTCOMES = np.array([COMPLETED, BANKRUPT, DIVERGED], dtype=object)
 fast_math.called(scan_for_crashes)
 
 
@@ -56,6 +54,12 @@ class Job:
 
     def __len__(self) -> int:
         return self.sets * self.repeats
+
+    def stops(self, most_rows: int) -> list[int]:
+        """The rows before which a kernel hands back: for a change, a shock, or a rest."""
+        events = [*self.changes, *(shock["step"] for shock in self.shocks)]
+        rests = range(0, self.steps + 1, most_rows)
+        return sorted({*rests, *(step + 1 for step in events), self.steps + 1})
 
     def for_stocks(self, n_stocks: int) -> "Job":
         """The job with its columns spelt out, for runs that have this many stocks."""
@@ -99,25 +103,6 @@ def in_threads(
             stop.set()
             pool.shutdown(cancel_futures=True)
     return table
-
-
-def read_tally(tally: Any, completed: np.ndarray, bankrupt: np.ndarray, counted: int) -> Columns:
-    """The part of the summary that all models keep alike, from sums over `counted` rows."""
-    with np.errstate(all="ignore"):
-        mean_deviation = tally.price_sum / counted
-        variance = np.maximum(tally.price_squares / counted - mean_deviation**2, 0)
-        mean_price = tally.base_price + mean_deviation
-        statistics = {
-            "cv": np.sqrt(variance) / mean_price,
-            "mean_price": mean_price,
-            "mean_leverage": tally.leverage_sum / counted,
-            "peak_leverage": tally.peak_leverage,
-        }
-    return {
-        "outcome": _OUTCOMES[np.where(completed, 0, 2 - bankrupt)],
-        "last_step": np.maximum(tally.rows - 1, 0).astype(np.int64),
-        **{name: np.where(completed, values, np.nan) for name, values in statistics.items()},
-    }
 
 
 def paths_of(

@@ -5,9 +5,9 @@ import sys
 from typing import NamedTuple
 
 from leverage_abm.core.equations import start_risk, target_leverage
-from leverage_abm.core.numerics import clip, sqrt
+from leverage_abm.core.numerics import clip, log, sqrt
 from leverage_abm.maps.base import MapModel
-from leverage_abm.maps.one_stock import EVEN_WEIGHT, bank_assets, learn, trade
+from leverage_abm.maps.one_stock import EVEN_WEIGHT, bank_assets, next_risk, trade
 from leverage_abm.parameters import BASEL
 
 _FIRST_NUDGE = 1e-10  # off the fixed point, which round-off alone might never leave
@@ -65,13 +65,22 @@ def start(given: Parameters) -> State:
     return State(fair + _FIRST_NUDGE, fair, risk, debt, share, EVEN_WEIGHT, 0.0, 0.0)
 
 
+def riskiness_of(state: State, given: Parameters) -> float:
+    return given.riskiness
+
+
 def observe(state: State, given: Parameters) -> Row:
+    target = target_leverage(given.riskiness, state.risk, given.risk_floor, given.cyclicality)
+    return row_of(state, given, target)
+
+
+def row_of(state: State, given: Parameters, target: float) -> Row:
     assets = bank_assets(state, given)
     equity = assets - state.debt
     return Row(
         state.price,
         assets / equity,
-        target_leverage(given.riskiness, state.risk, given.risk_floor, given.cyclicality),
+        target,
         state.risk,
         equity,
         assets,
@@ -86,8 +95,18 @@ def equity(row: Row, given: Parameters) -> float:
     return given.initial_equity
 
 
+def growth(state: State, given: Parameters) -> float:
+    """The factor on the price from which the bank learns in the coming step."""
+    return state.price / state.previous_price
+
+
 def step(state: State, given: Parameters, noise: float) -> State:
     """One step, with `noise` a standard normal draw. docs/basel.md has the equations."""
+    return step_from(state, given, observe(state, given), log(growth(state, given)), noise)
+
+
+def step_from(state: State, given: Parameters, bank: Row, log_return: float, noise: float) -> State:
+    """The same, where the state's row and the log of its `growth` are at hand."""
     variance = (
         given.trader_noise * given.trader_noise
         + given.noise_reaction * state.last_shock * state.last_shock
@@ -96,8 +115,8 @@ def step(state: State, given: Parameters, noise: float) -> State:
     shock, old_weight = noise * sqrt(variance), state.trader_weight
     demand = given.trader_reversion * (given.fundamental_price - state.price) + shock
     trader_weight = clip(old_weight + old_weight * demand / state.price, 0.1, 0.9)
-    price, share, debt = trade(state, given, observe(state, given), trader_weight)
-    risk = learn(state, given)[1]
+    price, share, debt = trade(state, given, bank, trader_weight)
+    risk = next_risk(state, given, log_return)
     return State(price, state.price, risk, debt, share, trader_weight, variance, shock)
 
 

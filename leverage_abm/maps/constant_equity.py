@@ -37,18 +37,34 @@ def leverage_at(risk: float, given: Parameters) -> float:
     return target_leverage(given.riskiness, risk, given.risk_floor, given.cyclicality)
 
 
+def riskiness_of(state: State, given: Parameters) -> float:
+    return given.riskiness
+
+
 def observe(state: State, given: Parameters) -> Row:
-    leverage = leverage_at(state.risk, given)
-    return Row(leverage * given.initial_equity, leverage, state.risk)
+    return row_of(state, given, leverage_at(state.risk, given))
+
+
+def row_of(state: State, given: Parameters, target: float) -> Row:
+    return Row(target * given.initial_equity, target, state.risk)
 
 
 def equity(row: Row, given: Parameters) -> float:
     return given.initial_equity
 
 
+def growth(state: State, given: Parameters) -> float:
+    """λ̄(σ²)/λ̄(σ²_prev), whose log is the return x."""
+    return leverage_at(state.risk, given) / leverage_at(state.previous_risk, given)
+
+
 def step(state: State, given: Parameters, noise: float) -> State:
-    """σ² ← (1 − δ)σ² + δx², with x = log(λ̄(σ²)/λ̄(σ²_prev)). The map has no use for `noise`."""
-    log_return = log(leverage_at(state.risk, given) / leverage_at(state.previous_risk, given))
+    """σ² ← (1 − δ)σ² + δx². The map has no use for `noise`."""
+    return step_from(state, given, observe(state, given), log(growth(state, given)), noise)
+
+
+def step_from(state: State, given: Parameters, bank: Row, log_return: float, noise: float) -> State:
+    """The same, where the state's row and the log of its `growth` are at hand."""
     return State(moving_average(state.risk, log_return * log_return, given.risk_decay), state.risk)
 
 

@@ -27,7 +27,12 @@ def trade(state: Any, given: Any, bank: Any, trader_weight: float) -> tuple[floa
     return price, weight * (share * price + bank_funds) / price, state.debt + borrowed
 
 
+def next_risk(state: Any, given: Any, log_return: float) -> float:
+    """σ² ← (1 − δ)σ² + δx²"""
+    return moving_average(state.risk, log_return * log_return, given.risk_decay)
+
+
 def learn(state: Any, given: Any) -> tuple[float, float]:
     """The last log return, and the perceived risk that follows from it."""
     log_return = log(state.price / state.previous_price)
-    return log_return, moving_average(state.risk, log_return * log_return, given.risk_decay)
+    return log_return, next_risk(state, given, log_return)

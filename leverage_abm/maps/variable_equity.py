@@ -10,9 +10,9 @@ from leverage_abm.core.equations import (
     start_risk,
     target_leverage,
 )
-from leverage_abm.core.numerics import clip
+from leverage_abm.core.numerics import clip, log
 from leverage_abm.maps.base import MapModel
-from leverage_abm.maps.one_stock import EVEN_WEIGHT, bank_assets, learn, trade
+from leverage_abm.maps.one_stock import EVEN_WEIGHT, bank_assets, next_risk, trade
 from leverage_abm.parameters import VARIABLE
 
 
@@ -69,11 +69,20 @@ def start(given: Parameters) -> State:
     return State(price, price, risk, debt, given.initial_share, EVEN_WEIGHT, 0.0, 0.0)
 
 
+def riskiness_of(state: State, given: Parameters) -> float:
+    """α + a"""
+    return given.riskiness + state.policy_offset
+
+
 def observe(state: State, given: Parameters) -> Row:
+    riskiness = riskiness_of(state, given)
+    target = target_leverage(riskiness, state.risk, given.risk_floor, given.cyclicality)
+    return row_of(state, given, target)
+
+
+def row_of(state: State, given: Parameters, target: float) -> Row:
     assets = bank_assets(state, given)
     equity = assets - state.debt
-    riskiness = given.riskiness + state.policy_offset
-    target = target_leverage(riskiness, state.risk, given.risk_floor, given.cyclicality)
     return Row(
         state.price,
         assets / equity,
@@ -82,7 +91,7 @@ def observe(state: State, given: Parameters) -> Row:
         equity,
         assets,
         state.bank_share,
-        riskiness,
+        riskiness_of(state, given),
     )
 
 
@@ -90,13 +99,23 @@ def equity(row: Row, given: Parameters) -> float:
     return row.equity
 
 
+def growth(state: State, given: Parameters) -> float:
+    """The factor on the price from which the bank learns in the coming step."""
+    return state.price / state.previous_price
+
+
 def step(state: State, given: Parameters, noise: float) -> State:
     """One step, with `noise` a standard normal draw. docs/model.md has the equations."""
-    bank, old_weight = observe(state, given), state.trader_weight
-    growth = given.trader_reversion * (EVEN_WEIGHT - old_weight) + given.trader_noise * noise
-    trader_weight = clip(old_weight + old_weight * growth, 0.001, 0.999)
+    return step_from(state, given, observe(state, given), log(growth(state, given)), noise)
+
+
+def step_from(state: State, given: Parameters, bank: Row, log_return: float, noise: float) -> State:
+    """The same, where the state's row and the log of its `growth` are at hand."""
+    old_weight = state.trader_weight
+    drift = given.trader_reversion * (EVEN_WEIGHT - old_weight) + given.trader_noise * noise
+    trader_weight = clip(old_weight + old_weight * drift, 0.001, 0.999)
     price, share, debt = trade(state, given, bank, trader_weight)
-    log_return, risk = learn(state, given)
+    risk = next_risk(state, given, log_return)
     offset = policy_offset(
         state.policy_offset, state.trend, given.policy_strength, given.policy_reversion
     )

@@ -26,7 +26,6 @@ OLD_PATHS: dict[str, tuple[str, ...]] = {
     "maps.compiled.engine": ("compiled.maps.engine",),
     "maps.compiled.fast_math": ("compiled.toolkit.fast_math",),
     "maps.compiled.kernel": ("compiled.maps.kernel",),
-    "maps.compiled.lanes": ("compiled.lanes",),
     "maps.models": ("maps",),
     "runs.output": ("files.output",),
     "runs.summary": ("measures.summary",),

@@ -47,9 +47,10 @@ def main() -> None:
         while True:
             time.sleep(0.05)
             seen.update(multiprocessing.active_children())
-            if any(w.exitcode is not None for w in seen):
-                # Workers also end with the pool, and then batch_run returns within moments.
-                if returned.wait(2):
+            if endings := {worker.exitcode for worker in seen} - {None}:
+                # Workers also end with the pool, which stops them. A busy machine then takes a
+                # while to return from batch_run.
+                if returned.wait(15 if endings == {-signal.SIGTERM} else 2):
                     return
                 stop(
                     "A worker process died: it ran out of memory, crashed or was killed. "

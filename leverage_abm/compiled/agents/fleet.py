@@ -11,8 +11,9 @@ from leverage_abm.agents.bank import start_of
 from leverage_abm.agents.model import series_names
 from leverage_abm.compiled.agents.kernel import kernel
 from leverage_abm.compiled.agents.rows import BANK_COLUMNS
-from leverage_abm.compiled.agents.state import Bank, Given, Market, Row, Tally, Trader
-from leverage_abm.compiled.job import TASK_BYTES, Columns, Job, read_tally
+from leverage_abm.compiled.agents.state import Bank, Given, Market, Row, Trader
+from leverage_abm.compiled.job import TASK_BYTES, Columns, Job
+from leverage_abm.compiled.tally import Tally, summary_of
 from leverage_abm.compiled.toolkit.records import aligned_zeros, record_size, views
 from leverage_abm.compiled.toolkit.vectors import WIDTH
 from leverage_abm.core import equations
@@ -143,13 +144,11 @@ class Fleet:
         trader.assets[...] -= outflow
 
     def _stops(self, with_banks: bool) -> list[int]:
-        """The rows before which the kernel hands back: for a change, a shock, or a rest."""
         job, shape, lanes = self._job, self._shape, len(self._set_at) * self._shape.runs_a_batch
         numbers = 2 * shape.stocks * len(self._generators) + len(job.columns) * lanes
         numbers += with_banks * self._bank_at.size * BANK_COLUMNS
         rows = min(_CALL_SECONDS / (shape.step_seconds * lanes), 2 * TASK_BYTES / (8 * numbers))
-        events = [step + 1 for step in (*job.changes, *(shock["step"] for shock in job.shocks))]
-        return sorted({*range(0, job.steps + 1, max(1, int(rows))), *events, job.steps + 1})
+        return job.stops(max(1, int(rows)))
 
     def advance(self, with_banks: bool = False) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Stretches of rows: the first one's step, the series by column, run and row, and the
@@ -216,10 +215,5 @@ class Fleet:
         return np.where(lived > 0, lived - 1, np.nan)
 
     def summary(self) -> Columns:
-        tally, job = Tally(*map(self._by_run, self._tally)), self._job
-        completed, counted = tally.running > 0, job.steps + 1 - job.burn_in_rows
-        return read_tally(tally, completed, tally.bankrupt > 0, counted) | {
-            "defaults": tally.defaults.astype(np.int64),
-            "creditor_loss": tally.creditor_loss,
-            "synchrony": np.where(completed, tally.synchrony, np.nan),
-        }
+        counted = self._job.steps + 1 - self._job.burn_in_rows
+        return summary_of(Tally(*map(self._by_run, self._tally)), counted)

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from leverage_abm.compiled import agents
+from leverage_abm.compiled import tally as tallying
 from leverage_abm.compiled.agents.rows import (
     accept,
     note_failures,
@@ -13,11 +14,11 @@ from leverage_abm.compiled.agents.rows import (
     observe_details,
     report,
     synchrony,
-    watch,
     watch_banks,
 )
-from leverage_abm.compiled.agents.state import Bank, Given, Market, Row, Tally, Trader
+from leverage_abm.compiled.agents.state import Bank, Given, Market, Row, Trader
 from leverage_abm.compiled.agents.step import advance, start
+from leverage_abm.compiled.tally import Tally, watch
 from leverage_abm.compiled.toolkit import fast_math, records, vectors
 from leverage_abm.compiled.toolkit.cache import compile_kernel
 from leverage_abm.compiled.toolkit.records import as_vectors
@@ -94,6 +95,14 @@ def kernel() -> Callable[..., None]:
         "void(UniTuple(f8[:, :, ::1], 5), f8[:, :, :, ::1], f8[:, ::1], i8, f8[::1], i8[:, ::1], "
         "UniTuple(i8, 4), i8[::1], f8[:, :, :, ::1], f8[:, ::1])"
     )
-    model = (agents.state, agents.market, agents.portfolio, agents.step, agents.rows, summary)
+    model = (
+        agents.state,
+        agents.market,
+        agents.portfolio,
+        agents.step,
+        agents.rows,
+        tallying,
+        summary,
+    )
     uses = (numerics, equations, vectors, records, fast_math, *model)
     return compile_kernel(run_rows, signature, "the agent model", uses)

@@ -104,18 +104,6 @@ def note_failures(given: Any, market: Any, banks: Any, tally: Any, count: Any, s
 
 
 @inlined
-def watch(row: Any, tally: Any, counted: int) -> None:
-    """Add a row to the summary's sums, after `counted` others."""
-    if counted == 0:
-        tally.base_price, tally.peak_leverage = row.price, row.leverage
-    deviation = row.price - tally.base_price
-    tally.price_sum += deviation
-    tally.price_squares += deviation * deviation
-    tally.leverage_sum += row.leverage
-    tally.peak_leverage = maximum(row.leverage, tally.peak_leverage)
-
-
-@inlined
 def watch_banks(banks: Any, history: Any, counted: int) -> None:
     for k in range(len(banks)):
         bank = banks[k]

@@ -107,20 +107,3 @@ class Row(NamedTuple):
     yields: ByStock
     weights: ByStock
     variances: ByStock
-
-
-class Tally(NamedTuple):
-    """What a run keeps in place of its series."""
-
-    running: Number
-    bankrupt: Number
-    rows: Number  # how many were valid
-    start_price: Number
-    base_price: Number
-    price_sum: Number
-    price_squares: Number
-    leverage_sum: Number
-    peak_leverage: Number
-    defaults: Number
-    creditor_loss: Number
-    synchrony: Number

@@ -2,8 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import product
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,9 +17,8 @@ from leverage_abm.compiled.job import (
     paths_of,
     recorded,
 )
-from leverage_abm.compiled.lanes import LANES
-from leverage_abm.compiled.maps.fleet import ROWS_AT_ONCE, Fleet, Noise
-from leverage_abm.compiled.maps.kernel import kernel
+from leverage_abm.compiled.maps.fleet import ROWS_AT_ONCE, START, Fleet, Noise
+from leverage_abm.compiled.maps.kernel import LANES, kernel
 from leverage_abm.core.equations import floor_in_force
 from leverage_abm.maps.base import MapModel
 from leverage_abm.measures.paths import Paths
@@ -41,52 +39,37 @@ def parameter_table(model: type[MapModel], values: Mapping[str, Any], count: int
 
 
 def _tables(job: Job) -> dict[int, np.ndarray]:
-    """The sets' parameters at the start, under the key −1, and after each change."""
+    """The sets' parameters at the START, and after each change."""
     values = {name: one.default for name, one in parameters_of(job.model.name).items()}
     tables = {}
-    for step, change in {-1: {**job.fixed, **job.swept}, **job.changes}.items():
+    for step, change in {START: {**job.fixed, **job.swept}, **job.changes}.items():
         values |= change
         tables[step] = parameter_table(job.model, values, job.sets)
     return tables
 
 
-def _groups(job: Job, tables: Mapping[int, np.ndarray]) -> Iterator[tuple[np.ndarray, Any]]:
-    """The sets that each kernel serves."""
-    at_root, with_policy = True, False
-    for table in tables.values():
-        column = dict(zip(job.model.map.Parameters._fields, table.T, strict=True))
-        at_root &= column["cyclicality"] == -0.5
-        with_policy |= column.get("policy_strength", 0) != 0
-    for square_root, regulated in product((True, False), repeat=2):
-        if len(sets := np.flatnonzero((at_root == square_root) & (with_policy == regulated))):
-            yield sets, kernel(job.model.map, square_root, regulated)
-
-
-def _tasks(
-    job: Job, tables: Mapping[int, np.ndarray], threads: int
-) -> Iterator[tuple[np.ndarray, Any]]:
+def _tasks(job: Job, threads: int) -> list[np.ndarray]:
     rows = job.steps + 1
     bytes_a_run = 8 * (rows * len(job.columns) + 3 * min(rows, ROWS_AT_ONCE) * job.paired + 64)
-    for sets, advance in _groups(job, tables):
-        runs = (sets[:, None] * job.repeats + np.arange(job.repeats)).ravel()
-        fitting = TASK_BYTES / bytes_a_run
-        size = min(max(_TASK_STEPS / rows, 8 * LANES), fitting, len(runs) / (2 * threads))
-        # Very long series leave lanes empty rather than fill the memory.
-        size = min(math.ceil(size / LANES) * LANES, math.ceil(8 * fitting))
-        yield from ((task, advance) for task in np.split(runs, range(size, len(runs), size)))
+    fitting = TASK_BYTES / bytes_a_run
+    size = min(max(_TASK_STEPS / rows, 8 * LANES), fitting, len(job) / (2 * threads))
+    # Very long series leave lanes empty rather than fill the memory.
+    size = min(math.ceil(size / LANES) * LANES, math.ceil(8 * fitting))
+    return np.split(np.arange(len(job)), range(size, len(job), size))
 
 
 def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
     job, tables, seeds = job.for_stocks(0), _tables(job), np.array(job.seeds)
+    kernel(job.model.map)
     shared = None
     if not job.paired and job.sets > 2 and job.steps < ROWS_AT_ONCE:
         shared = Noise(job.seeds)
-        shared.rows(0, job.steps + 1)
+        shared.rows(0, job.steps)
 
-    def work(task: tuple[np.ndarray, Any], stop: threading.Event) -> tuple[np.ndarray, Columns]:
-        runs, advance = task
-        sets, places = runs // job.repeats, runs % len(seeds)
-        fleet = Fleet(job, advance, {step: table[sets] for step, table in tables.items()})
+    def work(runs: np.ndarray, stop: threading.Event) -> tuple[np.ndarray, Columns]:
+        used, which = np.unique(runs // job.repeats, return_inverse=True)
+        places = runs % len(seeds)
+        fleet = Fleet(job, {step: table[used] for step, table in tables.items()}, which)
         noise = shared or Noise(seeds[places[: len(seeds)]].tolist())
         for _ in fleet.advance(noise, places[0] if shared else 0):
             if stop.is_set():
@@ -94,13 +77,13 @@ def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
         summary, rows, failed_at = fleet.results()
         return runs, reduce(paths_of(job, summary, fleet.series, rows, failed_at), runs)
 
-    return in_threads(work, list(_tasks(job, tables, threads)), threads, len(job))
+    return in_threads(work, _tasks(job, threads), threads, len(job))
 
 
 def replay(job: Job, record_every: int, with_banks: bool, on_rows: Callable[[int], None]) -> Replay:
     """One run, by the very code that a sweep runs."""
     job, tables = job.for_stocks(0), _tables(job)
-    fleet = Fleet(job, next(_groups(job, tables))[1], tables)
+    fleet = Fleet(job, tables, np.zeros(1, int))
     for count in fleet.advance(Noise(job.seeds), 0):
         on_rows(count)
     summary, rows, failed_at = fleet.results()

@@ -1,15 +1,18 @@
-"""Some runs of a map that one kernel serves, laid out in lanes and advanced."""
+"""Some runs of a map, laid out in lanes and advanced."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from leverage_abm.compiled.job import Columns, Job, read_tally
-from leverage_abm.compiled.lanes import LANES
-from leverage_abm.compiled.maps.kernel import Tally, buffer_fields, is_running
-from leverage_abm.compiled.toolkit.records import aligned_zeros
+from leverage_abm.compiled.job import Columns, Job
+from leverage_abm.compiled.maps.kernel import GROUPS, LANES, Passing, kernel
+from leverage_abm.compiled.tally import Tally, summary_of
+from leverage_abm.compiled.toolkit.records import aligned_zeros, record_size, views
+from leverage_abm.compiled.toolkit.vectors import NARROW
 
+START = -1  # the key of the parameters at the start, beside the steps of the changes
 ROWS_AT_ONCE = 8192  # bounds the memory for random numbers, however long the runs are
 
 
@@ -38,61 +41,52 @@ class Noise:
 
 
 class Fleet:
-    """`tables` has each run's parameters: at the start, under the key −1, and after each change.
+    """Run i has row `which[i]` of each table of parameters: at the START, and after each change.
 
     Attributes:
         series: the job's columns, by run and step.
     """
 
-    def __init__(
-        self, job: Job, kernel: Callable[..., None], tables: Mapping[int, np.ndarray]
-    ) -> None:
-        self._job, self._kernel, self._tables = job, kernel, tables
-        self._runs, given = tables[-1].shape
-        batches, module = -(-self._runs // LANES), job.model.map
-        self._buffers = aligned_zeros(batches, len(buffer_fields(module)), LANES)
-        self._tally = self._buffers[:, given : given + len(Tally._fields)]
-        self._kept = np.array([module.Row._fields.index(name) for name in job.columns], np.int64)
-        self.series = np.empty((len(job.columns), self._runs, job.steps + 1))
-
-    def _set_parameters(self, table: np.ndarray) -> None:
+    def __init__(self, job: Job, tables: Mapping[int, np.ndarray], which: np.ndarray) -> None:
+        self._job, self._tables, self._runs = job, tables, len(which)
+        self._map = module = job.model.map
+        batches = math.ceil(len(which) / LANES)
         # Spare lanes repeat the last run.
-        lanes = np.minimum(np.arange(len(self._buffers) * LANES), self._runs - 1)
-        by_batch = table[lanes].reshape(len(self._buffers), LANES, -1)
-        self._buffers[:, : table.shape[1]] = by_batch.swapaxes(1, 2)
+        lanes = np.minimum(np.arange(batches * LANES), len(which) - 1)
+        self._set_at = which[lanes].reshape(batches, GROUPS, NARROW)
+
+        layouts = (module.Parameters, module.State, module.Row, Tally, Passing)
+        self._buffers = tuple(
+            aligned_zeros(batches, GROUPS, record_size(layout), NARROW) for layout in layouts
+        )
+        self._given, self._state, _, self._tally, self._passing = map(views, layouts, self._buffers)
+        self._tally.running[:], self._tally.synchrony[:] = 1, np.nan
+        self.series = np.empty((len(job.columns), len(which), job.steps + 1))
+
+        starts = [module.start(module.Parameters(*row)) for row in tables[START].tolist()]
+        self._fill(self._state, np.array(starts))
+        self._fill(self._given, tables[START])
+
+    def _fill(self, fields: Sequence[np.ndarray], by_set: np.ndarray) -> None:
+        for field, column in zip(fields, by_set.T, strict=True):
+            field[:] = column[self._set_at]
 
     def advance(self, noise: Noise, first_column: int) -> Iterator[int]:
         """Gives the number of rows in each stretch, as it is done."""
-        job, flat = self._job, self._buffers.reshape(len(self._buffers), -1)
-        columns = (first_column + np.arange(len(flat)) * LANES) % noise.period
-
-        def take(rows: np.ndarray, first: int, kept: np.ndarray = self._kept) -> None:
-            self._kernel(flat, columns, rows, first, job.burn_in_rows, kept, self.series)
-
-        self._set_parameters(self._tables[-1])
-        take(np.empty((0, 0)), 0)
-        edges = {*range(0, job.steps + 1, ROWS_AT_ONCE), job.steps + 1}
-        for first, stop in pairwise(sorted({*edges, *job.changes, *(s + 1 for s in job.changes)})):
-            rows = noise.rows(first, stop)
-            before = self._buffers.copy() if first in job.changes else None
-            take(rows, first)
-            if before is not None:
-                # The row of a change stands as it is, and its step is taken with the new values.
-                tally, self._buffers[:] = self._tally.copy(), before
-                self._set_parameters(self._tables[first])
-                take(rows, first, self._kept[:0])
-                self._tally[:] = tally
+        job, run_rows = self._job, kernel(self._map)
+        places = (first_column + np.arange(len(self._set_at)) * LANES) % noise.period
+        columns = np.array([self._map.Row._fields.index(name) for name in job.columns], np.int64)
+        for first, stop in pairwise(job.stops(ROWS_AT_ONCE)):
+            if first - 1 in job.changes:
+                self._fill(self._given, self._tables[first - 1])
+            numbers = noise.rows(max(first - 1, 0), stop - 1)
+            times = (first, stop, job.burn_in_rows)
+            run_rows(self._buffers, numbers, places, times, columns, self.series)
             yield stop - first
 
     def results(self) -> tuple[Columns, np.ndarray, np.ndarray]:
         """The runs' summaries, their numbers of valid rows, and the step of each failure."""
-        fields = self._tally.swapaxes(0, 1).reshape(len(Tally._fields), -1)
-        tally, rows = Tally(*fields[:, : self._runs]), self._job.steps + 1
-        completed, bankrupt = is_running(tally, rows), np.less_equal(tally.last_equity, 0)
-        summary = read_tally(tally, completed, bankrupt, rows - self._job.burn_in_rows) | {
-            "defaults": bankrupt.astype(np.int64),
-            "creditor_loss": np.where(bankrupt, -tally.last_equity, 0.0),
-            "synchrony": np.full(self._runs, np.nan),
-        }
-        failed_at = np.where(bankrupt, summary["last_step"], np.nan)[:, None]
-        return summary, np.asarray(tally.rows), failed_at
+        tally = Tally(*(field.ravel()[: self._runs] for field in self._tally))
+        summary = summary_of(tally, self._job.steps + 1 - self._job.burn_in_rows)
+        failed_at = np.where(tally.bankrupt > 0, summary["last_step"], np.nan)
+        return summary, tally.rows, failed_at[:, None]

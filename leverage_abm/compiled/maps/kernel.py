@@ -1,6 +1,5 @@
-"""The compiled loop around a map's `start`, `observe` and `step`."""
+"""The compiled loop around a map's own functions."""
 
-import math
 from collections.abc import Callable
 from functools import cache
 from types import ModuleType
@@ -8,188 +7,153 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leverage_abm.compiled import lanes
-from leverage_abm.compiled.lanes import (
-    LANES,
-    all_finite,
-    load,
-    load_several,
-    several,
-    store,
-    with_power,
-)
-from leverage_abm.compiled.toolkit import fast_math, vectors
+from leverage_abm.compiled import tally as tallying
+from leverage_abm.compiled.tally import Tally, watch
+from leverage_abm.compiled.toolkit import fast_math, records, vectors
 from leverage_abm.compiled.toolkit.cache import compile_kernel
-from leverage_abm.compiled.toolkit.fast_math import inlined
+from leverage_abm.compiled.toolkit.fast_math import inlined, log, power_given_log
+from leverage_abm.compiled.toolkit.records import Number, all_finite, narrow_records, store
+from leverage_abm.compiled.toolkit.vectors import NARROW, anywhere, side_by_side, where
 from leverage_abm.core import equations, numerics
-from leverage_abm.core.equations import price_in_range
 from leverage_abm.maps import one_stock
 from leverage_abm.registry import MAPS
 
-_ROWS_IN_CACHE = 256  # every buffer takes this many steps on the same random numbers
-_LEARNED = ("risk", "trend")
+# One run is a chain of divisions that wait for each other. So a batch has several groups of
+# lanes, and each phase is a short loop over them, whose rounds the processor overlaps.
+LANES = 64
+GROUPS = LANES // NARROW
+_CHECK_EVERY = 64  # steps, whether any run of the batch is left
 
 fast_math.inline_functions_of(one_stock)
 for _model in MAPS.values():
     fast_math.inline_functions_of(_model.map)
 
 
-class Tally(NamedTuple):
-    """What a lane keeps in place of its series."""
+class Passing(NamedTuple):
+    """What one phase of a step leaves for the next."""
 
-    start_price: float
-    rows: float  # how many were valid
-    last_equity: float
-    # Sums are taken around the first price after the burn-in. Around 0, round-off would give a
-    # fixed point a CV of 1e-8.
-    base_price: float
-    price_sum: float
-    price_squares: float
-    leverage_sum: float
-    peak_leverage: float
+    last_return: Number
+    power: Number  # (σ² + σ₀)^b
 
 
 @inlined
-def is_running(tally: Any, rows_so_far: int) -> Any:
-    return (tally.rows == rows_so_far) & (tally.last_equity > 0)
+def accept(row: Any, equity: Any, tally: Any, step: int) -> None:
+    """End the runs whose row is not valid, or shows no equity. Their lanes go on computing."""
+    if step == 0:
+        tally.start_price = row.price
+    valid = (tally.running > 0) & all_finite(row)
+    valid &= equations.price_in_range(row.price, tally.start_price)
+    failing = valid & (equity <= 0)
+    tally.rows += where(valid, 1.0, 0.0)
+    tally.running = where(valid & ~failing, 1.0, 0.0)
+    if anywhere(failing):
+        tally.bankrupt = tally.defaults = where(failing, 1.0, tally.bankrupt)
+        tally.creditor_loss = where(failing, -equity, tally.creditor_loss)
 
 
 @inlined
-def add_row(old: Tally, row: Any, equity: float, rows_so_far: int) -> Tally:
-    # A failed lane keeps computing, since a branch would cost more. Its rows and equity stand
-    # still, and its sums are never read.
-    valid = is_running(old, rows_so_far) & all_finite(row)
-    valid &= price_in_range(row.price, old.start_price)
-    deviation = row.price - old.base_price
-    return Tally(
-        old.start_price,
-        old.rows + (1.0 if valid else 0.0),
-        equity if valid else old.last_equity,
-        old.base_price,
-        old.price_sum + deviation,
-        old.price_squares + deviation * deviation,
-        old.leverage_sum + row.leverage,
-        row.leverage if row.leverage > old.peak_leverage else old.peak_leverage,
-    )
+def any_running(tallies: Any) -> bool:
+    running = False
+    for group in range(len(tallies)):
+        running |= anywhere(tallies[group].running > 0)
+    return running
 
 
-def buffer_fields(map_module: ModuleType) -> tuple[str, ...]:
-    records = (map_module.Parameters, Tally, map_module.State, map_module.Row)
-    return tuple(field for record in records for field in record._fields)
+@inlined
+def all_at_root(given: Any) -> bool:
+    """Whether every lane has b = −0.5, whose power is a quick square root."""
+    others = False
+    for group in range(len(given)):
+        others |= anywhere(~(given[group].cyclicality == -0.5))
+    return not others
+
+
+@inlined
+def take_powers(states: Any, given: Any, passing: Any) -> None:
+    for group in range(len(states)):
+        passing[group].power = log(states[group].risk + given[group].risk_floor)
+    for group in range(len(states)):
+        base, own = states[group].risk + given[group].risk_floor, passing[group]
+        own.power = power_given_log(base, own.power, given[group].cyclicality)
+
+
+@inlined
+def keep_columns(
+    rows: np.ndarray, columns: np.ndarray, series: np.ndarray, first_run: int, time: int
+) -> None:
+    for place in range(len(columns)):
+        for lane in range(min(LANES, series.shape[1] - first_run)):
+            value = rows[lane // NARROW, columns[place], lane % NARROW]
+            series[place, first_run + lane, time] = value
 
 
 @cache
-def kernel(map_module: ModuleType, square_root: bool, regulated: bool) -> Callable[..., None]:
-    """The loop for one map: faster for b = −0.5 (`square_root`), and with no regulator."""
+def kernel(map_module: ModuleType) -> Callable[..., None]:
     # Numba's cache key covers these, so each must pickle the same way in every process.
-    start, observe, step = map_module.start, map_module.observe, map_module.step
-    equity_of, Given, State = map_module.equity, map_module.Parameters, map_module.State
-    tally_at = len(Given._fields)
-    state_at = tally_at + len(Tally._fields)
-    row_at = state_at + len(State._fields)
-    fixed = ("cyclicality " if square_root else "") + ("" if regulated else "policy_offset trend")
-    # A step of a trading map has long chains of operations that do not depend on each other: the
-    # target's power, what the bank learns, and the trade. Each gets a loop of its own, in which the
-    # processor overlaps several lanes. Meanwhile the row's place holds the first two's results.
-    trades = "target_leverage" in map_module.Row._fields
-    power_first, power_at = trades and not square_root, row_at * LANES
-    early = [name for name in State._fields if trades and name in _LEARNED]
-    late = [name for name in State._fields if name not in early]
-    but_early, but_late = (" ".join([fixed, *names]) for names in (early, late))
+    growth, step_from, equity = map_module.growth, map_module.step_from, map_module.equity
+    observe, row_of, riskiness_of = map_module.observe, map_module.row_of, map_module.riskiness_of
+    Given, State, Row = map_module.Parameters, map_module.State, map_module.Row
 
-    def advance(
-        buffers: np.ndarray,
-        columns: np.ndarray,
+    def run_rows(
+        buffers: tuple[np.ndarray, ...],
         noise: np.ndarray,
-        first_row: int,
-        burn_in_rows: int,
-        kept: np.ndarray,
+        places: np.ndarray,
+        times: tuple[int, int, int],
+        columns: np.ndarray,
         series: np.ndarray,
     ) -> None:
-        """For each row of `noise`, tally a row and take a step in every lane of every buffer.
+        """Work out the rows from `first` up to `stop` in every batch of lanes.
 
-        Lane j of buffer i takes its numbers from column `columns[i] + j`. `series` gets the
-        `kept` fields of the rows, by run and step. Given no rows, it starts the runs.
+        `noise` has a row for each step, in which a batch's numbers start at its place. `series`
+        gets the `columns` of these rows, by run and step.
         """
-        for batch in range(0 if len(noise) else len(buffers)):
-            buffer = buffers[batch]
-            for lane in range(LANES):
-                state = start(load(buffer, lane, 0, Given, ""))
-                price = observe(state, load(buffer, lane, 0, Given, fixed)).price
-                store(buffer, lane, state_at, state, fixed)
-                store(buffer, lane, tally_at, Tally(price, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0), "")
 
-        for tile in range(0, len(noise), _ROWS_IN_CACHE):
-            for batch in range(len(buffers)):
-                buffer, column = buffers[batch], columns[batch]
-                any_running = False
-                for lane in range(LANES):
-                    old = load(buffer, lane, tally_at, Tally, fixed)
-                    any_running |= is_running(old, first_row + tile)
-                if not any_running:
-                    continue
+        def advance(given: Any, states: Any, rows: Any, passing: Any, draws: Any) -> None:
+            for group in range(len(states)):
+                passing[group].last_return = growth(states[group], given[group])
+            for group in range(len(states)):
+                passing[group].last_return = log(passing[group].last_return)
+            for group in range(len(states)):
+                state, log_return = states[group], passing[group].last_return
+                draw = side_by_side(draws, group * NARROW)
+                store(state, step_from(state, given[group], rows[group], log_return, draw))
 
-                for time in range(tile, min(tile + _ROWS_IN_CACHE, len(noise))):
-                    if first_row + time == burn_in_rows:
-                        for lane in range(LANES):
-                            state = load(buffer, lane, state_at, State, fixed)
-                            price = observe(state, load(buffer, lane, 0, Given, fixed)).price
-                            old = load(buffer, lane, tally_at, Tally, fixed)
-                            tally = Tally(
-                                old.start_price,
-                                old.rows,
-                                old.last_equity,
-                                price,
-                                0.0,
-                                0.0,
-                                0.0,
-                                -math.inf,
-                            )
-                            store(buffer, lane, tally_at, tally, fixed)
+        def fill_rows(given: Any, states: Any, rows: Any, passing: Any) -> None:
+            take_powers(states, given, passing)
+            for group in range(len(states)):
+                target = riskiness_of(states[group], given[group]) * passing[group].power
+                store(rows[group], row_of(states[group], given[group], target))
 
-                    if len(kept):
-                        for lane in range(LANES):
-                            state = load(buffer, lane, state_at, State, fixed)
-                            row = observe(state, load(buffer, lane, 0, Given, fixed))
-                            store(buffer, lane, row_at, row, "")
-                        for place in range(len(kept)):
-                            values = buffer[(row_at + kept[place]) * LANES :]
-                            for lane in range(min(LANES, series.shape[1] - batch * LANES)):
-                                series[place, batch * LANES + lane, first_row + time] = values[lane]
+        first, stop, burn_in_rows = times
+        for batch in range(len(places)):
+            given = narrow_records(Given, buffers[0][batch], 0)
+            states = narrow_records(State, buffers[1][batch], 0)
+            rows = narrow_records(Row, buffers[2][batch], 0)
+            tallies = narrow_records(Tally, buffers[3][batch], 0)
+            passing = narrow_records(Passing, buffers[4][batch], 0)
+            quick = all_at_root(given)  # then a row needs no loops of its own
 
-                    for lane in range(LANES * power_first):
-                        risk = load(buffer, lane, state_at, State, fixed).risk
-                        floor = load(buffer, lane, 0, Given, "").risk_floor
-                        buffer[power_at + lane] = fast_math.log(risk + floor)
-                    for lane in range(LANES * power_first):
-                        at, exponent = power_at + lane, load(buffer, lane, 0, Given, "").cyclicality
-                        buffer[at] = fast_math.power_of_log(buffer[at], exponent)
+            fill_rows(given, states, rows, passing)  # a change may have moved the target
+            for time in range(first, stop):
+                if time % _CHECK_EVERY == 0 and not any_running(tallies):
+                    break
+                if time > 0:
+                    draws = noise[time - max(first, 1), places[batch] :]
+                    advance(given, states, rows, passing, draws)
+                if not quick:
+                    fill_rows(given, states, rows, passing)
+                for group in range(len(rows)):
+                    row, tally = rows[group], tallies[group]
+                    if quick:
+                        store(row, observe(states[group], given[group]))
+                    accept(row, equity(row, given[group]), tally, time)
+                    if time >= burn_in_rows:
+                        watch(row, tally, time - burn_in_rows)
+                keep_columns(buffers[2][batch], columns, series, batch * LANES, time)
 
-                    # Both loops take the whole step. What one does not store is compiled away.
-                    draws = noise[time, column:]
-                    for lane in range(0, LANES * trades, vectors.WIDTH):
-                        givens = load_several(buffer, lane, 0, Given, fixed)
-                        states = load_several(buffer, lane, state_at, State, fixed)
-                        learned = step(
-                            states, with_power(givens, 1.0, power_first), several(draws, lane)
-                        )
-                        store(buffer, lane, row_at, learned, but_late)
-                    for lane in range(LANES):
-                        # The order of these loads decides which products LLVM fuses with a sum,
-                        # and so the last bit. Stored runs repeat only in this order.
-                        loaded = load(buffer, lane, 0, Given, fixed)
-                        state = load(buffer, lane, state_at, State, fixed)
-                        draw = draws[lane] if power_first else 0.0
-                        old = load(buffer, lane, tally_at, Tally, fixed)
-                        given = with_power(loaded, buffer[power_at + lane], power_first)
-                        row = observe(state, given)
-                        following = step(state, given, draw if power_first else draws[lane])
-                        tally = add_row(old, row, equity_of(row, given), first_row + time)
-                        store(buffer, lane, tally_at, tally, fixed)
-                        store(buffer, lane, state_at, following, but_early)
-                        waiting = load(buffer, lane, row_at, State, "")
-                        store(buffer, lane, state_at, waiting, but_late)
-
-    signature = "void(f8[:, ::1], i8[::1], f8[:, ::1], i8, i8, i8[::1], f8[:, :, ::1])"
-    uses = (numerics, equations, vectors, fast_math, lanes, one_stock, map_module)
-    return compile_kernel(advance, signature, "a map", uses)
+    signature = (
+        "void(UniTuple(f8[:, :, :, ::1], 5), f8[:, ::1], i8[::1], UniTuple(i8, 3), i8[::1], "
+        "f8[:, :, ::1])"
+    )
+    uses = (numerics, equations, vectors, records, fast_math, tallying, one_stock, map_module)
+    return compile_kernel(run_rows, signature, "a map", uses)

@@ -122,25 +122,26 @@ def _general_power(base: Any, exponent: Any) -> Any:
     return power_of_log(log(base), exponent)
 
 
-def _reciprocal_root(base: Any, exponent: Any) -> Any:
-    return 1 / math.sqrt(base)
+def _power_of_one(base: Any, exponent: Any) -> Any:
+    return 1 / math.sqrt(base) if exponent == -0.5 else _general_power(base, exponent)
+
+
+@inlined
+def power_given_log(base: Any, log_base: Any, exponent: Any) -> Any:
+    """For vectors. A lane's result does not depend on what the other lanes hold."""
+    value, at_root = power_of_log(log_base, exponent), exponent == -0.5
+    return where(at_root, 1 / math.sqrt(base), value) if anywhere(at_root) else value
 
 
 def _power_by_lane(base: Any, exponent: Any) -> Any:
-    value, at_root = 1 / math.sqrt(base), exponent == -0.5
-    if anywhere(~at_root):
-        value = where(at_root, value, _general_power(base, exponent))
-    return value
+    if anywhere(~(exponent == -0.5)):
+        return power_given_log(base, log(base), exponent)
+    return 1 / math.sqrt(base)
 
 
 @overload(numerics.power, jit_options=INLINE, strict=False)
 def _compile_power(base: Any, exponent: Any) -> Any:
-    # A map's kernel for b = −0.5 passes None, so that the choice is made at compile time.
-    if isinstance(exponent, types.NoneType):
-        return _reciprocal_root
-    if isinstance(exponent, types.UniTuple):
-        return lambda base, exponent: exponent[0]
-    return _power_by_lane if isinstance(exponent, Vector) else _general_power
+    return _power_by_lane if isinstance(exponent, Vector) else _power_of_one
 
 
 def inline_functions_of(module: ModuleType) -> None:

@@ -9,7 +9,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
@@ -23,6 +23,8 @@ from numba.extending import (
 )
 
 WIDTH = 8
+# A map's step holds so many values at once that it is faster in vectors of one register.
+NARROW = 8 if binding.get_host_cpu_features().get("avx512f") else 4
 _INDEX = ir.IntType(32)
 
 
@@ -99,7 +101,9 @@ def _define_unary(function: Any, build: Callable[..., Any]) -> None:
 
 def _define_operators() -> None:
     def arithmetic(name: str) -> Callable[..., Any]:
-        return lambda builder, is_float, a, b: getattr(builder, "f" * is_float + name)(a, b)
+        return lambda builder, is_float, a, b: getattr(builder, f"f{name}" if is_float else name)(
+            a, b
+        )
 
     def comparison(sign: str) -> Callable[..., Any]:
         return lambda builder, is_float, a, b: builder.fcmp_ordered(sign, a, b)
@@ -171,3 +175,16 @@ def gather(typing_context: Any, numbers: Any, places: Any, offset: Any) -> Any:
 
     kind = Vector(types.float64)
     return kind(numbers, places, types.intp), build
+
+
+@intrinsic
+def side_by_side(typing_context: Any, numbers: Any, first: Any) -> Any:
+    """`numbers[first + lane]` in each lane of a narrow vector."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = context.make_array(numbers)(context, builder, arguments[0]).data
+        pointer = context.get_value_type(kind).as_pointer()
+        return builder.load(builder.bitcast(builder.gep(source, [arguments[1]]), pointer), align=8)
+
+    kind = Vector(types.float64, NARROW)
+    return kind(numbers, types.intp), build

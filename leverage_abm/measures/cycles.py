@@ -1,12 +1,15 @@
 """Booms and crashes in any series of prices."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import ArrayLike
 
+from leverage_abm.files.dates import looks_like_date, read_dates, settle_day_and_month
 from leverage_abm.parameters import Parameter
 from leverage_abm.support.errors import InputError
 
@@ -17,12 +20,13 @@ def find_cycles(prices: ArrayLike, threshold: float = CRASH_THRESHOLD.default) -
     """A row for each crash: a fall from a peak by at least the fraction `threshold`.
 
     A crash ends at its trough, once the price has risen from there by the same factor. `peak` and
-    `trough` are positions in `prices`, and `depth` is the fraction lost. `boom` counts the steps
+    `trough` are positions, oldest first, and `depth` is the fraction lost. `boom` counts the steps
     since the trough before, `bust` those to the trough, and `period` those since the peak before.
     A length that the start or the end of the series cuts short is NaN. If `prices` is indexed by
     date, `peak_date` and `trough_date` give the dates.
     """
     keep = 1 - CRASH_THRESHOLD.check(threshold)
+    prices = oldest_first(prices)
     values = checked_prices(prices)
     crashes = np.empty((len(values) // 2 + 1, 2), dtype=int)
     count, falling = scan_for_crashes(values, keep, crashes)
@@ -86,6 +90,37 @@ def cycle_statistics(
     }
 
 
+def oldest_first(prices: Any) -> Any:
+    """A Series whose index holds dates, in any form, in their order. Anything else as it is."""
+    index = getattr(prices, "index", None)
+    if not isinstance(prices, pd.Series) or (dates := _as_dates(index)) is None:
+        return prices
+    prices = prices.set_axis(dates)
+    if dates.is_monotonic_increasing or dates.hasnans:
+        return prices
+    warnings.warn("The prices' dates do not run from old to new, so they are sorted.", stacklevel=3)
+    return prices.sort_index(kind="stable")
+
+
+def _as_dates(index: Any) -> pd.Index | None:
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return index
+    if index.inferred_type not in ("string", "date", "datetime"):
+        return None
+    texts = [str(label).strip() for label in index]
+    if 2 * sum(map(looks_like_date, texts[:100])) <= len(texts[:100]) and not all(
+        len(text) == 8 and text.isdecimal() for text in texts[:100]
+    ):
+        return None
+    readings = settle_day_and_month(read_dates(pa.array(texts, pa.string())), None)
+    if len(readings) > 1 or np.isnat(readings[0]).any():
+        raise InputError(
+            "The prices' index has dates as text, and not all can be read without doubt. Convert "
+            "it first, with pandas.to_datetime and a format."
+        )
+    return pd.DatetimeIndex(readings[0], name=index.name)
+
+
 def checked_prices(prices: ArrayLike) -> list[float]:
     try:
         values = np.asarray(prices, dtype=float)
@@ -96,9 +131,10 @@ def checked_prices(prices: ArrayLike) -> list[float]:
     index = getattr(prices, "index", None)
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not index.is_monotonic_increasing:
         raise InputError("The prices' dates must run from old to new. Use prices.sort_index().")
-    for place in np.flatnonzero(~(np.isfinite(values) & (values > 0)))[:1]:
+    unusable = np.flatnonzero(~(np.isfinite(values) & (values > 0)))
+    if len(unusable):
         raise InputError(
-            f"Prices must be finite and above 0, but the one at position {place} is "
-            f"{values[place]}. Remove or fill it."
+            f"Prices must be finite and above 0, but the one at position {unusable[0]} is "
+            f"{values[unusable[0]]}. Remove or fill it."
         )
     return values.tolist()

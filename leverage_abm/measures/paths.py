@@ -68,6 +68,7 @@ class Measure:
         function: of `Paths` that hold the columns in `needs`, or with `needs` None, of a Run.
         parts: the columns' names, if the function gives several.
         if_failed: whether a run that did not complete has a value too.
+        may_lack: whether a sound run may have no value, as one with no crash has no depth.
     """
 
     name: str
@@ -75,6 +76,7 @@ class Measure:
     needs: tuple[str, ...] | None = ("price",)
     parts: tuple[str, ...] = ()
     if_failed: bool = False
+    may_lack: bool = False
 
     @property
     def columns(self) -> tuple[str, ...]:

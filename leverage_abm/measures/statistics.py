@@ -143,7 +143,10 @@ def read_statistics(given: Any, rows: int) -> dict[str, Statistic]:
     for label, one in named:
         if callable(one):
             name = label or getattr(one, "__name__", "own").strip("<>")
-            name += f"_{len(chosen) + 1}" * (name in chosen)
+            if name in STATISTICS:
+                name = f"own_{name}"
+            if name in chosen:
+                name = f"{name}_{len(chosen) + 1}"
             chosen[name] = Statistic(partial(_row_by_row, one))
         elif (name := choose(one, ["default", *STATISTICS], "statistic")) == "default":
             chosen |= {n: usual for n, usual in USUAL.items() if usual.rows <= rows}

@@ -21,6 +21,7 @@ SUMMARY_TYPES: dict[str, type] = {
     "creditor_loss": float,
     "synchrony": float,
 }
+OF_FAILURE = ("last_step", "defaults", "creditor_loss")  # what a run that fails has too
 BLANK_SUMMARY = {
     name: math.nan if kind is float else kind() for name, kind in SUMMARY_TYPES.items()
 }

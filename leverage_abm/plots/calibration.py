@@ -19,27 +19,33 @@ def plot_calibration(
     """`examples` has the model's price paths in columns."""
     figure = new_figure(13.3, 10, title)
     layout = [
-        ["price", "price"],
-        ["returns", "returns"],
+        ["price", "model price"],
+        ["returns", "model returns"],
         ["distribution", "statistics"],
         ["clustering", "statistics"],
     ]
     panels = figure.subplot_mosaic(layout, height_ratios=[1, 0.8, 1.1, 1.1])  # type: ignore[arg-type]
-    times = prices.index if isinstance(prices.index, pd.DatetimeIndex) else np.arange(len(prices))
+    steps = np.arange(len(prices))
     data = returns_of(prices.to_numpy())
     model = returns_of(examples.to_numpy().T) if examples.shape[1] else None
-    for returns, colour, label in ((model, BLUE, "one run of the model"), (data, INK, "data")):
+    # A run of the model has no dates. On the data's calendar it would seem to predict them.
+    times = prices.index if isinstance(prices.index, pd.DatetimeIndex) else steps
+    for prefix, returns, across, colour in (("", data, times, INK), ("model ", model, steps, BLUE)):
         if returns:
-            panels["price"].plot(times, returns.levels[0], color=colour, lw=1, label=label)
-            panels["returns"].plot(times[1:], returns.values[0], color=colour, lw=0.6, alpha=0.7)
-    panels["price"].set(title="The price, without its drift", ylabel="log price")
-    panels["returns"].set(title="Returns", ylabel="log return")
+            panels[f"{prefix}price"].plot(across, returns.levels[0], color=colour, lw=1)
+            panels[f"{prefix}returns"].plot(across[1:], returns.values[0], color=colour, lw=0.6)
+    panels["price"].set(title="The data, without their drift", ylabel="log price")
+    panels["model price"].set(title="One random run of the model")
+    panels["returns"].set(ylabel="log return")
+    panels["model returns"].set(xlabel="step")
+    for name in ("price", "returns"):
+        limits = [*panels[name].get_ylim(), *panels[f"model {name}"].get_ylim()]
+        for axes in (panels[name], panels[f"model {name}"]):
+            axes.set(ylim=(min(limits), max(limits)), xmargin=0.005)
     _draw_distribution(panels["distribution"], data, model)
     _draw_clustering(panels["clustering"], data, model)
     _draw_statistics(panels["statistics"], statistics)
-    for name in ("price", "returns"):
-        panels[name].margins(x=0.005)
-    for name in ("price", "distribution", "clustering"):
+    for name in ("distribution", "clustering"):
         legend_above(panels[name])
     return figure
 

@@ -14,14 +14,17 @@ from leverage_abm.core.base import CycleModel, pick_seed
 from leverage_abm.parameters import Parameter
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.result import Result, VerdictWarning
-from leverage_abm.studies.trials import Trials, scenario_of
+from leverage_abm.studies.statistics import constraints
+from leverage_abm.studies.statistics.means import Estimate, estimate, paired_difference
+from leverage_abm.studies.trials import Samples, Trials, describe_runs, scenario_of
 from leverage_abm.support.errors import InputError, blaming
 from leverage_abm.sweeps.study import describe_set
 
 _TRIALS = Parameter(None, name="trials", kind=int, at_least=10, at_most=100_000)
 _MAX_FAILED = Parameter(0.0, name="max_failed", at_least=0, at_most=0.5)
 _FINALISTS = 24
-_RULED_OUT = 1e100  # above any value of a measure
+_SCALE = ("mean_leverage", "mean_assets")  # a winner may only have changed these
+_FAR = 1.25  # the factor by which one of them may move without a note
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,19 +73,21 @@ class _Goal:
 
     def shortfalls(self, rows: pd.DataFrame, errors: float = 0) -> pd.DataFrame:
         """By how much each constraint is missed, relatively, beyond so many standard errors."""
-        missed = {"failed": (rows["failed"] - self.max_failed).clip(lower=0)}
-        for word, sign, limits in (("at least", 1, self.at_least), ("at most", -1, self.at_most)):
-            for name, limit in limits.items():
-                gap = sign * (limit - rows[name]) - errors * rows[f"{name}_error"].fillna(0)
-                missed[f"{name} {word} {limit:g}"] = np.tanh(gap.clip(lower=0) / (abs(limit) or 1))
-        return pd.DataFrame(missed).fillna(1)
+        names = [*self.at_least.index, *self.at_most.index]
+        limits = np.array([*self.at_least, *self.at_most])
+        signs = np.repeat([1, -1], [len(self.at_least), len(self.at_most)])
+        leeway = errors * rows[[f"{name}_error" for name in names]].fillna(0).to_numpy()
+        missed = constraints.shortfalls(rows[names].to_numpy() + signs * leeway, limits, signs)
+
+        labels = [f"{name} at least {limit:g}" for name, limit in self.at_least.items()]
+        labels += [f"{name} at most {limit:g}" for name, limit in self.at_most.items()]
+        table = pd.DataFrame(missed, rows.index, labels, float)
+        table.insert(0, "failed", (rows["failed"] - self.max_failed).clip(lower=0))
+        return table
 
     def scores(self, rows: pd.DataFrame) -> np.ndarray:
-        """Lower is better. Any setting that meets the constraints beats all that do not."""
-        missed = self.shortfalls(rows)
-        # Failed runs weigh most, so that the nearest miss is not one of survivors either.
-        total = missed.sum(axis=1) + missed.shape[1] * (missed["failed"] > 0)
-        return np.where(total > 0, _RULED_OUT * (1 + total), rows[self.measure])
+        missed = self.shortfalls(rows).to_numpy()
+        return constraints.scores(rows[self.measure].to_numpy(), missed[:, 1:], missed[:, 0])
 
 
 def optimise(
@@ -120,8 +125,9 @@ def optimise(
         runner.add_levels(at_most, "at_most"),
         _MAX_FAILED.check(max_failed),
     )
-    for name in (goal.at_least - goal.at_most).loc[lambda gap: gap > 0].index:
-        raise InputError(f"at_least is above at_most for {name}. Change one of them.")
+    at_odds = goal.at_least.sub(goal.at_most).loc[lambda gap: gap > 0]
+    if len(at_odds):
+        raise InputError(f"at_least is above at_most for {at_odds.index[0]}. Change one of them.")
     space, study = read_bounds(bounds, runner, seeds)
     if not isinstance(baseline, Mapping | None):
         raise InputError("baseline must give parameters their values, like {'riskiness': 0.1}.")
@@ -137,45 +143,36 @@ def optimise(
 
     with runner.running("optimise", (budget + 2 * finalists + 8) * count):
         tried = _search(runner, space, study.seeds, goal, budget, space.place(usual), seed)
-        tried["feasible"] = goal.scores(tried) < _RULED_OUT
+        tried["feasible"] = goal.scores(tried) < constraints.RULED_OUT
         feasible = bool(tried["feasible"].any())
         best = _final_round(
             runner, tried, list(space.ranges), goal, second, finalists if feasible else 1
         )
-        rows = [
-            runner.beside(one).means(pd.DataFrame(), fresh, goal.names)
-            for one in (best, {**(baseline or {}), **usual})
-        ]
-    checked = pd.concat(rows).set_axis(["best", "default"])
-    missed = goal.shortfalls(checked, errors=2).loc["best"]
+        names = list(dict.fromkeys([*goal.names, *_add_scale(runner)]))
+        of_best = runner.beside(best).samples(pd.DataFrame(), fresh, names)
+        of_default = runner.beside({**(baseline or {}), **usual}).samples(
+            pd.DataFrame(), fresh, names
+        )
+
+    checked = _side_by_side(of_best, of_default, goal.names)
+    missed = goal.shortfalls(checked, errors=2).loc["best"].fillna(1)
     confirmed = feasible and not missed.any()
+    gain = paired_difference(of_best.values[goal.measure][0], of_default.values[goal.measure][0])
     table = pd.concat([pd.DataFrame([best, usual], checked.index).astype(float), checked], axis=1).T
     order = [*best, *(name + part for name in goal.names for part in ("", "_error")), "failed"]
 
-    shown = describe_set({name: float(f"{value:.4g}") for name, value in best.items()})
-    headline = (
-        f"The lowest {goal.measure} of {len(tried):,} settings is at {shown}. The table has means "
-        f"and their standard errors on {len(fresh):,} fresh seeds."
-    )
-    if not feasible:
-        headline = (
-            "No setting that was tried meets the constraints without failed runs. The nearest is "
-            f"{shown}. Widen the bounds, or loosen the constraints."
-        )
-    notes = _notes(goal, tried, checked, missed[missed > 0].index if feasible else [])
+    headline = _headline(goal, best, feasible, len(tried), len(fresh), describe_runs(study))
+    notes = _notes(goal, tried, checked, missed[missed > 0].index if feasible else [], gain)
     if not confirmed:
         warnings.warn(notes[0] if feasible else headline, VerdictWarning, stacklevel=2)
+    notes += _scale_notes(of_best, of_default)
     notes += space.edge_notes(best, "A better setting may lie beyond it.")
     settings = runner.description(study) | {
         "bounds": space.ranges,
         "in_logs": sorted(space.in_logs),
-    }
-    settings |= {
         "measure": goal.measure,
         "at_least": goal.at_least.to_dict(),
         "at_most": goal.at_most.to_dict(),
-    }
-    settings |= {
         "max_failed": goal.max_failed,
         "seeds": study.seeds,
         "fresh_seeds": fresh,
@@ -183,6 +180,17 @@ def optimise(
     }
     parameters, table = runner.parameters(study, best), table.loc[order].rename_axis("value")
     return Optimum(headline, notes, settings, parameters, feasible, confirmed, table, tried)
+
+
+def _add_scale(runner: Trials) -> list[str]:
+    """The columns of the banks' leverage and size, which only the last runs need."""
+    has_size = "assets" in runner.model.series_columns()
+    return [runner.add_measure(name) for name in (_SCALE if has_size else _SCALE[:1])]
+
+
+def _side_by_side(best: Samples, default: Samples, names: list[str]) -> pd.DataFrame:
+    rows = [one.only(names).means() for one in (best, default)]
+    return pd.concat(rows).set_axis(["best", "default"])
 
 
 def _search(
@@ -237,10 +245,37 @@ def _final_round(
     return {name: leaders[name].iloc[winner].item() for name in names}
 
 
+def _headline(
+    goal: _Goal, best: dict[str, Any], feasible: bool, tried: int, fresh: int, runs: str
+) -> str:
+    shown = describe_set({name: float(f"{value:.4g}") for name, value in best.items()})
+    if not feasible:
+        return (
+            "No setting that was tried meets the constraints without failed runs. The nearest is "
+            f"{shown}. Widen the bounds, or loosen the constraints."
+        )
+    return (
+        f"The lowest {goal.measure} of {tried:,} settings is at {shown}. This is {runs}. The table "
+        f"has means and their standard errors on {fresh:,} fresh seeds."
+    )
+
+
+def _scale_notes(best: Samples, default: Samples) -> list[str]:
+    notes = []
+    for name in [name for name in _SCALE if name in best.values]:
+        ours, theirs = (estimate(one.values[name][0]).mean for one in (best, default))
+        if ours > _FAR * theirs or theirs > _FAR * ours:
+            notes.append(
+                f"{name} is {ours:.3g} there, against {theirs:.3g} under the default policy, so "
+                "the two differ in more than their policy. Constraints can keep it near."
+            )
+    return notes
+
+
 def _notes(
-    goal: _Goal, tried: pd.DataFrame, checked: pd.DataFrame, missed: Iterable[str]
+    goal: _Goal, tried: pd.DataFrame, checked: pd.DataFrame, missed: Iterable[str], gain: Estimate
 ) -> list[str]:
-    best, default = checked.loc["best"], checked.loc["default"]
+    best = checked.loc["best"]
     notes = [
         f"On fresh seeds, {best['failed']:.1%} of the best setting's runs fail, so it is not "
         "confirmed. Search again with more seeds."
@@ -248,11 +283,15 @@ def _notes(
         else f"On fresh seeds the best setting misses {constraint}. Search again with more seeds."
         for constraint in missed
     ]
-    error = np.hypot(*checked[f"{goal.measure}_error"].fillna(0))
-    if goal.shortfalls(checked, errors=2).loc["default"].any():
+    if goal.shortfalls(checked, errors=2).loc["default"].fillna(1).any():
         notes.append("The default policy misses the constraints, or has runs that fail.")
-    elif not default[goal.measure] - best[goal.measure] > 2 * error:
+    elif not -gain.mean > 2 * np.nan_to_num(gain.error):
         notes.append("It is no better than the default policy, within two standard errors.")
+    elif gain.count > 1:
+        notes.append(
+            f"Seed by seed, its {goal.measure} is below the default policy's by {-gain.mean:.3g}, "
+            f"with a standard error of {gain.error:.2g}."
+        )
     if ruled_out := (tried["failed"] > goal.max_failed).sum():
         notes.append(f"{ruled_out:,} settings were ruled out because runs failed or had no value.")
     if checked["failed"].any():

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.files.prices import read_prices
-from leverage_abm.measures.cycles import checked_prices
+from leverage_abm.measures.cycles import checked_prices, oldest_first
 from leverage_abm.parameters import choose
 from leverage_abm.support.errors import InputError
 
 FEWEST_ROWS, MOST_ROWS = 100, 200_000
 _PERIODS = {"day": ("D", 1), "week": ("W", 7), "month": ("M", 30.4), "quarter": ("Q", 91.3)}
+_STRETCH = 21  # rows
+_MIXED = 2.5  # the factor between two spacings that are not the same
 
 
 class PriceData(NamedTuple):
@@ -34,6 +36,7 @@ def prepare(prices: Any, every: str | None = None, start: Any = None, end: Any =
         prices = read_prices(os.fspath(prices), dates="if any")
     if isinstance(prices, pd.DataFrame) and prices.shape[1] == 1:
         prices = prices.iloc[:, 0]
+    prices = oldest_first(prices)
     values = checked_prices(prices)
     index = prices.index if isinstance(prices, pd.Series) else None
     index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
@@ -67,8 +70,10 @@ def prepare(prices: Any, every: str | None = None, start: Any = None, end: Any =
             f"The price is unchanged in {unchanged:.0%} of the steps. A longer step may suit it."
         )
     if not isinstance(series.index, pd.DatetimeIndex):
+        _check_every_step_is_there(series.index)
         return PriceData(series, "one row", notes)
     days = _days_between(series)
+    _check_one_spacing(series.index, days)
     usual = np.median(days)
     if long := np.count_nonzero(days > max(3.5 * usual, 14 * (usual >= 1))):
         notes.append(
@@ -76,6 +81,27 @@ def prepare(prices: Any, every: str | None = None, start: Any = None, end: Any =
         )
     names = [name for name, (_, length) in _PERIODS.items() if 0.9 < usual / length < 1.1]
     return PriceData(series, f"one {names[0]}" if names else f"{usual:.3g} days", notes)
+
+
+def _check_every_step_is_there(index: pd.Index) -> None:
+    if index.name == "step" and index.dtype.kind == "i" and (widest := np.diff(index).max()) > 1:
+        raise InputError(
+            f"These prices are up to {widest:,} steps of a run apart, and a fit takes one row for "
+            "one step. Run it again with record_every=1."
+        )
+
+
+def _check_one_spacing(dates: pd.Index, days: np.ndarray) -> None:
+    """A stretch's median gap overlooks weekends and holidays, and shows a change of frequency."""
+    usual = pd.Series(days).rolling(_STRETCH).median().dropna()
+    if usual.max() > _MIXED * usual.min():
+        longer = [name for name, (_, length) in _PERIODS.items() if 1.2 * length >= usual.max()]
+        fix = f"Set every to {longer[0]}, or use" if longer else "Use"
+        raise InputError(
+            f"The prices are {usual.max():.3g} days apart around {dates[usual.idxmax()]:%Y-%m}, "
+            f"and {usual.min():.3g} around {dates[usual.idxmin()]:%Y-%m}, but a step has one "
+            f"length. {fix} a period with one spacing."
+        )
 
 
 def _days_between(series: pd.Series) -> np.ndarray:

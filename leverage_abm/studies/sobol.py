@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from leverage_abm.core.base import COMPLETED, CycleModel, pick_seed
+from leverage_abm.core.base import CycleModel, pick_seed
+from leverage_abm.measures.summary import OF_FAILURE
 from leverage_abm.parameters import Parameter
-from leverage_abm.studies.bounds import read_bounds
+from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.result import Result
-from leverage_abm.studies.trials import Trials
+from leverage_abm.studies.statistics import sobol
+from leverage_abm.studies.statistics.means import mean_and_error
+from leverage_abm.studies.trials import Trials, describe_runs
 from leverage_abm.support.errors import InputError
 from leverage_abm.sweeps.design import check_count
 
 _FEWEST = 16
 _SAMPLES = Parameter(None, name="samples", kind=int, at_least=_FEWEST, at_most=2**20)
 _SEEDS = Parameter(None, name="seeds", kind=int, at_least=1, at_most=1000)
-_CONFIDENCE = 0.95
+_NEGLIGIBLE = 1e-12  # an index this small is round-off
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -77,75 +80,103 @@ def sensitivity(
     name = trials.add_measure(measure)
     space, study = read_bounds(bounds, trials, linear=True)
     on_mesa, factors = study.first.engine == "mesa", len(space) + 1
-    count = 1 << ((_SAMPLES.check(samples) or (64 if on_mesa else 2048)) - 1).bit_length()
+    count = sobol.next_power_of_two(_SAMPLES.check(samples) or (64 if on_mesa else 2048))
     repeats = _SEEDS.check(seeds) or (1 if on_mesa else 4)
     check_count(count * (factors + 2) * repeats)
 
-    # The seed is one more factor, the last. Its total index is the noise.
-    first, second = np.hsplit(stats.qmc.Sobol(2 * factors, rng=seed).random(count), 2)
-    mixed = [np.where(np.arange(factors) == factor, second, first) for factor in range(factors)]
-    places = np.vstack([first, second, *mixed])
-    sets = space.sets(places[:, :-1])
-    design = sets.loc[sets.index.repeat(repeats)]
-    design["seed"] = (
-        (places[:, -1:] * 2**30).astype(np.int64) * repeats + np.arange(repeats)
-    ).ravel()
+    sets, design = _design(space, count, repeats, seed)
     with trials.running("sensitivity", len(design)):
-        table = trials.run(design)
-    values = table[name].astype(float).where(table["outcome"] == COMPLETED).to_numpy()
-    values = np.where(np.isfinite(values), values, np.nan).reshape(factors + 2, count, repeats)
-    means, failures = values.mean(axis=2), np.isnan(values).mean(axis=2)
+        values, failed = trials.values_in(trials.run(design), name)
+    shape = (factors + 2, count, repeats)
+    failures = failed.reshape(shape).mean(axis=2)
+    means = np.where(failures > 0, np.nan, mean_and_error(values.reshape(shape))[0])
 
-    whole = np.flatnonzero(np.isfinite(means).all(axis=0))
-    if len(whole) < _FEWEST:
+    used = means[:, np.isfinite(means).all(axis=0)]
+    if used.shape[1] < _FEWEST:
         raise InputError(
-            f"{failures.mean():.0%} of the runs fail or have no {name}, which leaves too few for "
-            "indices. Narrow the bounds. A sweep shows where runs fail."
+            f"{np.isnan(values).mean():.0%} of the runs fail or have no {name}, which leaves too "
+            "few for indices. Narrow the bounds. A sweep shows where runs fail."
         )
-    used = means[:, whole[: 1 << len(whole).bit_length() - 1]]  # SciPy needs a power of 2
-    found, (low, high) = _indices(used), _intervals(used, seed)
-    columns: dict[str, Any] = {}
-    for row, kind in enumerate(("first_order", "total")):
-        columns |= {kind: found[row], f"{kind}_low": low[row], f"{kind}_high": high[row]}
-    if failures.any():
-        columns["total_on_failure"] = _indices(failures)[1]
-    indices = pd.DataFrame(columns).iloc[:-1].set_axis(pd.Index(space.ranges, name="parameter"))
-    noise = float(found[1, -1])
+    table = _estimate(used, failures, seed)
+    indices = table.iloc[:-1].set_axis(pd.Index(space.ranges, name="parameter"))
+    noise = table.iloc[-1]
 
-    headline = (
-        f"{indices['total'].idxmax()} matters most for {name}. An index is a share of its "
-        "variance: first_order by a parameter alone, and total with the others."
-    )
-    if not np.ptp(used) > 1e-12 * np.abs(used).max():
-        headline = f"{name} does not vary within these bounds, so no parameter matters."
-        indices.iloc[:, :6], noise = 0.0, 0.0
-    notes = [
-        f"{noise:.1%} of the variance ({low[1, -1]:.1%} to {high[1, -1]:.1%}) is noise of the "
-        f"seeds, with {repeats} run{'s' * (repeats > 1)} a setting. A total no larger than that "
-        "may be mere noise.",
-        f"{failures.mean():.1%} of the runs failed or had no value. Samples with such a run are "
-        f"left out, and the indices rest on {used.shape[1]:,} of {count:,}. They describe the "
-        "settings that survive, and total_on_failure shows what makes runs fail."
-        if failures.any()
-        else "No run failed.",
-    ]
+    headline = f"{_verdict(indices, noise, name)} This is {describe_runs(study)}."
+    notes = _notes(name, noise, repeats, failures.mean(), used.shape[1], count)
     settings = trials.description(study) | {"bounds": space.ranges, "measure": name}
     settings |= {"samples": count, "seeds": repeats, "seed": seed}
     sets = sets.assign(**{name: means.ravel(), "failed": failures.ravel()})
-    return Sensitivity(headline, notes, settings, indices, noise, float(failures.mean()), sets)
+    shares = float(noise["total"]), float(failures.mean())
+    return Sensitivity(headline, notes, settings, indices, *shares, sets)
 
 
-def _indices(values: np.ndarray) -> np.ndarray:
-    """First-order and total, from rows for the two samples and then for each mix of them."""
-    outputs = {"f_A": values[:1].copy(), "f_B": values[1:2].copy(), "f_AB": values[2:, None].copy()}
-    with np.errstate(all="ignore"):
-        found = stats.sobol_indices(func=outputs, n=values.shape[1])
-    return np.array([found.first_order, found.total_order])
+def _design(
+    space: Bounds, count: int, repeats: int, seed: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The settings, and each with its seeds. The seed is one more factor, the last."""
+    factors = len(space) + 1
+    first, second = np.hsplit(stats.qmc.Sobol(2 * factors, rng=seed).random(count), 2)
+    mixed = [np.where(np.arange(factors) == factor, second, first) for factor in range(factors)]
+    places = np.vstack([first, second, *mixed])
+
+    sets = space.sets(places[:, :-1])
+    seeds = (places[:, -1:] * 2**30).astype(np.int64) * repeats + np.arange(repeats)
+    return sets, sets.loc[sets.index.repeat(repeats)].assign(seed=seeds.ravel())
 
 
-def _intervals(values: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    # The bootstrap that comes with sobol_indices takes no seed.
-    rng, count = np.random.default_rng(seed), values.shape[1]
-    again = [_indices(values[:, rng.integers(count, size=count)]) for _ in range(500)]
-    low, high = np.quantile(again, [(1 - _CONFIDENCE) / 2, (1 + _CONFIDENCE) / 2], axis=0)
-    return low, high
+def _estimate(values: np.ndarray, failures: np.ndarray, seed: int) -> pd.DataFrame:
+    """A row for each parameter, and a last one for the seed, whose total index is the noise."""
+    if not np.ptp(values) > 1e-12 * np.abs(values).max():
+        values = np.zeros_like(values)  # round-off is no variation
+    found, (low, high) = sobol.indices(values), sobol.intervals(values, seed)
+    columns = {}
+    for row, kind in enumerate(("first_order", "total")):
+        columns |= {kind: found[row], f"{kind}_low": low[row], f"{kind}_high": high[row]}
+    if failures.any():
+        columns["total_on_failure"] = sobol.indices(failures)[1]
+    return pd.DataFrame(columns)
+
+
+def _verdict(indices: pd.DataFrame, noise: pd.Series, measure: str) -> str:
+    ranked = indices.sort_values("total", ascending=False, kind="stable")
+    leader = ranked.iloc[0]
+    if not leader["total"] > _NEGLIGIBLE:
+        if noise["total"] > 0:
+            return f"Only the seed moves {measure} within these bounds, so no parameter matters."
+        return f"{measure} does not vary within these bounds, so no parameter matters."
+
+    key = (
+        "An index is a share of its variance: first_order by a parameter alone, and total with "
+        "the others."
+    )
+    if leader["first_order_low"] <= 0 and leader["total_low"] <= noise["total_high"]:
+        return f"No parameter's effect on {measure} stands out from the noise of the seeds. {key}"
+    rivals = ranked.index[ranked["total_high"] >= leader["total_low"]]
+    if len(rivals) > 1:
+        names = " and ".join(rivals)
+        return f"{names} matter most for {measure}, and their intervals overlap. {key}"
+    return f"{ranked.index[0]} matters most for {measure}. {key}"
+
+
+def _notes(
+    measure: str, noise: pd.Series, repeats: int, failed: float, used: int, count: int
+) -> list[str]:
+    runs = "1 run" if repeats == 1 else f"{repeats} runs"
+    notes = [
+        f"{noise['total']:.1%} of the variance ({noise['total_low']:.1%} to "
+        f"{noise['total_high']:.1%}) is noise of the seeds, with {runs} a setting. A total no "
+        "larger than that may be mere noise."
+    ]
+    if failed:
+        notes.append(
+            f"{failed:.1%} of the runs failed or had no value. Samples with such a run are left "
+            f"out, and the indices rest on {used:,} of {count:,}. They describe the settings that "
+            "survive, and total_on_failure shows what makes runs fail."
+        )
+    elif used < count:
+        notes.append(f"Some settings have no value, so the indices rest on {used:,} of {count:,}.")
+    elif measure in OF_FAILURE:
+        notes.append(f"{measure} is a measure of failure, so the runs that fail count too.")
+    else:
+        notes.append("No run failed.")
+    return notes

@@ -3,17 +3,21 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from leverage_abm.core.base import COMPLETED, CycleModel
-from leverage_abm.measures.choice import name_of, read_measure, read_measures
+from leverage_abm.measures.built_in import built_in_measures
+from leverage_abm.measures.choice import read_measure, read_measures
 from leverage_abm.measures.paths import Measure
+from leverage_abm.measures.summary import OF_FAILURE, SUMMARY_TYPES
 from leverage_abm.parameters import SETTINGS, Parameter, normalise
 from leverage_abm.registry import model_class
 from leverage_abm.runs.scenario_files import short_scenario_toml
+from leverage_abm.studies.statistics.means import mean_and_error
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.progress import progress_bar
 from leverage_abm.sweeps import cluster, sweep
@@ -22,13 +26,41 @@ from leverage_abm.sweeps.study import Study
 _SETTINGS = ("steps", "burn_in", "engine", "changes", "shocks")
 
 
+@dataclass(frozen=True)
+class Samples:
+    """Some measures of each parameter set with each seed.
+
+    Attributes:
+        values: for each measure, by set and seed. NaN where a run has none.
+        failed: likewise, whether the run lacks a value that it should have.
+            A run that ends early has its value of a measure of failure, such as `defaults`.
+    """
+
+    sets: pd.DataFrame
+    values: dict[str, np.ndarray]
+    failed: dict[str, np.ndarray]
+
+    def only(self, names: Sequence[str]) -> "Samples":
+        return Samples(
+            self.sets, *({n: part[n] for n in names} for part in (self.values, self.failed))
+        )
+
+    def means(self) -> pd.DataFrame:
+        """For each set: each measure's mean and standard error, and the share of runs `failed`."""
+        found = {name: mean_and_error(values) for name, values in self.values.items()}
+        columns = {name: mean for name, (mean, _) in found.items()}
+        columns |= {f"{name}_error": error for name, (_, error) in found.items()}
+        columns["failed"] = np.any(list(self.failed.values()), axis=0).mean(axis=1)
+        return pd.concat([self.sets.reset_index(drop=True), pd.DataFrame(columns)], axis=1)
+
+
 class Trials:
     """`keywords` are those of `sweep`. Of them, `given` keeps the fixed parameters."""
 
     def __init__(self, model: str | type[CycleModel], keywords: Mapping[str, Any]) -> None:
         self.model, self.given = model_class(model), dict(keywords)
-        for name in {"out", "grid", "measures"} & set(map(normalise, keywords)):
-            raise InputError(f"This study takes no {name}. Leave it out.")
+        if unwanted := {"out", "grid", "measures"} & set(map(normalise, keywords)):
+            raise InputError(f"This study takes no {min(unwanted)}. Leave it out.")
         self._workers = SETTINGS["workers"].check(self.given.pop("workers", None))
         self._scheduler = self.given.pop("scheduler", None)
         self._progress = self.given.pop("progress", True)
@@ -37,6 +69,7 @@ class Trials:
             name: value for name in _SETTINGS if (value := self.given.pop(name, None)) is not None
         }
         self.measures: list[Measure] = []
+        self._asked: dict[str, Measure] = {}  # by column, as each was given
         self._bar: Any = False
         self._errors: list[str] = []
         self._has_run = False
@@ -56,18 +89,23 @@ class Trials:
     def add_measure(self, given: Any) -> str:
         """Its column in the tables of `run`."""
         measure = read_measure(given, self.model)
-        if isinstance(measure, Measure):
-            for known in self.measures:
-                if known.function is measure.function or (
-                    known.name == measure.name and known.needs
-                ):
-                    return known.name
-            taken = {known.name for known in self.measures}
-            name = measure.name.strip("<>").replace("lambda", "measure")
-            name += f"_{len(taken) + 1}" * (name in taken)
-            self.measures += read_measures({name: measure}, self.model)
-            return name
-        return name_of(measure)
+        if isinstance(measure, str):
+            return measure
+        for column, known in self._asked.items():
+            if known.function is measure.function or (
+                known.name == measure.name and known.needs and measure.needs
+            ):
+                return column
+
+        name = measure.name.strip("<>").replace("lambda", "measure")
+        ours = {*SUMMARY_TYPES, *built_in_measures(self.model)}
+        if measure.needs is None and name in ours:
+            name = f"own_{name}"
+        if name in self._asked:
+            name = f"{name}_{len(self._asked) + 1}"
+        self._asked[name] = measure
+        self.measures += read_measures({name: measure}, self.model)
+        return name
 
     def add_levels(self, given: Any, what: str) -> pd.Series:
         """A number for each of some measures, under their columns' names."""
@@ -93,8 +131,14 @@ class Trials:
             )
             self._bar = stack.enter_context(bar)
             yield
-        for message in self._errors[:1]:
-            warnings.warn(f"Some runs raised an exception. The first: {message}", stacklevel=4)
+        if self._errors:
+            first = self._errors[0]
+            warnings.warn(f"Some runs raised an exception. The first: {first}", stacklevel=4)
+
+    def expect_more(self, runs: int) -> None:
+        """Lengthen the progress bar, when a study finds that it has more to do."""
+        if getattr(self._bar, "total", None):
+            self._bar.total += runs
 
     def beside(self, changes: Mapping[str, Any]) -> "Trials":
         """The same study with other values, or other settings such as `changes`."""
@@ -130,22 +174,26 @@ class Trials:
         self._errors += errors.iloc[:1].tolist()
         return table
 
-    def means(self, sets: pd.DataFrame, seeds: Sequence[int], names: Sequence[str]) -> pd.DataFrame:
-        """For each set: each measure's mean and standard error, and the share of runs `failed`.
+    def values_in(self, table: pd.DataFrame, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """A measure's value in each run, or NaN, and whether that run counts as failed."""
+        values = table[name].to_numpy(float)
+        sound = table["outcome"] != "error" if name in OF_FAILURE else table["outcome"] == COMPLETED
+        failed = ~sound.to_numpy(bool)
+        if not any(one.name == name and one.may_lack for one in self.measures):
+            failed |= ~np.isfinite(values)
+        return np.where(failed, np.nan, values), failed
 
-        A run has failed if it did not complete, or lacks a finite value. The means leave it out.
-        """
+    def samples(self, sets: pd.DataFrame, seeds: Sequence[int], names: Sequence[str]) -> Samples:
         table = self.run(sets if len(sets.columns) else {}, seeds)
-        values = table[list(names)].astype(float)
-        failed = (table["outcome"] != COMPLETED) | ~np.isfinite(values).all(axis=1)
-        which = np.arange(len(table)) // len(seeds)
-        by_set = values.mask(failed, axis=0).groupby(which)
-        parts = [
-            by_set.mean(),
-            by_set.sem().add_suffix("_error"),
-            failed.groupby(which).mean().rename("failed"),
-        ]
-        return pd.concat([sets.reset_index(drop=True), *parts], axis=1)
+        values, failed = {}, {}
+        for name in names:
+            values[name], failed[name] = (
+                part.reshape(-1, len(seeds)) for part in self.values_in(table, name)
+            )
+        return Samples(sets, values, failed)
+
+    def means(self, sets: pd.DataFrame, seeds: Sequence[int], names: Sequence[str]) -> pd.DataFrame:
+        return self.samples(sets, seeds, names).means()
 
     def parameters(self, study: Study, found: Mapping[str, Any]) -> dict[str, Any]:
         """The fixed values that were given, with those that a study found: ready for `simulate`."""
@@ -163,6 +211,11 @@ class Trials:
             "changes": [{"step": step, **change} for step, change in first.changes.items()],
             "shocks": first.shocks,
         }
+
+
+def describe_runs(study: Study) -> str:
+    """What a sentence of findings rests on."""
+    return f"the {study.first.model.name} model, in runs of {study.first.steps:,} steps"
 
 
 def scenario_of(settings: Mapping[str, Any], parameters: Mapping[str, Any], **more: Any) -> str:

@@ -15,7 +15,7 @@ from leverage_abm.core.base import CycleModel, pick_seed
 from leverage_abm.parameters import Parameter, known_parameters
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.result import Result, VerdictWarning
-from leverage_abm.studies.trials import Trials, scenario_of
+from leverage_abm.studies.trials import Trials, describe_runs, scenario_of
 from leverage_abm.support.errors import InputError
 from leverage_abm.sweeps.study import describe_set
 
@@ -178,6 +178,7 @@ def tune(
     table["standard_error"] = [row[f"{name}_error"] for name in wanted.index]
     shown = describe_set({name: float(f"{value:.4g}") for name, value in found.items()})
     headline, notes = f"The targets are met at {shown}, over {len(study.seeds):,} seeds.", []
+    headline += f" This is {describe_runs(study)}."
     if not met:
         headline = (
             f"No values were found within the bounds that meet the targets. The nearest: {shown}."

@@ -10,6 +10,8 @@ import numpy as np
 from scipy import stats
 
 _RIDGE = 1e-3
+_SLACK = 9  # a fitted direction then has a tenth of its weight, so a gross miss still shows
+_LOOSE = 0.6  # of a range: a 90% interval this wide says little that the bounds did not
 
 
 class Posterior(NamedTuple):
@@ -23,6 +25,9 @@ class Posterior(NamedTuple):
         return np.quantile(
             self.adjusted, levels, axis=0, weights=self.weights, method="inverted_cdf"
         )
+
+    def draw(self, count: int, seed: int) -> np.ndarray:
+        return np.random.default_rng(seed).choice(self.adjusted, count, p=self.weights)
 
 
 class Cloud:
@@ -95,19 +100,73 @@ class Fit(NamedTuple):
     surprise: float
 
 
-def judge(values: np.ndarray, data: np.ndarray) -> Fit:
-    """A set at which most simulations fail does not fit, whatever its survivors are like."""
+def judge(values: np.ndarray, data: np.ndarray, slack: Any = 0.0) -> Fit:
+    """A set at which most simulations fail does not fit, whatever its survivors are like.
+
+    `slack` is a covariance to add to the simulations' own: see `slack_of_fit`.
+    """
     whole = values[np.isfinite(values).all(axis=1)]
     if len(whole) < max(len(values) / 2, len(data) + 3):
         return Fit(np.inf, 0.0, np.inf)
     count, centre = len(whole), whole.mean(axis=0)
     covariance = np.atleast_2d(np.cov(whole.T))
     covariance += np.diag(1e-6 * covariance.diagonal() + 1e-18)
+    metric = covariance + slack
     gaps = np.vstack([data, whole]) - centre
-    distances = (gaps * np.linalg.solve(covariance, gaps.T).T).sum(axis=1)
-    # The data had no part in the mean and the covariance. This takes each simulation's part out.
-    own = distances[1:] * count / (count - 1) ** 2
-    others = count * (count - 2) / (count - 1) * own / np.maximum(1 - own, 1e-12)
+    distances = (gaps * np.linalg.solve(metric, gaps.T).T).sum(axis=1)
+    others = distances_from_others(gaps[1:], covariance, metric)
     p_value = (1 + np.count_nonzero(others >= distances[0])) / (1 + count)
-    surprise = distances[0] + np.linalg.slogdet(covariance)[1] - 2 * np.log(count / len(values))
+    surprise = distances[0] + np.linalg.slogdet(metric)[1] - 2 * np.log(count / len(values))
     return Fit(float(distances[0]), float(p_value), float(surprise))
+
+
+def distances_from_others(
+    gaps: np.ndarray, covariance: np.ndarray, metric: np.ndarray
+) -> np.ndarray:
+    """Each simulation's distance from the mean and covariance of the others.
+
+    The data had no part in those, so neither may a simulation that is to stand for them.
+    """
+    count = len(gaps)
+    # Sherman and Morrison's formula takes one simulation out of the inverse.
+    widened = metric + covariance / (count - 2)
+    own = (gaps * np.linalg.solve(widened, gaps.T).T).sum(axis=1)
+    weight = count / ((count - 1) * (count - 2))
+    return (count / (count - 1)) ** 2 * own / np.maximum(1 - weight * own, 1e-12)
+
+
+def slack_of_fit(scores: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A covariance along the directions in which fitting moves the statistics.
+
+    An estimate lies nearer to its data than the truth does, so a plain test at the estimate rejects
+    too seldom. With this added, those directions count for little, for data and simulations alike.
+    `values` are simulations at `scores`, which are drawn from the posterior.
+    """
+    whole = np.isfinite(values).all(axis=1)
+    if whole.sum() < 5 * (scores.shape[1] + 1):
+        return np.zeros((values.shape[1], values.shape[1]))
+    inputs = scores[whole] - scores[whole].mean(axis=0)
+    outputs = values[whole] - values[whole].mean(axis=0)
+    moved = inputs @ np.linalg.lstsq(inputs, outputs)[0]
+    return _SLACK * moved.T @ moved / len(moved)
+
+
+def credible_interval(posterior: Posterior) -> np.ndarray:
+    """The scores that 90% of the posterior lies between."""
+    return posterior.quantiles([0.05, 0.95])
+
+
+def is_pinned(low: np.ndarray, high: np.ndarray, part_of_bounds: np.ndarray) -> np.ndarray:
+    """Whether an interval spans a factor of 2 at most, and not most of its bounds.
+
+    One that reaches 0 has no factor, and must span less than a tenth of its bounds.
+    """
+    nearer, further = np.sort(np.abs([low, high]), axis=0)
+    narrow = np.where(low * high > 0, further <= 2 * nearer, part_of_bounds < 0.1)
+    return narrow & (part_of_bounds < _LOOSE)
+
+
+def is_near_the_line(p_value: float, runs: int, level: float) -> bool:
+    """Whether another seed, or a slightly different estimate, might give the other verdict."""
+    error = np.sqrt(level * (1 - level) / runs)
+    return bool(level / 2 <= p_value <= 2 * level or abs(p_value - level) <= 2 * error)

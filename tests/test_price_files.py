@@ -167,7 +167,7 @@ def test_one_of_several_tickers_can_be_named():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a,b\n1,2\n3,4", "may be the price: a, b"),
+        ("a,b\n1,2\n3,4", "may be the price: a .1., b .2."),
         ("a,price\n1,2\n2,abc\n3,4", "line 3 is not a number"),
         ('a,price\n1,2.5\n2,3.5\n3,"4,5"', "line 4 is not a number"),
         ("a,price\n1,2,5", "more cells"),
@@ -229,7 +229,7 @@ def test_cycles_have_their_dates(cli):
     prices = read_prices(FOLDER / "yahoo_plain.csv", dates=True)
     [crash] = analysis.find_cycles(prices).itertuples()
     assert (crash.peak_date, crash.trough_date) == (prices.idxmax(), prices.idxmin())
-    with pytest.raises(ValueError, match="old to new"):
+    with pytest.warns(UserWarning, match="old to new"):
         analysis.find_cycles(prices[::-1])
     assert "from 2021-03-04 to 2021-03-19" in cli(
         f"analyze cycles {FOLDER}/investing_german.csv --out ."

@@ -186,8 +186,10 @@ class Bank(Investor):
             values, method = self.observe(), f"{type(self).__name__}.observe"
             if not (isinstance(values, Mapping) and all(isinstance(key, str) for key in values)):
                 raise InputError(f'{method} must return values by name, like {{"buffer": 0.1}}.')
-            for name in values.keys() & BankRow._fields:
-                raise InputError(f"{method} gives {name}, which is recorded already. Rename it.")
+            if clashes := values.keys() & BankRow._fields:
+                raise InputError(
+                    f"{method} gives {min(clashes)}, which is recorded already. Rename it."
+                )
             self.observed = {name: kept(value) for name, value in values.items()}
         return self.observed
 

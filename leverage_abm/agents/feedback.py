@@ -65,7 +65,8 @@ def remedy(values: Mapping[str, Any]) -> str:
     settings = ", ".join(f"{name}={show_value(value)}" for name, value in changes.items())
     own = any(entry.keys() & changes.keys() for entry in values["banks"] or ())
     feedback = start_feedback(for_every_bank(values, changes))
-    return f"Set {settings}{' for every bank' * own}, which gives a feedback of {feedback:.2g}."
+    whom = " for every bank" if own else ""
+    return f"Set {settings}{whom}, which gives a feedback of {feedback:.2g}."
 
 
 def feedback_warning(values: Mapping[str, Any], feedback: float) -> str:

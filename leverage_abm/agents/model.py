@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from mesa.agent import AgentSet
@@ -43,6 +43,7 @@ class LeverageCycleModel(CycleModel):
 
     name = AGENTS
     default_steps = 1500
+    by_stock: ClassVar[tuple[str, ...]] = STOCK_QUANTITIES
     introduction = (
         "Banks borrow more while markets look calm, which lifts prices, until a small shock makes"
         " them all sell. Press Play, then set a leverage limit."

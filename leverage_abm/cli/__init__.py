@@ -17,6 +17,7 @@ from leverage_abm.cli.run import run
 from leverage_abm.cli.serve import serve
 from leverage_abm.cli.studies import optimise, sensitivity, stress, tune
 from leverage_abm.cli.sweep import sweep
+from leverage_abm.files.text import noting_inputs
 from leverage_abm.support.errors import InputError, SweepError, describe_os_error
 from leverage_abm.support.version import __version__
 
@@ -32,7 +33,7 @@ class _PlainErrors(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), noting_inputs():
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except KeyboardInterrupt as stop:

@@ -23,12 +23,6 @@ set_option = click.option(
     metavar="NAME=VALUE",
     help="Set a parameter, by its name or the paper's symbol. May be repeated.",
 )
-banks_option = click.option(
-    "--banks",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="A CSV file or a workbook with a row for each bank.",
-)
 workers_option = click.option(
     "--workers", metavar="N", help="Processes or threads. By default one a core."
 )
@@ -42,13 +36,56 @@ def out_option(help_text: str = "By default a new folder in results/.") -> Calla
     return click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help=help_text)
 
 
+def _table_options(short_forms: bool) -> Callable[..., Any]:
+    """`short_forms` are for a command in which --sheet and --decimal mean nothing else."""
+
+    def flags(name: str) -> list[str]:
+        return [f"--banks-{name}", *([f"--{name}"] if short_forms else []), f"banks_{name}"]
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        file, mark = click.Path(path_type=Path), click.Choice([".", ","])
+        for option in reversed(
+            [
+                click.option(
+                    "--banks", type=file, metavar="FILE", help="A table with a row for each bank."
+                ),
+                click.option(*flags("sheet"), metavar="NAME", help="Its sheet, in a workbook."),
+                click.option(*flags("decimal"), type=mark, help="Its decimal mark."),
+                click.option(
+                    "--banks-column",
+                    "banks_columns",
+                    multiple=True,
+                    metavar="TITLE=MEANING",
+                    help="What a column gives, like equity or ignore. May be repeated.",
+                ),
+            ]
+        ):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+banks_option, banks_beside_prices_option = _table_options(True), _table_options(False)
+
+
+def pop_tables(settings: dict[str, Any]) -> dict[str, Any]:
+    """Take the options that name tables, or say how to read them, out of `settings`."""
+    from leverage_abm.files.banks import READING_KEYS
+
+    tables = {name: settings.pop(name, None) or None for name in ("banks", *READING_KEYS)}
+    if tables["banks_columns"]:
+        tables["banks_columns"] = read_assignments(tables["banks_columns"], "--banks-column")
+    return given(**tables)
+
+
 def price_file_options(command: Callable[..., None]) -> Callable[..., None]:
     """The keywords of `read_prices`, for what a file leaves in doubt."""
     for option in (
         click.option("--sheet", metavar="NAME", help="A workbook's sheet."),
         click.option("--day-first/--month-first", default=None, help="How to read 04/03/2021."),
         click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
-        click.option("--column", metavar="NAME", help="The column of prices, if not found."),
+        click.option("--column", metavar="NAME", help="The prices' column, by title or number."),
     ):
         command = option(command)
     return command
@@ -56,12 +93,13 @@ def price_file_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def check_out(out: Path | None, names: Iterable[str], overwrite: bool) -> None:
     """Refuse, before any work, a folder that the files `names` cannot go into."""
-    from leverage_abm.files.output import check_is_folder, check_unused
+    from leverage_abm.files.output import check_is_folder
+    from leverage_abm.files.saving import check_folder
 
-    if out and not overwrite:
-        check_unused(out, names, "--overwrite")
+    if out:
+        check_folder(out, names, overwrite, "--overwrite")
     else:
-        check_is_folder(out or RESULTS)
+        check_is_folder(RESULTS)
 
 
 def read_assignments(assignments: Iterable[str], flag: str = "--set") -> dict[str, str]:
@@ -80,7 +118,7 @@ def read_source(
     source: str,
     assignments: Iterable[str],
     preset: str | None = None,
-    read: Callable[[Path], dict[str, Any]] | None = None,
+    read: Callable[..., dict[str, Any]] | None = None,
     **settings: Any,
 ) -> dict[str, Any]:
     """The keywords for a model's name or a file, with the options on top.
@@ -91,16 +129,16 @@ def read_source(
     from leverage_abm.parameters.validation import preset_values
     from leverage_abm.runs import read_scenario
 
-    path = Path(source)
+    path, tables = Path(source), pop_tables(settings)
     is_model = normalise(source) in map(normalise, MODEL_NAMES)
     if not is_model and (path.suffix or path.exists() or len(path.parts) > 1):
-        keywords = (read or read_scenario)(path / "summary.json" if path.is_dir() else path)
+        keywords = (read or read_scenario)(
+            path / "summary.json" if path.is_dir() else path, **tables
+        )
     else:
-        keywords = {"model": choose(source, MODEL_NAMES, "model")}
+        keywords = {"model": choose(source, MODEL_NAMES, "model")} | tables
     model = keywords["model"]
     keywords |= preset_values(model, preset)
-    if settings.get("banks"):
-        keywords.pop("n_banks", None)  # a saved run counts its banks, and these replace them
     keywords |= canonical(model, read_assignments(assignments), parameters_of(model))
     return keywords | given(**settings)
 

@@ -41,7 +41,7 @@ def reproduce(
             click.echo(f"{number:>2}  {claim.verdict:<14} {claim.text}")
     click.echo(report.tally(exhibits))
     folder = out or new_folder(options.RESULTS / "paper")
-    report.write_report(exhibits, effort, folder)
+    report.write_report(exhibits, effort, folder, overwrite)
     if page:
         report.write_page(exhibits, effort, page)
     click.echo(f"Wrote the figures and claims.json in {folder}. Open {folder / 'report.html'}")

@@ -40,7 +40,8 @@ def run(
     from leverage_abm.support.display import paragraph
 
     keywords = options.read_source(source, assignments, preset, **settings)
-    options.check_out(out, RUN_FILES, overwrite)
+    has_several = keywords.get("banks") or str(keywords.get("n_banks", 1)) != "1"
+    options.check_out(out, [n for n in RUN_FILES if has_several or n != "banks.csv"], overwrite)
     result = simulate(**keywords)
     if keywords["model"] == CONSTANT:  # other runs need not wait for the analysis to import
         from leverage_abm.analysis.round_off import warn_of_round_off

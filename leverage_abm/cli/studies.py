@@ -33,7 +33,6 @@ def study_options(function: Callable[..., None]) -> Callable[..., None]:
         options.out_option(),
         options.scheduler_option,
         options.workers_option,
-        options.banks_option,
         options.set_option,
     ):
         function = option(function)
@@ -42,7 +41,9 @@ def study_options(function: Callable[..., None]) -> Callable[..., None]:
 
 def _study(function: Callable[..., None]) -> click.Command:
     source = click.argument("source", default="agents", metavar="[MODEL | FILE]")
-    return click.command(epilog=options.MODEL_HELP)(source(study_options(function)))
+    return click.command(epilog=options.MODEL_HELP)(
+        source(options.banks_option(study_options(function)))
+    )
 
 
 def read_keywords(kind: str, source: str, assignments: Any, **settings: Any) -> dict[str, Any]:
@@ -96,7 +97,7 @@ def carry_out(
         result = study(**keywords)
     click.echo(result)
     folder = out or new_folder(options.RESULTS / f"{kind.kind}-{keywords['model']}")
-    written = result.save(folder, overwrite=True)
+    written = result.save(folder, overwrite)
     click.echo(f"\nWrote {', '.join(path.name for path in written)} in {folder}")
 
 

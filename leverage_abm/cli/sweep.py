@@ -33,7 +33,8 @@ def sweep(
     from leverage_abm.plots.sweeps import plot_sweep
     from leverage_abm.registry import model_class
 
-    keywords = sweeps.read_sweep(file, any_scenario=bool(grid or settings["seeds"]))
+    source, tables = file / "summary.json" if file.is_dir() else file, options.pop_tables(settings)
+    keywords = sweeps.read_sweep(source, any_scenario=bool(grid or settings["seeds"]), **tables)
     keywords |= options.given(**settings)
     model = model_class(keywords["model"])
     known, lists = parameters_of(model.name), options.read_assignments(grid, "--grid")

@@ -11,6 +11,7 @@ import numpy as np
 
 from leverage_abm.compiled.toolkit import fast_math
 from leverage_abm.compiled.toolkit.cache import compile_kernel
+from leverage_abm.core.base import DIVERGED
 from leverage_abm.measures import cycles
 from leverage_abm.measures.cycles import scan_for_crashes
 from leverage_abm.measures.paths import Paths
@@ -61,11 +62,9 @@ class Job:
         rests = range(0, self.steps + 1, most_rows)
         return sorted({*rests, *(step + 1 for step in events), self.steps + 1})
 
-    def for_stocks(self, n_stocks: int) -> "Job":
-        """The job with its columns spelt out, for runs that have this many stocks."""
-        if not self.all_columns:
-            return self
-        return replace(self, columns=self.model.series_columns(n_stocks))
+    def with_columns_of(self, values: Mapping[str, Any]) -> "Job":
+        """The job with its columns spelt out, for runs with these parameters."""
+        return replace(self, columns=self.model.columns_for(values)) if self.all_columns else self
 
 
 class Replay(NamedTuple):
@@ -78,9 +77,16 @@ class Replay(NamedTuple):
     failed_at: np.ndarray
 
 
-def recorded(steps: np.ndarray, record_every: int, last: int) -> np.ndarray:
+def recorded(steps: np.ndarray, record_every: int, last: int | None) -> np.ndarray:
     """Which of these steps a run keeps."""
-    return ((steps % max(record_every, 1) == 0) | (steps == last)) & bool(record_every)
+    if not record_every:
+        return np.zeros(len(steps), bool)
+    return (steps % record_every == 0) | (steps == last)
+
+
+def last_to_keep(summary: Columns) -> int | None:
+    """On Mesa a run that diverges has moved past its last sound row, and cannot record it."""
+    return None if summary["outcome"][0] == DIVERGED else int(summary["last_step"][0])
 
 
 def in_threads(

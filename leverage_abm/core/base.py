@@ -61,6 +61,7 @@ class CycleModel(mesa.Model):
     name: ClassVar[str]
     default_steps: ClassVar[int]
     introduction: ClassVar[str]  # a sentence or two for a newcomer
+    by_stock: ClassVar[tuple[str, ...]] = ()  # what has a column for each stock, like price_0
     years_a_step: ClassVar[float | None] = None  # None where a step has no set length
 
     def __init__(
@@ -131,6 +132,11 @@ class CycleModel(mesa.Model):
     def series_columns(cls, n_stocks: int = 0) -> tuple[str, ...]:
         """The columns that every run of the model has, with those of `n_stocks` stocks."""
         return ("price", "leverage")
+
+    @classmethod
+    def columns_for(cls, values: Mapping[str, Any]) -> tuple[str, ...]:
+        """The columns of a run with these parameters."""
+        return cls.series_columns(values.get("n_stocks", 0))
 
     def start(self) -> None:
         """Build the state of step 0."""

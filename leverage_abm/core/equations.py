@@ -35,7 +35,9 @@ def floor_in_force(
 
 def moves_floor(changed: Collection[str], max_leverage: float | None) -> bool:
     """Whether σ₀ follows from any of the `changed` parameters."""
-    inputs = ["risk_floor", "max_leverage"] + ["riskiness", "cyclicality"] * bool(max_leverage)
+    inputs = ["risk_floor", "max_leverage"]
+    if max_leverage:
+        inputs += ["riskiness", "cyclicality"]
     return any(name in changed for name in inputs)
 
 

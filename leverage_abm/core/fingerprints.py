@@ -4,13 +4,17 @@ A class or a function is its code, and all the values that the code can reach: a
 arguments, closures, globals, and the user's other functions and classes.
 """
 
+import copyreg
 import dis
 import hashlib
 import inspect
 import io
 import linecache
+import logging
+import os
 import sys
 import sysconfig
+import threading
 import tokenize
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -28,6 +32,8 @@ PYTHON = "{}.{}".format(*sys.version_info)
 _INSTALLED = tuple({sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")})
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, PurePath)
 _LOGGING = {"append", "add", "extend"}
+_LOADS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF")
+_VALUELESS = (type(threading.Lock()), type(threading.RLock()), logging.Logger)
 _LAYOUT = (tokenize.COMMENT, tokenize.NL)
 
 
@@ -50,6 +56,7 @@ class Fingerprint:
         self._follow = lambda module: module in own or follow(module)
         self._functions: list[FunctionType] = []
         self._seen: dict[int, Any] = {}
+        self.unseen: list[str] = []  # the kinds of things that it cannot see into
         self.values = _digest([self._describe(thing) for thing in things])
         self.bytecode = _digest([_bytecode(one.__code__) for one in self._functions])
 
@@ -61,7 +68,7 @@ class Fingerprint:
 
     def as_json(self) -> dict[str, Any]:
         parts = {"values": self.values, "bytecode": self.bytecode, "source": self.source}
-        return parts | {"python": PYTHON}
+        return parts | {"python": PYTHON} | ({"unseen": self.unseen} if self.unseen else {})
 
     def _describe(self, thing: Any) -> Any:
         if isinstance(thing, _PLAIN):
@@ -93,17 +100,40 @@ class Fingerprint:
             return self._describe((thing.fget, thing.fset))
         if isinstance(thing, cached_property):
             return self._describe(thing.func)
+        if inspect.isbuiltin(thing) and not isinstance(thing.__self__, ModuleType | type | None):
+            return thing.__name__, self._describe(thing.__self__)  # such as a dict's get
         if isinstance(thing, ModuleType | np.ufunc) or inspect.isbuiltin(thing):
             return thing.__name__
         if wrapped := inspect.getattr_static(thing, "__wrapped__", None):
             return self._describe(getattr(thing, "__wrapped__", wrapped))
+        return self._describe_object(thing)
+
+    def _describe_object(self, thing: Any) -> Any:
         kind = type(thing)
         if self._follow(kind.__module__) or kind.__module__.startswith("leverage_abm.parameters"):
-            return self._describe(kind), self._describe(getattr(thing, "__dict__", None))
-        # A library's object may hold a cache. What made a frozen distribution is in these two.
-        return kind.__name__, self._describe(
-            tuple(getattr(thing, n, None) for n in ("args", "kwds"))
-        )
+            state = object.__getstate__(thing)  # a pair, where it has slots too
+            own = state if isinstance(state, tuple) else getattr(thing, "__dict__", None)
+            return self._describe(kind), self._describe(own)
+        if isinstance(thing, _VALUELESS) or inspect.isdatadescriptor(thing):
+            return kind.__name__, ["None", "None"]  # as stored sweeps have it
+        if kind.__module__.startswith("scipy.stats") and hasattr(
+            getattr(thing, "dist", thing), "cdf"
+        ):
+            # A distribution holds a cache and a random state. These three make it.
+            name = getattr(getattr(thing, "dist", thing), "name", None)
+            if name is not None:
+                return name, self._describe(
+                    tuple(getattr(thing, n, None) for n in ("args", "kwds"))
+                )
+        try:  # what a copy would be made from
+            parts = copyreg.dispatch_table.get(kind, lambda one: one.__reduce_ex__(4))(thing)
+        except Exception:
+            self.unseen.append(kind.__name__)
+            return kind.__name__
+        if isinstance(parts, str):
+            return parts
+        made_from = (list(part) if isinstance(part, Iterator) else part for part in parts[1:])
+        return kind.__name__, self._describe(tuple(made_from))
 
     def _describe_class(self, cls: type) -> Any:
         return [
@@ -121,6 +151,9 @@ class Fingerprint:
 
     def _describe_function(self, function: FunctionType) -> Any:
         if not self._follow(function.__module__):
+            is_made_to_order = function.__closure__ and "<locals>" in function.__code__.co_qualname
+            if is_made_to_order and not function.__module__.startswith("leverage_abm"):
+                return function.__qualname__, self._describe(tuple(_closure_of(function).items()))
             return function.__qualname__
         self._functions.append(function)
         codes = list(_nested(function.__code__))
@@ -130,19 +163,48 @@ class Fingerprint:
             for step in steps
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in function.__globals__
         }
-        cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-        for name, cell in cells:
-            with suppress(ValueError):  # a variable that has no value yet
-                reached[name] = cell.cell_contents
-        for first, then in pairwise(steps):
-            if isinstance(first.argval, str) and then.opname in ("LOAD_ATTR", "LOAD_METHOD"):
-                owner = reached.get(first.argval)
-                if isinstance(owner, ModuleType) and self._follow(owner.__name__):
-                    reached[f"{first.argval}.{then.argval}"] = getattr(owner, then.argval, None)
-                elif isinstance(owner, list | set) and then.argval in _LOGGING:
-                    reached[first.argval] = "a log"  # the runs fill it, and so decide it
+        reached |= _closure_of(function)
+
+        texts = [text for code in codes for text in code.co_consts if isinstance(text, str)]
+        names = {*texts, *(name for code in codes for name in code.co_names)}
+        for name, value in list(reached.items()):
+            if isinstance(value, ModuleType):
+                reached |= self._within(value, name, names)
+            elif isinstance(value, list | set) and _is_only_added_to(name, steps):
+                reached[name] = "a log"  # the runs fill it, and nothing here reads it
+        if names & {"environ", "getenv"}:
+            reached["the environment"] = [
+                os.environ.get(text) for text in texts if text.isidentifier()
+            ]
+        if "argv" in names:
+            reached["the command line"] = sys.argv
+
         defaults = (function.__defaults__, function.__kwdefaults__)
         return self._describe((defaults, *sorted(reached.items())))
+
+    def _within(self, module: ModuleType, path: str, names: set[str]) -> dict[str, Any]:
+        """What the code may take from a module of the user's, by these `names`."""
+        found = {}
+        for name in names & vars(module).keys() if self._follow(module.__name__) else ():
+            found[f"{path}.{name}"] = value = vars(module)[name]
+            if isinstance(value, ModuleType):
+                found |= self._within(value, f"{path}.{name}", names - {name})
+        return found
+
+
+def _closure_of(function: FunctionType) -> dict[str, Any]:
+    found = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # a variable that has no value yet
+            found[name] = cell.cell_contents
+    return found
+
+
+def _is_only_added_to(name: str, steps: list[dis.Instruction]) -> bool:
+    uses = [
+        then for first, then in pairwise(steps) if first.argval == name and first.opname in _LOADS
+    ]
+    return bool(uses) and all(then.argval in _LOGGING for then in uses)
 
 
 def _digest(description: Any) -> str:

@@ -11,6 +11,7 @@ from leverage_abm.parameters import AGENTS, own_parameters, parameters_of
 from leverage_abm.support.errors import InputError
 
 _LIBRARIES = ("leverage_abm", "mesa", "builtins", "typing")
+_DECISIONS = {"target_leverage", "perceived_risk", "update_risk", "portfolio_weights"}
 
 
 def is_ours(cls: type) -> bool:
@@ -43,7 +44,7 @@ def _slips(cls: type) -> list[str]:
     ours = [base for base in cls.__mro__ if base.__module__.startswith("leverage_abm.")]
     hooks = [n for base in ours for n, v in vars(base).items() if inspect.isfunction(v)]
     functions = {n: v for n, v in theirs.items() if inspect.isfunction(v)}
-    used = {name for function in functions.values() for name in _names_in(function.__code__)}
+    used = {name for own, one in functions.items() for name in _names_in(one.__code__) - {own}}
 
     slips = []
     for name in (
@@ -58,6 +59,12 @@ def _slips(cls: type) -> list[str]:
                 f"{cls.__name__}.{name} has no effect, since the run's value replaces it. "
                 f"Pass {name}={theirs[name]} to the run, or set it in setup()."
             )
+    if any(base.__name__ == "MapModel" for base in ours):
+        slips += [
+            f"{cls.__name__}.{name} is never called, since a map has no Bank. To change this "
+            "decision in a map, write a Rule, and pass it as rule."
+            for name in (functions.keys() & _DECISIONS) - used
+        ]
     return sorted(slips)
 
 

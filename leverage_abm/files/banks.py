@@ -5,34 +5,41 @@ import os
 import re
 import reprlib
 import warnings
-from collections.abc import Mapping, Sequence
-from itertools import islice
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from leverage_abm.files import numbers
-from leverage_abm.files.tables import Row, Table, cell_text, is_total, read_tables
-from leverage_abm.parameters import AGENTS, Parameter, choose, normalise, parameters_of
-from leverage_abm.parameters.names import nearest
-from leverage_abm.parameters.validation import (
-    check_names,
-    classes_in,
-    entry_parameters,
-    spellings_of,
+from leverage_abm.files.bank_columns import (
+    ASSETS,
+    EQUITY,
+    IGNORE,
+    LEVERAGE,
+    PERCENT,
+    RATIO,
+    Titles,
+    find_columns,
+    how_to_name,
 )
+from leverage_abm.files.listings import Entry as Entry
+from leverage_abm.files.listings import Listing, read_listing
+from leverage_abm.files.totals import drop_totals
+from leverage_abm.files.units import split_title
+from leverage_abm.parameters import AGENTS, Parameter, normalise, parameters_of
+from leverage_abm.parameters.validation import check_names, classes_in, entry_parameters
 from leverage_abm.support.errors import InputError, blaming
 
-Entry = dict[str, Any]
+# Keywords that say how to read the tables, wherever those can be given.
+READING_KEYS = ("banks_decimal", "banks_sheet", "banks_columns")
 
 _MOST_BANKS = int(parameters_of(AGENTS)["n_banks"].at_most or 0)
-_PLAIN_HEADERS = {"equity": "initial_equity", "leverage": "initial_leverage"}
-_PLAIN_HEADERS |= dict.fromkeys(("bank", "bank_name", "institution"), "name")
-_BLANKS = ("", "-", "–", "—")
-_FOOTNOTE = re.compile(r"[#*†]\s|(sources?|notes?|quelle)\s*:", re.I)
+_AGREE = 0.02  # how far a rounded leverage may be from assets over equity
+_STAND_INS = {
+    ASSETS: Parameter(0.0, name="assets", above=0),
+    RATIO: Parameter(0.0, name="equity over assets", above=0, at_most=1),
+    PERCENT: Parameter(0.0, name="equity in percent of assets", above=0, at_most=100),
+}
 
 
 def read_banks(
@@ -40,45 +47,56 @@ def read_banks(
     *,
     decimal: str | None = None,
     sheet: str | None = None,
+    columns: Mapping[Any, str] | None = None,
     bank_class: type | None = None,
 ) -> list[Entry]:
     """The banks in a CSV file, a workbook or a DataFrame, as a list for `banks=`.
 
-    The header names each column: `name`, `stocks`, or a parameter that one bank may have. A blank
-    cell takes the model's value.
+    The header names each column: `name`, `equity`, `leverage` or `assets`, `stocks`, or a parameter
+    that one bank may have. A blank cell takes the model's value. Other columns draw a warning.
 
     Args:
         decimal: "." or ",", where the file leaves its decimal mark in doubt.
         sheet: the workbook's sheet, if several hold banks.
+        columns: what some columns give, by title or number from 1, like `{"Own funds": "equity"}`.
+            A meaning may also be "equity_percent" or "equity_ratio", of assets, or "ignore".
         bank_class: a class of yours, whose own parameters may then be columns too.
     """
-    decimal = decimal and choose(decimal, (".", ","), "decimal mark")
-    if isinstance(source, pd.DataFrame):
-        with blaming("The DataFrame of banks"):
-            return _from_frame(source, decimal, bank_class)
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"read_banks takes a path or a DataFrame, not {reprlib.repr(source)}.")
-    path, known = Path(source), entry_parameters(classes_in([bank_class]))
-    tables = {name: table for name, table in read_tables(path, sheet) if table.head}
-    with blaming(path):
-        if not tables:
-            raise InputError("it is empty. Give a header, and a row for each bank.")
-        fitting = [name for name, table in tables.items() if _header_of(table, known)]
-        if len(fitting) > 1:
-            raise InputError(
-                f"the sheets {', '.join(fitting)} all hold banks. Keep one, or name it with "
-                "read_banks(..., sheet=...)."
-            )
-        return _from_table(tables[(fitting or list(tables))[0]], known, decimal)
+    known = entry_parameters(classes_in([bank_class]))
+    listing = read_listing("banks", source, sheet, Titles(known).is_known, _MOST_BANKS)
+    with blaming(listing.source):
+        known = entry_parameters(classes_in([bank_class, *listing.rows.values()]))
+        places = find_columns(listing, Titles(known), columns)
+        return _banks_in(listing, places, known | _STAND_INS, decimal)
 
 
-def with_banks_read(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """`parameters`, with a list in place of a DataFrame or a file of banks."""
-    by_name = {normalise(key): key for key in parameters}
-    key, own = by_name.get("banks", ""), parameters.get(by_name.get("bank_class", ""))
-    if isinstance(parameters.get(key), pd.DataFrame) or names_a_file(parameters.get(key)):
-        return {**parameters, key: read_banks(parameters[key], bank_class=own)}
-    return dict(parameters)
+def with_banks_read(parameters: Mapping[str, Any], folder: Path | None = None) -> dict[str, Any]:
+    """`parameters`, with a list in place of a DataFrame or a file of banks.
+
+    A file that a scenario names is found from the scenario's `folder`.
+    """
+    keys = {normalise(key): key for key in parameters}
+    given = {name: parameters[key] for name, key in keys.items()}
+    rest = {key: value for key, value in parameters.items() if normalise(key) not in READING_KEYS}
+    if is_a_table(banks := given.get("banks")):
+        rest[keys["banks"]] = read_banks(
+            _found_from(folder, banks),
+            decimal=given.get("banks_decimal"),
+            sheet=given.get("banks_sheet"),
+            columns=given.get("banks_columns"),
+            bank_class=given.get("bank_class"),
+        )
+    elif unused := [name for name in READING_KEYS if name in given]:
+        raise InputError(f"{unused[0]} is for a table of banks, and none is given. Leave it out.")
+    return rest
+
+
+def _found_from(folder: Path | None, table: Any) -> Any:
+    return folder / table.replace("\\", "/") if folder and isinstance(table, str) else table
+
+
+def is_a_table(banks: Any) -> bool:
+    return isinstance(banks, pd.DataFrame) or names_a_file(banks)
 
 
 def names_a_file(banks: Any) -> bool:
@@ -87,141 +105,95 @@ def names_a_file(banks: Any) -> bool:
     return isinstance(banks, os.PathLike)
 
 
-def _key(header: Any) -> str:
-    return re.sub("_+", "_", normalise(" ".join(str(header).split())))
-
-
-def _headers(known: Mapping[str, Parameter]) -> dict[str, str]:
-    return _PLAIN_HEADERS | spellings_of(known)
-
-
-def _header_of(table: Table, known: Mapping[str, Parameter]) -> Row | None:
-    """The first row with a known column that is no title. A title is narrower than the table."""
-    headers, widest = _headers(known), max(sum(map(bool, row.cells)) for row in table.head)
-    for row in table.head:
-        if sum(map(bool, row.cells)) > widest / 2 and headers.keys() & map(_key, row.cells):
-            return row
-    return None
-
-
-def _from_table(table: Table, known: Mapping[str, Parameter], decimal: str | None) -> list[Entry]:
-    header = _header_of(table, known) or max(table.head, key=lambda row: sum(map(bool, row.cells)))
-    below = (row for row in table.rows() if row.line > header.line)
-    rows = {
-        f"{table.row_word.title()} {line}": cells for line, cells in islice(below, _MOST_BANKS + 1)
-    }
-    for row in table.head[: table.head.index(header)]:
-        if sum(map(numbers.looks_like_number, row.cells)) > 1:
-            raise InputError(
-                f"{table.row_word} {row.line} has numbers above the header. Remove it."
-            )
-    banks = _entries(header.cells, rows, known, decimal, table)
-    doubtful = [bank["name"] for bank in banks if not str(bank.get("name", "")).isascii()]
-    if doubtful and table.code_page_guessed:
-        warnings.warn(
-            f"The file is not in UTF-8. If {doubtful[0]!r} is misspelt, save it as CSV UTF-8.",
-            stacklevel=3,
-        )
-    return banks
-
-
-def _from_frame(frame: pd.DataFrame, decimal: str | None, bank_class: type | None) -> list[Entry]:
-    def cell(value: Any) -> Any:
-        if isinstance(value, type):
-            return value
-        if isinstance(value, list | tuple | np.ndarray | range):
-            return " ".join(map(str, value))
-        return "" if pd.isna(value) else cell_text(value).strip()
-
-    header, index = list(map(str, frame.columns)), frame.index
-    cells = [list(map(cell, row)) for row in frame.head(_MOST_BANKS + 1).astype(object).to_numpy()]
-    known = entry_parameters(classes_in([bank_class, cells]))
-    names = {_headers(known).get(_key(one)) for one in header}
-    is_named = _headers(known).get(_key(index.name)) == "name" or index.inferred_type == "string"
-    if is_named and "name" not in names:
-        header, cells = (
-            ["name", *header],
-            [[cell(n), *row] for n, row in zip(index, cells, strict=False)],
-        )
-    rows = {f"Row {at + 1} (index {index[at]})": row for at, row in enumerate(cells)}
-    return _entries(header, rows, known, decimal, None)
-
-
-def _columns(
-    header: Sequence[str], rows: Mapping[str, list[Any]], known: Mapping[str, Parameter]
-) -> dict[str, int]:
-    """The place of each value's column."""
-    headers, found = _headers(known), dict[str, int]()
-    for place in range(max([len(header), *map(len, rows.values())])):
-        title = header[place] if place < len(header) else ""
-        filled = {at: row[place] for at, row in rows.items() if place < len(row) and row[place]}
-        name = headers.get(_key(title))
-        if not title or title == "Unnamed: 0":
-            if not filled or (place == 0 and all(map(str.isdecimal, filled.values()))):
-                continue  # nothing, or the row numbers that pandas writes
-            if place or "name" in map(headers.get, map(_key, header)):
-                raise InputError(
-                    f"{next(iter(filled))} has a cell under no header. Give its column a name, or "
-                    "put quotes around a cell that has a comma."
-                )
-            name = "name"
-        if name is None:
-            raise _unknown_column(title, headers)
-        if found.setdefault(name, place) != place:
-            raise InputError(
-                f"the columns {header[found[name]]!r} and {title!r} both give {name}. Keep one."
-            )
-    return found
-
-
-def _unknown_column(title: str, headers: Mapping[str, str]) -> InputError:
-    if _key(title) in spellings_of(parameters_of(AGENTS)):
-        return InputError(f"{title} is the same for all banks. Set it for the whole model.")
-    guess = nearest(_key(title), headers)
-    hint = f"Did you mean '{headers[guess]}'? " if guess else ""
-    allowed = ", ".join(
-        name for name in dict.fromkeys([*headers.values()][::-1]) if name != "bank_class"
-    )
-    return InputError(
-        f"Unknown column {reprlib.repr(title)}. {hint}Remove it, or use one of: {allowed}."
-    )
-
-
-def _entries(
-    header: Sequence[str],
-    rows: dict[str, list[Any]],
-    known: Mapping[str, Parameter],
-    decimal: str | None,
-    table: Table | None,
+def _banks_in(
+    listing: Listing, places: dict[str, int], known: Mapping[str, Parameter], decimal: str | None
 ) -> list[Entry]:
-    if len(rows) > _MOST_BANKS:
-        raise InputError(f"it is over the limit of {_MOST_BANKS:,} banks. Keep fewer.")
-    for at in [at for at, row in rows.items() if _is_footnote(row)]:
-        warnings.warn(
-            f"{at} is a note and no bank, and is left out: {rows.pop(at)[0]!r}", stacklevel=1
-        )
-    columns = _columns(header, rows, known)
-    banks = {
-        at: {
-            name: row[place]
-            for name, place in columns.items()
-            if place < len(row) and row[place] not in _BLANKS
-        }
-        for at, row in rows.items()
-    }
-    for at in [at for at, bank in banks.items() if is_total(bank.get("name", ""))]:
-        warnings.warn(f"{at} is no bank, and is left out: {banks.pop(at)['name']!r}", stacklevel=1)
+    numeric = {name for name in places if known[name].kind in (float, int)}
+    banks = listing.entries(places, numeric, decimal)
+    _apply_units(banks, listing, places, numeric)
+    drop_totals(banks, _amounts)
     _doubt_bare_rows(banks)
     if not banks:
         raise InputError("it has a header and no banks. Add a row for each.")
-    _read_numbers(banks, known, decimal, table)
+
     for at, bank in banks.items():
         with blaming(at + f" ({bank['name'][:40]})" if "name" in bank else at):
             bank |= {n: _checked(known[n], value) for n, value in bank.items() if n != "name"}
+            _settle_balance_sheet(bank, {name: listing.titles[at] for name, at in places.items()})
             if bank.get("risk_floor") and bank.get("max_leverage"):
                 raise InputError("max_leverage and risk_floor both set σ₀. Leave one blank.")
     check_names(list(banks.values()), list(banks).__getitem__)
+    listing.doubt_spelling([bank.get("name", "") for bank in banks.values()])
     return list(banks.values())
+
+
+def _apply_units(
+    banks: Mapping[str, Entry], listing: Listing, places: Mapping[str, int], numeric: set[str]
+) -> None:
+    """Put money in the unit of the equity, and turn a column in percent into parts of 1."""
+    units = {name: split_title(listing.titles[places[name]])[1] for name in numeric}
+    money = {name: unit for name, unit in units.items() if name in (EQUITY, ASSETS)}
+    if len({unit.currency for unit in money.values()} - {""}) > 1:
+        raise InputError("its columns are in different currencies. Convert them to one.")
+    base = units[EQUITY].scale if EQUITY in units else 0
+
+    for name, unit in units.items():
+        if unit.percent and name in money:
+            title = listing.titles[places[name]]
+            raise InputError(
+                f"the column {title!r} is in percent, and {name} is an amount. Say what it gives, "
+                f"with {how_to_name(title, IGNORE)}. Equity in percent of assets is {PERCENT}."
+            )
+        for at, cell in listing.cells(places[name]).items():
+            if not isinstance(banks[at][name], float):
+                continue
+            if name in money and base and unit.scale:
+                banks[at][name] *= unit.scale / base
+            elif name == PERCENT and cell.endswith("%"):
+                banks[at][name] *= 100
+            elif unit.percent and name not in (RATIO, PERCENT, LEVERAGE) and cell[-1] != "%":
+                banks[at][name] /= 100
+
+
+def _stated_leverage(bank: Entry) -> float | None:
+    if RATIO in bank:
+        return 1 / bank[RATIO]
+    return 100 / bank[PERCENT] if PERCENT in bank else bank.get(LEVERAGE)
+
+
+def _amounts(bank: Entry) -> list[float]:
+    """A row's equity and assets, before they are checked."""
+    numbers = {name: value for name, value in bank.items() if isinstance(value, float) and value}
+    equity = numbers.get(EQUITY, math.nan)
+    return [equity, numbers.get(ASSETS, equity * (_stated_leverage(numbers) or math.nan))]
+
+
+def _settle_balance_sheet(bank: Entry, titles: Mapping[str, str]) -> None:
+    """Any two of assets, equity and leverage give the two that the model takes."""
+    stated = [name for name in (LEVERAGE, RATIO, PERCENT) if name in bank]
+    leverage, alone = _stated_leverage(bank), bank.get(LEVERAGE)
+    assets = bank.pop(ASSETS, None)
+    bank.pop(RATIO, None)
+    bank.pop(PERCENT, None)
+
+    implied = alone if len(stated) > 1 else None
+    if assets is not None and EQUITY in bank:
+        implied = assets / bank[EQUITY]
+        if implied < 1:
+            raise InputError("its equity is above its assets. Check that they are in one unit.")
+    elif assets is not None and leverage:
+        bank[EQUITY] = assets / leverage
+    elif assets is not None:
+        raise InputError("it has assets, but no equity and no leverage. Add one of them.")
+
+    if implied and leverage and abs(leverage / implied - 1) > _AGREE:
+        title = titles[stated[-1]]
+        raise InputError(
+            f"{title!r} gives a leverage of {leverage:.4g}, and the other columns {implied:.4g}. "
+            f"Correct it, or leave that column out, with {how_to_name(title, IGNORE)}."
+        )
+    if implied or leverage:
+        bank[LEVERAGE] = implied or leverage
 
 
 def _doubt_bare_rows(banks: dict[str, Entry]) -> None:
@@ -233,41 +205,12 @@ def _doubt_bare_rows(banks: dict[str, Entry]) -> None:
                 warnings.warn(f"{at} has no name and no value, and is left out.", stacklevel=1)
     bare = [at for at, bank in banks.items() if bank.keys() <= {"name"}]
     if 0 < len(bare) < len(banks):
+        more = f", like {len(bare) - 1:,} more" if len(bare) > 1 else ""
         warnings.warn(
-            f"{bare[0]} has no value{f', like {len(bare) - 1:,} more' * (len(bare) > 1)}, so it is "
-            "a bank with the model's values. If it is a note, remove it.",
+            f"{bare[0]} has no value{more}, so it is a bank with the model's values. "
+            "If it is a note, remove it.",
             stacklevel=1,
         )
-
-
-def _is_footnote(row: list[Any]) -> bool:
-    return isinstance(row[0], str) and bool(_FOOTNOTE.match(row[0])) and not any(row[1:])
-
-
-def _read_numbers(
-    banks: Mapping[str, Entry],
-    known: Mapping[str, Parameter],
-    decimal: str | None,
-    table: Table | None,
-) -> None:
-    """Turn numbers into floats. Any other cell stays text, for its parameter to judge."""
-    places = [(at, n) for at, bank in banks.items() for n in bank if known[n].kind in (float, int)]
-    texts = [str(banks[at][name]) for at, name in places]
-    cells = numbers.undecorated(pa.array([text.removesuffix("%") for text in texts], pa.string()))
-    point_is_decimal = table.point_is_decimal if table else lambda cell: True
-    mark = decimal or numbers.find_decimal_mark(
-        cells, (), point_is_decimal, lambda at: places[at][0]
-    )
-    for (at, name), text, value in zip(
-        places, texts, numbers.to_floats(cells, mark).tolist(), strict=True
-    ):
-        if not math.isnan(value):
-            banks[at][name] = value / 100 if text.endswith("%") else value
-        elif numbers.looks_like_number(text):
-            raise InputError(
-                f"{at}: {name} is {reprlib.repr(text)}, but the other numbers have the decimal "
-                f"mark '{mark}'. Write them all alike."
-            )
 
 
 def _checked(parameter: Parameter, value: Any) -> Any:

@@ -248,6 +248,9 @@ def read_numbers_as_dates(cells: pa.Array, years_too: bool) -> np.ndarray | None
     dates = None
     if 1000 <= typical <= 2200 and years_too:
         dates = _read_years(cells, whole, values - whole)
+    elif (periods := _read_years_and_periods(whole[known])) is not None:
+        dates = np.full(len(whole), _NAT)
+        dates[known] = periods
     elif 2200 < typical < 80_000:
         dates = after("1899-12-30", np.rint(values * 86_400))
     elif 100_000 < typical < 220_100:
@@ -264,6 +267,19 @@ def read_numbers_as_dates(cells: pa.Array, years_too: bool) -> np.ndarray | None
         unit = next(unit for unit in (1, 1e3, 1e6, 1e9) if typical < 1e10 * unit)
         dates = after("1970-01-01", values / unit)
     return np.where(known, dates, _NAT) if dates is not None and most(dates) else None
+
+
+def _read_years_and_periods(numbers: np.ndarray) -> np.ndarray | None:
+    """19711 as the first quarter or month of 1971, if the whole column runs so and not as days."""
+    is_short = numbers < 100_000
+    years, periods = np.divmod(numbers, np.where(is_short, 10, 100))
+    if not (is_short.any() and ((years >= 1700) & (years <= 2200) & (periods >= 1)).all()):
+        return None
+    a_year = 4 if periods.max() <= 4 else 12
+    steps = np.abs(np.diff(years * a_year + periods))
+    if len(set(years)) < 2 or np.mean(steps == 1) < 0.9 or (a_year == 12 and is_short.all()):
+        return None
+    return _compose(years, (periods - 1) * (12 // a_year) + 1, 1)
 
 
 def _read_years(cells: pa.Array, years: np.ndarray, fractions: np.ndarray) -> np.ndarray:

@@ -65,6 +65,7 @@ def find_decimal_mark(
     others: Iterable[str],
     point_is_decimal: Callable[[str], bool],
     place_of: Callable[[int], str],
+    option: str = '--decimal ".", or decimal = "." in a file or in Python',
 ) -> str:
     """The mark that these `undecorated` cells show, or else the file's `others`, or else ask."""
     if mark := _shown_by(cells):
@@ -80,7 +81,7 @@ def find_decimal_mark(
         return "."
     raise InputError(
         f"{place_of(int(doubtful[0]))} has {example}, which may have decimals or thousands. Say "
-        'which mark is the decimal one, with --decimal or decimal=".".'
+        f"which mark is the decimal one, with {option}."
     )
 
 

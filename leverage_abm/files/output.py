@@ -23,23 +23,29 @@ Content = bytes | Iterable[bytes]  # a large file comes in pieces
 _ROWS_A_PIECE = 100_000
 
 
+def write_new(path: Path, content: Content, shown_as: Path) -> None:
+    """Write a file that does not exist yet, through to the disk. An error names `shown_as`."""
+    try:
+        with path.open("xb") as file:
+            file.writelines([content] if isinstance(content, bytes) else content)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(shown_as)) from None
+
+
 @contextmanager
 def _written_aside(path: Path, content: Content) -> Iterator[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
     unfinished = path.with_name(f".{secrets.token_hex(4)}{UNFINISHED_SUFFIX}")
     try:
-        with unfinished.open("xb") as file:
-            file.writelines([content] if isinstance(content, bytes) else content)
-            file.flush()
-            os.fsync(file.fileno())
+        write_new(unfinished, content, shown_as=path)
         yield unfinished
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         unfinished.unlink(missing_ok=True)
 
 
-def _rename(unfinished: Path, path: Path) -> None:
+def rename(unfinished: Path, path: Path) -> None:
     # On Windows a virus scanner or an indexer may hold a new file for a moment.
     for _ in range(10 if os.name == "nt" else 0):
         with suppress(PermissionError):
@@ -51,7 +57,7 @@ def _rename(unfinished: Path, path: Path) -> None:
 
 def write_atomically(path: Path, content: Content) -> None:
     with _written_aside(path, content) as unfinished:
-        _rename(unfinished, path)
+        rename(unfinished, path)
 
 
 def write_beside(path: Path, content: Content) -> Path:
@@ -59,7 +65,7 @@ def write_beside(path: Path, content: Content) -> Path:
     with _written_aside(path, content) as unfinished:
         for candidate in _numbered(path):
             if not candidate.exists():
-                _rename(unfinished, candidate)
+                rename(unfinished, candidate)
                 break
             if filecmp.cmp(candidate, unfinished, shallow=False):
                 break

@@ -21,7 +21,7 @@ def _any_of(labels: str) -> re.Pattern[str]:
 # Each is matched against a label's `words`.
 _DATE = _any_of(
     "dates?|datum|data|fecha|dato|tarih|дата|datetime|timestamp|time|zeit|period|periode|unix|epoch"
-    "|[a-z]*date|caldt|yyyymm(dd)?"
+    "|[a-z]*date|caldt|(dt)?yyyy(mm|mmdd|m|q)"
 )
 _YEAR = _any_of("year|yr|jahr|annee|an|ano|anno|jaar|rok")
 _MONTH = _any_of("month|mon|mo|monat|mois|mes|mese|maand|miesiac")
@@ -45,6 +45,9 @@ _NO_PRICE = _any_of(
     "|time|prev|previous|shares|step|id|row|no|nr|unnamed"
 )
 _COUNTER = _any_of("step|id|index|row|no|nr|n|t|obs|tick|unnamed")
+_PICK_ONE = (
+    'Pick one by its title or number, with --column, or column = "..." in a file or in Python.'
+)
 _KNOWN = (_DATE, _YEAR, _MONTH, _NO_PRICE, *_PRICES)
 
 
@@ -102,15 +105,19 @@ def find_layout(table: Table, column: str | None) -> Layout:
     clock = _find_clock(labels, cells, taken) if date else None
     rest = [at for at in range(len(labels)) if at not in taken and at != clock]
     numeric = [at for at in rest if 2 * sum(map(looks_like_number, cells[at])) > len(cells[at])]
-    if header is None and (column is not None or len(numeric) != 1):
-        raise InputError("it has no header. Add a first row that names the columns.")
+    if header is None and column is None and len(numeric) > 1:
+        listed = ", ".join(f"{at + 1} ({cells[at][0]})" for at in numeric)[:200]
+        raise InputError(f"it has no header, and these columns have numbers: {listed}. {_PICK_ONE}")
     upper = [row for row in head if row.line < sample[0].line and row is not header]
     choices = numeric or [at for at in rest if labels[at] and not cells[at]]
-    price = _find_price(labels, upper, choices, column)
+    price = _by_number(labels, column, choices)
+    if price is None:
+        price = _find_price(labels, upper, choices, column, below)
     groups = [
         at
         for at in rest
         if at != price and (at not in numeric or _TICKER.fullmatch(words(labels[at])))
+        if not any(map(looks_like_date, cells[at][:5]))
     ]
     groups.sort(key=lambda at: not _TICKER.fullmatch(words(labels[at])))
     return Layout(below, labels, price, date, kind, clock, groups[:3], sample)
@@ -175,6 +182,10 @@ def _find_date(
         and _are_dates(cells[0], not first)
     ):
         return [(0, "")], "number"
+    for at in free:  # in a later column, only the eight digits of a day leave no doubt
+        is_day = all(re.fullmatch(r"(1[89]|2[01])\d{6}", cell) for cell in cells[at])
+        if is_day and len(labels) > 1 and _are_dates(cells[at], years_too=False):
+            return [(at, "")], "number"
     return [], "none"
 
 
@@ -199,10 +210,31 @@ def _find_clock(labels: list[str], cells: list[list[str]], taken: set[int]) -> i
     return None
 
 
-def _find_price(labels: list[str], upper: list[Row], choices: list[int], column: str | None) -> int:
+def _by_number(labels: list[str], column: str | None, choices: list[int]) -> int | None:
+    """The column that a number from 1 picks, unless a title is that number."""
+    if column is None or not column.strip().isdecimal() or column.strip() in labels:
+        return None
+    if int(column) - 1 not in choices:
+        numbers = ", ".join(str(at + 1) for at in choices)
+        raise InputError(f"column {column} has no prices. These have numbers: {numbers}.")
+    return int(column) - 1
+
+
+def _find_price(
+    labels: list[str], upper: list[Row], choices: list[int], column: str | None, line: int
+) -> int:
+    """`upper` are the other rows above the numbers, and `line` is the header's."""
+    stacked = [
+        row for row in upper if line - 3 <= row.line < line and sum(map(bool, row.cells)) > 1
+    ]
+    full = [
+        " ".join([*(row.cell(at) for row in stacked), label]).strip()
+        for at, label in enumerate(labels)
+    ]
     if column is not None:
         exact = [at for at, label in enumerate(labels) if normalise(label) == normalise(column)]
         named = exact or [at for at, label in enumerate(labels) if _is_named(label, column)]
+        named = named or [at for at in choices if _is_named(full[at], column)]
         if named and (len(labels) == 1 or named != [0] or not _has_ticker_row(upper)):
             return _the_one(named, labels, upper)
         choices = [at for at in choices if any(_is_named(row.cell(at), column) for row in upper)]
@@ -210,24 +242,35 @@ def _find_price(labels: list[str], upper: list[Row], choices: list[int], column:
             guess = nearest(column, labels)
             raise InputError(
                 f"no header names a column '{column}' (found: {', '.join(labels)[:200]}). "
-                + (f"Did you mean '{guess}'?" if guess else "Name one of those with --column.")
+                + (f"Did you mean '{guess}'?" if guess else _PICK_ONE)
             )
+    if not choices:
+        raise InputError("it has no column of numbers. Is it the right file?")
+
     sensible = [at for at in choices if not _NO_PRICE.search(words(labels[at]))]
-    for match in [kind.fullmatch for kind in _PRICES] + [kind.search for kind in _PRICES[1:]]:
-        if found := [at for at in sensible if match(words(labels[at]))]:
-            return _the_one(found, labels, upper)
     if len(sensible) > 1:
         sensible = [
             at for at in sensible if labels[at] and not _COUNTER.fullmatch(words(labels[at]))
         ]
     if len(sensible) == 1 or len(choices) == 1:
         return (sensible or choices)[0]
-    if not choices:
-        raise InputError("it has no column of numbers. Is it the right file?")
-    listed = ", ".join(labels[at] for at in choices)[:200]
+    for kind in _PRICES:
+        if found := [at for at in sensible if kind.fullmatch(words(labels[at]))]:
+            place = _the_one(found, labels, upper)
+            # "Price" under "Real" is no plain price, if other columns have other words above them.
+            if (
+                len({tuple(row.cell(at) for row in stacked) for at in sensible}) == 1
+                or full[place] == labels[place]
+            ):
+                return place
+            break
+    else:
+        for kind in _PRICES[1:3]:  # a close is the price, whatever else its title says
+            if found := [at for at in sensible if kind.search(words(labels[at]))]:
+                return _the_one(found, labels, upper)
+    listed = ", ".join(f"{full[at]} ({at + 1})" for at in sensible or choices)[:400]
     raise InputError(
-        f"it has several tickers or other columns that may be the price: {listed}. "
-        "Name one with --column."
+        f"it has several tickers or other columns that may be the price: {listed}. {_PICK_ONE}"
     )
 
 
@@ -240,7 +283,5 @@ def _the_one(places: list[int], labels: list[str], upper: list[Row]) -> int:
         return places[0]
     for names in ([row.cell(at) for at in places] for row in [*upper, Row(0, labels)]):
         if all(names) and len(set(names)) == len(names):
-            raise InputError(
-                f"it has several tickers: {', '.join(names)[:200]}. Name one with --column."
-            )
+            raise InputError(f"it has several tickers: {', '.join(names)[:200]}. {_PICK_ONE}")
     raise InputError(f"two columns are named '{labels[places[0]]}'. Rename one.")

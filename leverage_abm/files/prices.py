@@ -18,6 +18,7 @@ from leverage_abm.files.tables import Table, is_total, read_tables, words
 from leverage_abm.support.errors import InputError, blaming
 from leverage_abm.support.progress import tell
 
+_ENOUGH_ROWS = 50  # with as many dated prices, a sheet is the data
 _JUMP = 50  # a hundredfold slip is still this large on a day when the price halves
 _RETURNS = re.compile(
     r"\b(log ?)?(returns?|ret|retx|rendite|change|chg|pct)\b(?!.*\b(index|price))"
@@ -26,7 +27,7 @@ _RETURNS = re.compile(
 
 def read_prices(
     path: str | Path,
-    column: str | None = None,
+    column: str | int | None = None,
     decimal: str | None = None,
     *,
     dates: bool | Literal["if any"] = False,
@@ -37,29 +38,34 @@ def read_prices(
 
     Args:
         path: the file.
-        column: the prices' header. It is found if there is one sensible choice, and the
-            result's `name` says which.
+        column: the prices' title, or their column's number from 1. It is found if there is one
+            sensible choice, and the result's `name` says which.
         decimal: "." or ",", where the file leaves that in doubt.
         dates: index the prices by their dates, and not from 0; or "if any".
         day_first: whether 04/03/2021 is in March, where the file leaves that in doubt.
-        sheet: a workbook's sheet. By default the first that has a column of prices.
+        sheet: a workbook's sheet. By default the first visible one that is full of prices.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
+    column = None if column is None else str(column)
     table, layout, place = _find_prices(Path(path), column, sheet)
     with blaming(place):
         reading = _Reading(table, layout)
         prices = reading.prices(decimal, dates, day_first)
     for note in reading.notes:
         warnings.warn(f"{place}: {note}", stacklevel=2)
-    prices.name = column or layout.labels[layout.price] or "price"
+    prices.name = layout.labels[layout.price] or "price"
+    if column and not column.strip().isdecimal():
+        prices.name = column
     if column is None and (words(str(prices.name)) != "price" or place != str(path)):
         tell(f"{place}: the prices are those of the column '{prices.name}'.")
     return prices
 
 
 def describe_prices(prices: pd.Series) -> str:
-    text = f"{len(prices):,} prices" + f" of the column '{prices.name}'" * (prices.name is not None)
+    text = f"{len(prices):,} prices"
+    if prices.name is not None:
+        text += f" of the column '{prices.name}'"
     if isinstance(prices.index, pd.DatetimeIndex):
         text += f", from {prices.index[0].date()} to {prices.index[-1].date()}"
     return text
@@ -75,10 +81,10 @@ def _find_prices(path: Path, column: str | None, sheet: str | None) -> tuple[Tab
         except InputError as error:
             problems.append((len(table.head), error))
             continue
-        if layout.date_kind == "text" and len(layout.sample) > 1:
+        if layout.date_kind == "text" and len(layout.sample) >= _ENOUGH_ROWS:
             return table, layout, place
         found.append((table, layout, place))
-    # A sheet of notes may hold a number or two, and must not win over the data.
+    # A sheet of notes or contents may hold a few numbers, and must not win over the data.
     longest, problem = max(
         problems, key=lambda one: one[0], default=(0, InputError(f"{path} is empty."))
     )
@@ -97,7 +103,8 @@ class _Reading:
         self.lines, columns, self.wide = table.columns(places, layout.below, len(layout.labels))
         self.columns = dict(zip(places, columns, strict=True))
         first = self.columns[0]
-        self.keep(~(numbers.matches(first, "^#") & ~numbers.gaps(first)))
+        is_comment = numbers.matches(first, "^#") & ~numbers.matches(first, r"^#[A-Z/0]+[!?]?$")
+        self.keep(~is_comment | numbers.gaps(first))
 
     def keep(self, rows: np.ndarray) -> None:
         if not rows.all():
@@ -119,6 +126,7 @@ class _Reading:
         readings = self._dates(day_first)
         if with_dates and with_dates != "if any" and not readings:
             raise InputError("it has no column of dates. Add one, or read it without dates.")
+        any_index = with_dates == "if any"
         with_dates = bool(with_dates and readings)
         is_data = self._data_rows(readings[0] if readings else None)
         self.keep(is_data)
@@ -140,7 +148,15 @@ class _Reading:
             rows = self._in_order(rows, readings, values, with_dates)
         self._note_jumps(values[rows], rows)
         index = pd.DatetimeIndex(readings[0][rows], name="date") if with_dates else None
+        if index is None and any_index:
+            index = self._steps(rows)
         return pd.Series(values[rows], index=index)
+
+    def _steps(self, rows: np.ndarray) -> pd.Index | None:
+        """The steps of a run's own series.csv, which show whether it was thinned."""
+        if self.layout.labels[0] == "step" and numbers.matches(self.columns[0], r"^\d{1,9}$").all():
+            return pd.Index(pc.cast(self.columns[0], pa.int64()).to_numpy()[rows], name="step")
+        return None
 
     def _drop_totals(self) -> None:
         kept = np.ones(len(self.lines), bool)
@@ -235,10 +251,10 @@ class _Reading:
     def _values(self, decimal: str | None) -> np.ndarray:
         """NaN for a gap."""
         layout = self.layout
-        for row in np.flatnonzero(self.wide)[:1]:
+        if self.wide.any():
             raise InputError(
-                f"{self.where(row)} has more cells than the header. If numbers have a decimal "
-                "comma, separate the columns with semicolons."
+                f"{self.where(self.wide.argmax())} has more cells than the header. If numbers "
+                "have a decimal comma, separate the columns with semicolons."
             )
         written = self.columns[layout.price]
         gaps, cells = numbers.gaps(written), numbers.undecorated(written)
@@ -259,7 +275,9 @@ class _Reading:
             cells, others, self.table.point_is_decimal, self.where
         )
         values = numbers.to_floats(cells, decimal)
-        for row in np.flatnonzero(~(np.isfinite(values) & (values > 0)) & ~gaps)[:1]:
+        unusable = ~(np.isfinite(values) & (values > 0)) & ~gaps
+        if unusable.any():
+            row = unusable.argmax()
             problem = (
                 "is not above 0"
                 if values[row] <= 0
@@ -287,7 +305,9 @@ class _Reading:
         rows = rows[orders[0]]
         dates = readings[0][rows]
         repeats = np.flatnonzero(dates[1:] == dates[:-1]) + 1
-        for at in repeats[values[rows[repeats]] != values[rows[repeats - 1]]][:1]:
+        clashes = repeats[values[rows[repeats]] != values[rows[repeats - 1]]]
+        if len(clashes):
+            at = clashes[0]
             one, other = rows[at - 1 : at + 1]
             groups = self.layout.groups
             self._check_one_ticker([g for g in groups if self.cell(one, g) != self.cell(other, g)])

@@ -6,6 +6,7 @@ import io
 import re
 import unicodedata
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -17,11 +18,12 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from leverage_abm.files.text import as_utf8, read_bytes
+from leverage_abm.files.workbooks import CELL_LIMIT as CELL_LIMIT
+from leverage_abm.files.workbooks import MergedCells, Place, check_size, put, unread_cells
 from leverage_abm.parameters import choose
 from leverage_abm.support.errors import InputError
 
 SIZE_LIMIT, ROW_LIMIT = 200_000_000, 5_000_000
-CELL_LIMIT = 10_000_000  # of a worksheet, which is held whole
 
 _HEAD_ROWS, _ROWS_AT_ONCE, _BLOCK_BYTES, _LONGEST_LINE = 300, 2_000, 500_000, 1_000_000
 _PADDING = " \t\n\u200b\u200e\u200f\u2009\u202f\u3000"
@@ -58,9 +60,12 @@ class Table:
         head: the first rows that are not blank, trimmed.
         delimiter: what separates the cells; empty in a workbook or a single column.
         row_word: what a message calls a row.
+        first_column: how many empty columns of a sheet stand before its cells.
+        hides_errors: whether a cell with an error may look empty, as in .xls and .ods files.
     """
 
     delimiter, row_word, code_page_guessed = "", "line", False
+    first_column, hides_errors = 0, False
 
     def __init__(self) -> None:
         self.head = list(islice(self.rows(), _HEAD_ROWS))
@@ -216,14 +221,25 @@ class _TextTable(Table):
 class _Sheet(Table):
     row_word = "row"
 
-    def __init__(self, sheet: Any) -> None:
-        self._sheet = sheet
+    def __init__(self, sheet: Any, unread: dict[Place, str] | None) -> None:
+        self._sheet, self.hides_errors = sheet, unread is None
+        self._amended: dict[int, dict[int, str]] = defaultdict(dict)
+        for (row, column), text in (unread or {}).items():
+            self._amended[row][column] = text
         super().__init__()
 
     def _raw_rows(self) -> Iterator[_RawRow]:
-        if self._sheet.height:
-            for line, row in enumerate(self._sheet.iter_rows(), 1):
-                yield line, list(map(cell_text, row))
+        if not self._sheet.height:
+            return
+        margin = [""] * self._sheet.start[1]
+        self.first_column = len(margin)
+        merged = MergedCells(self._sheet.merged_cell_ranges or ())
+        for row, values in enumerate(self._sheet.iter_rows()):
+            cells = margin + list(map(cell_text, values))
+            for column, text in self._amended.get(row, {}).items():
+                put(cells, column, text)
+            merged.fill(row, cells)
+            yield row + 1, cells[len(margin) :]
 
 
 def cell_text(value: Any) -> str:
@@ -235,7 +251,7 @@ def cell_text(value: Any) -> str:
 
 
 def read_tables(path: Path, sheet: str | None = None) -> Iterator[tuple[str, Table]]:
-    """A CSV file's table, or each sheet of a workbook with its name."""
+    """A CSV file's table, or each visible sheet of a workbook with its name."""
     raw = read_bytes(path, SIZE_LIMIT)
     if not raw.startswith(_WORKBOOK_MARKS):
         if sheet is not None:
@@ -248,33 +264,18 @@ def read_tables(path: Path, sheet: str | None = None) -> Iterator[tuple[str, Tab
         yield "", table
         return
 
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
-        _check_workbook_size(raw, path)
+        check_size(raw, path)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         names = workbook.sheet_names
-        for name in names if sheet is None else [choose(sheet, names, "sheet")]:
-            yield name, _Sheet(workbook.get_sheet_by_name(name))
-    except (CalamineError, zipfile.BadZipFile, OSError, EOFError, RuntimeError):
+        visible = [
+            one.name for one in workbook.sheets_metadata if one.visible == SheetVisibleEnum.Visible
+        ]
+        for name in visible if sheet is None else [choose(sheet, names, "sheet")]:
+            yield name, _Sheet(workbook.get_sheet_by_name(name), unread_cells(raw, name))
+    except (CalamineError, zipfile.BadZipFile, OSError, EOFError, RuntimeError, SyntaxError):
         raise InputError(
             f"{path} is damaged, locked by a password, or no workbook. Save it as .xlsx or CSV."
         ) from None
-
-
-def _check_workbook_size(raw: bytes, path: Path) -> None:
-    if not raw.startswith(b"PK"):
-        return
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        cells = sum(member.file_size for member in archive.infolist()) // 50  # its XML for one
-        for name in archive.namelist():
-            with archive.open(name) as member:
-                corner = re.search(rb'<dimension ref="[A-Z0-9]+:([A-Z]+)(\d+)"', member.read(4000))
-            if corner:
-                width = sum((letter - 64) * 26**at for at, letter in enumerate(corner[1][::-1]))
-                cells = max(cells, width * int(corner[2]))
-    if cells > CELL_LIMIT:
-        raise InputError(
-            f"{path} is over the limit of {CELL_LIMIT:,} cells. Remove what you do not need, or "
-            "save it as CSV."
-        )

@@ -2,6 +2,8 @@
 
 import codecs
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from leverage_abm.support.errors import InputError
@@ -12,9 +14,26 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def noting_inputs() -> Iterator[None]:
+    """Remember the files that a command reads, so that it never saves over one."""
+    token = _inputs.set([])
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def is_an_input(path: Path) -> bool:
+    return any(one.exists() and path.samefile(one) for one in _inputs.get() or ())
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    if (inputs := _inputs.get()) is not None:
+        inputs.append(path.absolute())
     try:
         with path.open("rb") as file:
             raw = b"" if path.stat().st_size > limit else file.read(limit + 1)

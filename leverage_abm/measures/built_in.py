@@ -67,10 +67,14 @@ def headline_measures(model: type[CycleModel]) -> dict[str, Measure]:
     return {measure.name: measure for measure in measures}
 
 
+def mean_of(column: str) -> Measure:
+    return Measure(f"mean_{column}", partial(_mean_of_column, column), (column,))
+
+
 def built_in_measures(model: type[CycleModel]) -> dict[str, Measure]:
     """Those above, and mean_COLUMN for each column whose mean the summary lacks."""
     means = {
-        f"mean_{column}": Measure(f"mean_{column}", partial(_mean_of_column, column), (column,))
+        f"mean_{column}": mean_of(column)
         for column in model.series_columns()
         if f"mean_{column}" not in SUMMARY_TYPES
     }

@@ -1,6 +1,7 @@
 """From what a user asks to have measured to a list of measures."""
 
 import numbers
+import re
 import reprlib
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
@@ -9,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from leverage_abm.core.base import CycleModel
-from leverage_abm.measures.built_in import built_in_measures
-from leverage_abm.measures.paths import Measure, columns_of
+from leverage_abm.measures.built_in import built_in_measures, mean_of
+from leverage_abm.measures.paths import Measure, columns_of, needs_of
 from leverage_abm.measures.summary import SUMMARY_TYPES
 from leverage_abm.parameters import choose, normalise
+from leverage_abm.parameters.names import nearest
 from leverage_abm.support.errors import InputError
 
 SUMMARY_NUMBERS = tuple(name for name, kind in SUMMARY_TYPES.items() if kind is not str)
@@ -31,8 +33,18 @@ def read_measure(given: Any, model: type[CycleModel]) -> Measure | str:
     known = built_in_measures(model)
     if normalise(given) == "shortfall" and "shortfall" not in known:
         raise InputError(f"The {model.name} model has no shortfall. Use tail_loss.")
+    for quantity in model.by_stock:  # whether the run has that stock is checked with its values
+        if stock := re.fullmatch(rf"mean[ _-]{quantity}[ _-](.+)", given.strip(), re.I):
+            return mean_of(f"{quantity}_{stock[1]}")
     name = choose(given, [*SUMMARY_NUMBERS, *known], "measure")
     return known.get(name, name)
+
+
+def check_columns(measures: Iterable[Measure], columns: Collection[str]) -> None:
+    if missing := [name for name in needs_of(measures) if name not in columns]:
+        guess = nearest(missing[0], columns)
+        hint = f"Did you mean mean_{guess}?" if guess else "Choose another measure."
+        raise InputError(f"These runs have no column {missing[0]} to measure. {hint}")
 
 
 def name_of(measure: Measure | str) -> str:

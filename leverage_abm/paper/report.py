@@ -2,7 +2,6 @@
 
 import base64
 import io
-import json
 from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
@@ -12,6 +11,7 @@ import jinja2
 from PIL import Image
 
 from leverage_abm.files.output import csv_bytes, write_atomically
+from leverage_abm.files.saving import PAPER_RECORD, save_result
 from leverage_abm.paper.claims import BASEL_ABSTRACT, FAILS, HOLDS, OURS, PAPER, PARTLY, Exhibit
 from leverage_abm.paper.lab import Effort
 from leverage_abm.plots.style import render
@@ -66,15 +66,17 @@ def _fill(template: str, exhibits: dict[int, Exhibit], effort: Effort, **more: A
     )
 
 
-def write_report(exhibits: dict[int, Exhibit], effort: Effort, folder: Path) -> None:
-    images = {}
+def write_report(
+    exhibits: dict[int, Exhibit], effort: Effort, folder: Path, overwrite: bool = True
+) -> None:
+    images, contents = {}, {}
     for number, exhibit in exhibits.items():
         picture = render(exhibit.figure, "png")
         exhibit.figure.set_layout_engine("none")  # working it out again would only cost time
         images[number] = "data:image/png;base64," + base64.b64encode(picture).decode()
-        write_atomically(folder / f"{_stem(number)}.png", picture)
-        write_atomically(folder / f"{_stem(number)}.pdf", render(exhibit.figure, "pdf"))
-        write_atomically(folder / f"{_stem(number)}.csv", csv_bytes(exhibit.data))
+        contents[f"{_stem(number)}.png"] = picture
+        contents[f"{_stem(number)}.pdf"] = render(exhibit.figure, "pdf")
+        contents[f"{_stem(number)}.csv"] = csv_bytes(exhibit.data)
     document = {
         "format_version": FORMAT_VERSION,
         "effort": asdict(effort),
@@ -85,8 +87,8 @@ def write_report(exhibits: dict[int, Exhibit], effort: Effort, folder: Path) -> 
             for claim in exhibit.claims
         ],
     }
-    write_atomically(folder / "claims.json", json.dumps(document, indent=2).encode() + b"\n")
-    write_atomically(folder / "report.html", _fill("report.html", exhibits, effort, images=images))
+    contents["report.html"] = _fill("report.html", exhibits, effort, images=images)
+    save_result(folder, contents, PAPER_RECORD, document, overwrite)
 
 
 def check_page(page: Path) -> None:

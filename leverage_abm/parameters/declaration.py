@@ -52,8 +52,9 @@ _declare("cyclicality", {AGENTS: -0.5, VARIABLE: -0.5, CONSTANT: -0.5, BASEL: -0
          "(pro-cyclical), above 0 it rises (counter-cyclical)",
          alias="b", symbol="b", at_least=-1, at_most=1, slider=(-0.5, 0.5, 0.05), **_TARGET)
 _declare("max_leverage", {AGENTS: None, VARIABLE: None, CONSTANT: None, BASEL: None},
-         "the limit that target leverage nears as risk vanishes; inf or none is no limit; needs "
-         "cyclicality below 0 and no risk_floor",
+         "a smooth limit, not a cap: it lowers the target at every level of risk, and the target "
+         "nears it only as risk vanishes (for a cap, use the rule hard-limit); none is no limit; "
+         "needs cyclicality below 0 and no risk_floor",
          alias="lambda_m", symbol="λₘ", above=0, infinite_is_none=True, slider=(1.0, 30.0, 0.5),
          **_TARGET)
 _declare("risk_floor", {AGENTS: 0.0, VARIABLE: 0.0, CONSTANT: 0.0, BASEL: 1e-6},

@@ -22,6 +22,10 @@ def bank_labels(values: Mapping[str, Any]) -> list[int] | list[str]:
     return [f"bank {at}" if name is None else name for at, name in enumerate(names)]
 
 
+def bank_name(label: int | str) -> str:
+    return label if isinstance(label, str) else f"bank {label}"
+
+
 def bank_values(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """The model's `values` as they stand for each bank in turn."""
     count = values["n_banks"]

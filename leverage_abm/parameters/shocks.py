@@ -33,7 +33,21 @@ def check_shock(model: str, values: Mapping[str, Any], given: Mapping[str, Any])
         positions = banks_hit(shock, values)
         if not positions or len(set(positions)) < len(positions):
             raise InputError("banks must list at least one bank, and none twice.")
+        _doubt_positions(shock["banks"], positions, bank_labels(values))
     return shock
+
+
+def _doubt_positions(banks: list[Any], positions: list[int], labels: list[Any]) -> None:
+    """Where banks have numbers for names, a number must not pass for a position in silence."""
+    if not any(isinstance(label, str) and label.isdecimal() for label in labels):
+        return
+    for bank, position in zip(banks, positions, strict=True):
+        if normalise(bank) != normalise(labels[position]):
+            warnings.warn(
+                f"The shock takes {bank} for a position from 0, and so hits the bank called "
+                f"{labels[position]!r}. To name a bank, give its name as text, in quotes.",
+                stacklevel=1,
+            )
 
 
 def check_shocks(model: str, values: Mapping[str, Any], given: Any, steps: int) -> list[Shock]:

@@ -19,7 +19,7 @@ def plot_stress(
     policies: Mapping[str, tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]], title: str
 ) -> Figure:
     """Each policy has its responses, its runs and its banks."""
-    figure = new_figure(14, 1.2 + 4.2 * len(policies), title[:110])
+    figure = new_figure(14, 1.2 + 4.2 * len(policies), title)
     grid = figure.subplots(len(policies), 3, squeeze=False, width_ratios=[1.2, 1.2, 1])
     for (fan, thirds, failures), (name, (response, runs, banks)) in zip(
         grid, policies.items(), strict=True
@@ -74,6 +74,9 @@ def _draw_thirds(axes: Axes, response: pd.DataFrame, runs: pd.DataFrame) -> None
     axes.set(title="By leverage at the shock", ylabel="mean response, ± its standard error")
     if axes.get_legend_handles_labels()[0]:
         axes.legend(fontsize=10)
+    elif runs["reached_shock"].any():
+        text = "Every run has the same\nleverage at the shock."
+        axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", backgroundcolor="white")
 
 
 def _draw_failures(axes: Axes, banks: pd.DataFrame) -> None:

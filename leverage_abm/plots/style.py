@@ -2,7 +2,13 @@
 
 import base64
 import io
+import math
+import re
 import sys
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
@@ -10,6 +16,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, NullFormatter
 
@@ -29,7 +36,17 @@ CATEGORY_COLOURS = {
     "error": GREY,
 }
 
+_TITLE_LETTERS_AN_INCH = 8.3
+_LONGEST_LEGEND = 55  # letters in one row, beside a title
+# Fonts with the scripts that matplotlib's own lacks, as Linux, Windows and macOS have them.
+_FURTHER_FONTS = (
+    *("Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei", "Microsoft YaHei", "Yu Gothic"),
+    *("Malgun Gothic", "PingFang SC", "Hiragino Sans", "Arial Unicode MS"),
+)
+_INSTALLED = {font.name for font in fontManager.ttflist}
+
 _LOOK: Any = {
+    "font.family": ["sans-serif", *(name for name in _FURTHER_FONTS if name in _INSTALLED)],
     "font.size": 12,
     "axes.titlesize": 13,
     "axes.titlelocation": "left",
@@ -85,7 +102,9 @@ def new_figure(width: float, height: float, title: str = "") -> Figure:
     """A figure that pyplot does not track, so it needs no display and no closing."""
     figure = _NotebookFigure(figsize=(width, height), dpi=130, layout="constrained")
     if title:
-        figure.suptitle(title, parse_math=False)
+        letters = int(width * _TITLE_LETTERS_AN_INCH)
+        lines = (textwrap.fill(line, letters, max_lines=3) for line in title.split("\n"))
+        figure.suptitle("\n".join(lines), parse_math=False)
     return figure
 
 
@@ -93,19 +112,38 @@ def render(figure: Figure, kind: str, dpi: float | None = None) -> bytes:
     """The bytes of a PNG or PDF file. They hold no date, so equal figures give equal files."""
     buffer = io.BytesIO()
     metadata = {"CreationDate": None} if kind == "pdf" else None
-    with mpl.rc_context({"agg.path.chunksize": 20_000}):
+    with mpl.rc_context({"agg.path.chunksize": 20_000}), _one_warning_of_missing_letters():
         figure.savefig(buffer, format=kind, dpi=dpi or figure.dpi, metadata=metadata)
     return buffer.getvalue()
 
 
+@contextmanager
+def _one_warning_of_missing_letters() -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
+    others = [one for one in caught if not re.match("Glyph|Matplotlib currently", str(one.message))]
+    for one in others:
+        warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+    if len(others) < len(caught):
+        warnings.warn(
+            "No font here has some letters of a name, so the picture shows boxes for them. The "
+            "tables are right. Install a font that has them, such as Noto Sans CJK.",
+            stacklevel=1,
+        )
+
+
 def legend_above(axes: Axes) -> None:
     """A legend in the title's row, where it hides no data."""
-    count = len(axes.get_legend_handles_labels()[0])
+    labels = axes.get_legend_handles_labels()[1]
+    count = len(labels)
     if count > 1:
+        is_long = sum(map(len, labels)) + 4 * count > _LONGEST_LEGEND
         axes.legend(
             loc="lower right",
             bbox_to_anchor=(1, 1),
-            ncols=count,
+            ncols=math.ceil(count / 2) if is_long else count,
+            fontsize=9 if is_long else None,
             borderaxespad=0,
             borderpad=0.1,
             handlelength=1.2,

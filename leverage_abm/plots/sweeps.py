@@ -19,6 +19,7 @@ from leverage_abm.plots.style import (
     BLUE,
     CATEGORY_COLOURS,
     HEAT,
+    INK,
     LARGEST_DRAWN,
     RED,
     as_text,
@@ -28,6 +29,25 @@ from leverage_abm.plots.style import (
 )
 
 CV_LABEL = "CV of the price"
+_MEASURE_LABELS = {
+    "cv": "price's standard deviation over its mean (CV)",
+    "volatility": "volatility: standard deviation of a step's return",
+    "skew": "skew of returns",
+    "kurtosis": "excess kurtosis of returns",
+    "tail_loss": "mean loss in the worst 5% of steps",
+    "shortfall": "bank's mean loss in the worst 5% of steps",
+    "max_drawdown": "largest fall from a peak (1 is all)",
+    "crash_rate": "crashes in 1,000 steps",
+    "crash_depth": "mean depth of a crash (1 is all)",
+    "mean_leverage": "mean leverage (assets over equity)",
+    "peak_leverage": "highest leverage (assets over equity)",
+    "mean_assets": "banks' mean assets (money)",
+    "mean_price": "mean price",
+    "defaults": "banks that fail",
+    "creditor_loss": "creditors' loss (money)",
+    "last_step": "last step of the run",
+    "synchrony": "correlation of banks' leverage",
+}
 _NO_VALUE = "no finite value"
 CELL_COLOURS = CATEGORY_COLOURS | {_NO_VALUE: RED}
 
@@ -36,12 +56,12 @@ def axis_label(name: str) -> str:
     for model in MODEL_NAMES:
         parameter = parameters_of(model).get(name)
         if parameter and parameter.symbol:
-            return f"{name} {parameter.symbol}"
-    return as_text(name)
+            return f"{name.replace('_', ' ')} {parameter.symbol}"
+    return as_text(name.replace("_", " "))
 
 
 def measure_label(name: str) -> str:
-    return CV_LABEL if name == "cv" else as_text(name)
+    return _MEASURE_LABELS.get(name) or as_text(name.replace("_", " "))
 
 
 @look()
@@ -56,7 +76,12 @@ def plot_sweep(table: pd.DataFrame, title: str = "", measure: str = "cv") -> Fig
         title += f"\npooled over {', '.join(varied[2:])}"
     figure = new_figure(9, 6.2, title.strip())
     if len(varied) >= 2:
-        draw_heat_map(figure.subplots(), over_seeds(table, varied[:2], measure))
+        axes = figure.subplots()
+        draw_heat_map(axes, over_seeds(table, varied[:2], measure))
+        errors = table.groupby(varied[:2], dropna=False, sort=False)[measure].sem()
+        if errors.notna().any():
+            note = f"A cell's standard error: median {errors.median():.2g}, most {errors.max():.2g}"
+            axes.set_title(note, fontsize=10, weight="normal")
     else:
         draw_line(figure.subplots(), table, varied[0] if varied else "seed", measure)
     return figure
@@ -95,7 +120,13 @@ def draw_line(axes: Axes, table: pd.DataFrame, name: str, measure: str = "cv") -
     axes.plot(mean, marker="o", markersize=4, color=BLUE, label=label)
     if by_place.size().max() > 1:
         band = (by_place.quantile(0.1), by_place.quantile(0.9))
-        axes.fill_between(mean.index, *band, color=BLUE, alpha=0.2, lw=0, label="10% to 90%")
+        axes.fill_between(
+            mean.index, *band, color=BLUE, alpha=0.2, lw=0, label="10% to 90% of runs"
+        )
+        reach = 1.96 * by_place.sem()
+        axes.vlines(
+            mean.index, mean - reach, mean + reach, color=INK, label="95% interval of the mean"
+        )
     axes.set_ylabel(measure_label(measure))
     if not values.min() < 0:
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
@@ -175,7 +206,7 @@ def draw_heat_map(
         on_log = suits_log_scale(measure, lowest, highest)
         painted = paint(values, cmap=HEAT, norm=(LogNorm if on_log else Normalize)(lowest, highest))
         if bar:
-            label = measure_label(measure) + " (log scale)" * bool(on_log)
+            label = f"{measure_label(measure)}, log scale" if on_log else measure_label(measure)
             scale = axes.figure.colorbar(painted, ax=axes, label=label)
             if on_log:
                 scale.locator = LogLocator(subs=(1, 2, 3, 5, 7) if highest < 30 * lowest else (1,))

@@ -48,7 +48,7 @@ def replay(scenario: Scenario, progress: bool = False) -> Run:
     bar = progress_bar(total=job.steps + 1, unit=" steps", delay=2, leave=False, show=progress)
     with bar:
         found = engine_of(scenario).replay(job, scenario.record_every, with_banks, bar.update)
-    columns = scenario.model.series_columns(scenario.parameters.get("n_stocks", 0))
+    columns = scenario.columns
     rows = found.series.reshape(len(found.steps), len(columns))
     series = pd.DataFrame(rows, pd.Index(found.steps, name="step"), columns)
     banks = None

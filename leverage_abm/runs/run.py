@@ -1,7 +1,6 @@
 """The result of one run, and the folder that it is saved in."""
 
 import copy
-import json
 import math
 import warnings
 from collections.abc import Callable
@@ -16,8 +15,9 @@ import pandas as pd
 from leverage_abm.core.base import BANKRUPT, COMPLETED, CycleModel
 from leverage_abm.core.recorder import Recorder
 from leverage_abm.core.reporters import ADVICE
-from leverage_abm.files.output import check_unused, csv_bytes, plain, write_atomically
-from leverage_abm.measures.choice import as_number, read_measure
+from leverage_abm.files.output import csv_bytes, plain
+from leverage_abm.files.saving import RUN_RECORD, save_result
+from leverage_abm.measures.choice import as_number, check_columns, read_measure
 from leverage_abm.measures.paths import Paths
 from leverage_abm.measures.summary import Summariser
 from leverage_abm.parameters import AGENTS, SETTINGS
@@ -143,6 +143,7 @@ class Run:
             return self.summary[found]
         if found.needs is None:
             return as_number(found.function(self))
+        check_columns([found], self.series.columns)
         return float(found.of_paths(self.paths)[found.name][0])
 
     def copy(self) -> "Run":
@@ -196,12 +197,12 @@ class Run:
         return figure
 
     def save(self, folder: str | Path, overwrite: bool = False) -> list[Path]:
-        """Write series.csv, run.png, summary.json, and banks.csv for several banks."""
+        """Write series.csv, run.png, summary.json, and banks.csv for several banks.
+
+        `overwrite` replaces an earlier result in the folder, and never a file of your own.
+        """
         from leverage_abm.plots.style import render
 
-        folder = Path(folder)
-        if not overwrite:
-            check_unused(folder, RUN_FILES, "overwrite=True")
         summary = {
             name: None if isinstance(value, float) and not math.isfinite(value) else value
             for name, value in self.summary.items()
@@ -219,10 +220,4 @@ class Run:
         if len(self.banks) and self.parameters["n_banks"] > 1:
             contents["banks.csv"] = csv_bytes(self.banks.reset_index())
         contents["run.png"] = render(self._draw(), "png")
-        contents["summary.json"] = (json.dumps(plain(document), indent=2) + "\n").encode()
-        for name in RUN_FILES:
-            if name in contents:
-                write_atomically(folder / name, contents[name])
-            else:
-                (folder / name).unlink(missing_ok=True)  # it would pass for this run's
-        return [folder / name for name in contents]
+        return save_result(Path(folder), contents, RUN_RECORD, plain(document), overwrite)

@@ -76,6 +76,11 @@ class Scenario:
         check_size(self.parameters, self.steps, self.record_every, self.record_banks)
 
     @property
+    def columns(self) -> tuple[str, ...]:
+        """Those of the run's series."""
+        return self.model.columns_for(self.parameters)
+
+    @property
     def burn_in_rows(self) -> int:
         return int(self.burn_in * self.steps)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import tomli_w
 
-from leverage_abm.files.banks import names_a_file, read_banks
+from leverage_abm.files.banks import READING_KEYS, with_banks_read
 from leverage_abm.files.documents import read_document
 from leverage_abm.files.output import plain
 from leverage_abm.parameters import AGENTS, Parameter, canonical, normalise, parameters_of
@@ -22,6 +22,7 @@ FORMAT_VERSION = 2
 SHARED_KEYS = (
     *("model", "steps", "preset", "burn_in", "engine"),
     *("parameters", "banks", "changes", "shocks"),
+    *READING_KEYS,
 )
 KEYS_OF_ONE_RUN = ("seed", "record_every", "record_banks")
 _RUN_KEYS = (*SHARED_KEYS, *KEYS_OF_ONE_RUN, "model_class")
@@ -33,6 +34,7 @@ _REPORT_KEYS = (
     "notes",
     "versions",
     "found_by",
+    "files",
 )
 _SIGNS_OF_STUDIES = {
     ("at", "horizon", "policies"): "stress",
@@ -42,11 +44,14 @@ _SIGNS_OF_STUDIES = {
 }
 
 
-def read_scenario(path: str | Path) -> dict[str, Any]:
-    """A scenario file or a summary.json, as keywords: `simulate(**read_scenario(path))`."""
+def read_scenario(path: str | Path, **options: Any) -> dict[str, Any]:
+    """A scenario file or a summary.json, as keywords: `simulate(**read_scenario(path))`.
+
+    `options`, such as `banks` or `banks_sheet`, replace the file's own before a table is read.
+    """
     keywords = read_scenario_alone(path)
     with blaming(path):
-        return with_banks_file(keywords, Path(path).parent)
+        return with_banks_file(keywords, Path(path).parent, **options)
 
 
 def read_scenario_alone(path: str | Path) -> dict[str, Any]:
@@ -66,17 +71,20 @@ def refuse_a_study(document: dict[str, Any]) -> None:
             raise InputError(f"it is a study's file. Run it with `leverage-abm {commands}`.")
 
 
-def with_banks_file(keywords: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A file of banks is found from the folder of the file that names it."""
-    if names_a_file(keywords.get("banks")):
-        return keywords | {"banks": read_banks(folder / keywords["banks"].replace("\\", "/"))}
-    return keywords
+def with_banks_file(keywords: dict[str, Any], folder: Path, **options: Any) -> dict[str, Any]:
+    """A table that a file names is found from its folder, and one in `options` from here."""
+    if "banks" in options:
+        # A saved run counts its banks, and these replace them.
+        replaced = ("n_banks", "banks_decimal", "banks_sheet", "banks_columns")
+        keywords = {key: value for key, value in keywords.items() if key not in replaced}
+    options = {n: Path(v).absolute() if n == "banks" else v for n, v in options.items()}
+    return with_banks_read(keywords | options, folder)
 
 
 def without_keys_of_one_run(document: dict[str, Any], keep: Iterable[str] = ()) -> dict[str, Any]:
     # A saved run also says which engine it had, and that should not slow many runs down.
     was_saved = "record_every" in map(normalise, document)
-    unused = {*KEYS_OF_ONE_RUN, *["engine"] * was_saved} - {*keep}
+    unused = {*KEYS_OF_ONE_RUN, *(["engine"] if was_saved else [])} - {*keep}
     return {key: value for key, value in document.items() if normalise(key) not in unused}
 
 
@@ -94,6 +102,9 @@ def as_keywords(document: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]
     """A file's settings and parameters side by side, under their own names."""
     if not document:
         raise InputError('it is empty. Start it with a line like model = "agents".')
+    # Where no table of prices is read, the short forms can mean only the banks.
+    short = {key: f"banks_{key}" for key in ("decimal", "sheet") if key not in keys}
+    document = {short.get(normalise(key), key): value for key, value in document.items()}
     given = {normalise(key): value for key, value in document.items()}
     version = check_format_version(given.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
     model: Any = model_class(given.get("model", AGENTS)).name
@@ -112,13 +123,13 @@ def as_keywords(document: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]
     parameters = settings.pop("parameters", {})
     if not isinstance(parameters, dict):
         raise InputError("parameters must be a table: a line [parameters], then name = value.")
-    for key in {normalise(key) for key in parameters} & {*_RUN_KEYS} - {*keys}:
-        raise InputError(f"{key} is for a single run, and has no use here. Remove it.")
+    if misplaced := {normalise(key) for key in parameters} & {*_RUN_KEYS} - {*keys}:
+        raise InputError(f"{min(misplaced)} is for a single run, and has no use here. Remove it.")
     parameters = canonical(model, parameters, known, lenient=True)
     if "banks" in settings and parameters.get("banks") is not None:
         raise InputError("banks is given twice. Keep the [[banks]] tables.")
     if "changes" in settings:
-        settings["changes"] = _read_changes(settings["changes"])
+        settings["changes"] = read_changes(settings["changes"])
     if version == 1:
         parameters = FORMAT_1_VALUES.get(model, {}) | parameters
     if "model_class" in settings:
@@ -127,7 +138,7 @@ def as_keywords(document: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]
     return parameters | settings | {"model": model}
 
 
-def _read_changes(tables: Any) -> dict[int, dict[str, Any]]:
+def read_changes(tables: Any) -> dict[int, dict[str, Any]]:
     changes: dict[int, dict[str, Any]] = {}
     for table in tables if isinstance(tables, list) else [None]:
         values = {normalise(k): v for k, v in table.items()} if isinstance(table, dict) else {}

@@ -9,6 +9,7 @@ from threadpoolctl import ThreadpoolController
 from leverage_abm.core.base import CycleModel
 from leverage_abm.measures.summary import Summariser
 from leverage_abm.parameters.shocks import Shocks
+from leverage_abm.runs.engines import with_working_engine
 from leverage_abm.runs.notes import start_advice
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import BURN_IN, Changes, Scenario
@@ -42,7 +43,8 @@ def simulate(
         engine: "mesa", "compiled" or "auto". To replay a sweep's row, give that row's engine.
         changes: new parameter values by step, such as `{500: {"max_leverage": 5}}`.
         shocks: for the agent model, such as `[{"step": 300, "equity_loss": 0.1}]`.
-        record_every: keep every n-th row, and the last. The summary still covers all rows.
+        record_every: keep every n-th row, and the last unless the run diverges. The summary still
+            covers all rows.
         record_banks: keep each bank's rows.
         progress: show a progress bar once the run has taken two seconds, and say so if the
             banks start in a position that cannot last.
@@ -76,6 +78,7 @@ def _tell_once(note: str) -> None:
 
 
 def run_scenario(scenario: Scenario, progress: bool = False) -> Run:
+    scenario = with_working_engine(scenario)
     if scenario.engine == "compiled":
         from leverage_abm.runs.replay import replay
 

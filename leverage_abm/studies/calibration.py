@@ -45,7 +45,7 @@ class Calibration(Result):
     Attributes:
         estimates: for each free parameter, its `estimate`, a 90% interval from `low` to `high`, and
             whether the data have `pinned` it down, to within a factor of 2. If the model is
-            rejected, the estimate is only the nearest that it comes, and the interval is the bounds.
+            rejected, the estimate is only the nearest that it comes, and the bounds stand in.
         p_value: how often the fitted model makes data that lie as far from it as these do, in
             fresh runs that had no part in the search.
         fits: whether that is at least 0.05, so that the model is not rejected.

@@ -150,9 +150,7 @@ def optimise(
         )
         names = list(dict.fromkeys([*goal.names, *_add_scale(runner)]))
         of_best = runner.beside(best).samples(pd.DataFrame(), fresh, names)
-        of_default = runner.beside({**(baseline or {}), **usual}).samples(
-            pd.DataFrame(), fresh, names
-        )
+        of_default = runner.beside(baseline or {}).samples(pd.DataFrame(), fresh, names)
 
     checked = _side_by_side(of_best, of_default, goal.names)
     missed = goal.shortfalls(checked, errors=2).loc["best"].fillna(1)

@@ -1,7 +1,6 @@
 """What every study's result does: print, display, plot and save."""
 
 import base64
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,7 +10,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from leverage_abm.files.output import check_unused, csv_bytes, plain, write_atomically
+from leverage_abm.files.output import csv_bytes, plain
+from leverage_abm.files.saving import STUDY_RECORD, save_result
 from leverage_abm.support.display import as_html, as_text
 from leverage_abm.support.version import package_versions
 
@@ -84,15 +84,16 @@ class Result:
     @classmethod
     def file_names(cls) -> list[str]:
         tables = [f"{name}.csv" for name in (*cls.printed, *cls.stored)]
-        return [*tables, f"{cls.kind}.png", "report.html", "scenario.toml", "study.json"]
+        scenario = [] if cls._scenario is Result._scenario else ["scenario.toml"]
+        return [*tables, f"{cls.kind}.png", "report.html", *scenario, STUDY_RECORD]
 
     def save(self, folder: str | Path, overwrite: bool = False) -> list[Path]:
-        """Write the tables as CSV, the picture, report.html and study.json."""
+        """Write the tables as CSV, the picture, report.html and study.json.
+
+        `overwrite` replaces an earlier result in the folder, and never a file of your own.
+        """
         from leverage_abm.plots.style import render
 
-        folder = Path(folder)
-        if not overwrite:
-            check_unused(folder, self.file_names(), "overwrite=True")
         contents = {
             f"{name}.csv": csv_bytes(_flat(getattr(self, name)))
             for name in (*self.printed, *self.stored)
@@ -105,10 +106,7 @@ class Result:
         document = {"format_version": FORMAT_VERSION, "study": self.kind, "headline": self.headline}
         document |= {**self._findings(), "notes": self.notes, "settings": self.settings}
         document["versions"] = package_versions()
-        contents["study.json"] = (json.dumps(_for_json(document), indent=2) + "\n").encode()
-        for name, content in contents.items():
-            write_atomically(folder / name, content)
-        return [folder / name for name in contents]
+        return save_result(Path(folder), contents, STUDY_RECORD, _for_json(document), overwrite)
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:

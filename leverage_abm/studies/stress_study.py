@@ -12,9 +12,11 @@ import pandas as pd
 from leverage_abm.agents.feedback import feedback_warning, start_feedback
 from leverage_abm.core.base import COMPLETED, CycleModel
 from leverage_abm.measures.paths import Measure, Paths
-from leverage_abm.parameters import Parameter, canonical, known_parameters, normalise
+from leverage_abm.parameters import SETTINGS, Parameter, canonical, known_parameters, normalise
+from leverage_abm.parameters.declaration import SHOCK_SIZES
 from leverage_abm.parameters.population import bank_labels
 from leverage_abm.parameters.shocks import check_shock
+from leverage_abm.runs.scenario_files import read_changes
 from leverage_abm.studies.result import Result
 from leverage_abm.studies.trials import Trials
 from leverage_abm.support.errors import InputError, blaming
@@ -91,16 +93,15 @@ def stress(
         with blaming(f"The policy {name!r}") if name else nullcontext():
             study = _under(trials, policy).check({}, seeds)
             plans[name] = study, check_shock(study.first.model.name, study.first.parameters, shock)
-            _check_size(study, at, horizon)
+            _check_size(study, at, horizon, max(len(named), 1))
         seeds = study.seeds
 
     found, notes = {}, []
-    with trials.running("stress", 2 * len(study) * len(plans)):
+    with trials.running("stress", 3 * len(study) * len(plans)):
         for name, (study, checked) in plans.items():
             found[name] = _compare(_under(trials, named.get(name, {})), study, checked, at, horizon)
-            notes += [
-                f"{name}: " * bool(name) + note for note in _notes(study, found[name]["runs"])
-            ]
+            prefix = f"{name}: " if name else ""
+            notes += [prefix + note for note in _notes(study, found[name]["runs"])]
     parts = found.get("") or {
         part: pd.concat(
             {n: one[part] for n, one in found.items()},
@@ -109,12 +110,13 @@ def stress(
         )
         for part in ("table", "response", "runs", "banks")
     }
-    given = {n: study.first.parameters[n] if n == "banks" else v for n, v in trials.given.items()}
-    settings = trials.description(study) | {"parameters": given, "policies": named}
+    settings = trials.description(study) | {"parameters": trials.given, "policies": named}
+    settings["changes"] = [{"step": step, **one} for step, one in _changes_of(trials).items()]
     settings |= {"shock": checked, "at": at, "horizon": horizon, "seeds": study.seeds}
     headline = (
-        f"A shock at step {at:,} ({describe_set(checked)}), on {len(study):,} seeds. A response is "
-        "the shocked price over its unshocked twin's, less 1."
+        f"A shock at step {at:,} ({describe_set(checked)}), on {len(study):,} seeds of the "
+        f"{study.first.model.name} model. A response is the "
+        "shocked price over its unshocked twin's, less 1."
     )
     if not parts["runs"]["reached_shock"].any():
         headline = f"Every run fails before the shock at step {at:,}, so there is no response."
@@ -141,17 +143,31 @@ def _under(trials: Trials, policy: Mapping[str, Any]) -> Trials:
     known = known_parameters(trials.model.name, trials.given, policy, {"model": trials.model})
     trials.given = canonical(trials.model.name, trials.given, known)
     values = {name: value for name, value in policy.items() if name != "changes"}
-    return trials.beside(
-        canonical(trials.model.name, values, known) | {n: policy[n] for n in policy.keys() - values}
-    )
+    merged = {step: dict(change) for step, change in _changes_of(trials).items()}
+    for step, change in _read_changes(policy.get("changes")).items():
+        earlier = canonical(trials.model.name, merged.get(step, {}), known)
+        merged[step] = earlier | canonical(trials.model.name, change, known)
+    return trials.beside(canonical(trials.model.name, values, known) | {"changes": merged})
 
 
-def _check_size(study: Study, at: int, horizon: int) -> None:
+def _changes_of(trials: Trials) -> dict[int, Any]:
+    return _read_changes(trials.settings.get("changes"))
+
+
+def _read_changes(changes: Any) -> dict[int, Any]:
+    changes = read_changes(changes) if isinstance(changes, list) else changes or {}
+    if not (isinstance(changes, Mapping) and all(isinstance(c, Mapping) for c in changes.values())):
+        raise InputError("changes must map steps to values, like {500: {'max_leverage': 5}}.")
+    return {SETTINGS["steps"].check(step): change for step, change in changes.items()}
+
+
+def _check_size(study: Study, at: int, horizon: int, policies: int) -> None:
     if study.first.steps < at + horizon:
         raise InputError(f"steps must be at least at + horizon, {at + horizon:,}. Leave steps out.")
-    if len(study) * (horizon + study.first.parameters["n_banks"]) > MOST_VALUES:
+    if policies * len(study) * (horizon + study.first.parameters["n_banks"]) > MOST_VALUES:
         raise InputError(
-            f"seeds × (horizon + banks) is over the limit of {MOST_VALUES:,}. Use fewer seeds."
+            f"policies × seeds × (horizon + banks) is over the limit of {MOST_VALUES:,}. Use fewer "
+            "seeds."
         )
 
 
@@ -172,7 +188,10 @@ def _compare(
         Measure("aftermath", function, ("price", "leverage"), columns, if_failed=True)
     ]
     hit = trials.beside({"shocks": [*study.first.shocks, {"step": at, **shock}]})
-    twin, shocked = (one.run({}, study.seeds).set_axis(seeds) for one in (trials, hit))
+    nudge = trials.beside({"shocks": [*study.first.shocks, {"step": at, **_negligible(shock)}]})
+    twin, shocked, nudged = (
+        one.run({}, study.seeds).set_axis(seeds) for one in (trials, hit, nudge)
+    )
 
     # A run that diverges in the shock's own step has its last row at that step.
     ended_before = (twin["last_step"] - (twin["outcome"] == "bankrupt") < at) & (
@@ -188,9 +207,7 @@ def _compare(
         {
             "reached_shock": reached,
             "leverage": leverage,
-            "third": (3 * (leverage.rank(method="first") - 0.5) // max(reached.sum(), 1)).map(
-                dict(enumerate(_THIRDS))
-            ),
+            "third": _thirds(leverage),
             "outcome": shocked["outcome"],
             "last_step": shocked["last_step"],
             "twin_outcome": twin["outcome"],
@@ -202,18 +219,42 @@ def _compare(
     )
     banks = pd.DataFrame({"shocked": fails.mean(), "unshocked": fails_anyway.mean()})
     banks.index = pd.Index(labels, name="bank")
-    return {"table": _table(response, runs), "response": response, "runs": runs, "banks": banks}
+    drift = (nudged[prices] / twin[prices] - 1).where(reached, axis=0).iloc[:, 1:].min(axis=1)
+    return {
+        "table": _table(response, drift, runs),
+        "response": response,
+        "runs": runs,
+        "banks": banks,
+    }
 
 
-def _table(response: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
+def _negligible(shock: Mapping[str, Any]) -> dict[str, Any]:
+    """The same shock at a hundredth of its size. Chaos makes even that part two runs."""
+    smaller = dict(shock)
+    for name in shock.keys() & SHOCK_SIZES.keys():
+        none = SHOCK_SIZES[name].default
+        smaller[name] = none + (shock[name] - none) / 100
+    return smaller
+
+
+def _thirds(leverage: pd.Series) -> pd.Series:
+    """Each run's third by leverage. Where runs share one leverage, as at step 0, there are none."""
+    if leverage.nunique() < min(len(_THIRDS), leverage.count()) or leverage.count() < 2:
+        return pd.Series(np.nan, leverage.index, object)
+    places = len(_THIRDS) * (leverage.rank(method="first") - 0.5) // leverage.count()
+    return places.map(dict(enumerate(_THIRDS)))
+
+
+def _table(response: pd.DataFrame, drift: pd.Series, runs: pd.DataFrame) -> pd.DataFrame:
     horizon, reached = len(response) - 1, runs["reached_shock"]
     soon = min(_SOON, horizon)
     rows = {f"response at step +{step}": response.loc[step] for step in (1, soon, horizon)}
-    for third in _THIRDS:
+    for third in _THIRDS if runs["third"].notna().any() else ():
         label = f"response at step +{soon}, {third} third of leverage"
         rows[label] = response.loc[soon].where(runs["third"] == third)
     rows |= {
         "lowest response while both twins run": response.iloc[1:].min(),
+        "the same after a negligible shock, a hundredth the size": drift,
         "extra bank failures": runs["extra_failures"],
         "creditors' loss": runs["creditor_loss"],
         "extra creditors' loss": runs["creditor_loss"] - runs["twin_creditor_loss"],

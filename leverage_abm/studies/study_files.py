@@ -27,7 +27,7 @@ KEYS = {
 }
 
 
-def read_study(path: str | Path, study: str) -> dict[str, Any]:
+def read_study(path: str | Path, study: str, **options: Any) -> dict[str, Any]:
     """A study's file as keywords: `tune(**read_study(path, "tune"))`.
 
     A plain scenario file is accepted too, and gives the model and its fixed values.
@@ -48,7 +48,7 @@ def read_study(path: str | Path, study: str) -> dict[str, Any]:
         if study == "calibrate" and "model" not in given:
             document["model"] = "basel"
         keywords = with_banks_file(
-            as_keywords(document, (*SHARED_KEYS, "model_class", *keys)), path.parent
+            as_keywords(document, (*SHARED_KEYS, "model_class", *keys)), path.parent, **options
         )
         if study == "calibrate" and "prices" in keywords:
             if not isinstance(keywords["prices"], str):

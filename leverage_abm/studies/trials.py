@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.core.base import COMPLETED, CycleModel
+from leverage_abm.files.banks import with_banks_read
 from leverage_abm.measures.built_in import built_in_measures
 from leverage_abm.measures.choice import read_measure, read_measures
 from leverage_abm.measures.paths import Measure
@@ -58,7 +59,7 @@ class Trials:
     """`keywords` are those of `sweep`. Of them, `given` keeps the fixed parameters."""
 
     def __init__(self, model: str | type[CycleModel], keywords: Mapping[str, Any]) -> None:
-        self.model, self.given = model_class(model), dict(keywords)
+        self.model, self.given = model_class(model), with_banks_read(keywords)
         if unwanted := {"out", "grid", "measures"} & set(map(normalise, keywords)):
             raise InputError(f"This study takes no {min(unwanted)}. Leave it out.")
         self._workers = SETTINGS["workers"].check(self.given.pop("workers", None))
@@ -75,8 +76,8 @@ class Trials:
         self._has_run = False
 
     def check(self, design: Any, seeds: Any = 1) -> Study:
-        """Refuse what `run` would, without any work."""
-        return Study.checked(
+        """Refuse what `run` would, without any run."""
+        study = Study.checked(
             self.model,
             design,
             seeds,
@@ -85,6 +86,7 @@ class Trials:
             measures=self.measures,
             **self.settings,
         )
+        return study if self._scheduler is not None else study.on_working_engine()
 
     def add_measure(self, given: Any) -> str:
         """Its column in the tables of `run`."""

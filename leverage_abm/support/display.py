@@ -17,13 +17,13 @@ def paragraph(text: str) -> str:
 
 
 def as_text(headline: str, tables: Iterable[pd.DataFrame], notes: Iterable[str]) -> str:
-    shown = (table.to_string(float_format=_number, na_rep="–", max_rows=80) for table in tables)
+    shown = (table.to_string(float_format=_number, na_rep="–", max_rows=None) for table in tables)
     return "\n\n".join([paragraph(headline), *shown, *map(paragraph, notes)])
 
 
 def as_html(headline: str, tables: Iterable[pd.DataFrame], notes: Iterable[str]) -> str:
     shown = (
-        table.to_html(float_format=_number, na_rep="–", max_rows=80, border=0) for table in tables
+        table.to_html(float_format=_number, na_rep="–", max_rows=None, border=0) for table in tables
     )
     remarks = (f"<p>{html.escape(note)}</p>" for note in notes)
     # The classes keep a notebook from reading a dollar sign in a name as mathematics.

@@ -98,6 +98,8 @@ def _run_study(
     workers = SETTINGS["workers"].check(workers)
     if scheduler is not None and workers is not None:
         raise InputError("With a scheduler, the cluster decides the workers. Leave workers out.")
+    if scheduler is None:
+        study = study.on_working_engine()
     description = None
     if out is not None and (found := find_store(Path(out))):
         study, description = as_stored(study, found.study, found.format_version), found.study

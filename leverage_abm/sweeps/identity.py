@@ -53,6 +53,13 @@ def check_same(
             f"{folder} holds a different study (it differs in: {', '.join(differing)}). "
             "Choose another folder."
         )
+    codes = [code for key in _CODE_KEYS for _, code in now[key] if isinstance(code, dict)]
+    if unseen := [kind for code in codes for kind in code.get("unseen", ())]:
+        raise InputError(
+            f"Your code uses a {unseen[0]}, whose content cannot be compared, so there is no "
+            f"telling whether {folder} holds this study. Open it with load_sweep, choose another "
+            "folder, or keep that object out of your class."
+        )
     if None in verdicts.values():
         raise InputError(
             f"{folder} was begun under Python {python}, and under Python {PYTHON} there is no "

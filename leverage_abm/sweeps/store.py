@@ -177,7 +177,8 @@ def open_store(
             store.write_manifest()
         for place in (folder, store.parts.folder):
             for leftover in place.glob(f".*{UNFINISHED_SUFFIX}"):
-                leftover.unlink(missing_ok=True)
+                if leftover.is_file():
+                    leftover.unlink(missing_ok=True)
         yield store
 
 

@@ -12,9 +12,9 @@ import pandas as pd
 
 from leverage_abm.core.base import CycleModel
 from leverage_abm.core.subclasses import is_ours, warn_of_slips
-from leverage_abm.files.banks import with_banks_read
+from leverage_abm.files.banks import READING_KEYS, with_banks_read
 from leverage_abm.files.output import plain
-from leverage_abm.measures.choice import read_measures
+from leverage_abm.measures.choice import check_columns, read_measures
 from leverage_abm.measures.paths import Measure, needs_runs
 from leverage_abm.parameters import SETTINGS, Parameter, canonical, known_parameters, normalise
 from leverage_abm.parameters.sets import STRUCTURE, complete_sets, structure_of
@@ -26,6 +26,7 @@ from leverage_abm.parameters.validation import (
     preset_values,
 )
 from leverage_abm.runs import Scenario, model_class
+from leverage_abm.runs.engines import with_working_engine
 from leverage_abm.runs.scenario import can_compile, pick_engine
 from leverage_abm.support.errors import InputError
 from leverage_abm.sweeps.description import describe
@@ -61,17 +62,17 @@ class Study:
     ) -> Self:
         model = model_class(model)
         seeds = _read_seeds(seeds)
-        for name in {"record_every", "record_banks"} & set(map(normalise, fixed)):
-            raise InputError(f"A sweep keeps no series, so it takes no {name}. Remove it.")
+        if unwanted := {"record_every", "record_banks"} & set(map(normalise, fixed)):
+            raise InputError(f"A sweep keeps no series, so it takes no {min(unwanted)}. Remove it.")
         check_runs = partial(_check_runs, model, fixed, settings, most_runs)
         design = read_design(grid, count_of(seeds), check_runs)
         design, own_seeds = _without_seeds(design, seeds, fixed)
-        fixed, design = with_banks_read(fixed), _with_banks_read(design, fixed)
+        fixed, design = _with_banks_read(fixed, design)
         known = known_parameters(model.name, fixed, _with_classes(design.columns), {"model": model})
         fixed = canonical(model.name, fixed, known)
         columns = canonical(model.name, design.columns, known)
-        for name in fixed.keys() & columns.keys():
-            raise InputError(f"{name} is both fixed and in the grid. Keep one.")
+        if clashes := fixed.keys() & columns.keys():
+            raise InputError(f"{min(clashes)} is both fixed and in the grid. Keep one.")
         columns = {
             name: _check_column(known[name], column, isinstance(grid, pd.DataFrame))
             for name, column in columns.items()
@@ -93,6 +94,10 @@ class Study:
         study._check_all_sets()
         warn_of_slips(study.classes)
         return study
+
+    def on_working_engine(self) -> Self:
+        """It builds the kernel, so it comes after every check."""
+        return replace(self, first=with_working_engine(self.first))
 
     def __len__(self) -> int:
         return len(self.design) * len(self.seeds)
@@ -126,6 +131,7 @@ class Study:
         given = (first.parameters, *first.changes.values(), *(first.parameters.get("banks") or ()))
         linked = names & LINKED or any(one.get("max_leverage") for one in given)
         if not (linked or names & {*STRUCTURE}):
+            check_columns(self.measures, first.columns)
             return
         columns = self.design.at(np.arange(len(self.design)))
         columns.pop("seed", None)
@@ -134,7 +140,7 @@ class Study:
             try:
                 if (structure := structure_of(swept)) not in seen:
                     seen.add(structure)
-                    scenario_at(first, self.fixed | swept)
+                    check_columns(self.measures, scenario_at(first, self.fixed | swept).columns)
                 values = next(complete)
                 for change in ({}, *first.changes.values()) if linked else ():
                     check_together(first.model.name, values := values | change)
@@ -189,11 +195,13 @@ def _check_runs(
         )
 
 
-def _with_banks_read(design: Design, fixed: Mapping[str, Any]) -> Design:
-    columns = dict(design.columns)
-    for name in [name for name in columns if normalise(name) == "banks"]:
-        columns[name] = [with_banks_read({**fixed, name: one})[name] for one in columns[name]]
-    return replace(design, columns=columns)
+def _with_banks_read(fixed: Mapping[str, Any], design: Design) -> tuple[dict[str, Any], Design]:
+    name = next((name for name in design.columns if normalise(name) == "banks"), None)
+    if name is None:
+        return with_banks_read(fixed), design
+    column = [with_banks_read({**fixed, name: one})[name] for one in design.columns[name]]
+    rest = {key: value for key, value in fixed.items() if key not in READING_KEYS}
+    return with_banks_read(rest), replace(design, columns=design.columns | {name: column})
 
 
 def _without_seeds(

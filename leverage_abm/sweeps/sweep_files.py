@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from leverage_abm.files.banks import READING_KEYS
 from leverage_abm.files.documents import read_document
 from leverage_abm.parameters import normalise
 from leverage_abm.runs.scenario_files import (
@@ -17,7 +18,7 @@ from leverage_abm.support.errors import InputError, blaming
 _SEEDS_OF_A_FINDING = 40
 
 
-def read_sweep(path: str | Path, any_scenario: bool = False) -> dict[str, Any]:
+def read_sweep(path: str | Path, any_scenario: bool = False, **options: Any) -> dict[str, Any]:
     """A sweep file as keywords: `sweep(**read_sweep(path))`.
 
     A scenario file that a study wrote gives 40 seeds of its one setting. With `any_scenario`,
@@ -44,6 +45,7 @@ def read_sweep(path: str | Path, any_scenario: bool = False) -> dict[str, Any]:
                     "comma, and list each value once."
                 )
             if normalise(name) == "banks" and isinstance(values, list):
-                read = (with_banks_file({"banks": one}, Path(path).parent) for one in values)
+                how = {key: keywords.pop(key) for key in READING_KEYS if key in keywords}
+                read = (with_banks_file({"banks": one} | how, Path(path).parent) for one in values)
                 keywords["grid"][name] = [one["banks"] for one in read]
-        return with_banks_file(keywords, Path(path).parent)
+        return with_banks_file(keywords, Path(path).parent, **options)

@@ -22,12 +22,17 @@ def assemble(design: Design, seeds: list[int], engine: str, parts: list[pa.Table
     columns.setdefault("seed", np.array(seeds)[places])
     inputs = list(columns)
     del runs, sets, places
-    for name in results.column_names[1:]:
-        column, results = results[name], results.drop_columns(name)
-        columns[name] = (column if order is None else column.take(order)).to_pandas()
+    waiting = dict(zip(results.column_names[1:], results.columns[1:], strict=True))
+    del results
+    for name in list(waiting):
+        column = waiting.pop(name)
+        column = column if order is None else column.take(order)
+        is_number = pa.types.is_floating(column.type)
+        columns[name] = np.array(column.to_numpy()) if is_number else column.to_pandas()
         if len(column) > 1_000_000:
             pa.default_memory_pool().release_unused()
-    table = pd.DataFrame(columns | {"engine": engine}, copy=False)
+    # A copy joins the columns into one block, which only a wide table is the better for.
+    table = pd.DataFrame(columns | {"engine": engine}, copy=len(columns) > 100)
     table.attrs = {"runs": len(design) * len(seeds)}
     table.attrs["partial"] = len(table) < table.attrs["runs"]
     _warn_of_errors(table, inputs)

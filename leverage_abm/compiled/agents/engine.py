@@ -17,6 +17,7 @@ from leverage_abm.compiled.job import (
     Reduce,
     Replay,
     in_threads,
+    last_to_keep,
     paths_of,
     recorded,
 )
@@ -34,7 +35,7 @@ def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
 
     def work(runs: np.ndarray, stop: threading.Event) -> tuple[np.ndarray, Columns]:
         used, which = np.unique(runs // job.repeats, return_inverse=True)
-        own = job.for_stocks(sets[used[0]]["n_stocks"])
+        own = job.with_columns_of(sets[used[0]])
         fleet = Fleet(own, [sets[at] for at in used], which, seeds[runs % len(seeds)])
         series = np.empty((len(own.columns), len(runs), job.steps + 1))
         for first, stretch, _ in fleet.advance():
@@ -60,7 +61,7 @@ def _tasks(job: Job, sets: list[dict[str, Any]], threads: int) -> Iterator[np.nd
         runs = runs[np.argsort(runs % job.repeats // WIDTH, kind="stable")]
         rows = job.steps + 1
         own_noise = 2 * shape.stocks / min(len(places), 32) ** (not job.paired)
-        columns = len(job.for_stocks(shape.stocks).columns)
+        columns = len(job.with_columns_of(sets[places[0]]).columns)
         numbers = rows * (columns + own_noise + shape.banks * (shape.banks > 1))
         size = min(
             _TASK_SECONDS / (shape.step_seconds * rows),
@@ -73,7 +74,7 @@ def _tasks(job: Job, sets: list[dict[str, Any]], threads: int) -> Iterator[np.nd
 
 def replay(job: Job, record_every: int, with_banks: bool, on_rows: Callable[[int], None]) -> Replay:
     """One run, whose `job.fixed` has every parameter."""
-    job = job.for_stocks(job.fixed["n_stocks"])
+    job = job.with_columns_of(job.fixed)
     fleet = Fleet(job, [dict(job.fixed)], np.zeros(1, int), job.seeds)
     steps, series, banks = [], [], []
     for first, stretch, bank_rows in fleet.advance(with_banks):
@@ -85,7 +86,7 @@ def replay(job: Job, record_every: int, with_banks: bool, on_rows: Callable[[int
             banks.append(bank_rows[kept - first])
         on_rows(stretch.shape[2])
     kept = np.concatenate(steps)
-    wanted = recorded(kept, record_every, fleet.rows[0] - 1)
+    wanted = recorded(kept, record_every, last_to_keep(fleet.summary()))
     return Replay(
         fleet.summary(),
         kept[wanted],

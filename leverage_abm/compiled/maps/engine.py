@@ -14,6 +14,7 @@ from leverage_abm.compiled.job import (
     Reduce,
     Replay,
     in_threads,
+    last_to_keep,
     paths_of,
     recorded,
 )
@@ -59,7 +60,7 @@ def _tasks(job: Job, threads: int) -> list[np.ndarray]:
 
 
 def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
-    job, tables, seeds = job.for_stocks(0), _tables(job), np.array(job.seeds)
+    job, tables, seeds = job.with_columns_of({}), _tables(job), np.array(job.seeds)
     kernel(job.model.map)
     shared = None
     if not job.paired and job.sets > 2 and job.steps < ROWS_AT_ONCE:
@@ -82,13 +83,13 @@ def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
 
 def replay(job: Job, record_every: int, with_banks: bool, on_rows: Callable[[int], None]) -> Replay:
     """One run, by the very code that a sweep runs."""
-    job, tables = job.for_stocks(0), _tables(job)
+    job, tables = job.with_columns_of({}), _tables(job)
     fleet = Fleet(job, tables, np.zeros(1, int))
     for count in fleet.advance(Noise(job.seeds), 0):
         on_rows(count)
     summary, rows, failed_at = fleet.results()
     steps = np.arange(int(rows[0]))
-    steps = steps[recorded(steps, record_every, len(steps) - 1)]
+    steps = steps[recorded(steps, record_every, last_to_keep(summary))]
     return Replay(summary, steps, fleet.series[:, 0, steps].T, None, failed_at[0])
 
 

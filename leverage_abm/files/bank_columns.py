@@ -1,0 +1,175 @@
+"""What each column of a table of banks gives."""
+
+import difflib
+import re
+import reprlib
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from leverage_abm.files import numbers
+from leverage_abm.files.listings import INDEX, Listing
+from leverage_abm.files.tables import words
+from leverage_abm.files.units import split_title
+from leverage_abm.parameters import AGENTS, Parameter, choose, normalise, parameters_of
+from leverage_abm.parameters.validation import spellings_of
+from leverage_abm.support.errors import InputError
+
+EQUITY, LEVERAGE = "initial_equity", "initial_leverage"
+# These are no parameters, but give the two above. The ratios are equity over assets.
+ASSETS, RATIO, PERCENT, IGNORE = "assets", "equity_ratio", "equity_percent", "ignore"
+_DOUBTFUL = "leverage ratio"
+
+_PLAIN_TITLES = {
+    "name": "bank, banks, bank name, institution, institution name, entity",
+    EQUITY: "equity, total equity, core equity, common equity, book equity, capital, cet1, cet 1, "
+    "cet1 capital, common equity tier 1, common equity tier 1 capital, core tier 1, tier 1, "
+    "tier 1 capital, core capital, own funds",
+    LEVERAGE: "leverage",
+    ASSETS: "assets, total assets, balance sheet total",
+    _DOUBTFUL: "leverage ratio, tier 1 leverage ratio, basel leverage ratio",
+}
+_NEAR_MISS = 0.8
+
+
+def _key(title: Any) -> str:
+    return re.sub("_+", "_", normalise(" ".join(str(title).split())))
+
+
+class Titles:
+    """The titles that are understood, where a bank may have the parameters `known`."""
+
+    def __init__(self, known: Mapping[str, Parameter]) -> None:
+        plain = {
+            _key(t): name for name, listed in _PLAIN_TITLES.items() for t in listed.split(", ")
+        }
+        self.meanings = plain | spellings_of(known) | {name: name for name in (RATIO, PERCENT)}
+
+    def meaning(self, title: str) -> str | None:
+        return self.meanings.get(_key(title)) or self.meanings.get(_key(split_title(title)[0]))
+
+    def is_known(self, title: str) -> bool:
+        return self.meaning(title) is not None
+
+
+def how_to_name(title: str, meaning: str) -> str:
+    return (
+        f'--banks-column "{title}={meaning}", or banks_columns = {{"{title}" = "{meaning}"}} in a '
+        "file (in Python, a dict)"
+    )
+
+
+def find_columns(listing: Listing, titles: Titles, given: Any) -> dict[str, int]:
+    """The place of each value's column. `given` says what some mean, by title or number from 1."""
+    chosen = _chosen(listing, titles, given)
+    meanings = {place: titles.meaning(title) for place, title in enumerate(listing.titles)}
+    meanings = {at: one for at, one in meanings.items() if one not in chosen.values()} | chosen
+
+    found, unused = dict[str, int](), []
+    for place, meaning in sorted(meanings.items()):
+        title = listing.titles[place]
+        if title in ("", "Unnamed: 0", INDEX) and meaning is None:
+            meaning = _untitled(listing, place, has_names="name" in meanings.values())
+        elif meaning is None:
+            _refuse_a_slip(title, titles)
+            unused.append(title)
+        elif meaning in (LEVERAGE, _DOUBTFUL) and place not in chosen:
+            meaning = _kind_of_leverage(listing, place, meaning)
+        if meaning not in (None, IGNORE) and found.setdefault(str(meaning), place) != place:
+            raise InputError(
+                f"the columns {listing.titles[found[str(meaning)]]!r} and {title!r} both give "
+                f"{meaning}. Leave one out, with {how_to_name(title, IGNORE)}."
+            )
+
+    if unused and found.keys() <= {"name"}:
+        raise InputError(
+            f"no column gives a value that a bank has (found: {', '.join(unused)[:200]}). Say "
+            f"what one gives, with {how_to_name(unused[-1], 'equity')}."
+        )
+    if unused:
+        warnings.warn(f"These columns are not used: {', '.join(unused)[:500]}.", stacklevel=1)
+    return found
+
+
+def _chosen(listing: Listing, titles: Titles, given: Any) -> dict[int, str]:
+    if not isinstance(given, Mapping | None):
+        raise InputError('banks_columns must give columns a meaning, like {"CET1" = "equity"}.')
+    allowed = {key: name for key, name in titles.meanings.items() if name != _DOUBTFUL}
+    chosen = {}
+    for column, meaning in (given or {}).items():
+        name = allowed.get(_key(meaning)) or choose(
+            meaning, [IGNORE, *dict.fromkeys(allowed.values())], "meaning of a column"
+        )
+        chosen[place_of(column, listing.titles)] = name
+    return chosen
+
+
+def place_of(column: Any, titles: list[str]) -> int:
+    """By its title, with or without its unit, or by its number from 1."""
+    for spelling in (_key, words, lambda title: split_title(title)[0]):
+        places = [at for at, title in enumerate(titles) if spelling(title) == spelling(str(column))]
+        if places:
+            return places[-1]
+    if str(column).isdecimal() and 0 < int(column) <= len(titles):
+        return int(column) - 1
+    return titles.index(choose(column, filter(None, titles), "column"))
+
+
+def _untitled(listing: Listing, place: int, has_names: bool) -> str | None:
+    cells = listing.cells(place)
+    are_row_numbers = place == 0 and all(map(str.isdecimal, cells.values()))
+    if listing.titles[place] == INDEX:
+        return None if has_names else "name"
+    if not cells or are_row_numbers:
+        return None
+    if place or has_names:
+        raise InputError(
+            f"{next(iter(cells))} has a cell under no header. Give its column a name, or put "
+            "quotes around a cell that has a comma."
+        )
+    return "name"
+
+
+def _refuse_a_slip(title: str, titles: Titles) -> None:
+    """A column that looks like a parameter must not be passed over."""
+    leave_out = f"To leave the column out, give {how_to_name(title, IGNORE)}."
+    if _key(title) in spellings_of(parameters_of(AGENTS)):
+        raise InputError(
+            f"{title} is the same for all banks. Set it for the whole model. {leave_out}"
+        )
+    name, unit = split_title(title)
+    if unit.percent or "ratio" in name.split():  # "CET1 ratio" is no slip for "CET1"
+        candidates = [key for key, meaning in titles.meanings.items() if meaning != EQUITY]
+    else:
+        candidates = list(titles.meanings)
+    if near := difflib.get_close_matches(_key(name)[:100], candidates, 1, _NEAR_MISS):
+        guess = titles.meanings[near[0]]
+        raise InputError(
+            f"Unknown column {reprlib.repr(title)}. Did you mean '{guess}'? {leave_out}"
+        )
+
+
+def _kind_of_leverage(listing: Listing, place: int, meaning: str) -> str:
+    """Economists divide assets by equity, and supervisors equity by assets."""
+    title, cells = listing.titles[place], list(map(str, listing.cells(place).values()))
+    with_sign = [cell.endswith("%") for cell in cells]
+    if cells and all(with_sign):
+        return RATIO
+    if any(with_sign):
+        raise InputError(f"only some cells of {title!r} are percentages. Write them all alike.")
+
+    are_fractions = bool(cells) and all(re.match(r"0?[.,]\d", cell) for cell in cells)
+    in_percent = split_title(title)[1].percent
+    if in_percent and not are_fractions:
+        return PERCENT
+    if not any(map(numbers.looks_like_number, cells)) or (
+        meaning == LEVERAGE and not are_fractions
+    ):
+        return LEVERAGE
+    other = (
+        f"{RATIO} (0.04 is a leverage of 25)" if are_fractions else "leverage (assets over equity)"
+    )
+    raise InputError(
+        f"the column {title!r} may be {other}, or {PERCENT} (4 is a leverage of 25). Say which, "
+        f"with {how_to_name(title, RATIO if are_fractions else PERCENT)}."
+    )

@@ -1,0 +1,78 @@
+"""Rows of a table that are no bank or market, but sum or average the others."""
+
+import re
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from leverage_abm.files.listings import Entry
+from leverage_abm.files.tables import is_total, words
+
+_OF_MANY = re.compile(
+    r"\b((sub)?totals?|sum|summe|gesamt|insgesamt|totale|somme|average|avg|mean|median|aggregate"
+    r"|overall|all( \w+)? (banks|institutions|markets)|^all$|^(whole )?system$|^min(imum)?$"
+    r"|^max(imum)?$)\b"
+)
+_OF_ONE = re.compile(r"\b(bank|banca|banco|banque|group|holdings?|plc|ag|sa|nv|ltd|inc|spa)\b")
+_ROUNDING = 0.005
+
+
+def drop_totals(entries: dict[str, Entry], amounts_of: Callable[[Entry], list[float]]) -> None:
+    """Leave them out, with a warning. `amounts_of` gives what adds up in a row, or NaN."""
+    for at in [at for at, entry in entries.items() if _is_called_a_total(entry.get("name", ""))]:
+        warnings.warn(
+            f"{at} is a total, and is left out: {entries.pop(at)['name']!r}", stacklevel=1
+        )
+    if len(entries) < 3:
+        return
+
+    rows, amounts = list(entries), np.array([amounts_of(entry) for entry in entries.values()])
+    amounts = amounts[:, np.isfinite(amounts).all(axis=0)]
+    are_named = any("name" in entry for entry in entries.values())
+    for place, others in _totals_in(amounts) if amounts.size else []:
+        at, name = rows[place], entries[rows[place]].get("name", "")
+        # With a single amount, or rows that are all in proportion, it may be chance.
+        is_telling = np.linalg.matrix_rank(amounts[others], rtol=_ROUNDING) > 1
+        if is_telling or (are_named and not name) or _OF_MANY.search(words(name)):
+            del entries[at]
+            warnings.warn(
+                f"{at} sums or averages other rows, and is left out: {name!r}", stacklevel=1
+            )
+        elif are_named:
+            warnings.warn(
+                f"{at} ({name}) is kept, but is the sum or the mean of other rows. If it is a "
+                "total, remove it.",
+                stacklevel=1,
+            )
+
+
+def _is_called_a_total(name: str) -> bool:
+    label = words(str(name))
+    return is_total(label) or bool(_OF_MANY.search(label) and not _OF_ONE.search(label))
+
+
+def _totals_in(amounts: np.ndarray) -> list[tuple[int, list[int]]]:
+    """Each row that sums those since the last such row, or at either end sums or averages all."""
+
+    def equal(row: int, value: np.ndarray) -> bool:
+        return bool((np.abs(amounts[row] - value) <= _ROUNDING * np.abs(value)).all())
+
+    found, start, running = [], 0, np.zeros(amounts.shape[1])
+    for row in range(len(amounts)):
+        if row - start > 1 and equal(row, running):
+            found.append((row, list(range(start, row))))
+            start, running = row + 1, np.zeros_like(running)
+        else:
+            running = running + amounts[row]
+
+    subtotals = {row for row, _ in found}
+    for end in {0, len(amounts) - 1} - subtotals:
+        others = [row for row in range(len(amounts)) if row != end and row not in subtotals]
+        parts = amounts[others]
+        differ = len(others) > 1 and np.ptp(parts, axis=0).any()
+        if (len(others) > 1 and equal(end, parts.sum(axis=0))) or (
+            differ and equal(end, parts.mean(axis=0))
+        ):
+            found.append((end, others))
+    return found

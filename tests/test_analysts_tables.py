@@ -1,0 +1,181 @@
+"""Tables as analysts make them: each is read right, or gets a question that can be answered."""
+
+import json
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from leverage_abm import InputError, read_banks, read_prices, read_scenario
+from leverage_abm.analysis import cycle_statistics
+
+TABLES = Path(__file__).parent / "tables"
+OAK_AND_ELM = [("Oak", 600, 12.5), ("Elm", 400, 10.5)]
+HEAD = "Name,Equity,Leverage\nOak,600,12.5\nElm,400,10.5\n"
+
+
+def sheets_of(banks):
+    return [(b["name"], b["initial_equity"], pytest.approx(b["initial_leverage"])) for b in banks]
+
+
+@pytest.fixture
+def table(tmp_path):
+    def write(text):
+        (tmp_path / "table.csv").write_text(text, encoding="utf-8")
+        return tmp_path / "table.csv"
+
+    return write
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "name", ["assets.csv", "units-header.csv", "units-row.csv", "merged-header.xlsx"]
+)
+def test_ordinary_files(name):
+    assert sheets_of(read_banks(TABLES / name)) == OAK_AND_ELM
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Stress test 2016\nBank,Total assets (EUR bn),CET1 (€m)\nOak,7.5,600\nElm,4.2,400",
+        "Bank,Assets,Leverage\nOak,7500,12.5\nElm,4200,10.5",
+        "Bank,Assets,Equity,Leverage\nOak,7500,600,12.5\nElm,4200,400,10.4",
+        "Bank,Equity,Leverage ratio (%)\nOak,600,8\nElm,400,9.5238095",
+    ],
+)
+def test_any_two_of_assets_equity_and_leverage(text, table):
+    assert sheets_of(read_banks(table(text))) == OAK_AND_ELM
+
+
+def test_unused_columns_get_one_warning():
+    with pytest.warns(UserWarning, match="not used: Country") as caught:
+        assert sheets_of(read_banks(TABLES / "extra-column.csv")) == OAK_AND_ELM
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "All banks,1000,11.7",
+        "Total EU,5000,14",
+        "Median,500,11.5",
+        ",1000,11.7",
+        "Europe,1000,11.7",
+    ],
+)
+def test_a_total_is_no_bank(row, table):
+    with pytest.warns(UserWarning, match="Line 4.*left out"):
+        assert sheets_of(read_banks(table(HEAD + row))) == OAK_AND_ELM
+
+
+@pytest.mark.parametrize("row", ["Ash,1000,20", "Total Bank plc,70,9"])
+def test_a_bank_that_only_looks_like_a_total_stays(row, table):
+    assert len(read_banks(table(HEAD + row))) == 3
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("error-cells.xlsx", "B2 holds the error #N/A"),
+        ("formulas.xlsx", "C2 has a formula"),
+        (
+            "Name,Assets,Equity,Leverage\nOak,7500,600,20",
+            "leverage of 20, and the other columns 12.5",
+        ),
+        ("Name,Assets (USD m),Equity (EUR m)\nOak,7500,600", "different currencies"),
+        ("Name,Equity,CET1\nOak,700,600", "both give initial_equity.*--banks-column"),
+        ("Name,Equity,Leverage\nOak,600,0.04", "equity_ratio"),
+        ("Name,Equity,Leverge\nOak,600,4", "Did you mean 'initial_leverage'"),
+    ],
+)
+def test_what_is_in_doubt_is_refused(source, message, table):
+    with pytest.raises(InputError, match=message):
+        read_banks(table(source) if "," in source else TABLES / source)
+
+
+def test_merged_values_and_percentages():
+    assert [b["initial_leverage"] for b in read_banks(TABLES / "merged-values.xlsx")] == [
+        12.5,
+        12.5,
+    ]
+    assert [b["initial_leverage"] for b in read_banks(TABLES / "ratio-percent.csv")] == [25, 12.5]
+
+
+@pytest.mark.parametrize(
+    ("name", "option", "line", "oak"),
+    [
+        ("thousands.csv", '--banks-decimal "."', 'banks_decimal = "."', (6500, 12)),
+        ("two-sheets.xlsx", '--banks-sheet "Raw"', 'banks_sheet = "Raw"', (600, 12.5)),
+        (
+            "ratio.csv",
+            '--banks-column "Leverage ratio=equity_percent"',
+            'banks_columns = {"Leverage ratio" = "equity_percent"}',
+            (600, 25),
+        ),
+    ],
+)
+def test_each_question_names_an_option_that_answers_it(name, option, line, oak, cli):
+    question = cli(f"run --banks {TABLES / name} --steps 0", status=2)
+    assert option in question and line in question
+    cli(f"run --banks {TABLES / name} --steps 0 {option} --out d")
+    Path("run.toml").write_text(f"banks = {json.dumps(str(TABLES / name))}\n{line}")
+    for file in ("d/summary.json", "run.toml"):
+        assert sheets_of(read_scenario(file)["banks"])[0] == ("Oak", *oak)
+
+
+def test_a_hidden_sheet_and_a_far_formatted_cell_play_no_part(tmp_path):
+    book = openpyxl.Workbook()
+    hidden, shown = book.active, book.create_sheet("Banks")
+    for sheet, banks in ((hidden, [("Old", 1, 2)]), (shown, OAK_AND_ELM)):
+        for row in [("Name", "Equity", "Leverage"), *banks]:
+            sheet.append(row)
+    hidden.sheet_state, book.active = "hidden", shown
+    shown["L1048576"].font = openpyxl.styles.Font(bold=True)
+    book.save(tmp_path / "banks.xlsx")
+    assert sheets_of(read_banks(tmp_path / "banks.xlsx")) == OAK_AND_ELM
+
+
+def test_negative_numbers_as_accountants_write_them(table):
+    banks = read_banks(table("Name,Cyclicality\nOak,(0.25)\nElm,0.5-"))
+    assert [bank["cyclicality"] for bank in banks] == [-0.25, -0.5]
+
+
+def test_sweep_takes_other_banks_for_a_saved_run(cli):
+    cli("run --steps 3 --out d")
+    assert "2 runs" in cli(f"sweep d/summary.json --seeds 2 --banks {TABLES / 'assets.csv'}")
+
+
+def test_prices_come_oldest_first_wherever_their_dates_are():
+    with pytest.warns(UserWarning, match="newest date first"):
+        prices = read_prices(TABLES / "prices-date-second.csv", dates=True)
+    wanted = cycle_statistics(prices)
+    assert prices.iloc[-1] == 100.63 and cycle_statistics(prices, 0.2)["crashes"] == 1
+    for index in (prices.index.strftime("%d %b %Y"), prices.index.date):
+        with pytest.warns(UserWarning, match="sorted"):
+            assert cycle_statistics(prices.set_axis(index)[::-1]) == pytest.approx(
+                wanted, nan_ok=True
+            )
+
+
+def test_quarters_a_contents_sheet_and_a_column_by_number():
+    quarters = read_prices(TABLES / "prices-quarters.csv", dates=True).index
+    assert quarters[:5].tolist() == pd.date_range("1971", periods=5, freq="QS").tolist()
+    assert len(read_prices(TABLES / "prices-contents-sheet.xlsx")) == 200
+    assert read_prices(TABLES / "prices-no-header.csv", 5).tolist() == [10.5, 10.7]
+    assert read_prices(TABLES / "prices-stacked-header.csv", "Index P").iloc[0] == 10.5
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("no-header", "no header.*5 .10.5.*--column"),
+        ("stacked-header", "Index P.*Real Price"),
+        ("which-column", "Oak500.*Consumer Price Index.*Real Price"),
+        ("repeated-date", "2021-02-01 is there twice"),
+    ],
+)
+def test_a_question_about_prices_names_the_cause(name, message):
+    with pytest.raises(InputError, match=message):
+        read_prices(TABLES / f"prices-{name}.csv")

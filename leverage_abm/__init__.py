@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from leverage_abm.files.prices import read_prices
     from leverage_abm.maps import BaselModel, ConstantEquityModel, VariableEquityModel
     from leverage_abm.parameters import Parameter
+    from leverage_abm.rules import Rule
     from leverage_abm.runs import Run, read_scenario, simulate
     from leverage_abm.studies import calibrate, optimise, read_study, sensitivity, stress, tune
     from leverage_abm.sweeps import load_sweep, read_sweep, sweep
@@ -36,6 +37,7 @@ __all__ = [
     "NoiseTrader",
     "Parameter",
     "Regulator",
+    "Rule",
     "Run",
     "SweepError",
     "VariableEquityModel",
@@ -59,7 +61,7 @@ __all__ = [
 
 _PARTS = (
     *("parameters", "core.equations", "files.prices", "files.banks"),
-    *("agents", "maps", "runs", "sweeps", "studies"),
+    *("rules", "agents", "maps", "runs", "sweeps", "studies"),
 )
 
 keep_old_paths()

@@ -6,18 +6,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from reference import rules
 
 from leverage_abm import read_scenario, simulate
 
 FOLDER = Path(__file__).parent / "reference"
 OUTCOMES = tomllib.loads((FOLDER / "outcomes.toml").read_text())
-CASES = [(name, engine) for name in OUTCOMES for engine in ("mesa", "compiled")]
+RULES = tomllib.loads((FOLDER / "rules.toml").read_text())
+CASES = [
+    (name, engine) for name in OUTCOMES if "holdings" not in name for engine in ("mesa", "compiled")
+]
 
 
 @pytest.mark.parametrize(("name", "engine"), CASES)
 def test_matches_reference(name, engine):
     expected = pd.read_csv(FOLDER / f"{name}.csv", index_col="step")
-    run = simulate(**read_scenario(FOLDER / f"{name}.toml"), engine=engine)
+    rule = {"rule": getattr(rules, RULES[name])} if name in RULES else {}
+    run = simulate(**read_scenario(FOLDER / f"{name}.toml"), **rule, engine=engine)
     assert run.outcome == OUTCOMES[name]
     assert list(run.series.index) == list(expected.index)
     assert run.summary["last_step"] == expected.index[-1]

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,7 +14,10 @@ from leverage_abm.agents.investor import Investor
 from leverage_abm.agents.portfolio import optimal_mix, sharpe_mix
 from leverage_abm.core import equations
 from leverage_abm.core.reporters import kept
+from leverage_abm.core.subclasses import adopt_own_parameters
 from leverage_abm.parameters import own_parameters
+from leverage_abm.rules.reading import warn_if_deaf_to_a_scare
+from leverage_abm.rules.runner import RuleRunner, runner_for
 from leverage_abm.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -57,6 +61,8 @@ class Bank(Investor):
 
     name: Any = None
     wound_up = False
+    _runner: RuleRunner | None = None
+    _rule_is_ready = False
     row: BankRow
     riskiness: float
     risk_decay: float
@@ -89,6 +95,7 @@ class Bank(Investor):
         variance = risk / (self._risk_scale * mix.dot(mix))
         self.estimator = MovingCovariance(n_stocks, variance, values["demean_returns"])
         self.adopt_own_parameters(values, first=True)
+        self._runner, self._last_return = runner_for(values), 0.0
 
     def adopt_parameters(self, values: Mapping[str, Any]) -> None:
         """Take from `values` what a change names, or at the start everything."""
@@ -100,6 +107,11 @@ class Bank(Investor):
             self.risk_floor = equations.floor_in_force(
                 values["risk_floor"], values["max_leverage"], self.riskiness, self.cyclicality
             )
+
+    def adopt_own_parameters(self, values: Mapping[str, Any], *, first: bool = False) -> None:
+        super().adopt_own_parameters(values, first=first)
+        if not first and self._runner:
+            adopt_own_parameters(self._runner.rule, values, first)
 
     @property
     def equity(self) -> float:
@@ -113,10 +125,11 @@ class Bank(Investor):
     # The decisions.
 
     def target_leverage(self) -> float:
-        """λ̄ = (α + a)(σ² + σ₀)^b"""
-        riskiness = self.riskiness + self.model.regulator.offset
+        """λ̄ = (α + a)(σ² + σ₀)^b, or what the bank's rule says."""
+        if runner := self._ruling():
+            return runner.decide()[1]
         return equations.target_leverage(
-            riskiness, self.perceived_risk(), self.risk_floor, self.cyclicality
+            self._whole_riskiness(), self.perceived_risk(), self.risk_floor, self.cyclicality
         )
 
     def perceived_risk(self) -> float:
@@ -137,6 +150,51 @@ class Bank(Investor):
     def observe(self) -> Mapping[str, Any]:
         """Values of your own to record in each row. They become columns of `run.banks`."""
         return {}
+
+    # The bank's rule, which sees `perceived_risk` as bank.risk.
+
+    def _whole_riskiness(self) -> float:
+        return self.riskiness + self.model.regulator.offset
+
+    def _ruling(self) -> RuleRunner | None:
+        """The rule's runner with the bank's present, or None where the built-in values stand."""
+        if not self._rule_is_ready or self._runner is None or self.failed:
+            return None
+        may_ask = self._runner.show(
+            step=self.model.latest_row,
+            price=self.model.price_level(),
+            last_return=self._last_return,
+            risk=float(self.perceived_risk()),
+            assets=float(self.assets),
+            equity=float(self.equity),
+            leverage=float(self.leverage),
+            riskiness=float(self._whole_riskiness()),
+            risk_floor=self.risk_floor,
+            cyclicality=self.cyclicality,
+        )
+        return self._runner if may_ask else None
+
+    def set_up_rule(self) -> None:
+        self._rule_is_ready = True
+        own = type(self).target_leverage
+        if (
+            self._runner
+            and own is not Bank.target_leverage
+            and own.__name__ not in own.__code__.co_names
+        ):
+            warnings.warn(
+                f"{type(self).__name__}.target_leverage does not call super().target_leverage(), "
+                f"so the rule {self._runner.name} has no effect on it.",
+                stacklevel=1,
+            )
+        if runner := self._ruling():
+            runner.setup(len(self.model.all_banks))
+
+    def update_rule(self) -> None:
+        of_mix = float(self.mix.dot(self.model.market.late_returns))
+        self._last_return = math.sqrt(self._risk_scale) * of_mix
+        if runner := self._ruling():
+            runner.update()
 
     # The phases of a step, which carry the decisions out.
 
@@ -172,7 +230,8 @@ class Bank(Investor):
         self.debt += borrowed
 
     def report(self) -> BankRow:
-        target, risk = float(self.target_leverage()), float(self.perceived_risk())
+        target, runner = float(self.target_leverage()), self._ruling()
+        risk = runner.decide()[0] if runner else float(self.perceived_risk())
         equity = self.equity
         self.row = BankRow(
             self.cash, self.debt, self.assets, equity, self.leverage, target, risk, equity <= 0
@@ -194,6 +253,8 @@ class Bank(Investor):
         return self.observed
 
     def take_shock(self, equity_loss: float, volatility_factor: float) -> None:
+        if self._runner and volatility_factor != 1:
+            warn_if_deaf_to_a_scare(type(self._runner.rule))
         self.debt += equations.loss_of(equity_loss, self.equity)
         self.estimator.covariance = self.estimator.covariance * (
             volatility_factor * volatility_factor

@@ -16,6 +16,7 @@ class Market:
         prices: one a stock.
         index: their sum.
         returns, index_return: the log returns of the last clearing.
+        late_returns: those of the clearing before, from which banks learn.
     """
 
     def __init__(self, investors: Sequence[Investor]) -> None:
@@ -25,7 +26,7 @@ class Market:
         for investor, shares in zip(investors, spending / self.prices, strict=True):
             investor.shares = shares
         self.index = float(self.prices.sum())
-        self.returns = np.zeros_like(self.prices)
+        self.returns = self.late_returns = np.zeros_like(self.prices)
         self.index_return = 0.0
         self._identity = np.eye(len(self.prices))
 
@@ -46,7 +47,7 @@ class Market:
             investor.settle(total, bought, borrowed=total - (investor.cash + held))
 
         index = float(np.add.reduce(prices))
-        self.returns = np.log(prices / self.prices)
+        self.late_returns, self.returns = self.returns, np.log(prices / self.prices)
         self.index_return = log(index / self.index)
         self.prices, self.index = prices, index
 

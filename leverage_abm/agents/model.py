@@ -19,6 +19,7 @@ from leverage_abm.core.base import CycleModel
 from leverage_abm.parameters import AGENTS
 from leverage_abm.parameters.population import bank_values, own_names
 from leverage_abm.parameters.shocks import banks_hit
+from leverage_abm.parameters.validation import rules_in
 
 STOCK_QUANTITIES = ("price", "dividend", "yield", "weight", "variance")
 _TOTALS = ("price", "leverage", "target_leverage", "risk", "equity", "assets", "trader_equity")
@@ -98,6 +99,19 @@ class LeverageCycleModel(CycleModel):
             self._open_market()
             for investor in new:
                 investor.setup()
+
+    def set_up_rules(self) -> None:
+        self._has_rules = bool(rules_in(self.parameters))
+        if self._has_rules:
+            self.banks.do("set_up_rule")
+
+    def update_rules(self) -> None:
+        if self._has_rules:
+            self.banks.do("update_rule")
+
+    def price_level(self) -> float:
+        """What the column `price` shows."""
+        return self.market.index
 
     def _open_market(self) -> None:
         values = self.parameters

@@ -43,8 +43,14 @@ class MapSystem:
                 f"{cls.__name__} changes how the map starts or steps, which this analysis cannot "
                 "see. Pass your step function to lyapunov_spectrum instead."
             )
+        values = resolve(cls.name, parameters, owner=cls)
+        if values.get("rule"):
+            raise InputError(
+                "This analysis cannot take derivatives through a rule. Leave rule out, or use "
+                "bifurcation, regime or a sweep, which run it."
+            )
         self.map = cls.map
-        self.given = cls.map_parameters(resolve(cls.name, parameters, owner=cls))
+        self.given = cls.map_parameters(values)
         self.fields: tuple[str, ...] = self.map.moving_fields(self.given)
         self._start = self.map.start(self.given)
         self._places = [self.map.State._fields.index(field) for field in self.fields]

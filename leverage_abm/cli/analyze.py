@@ -30,7 +30,7 @@ def _analysis(function: Callable[..., None]) -> click.Command:
     """Make a subcommand, with the arguments that all of them take."""
     source = click.argument("source", default="variable-equity", metavar="[MODEL | FILE]")
     out = options.out_option("By default results/analysis. No file in it is replaced.")
-    return analyze.command()(source(options.set_option(out(function))))
+    return analyze.command()(source(options.set_option(options.rule_option(out(function)))))
 
 
 def _keywords(
@@ -81,7 +81,11 @@ def lyapunov(source: str, assignments: tuple[str, ...], out: Path | None, **sett
 @_analysis
 @click.option("--state", multiple=True, metavar="FIELD=VALUE", help="The rest are as at step 0.")
 def jacobian(
-    source: str, assignments: tuple[str, ...], out: Path | None, state: tuple[str, ...]
+    source: str,
+    assignments: tuple[str, ...],
+    out: Path | None,
+    state: tuple[str, ...],
+    rule: str | None,
 ) -> None:
     """A map's Jacobian at a state, and its eigenvalues."""
     import pandas as pd
@@ -89,7 +93,7 @@ def jacobian(
     from leverage_abm import analysis
     from leverage_abm.plots.dynamics import plot_eigenvalues
 
-    keywords = _keywords(source, assignments, without=("steps", "seed", "burn_in"))
+    keywords = _keywords(source, assignments, without=("steps", "seed", "burn_in"), rule=rule)
     keywords["state"] = options.read_assignments(state, "--state")
     matrix = analysis.jacobian(**keywords).reset_index(names="next")
     values = analysis.eigenvalues(**keywords)
@@ -119,10 +123,12 @@ def bifurcation(
 
     values = {part: settings.pop(part) for part in ("start", "stop", "count")}
     keywords = _keywords(source, assignments, **settings)
-    [name] = canonical(keywords["model"], {over: None}, parameters_of(keywords["model"]))
+    [name] = canonical(
+        keywords["model"], {over: None}, parameters_of(keywords["model"]), lenient=True
+    )
     keywords.pop(name, None)
     table = analysis.bifurcation(parameter=name, values=values, **keywords)
-    peaks = table.groupby([name, "regime"], sort=False)[table.columns[-1]]
+    peaks = table.groupby([table.columns[0], "regime"], sort=False)[table.columns[-1]]
     _print(peaks.agg(lowest_peak="min", highest_peak="max").reset_index())
     _write("bifurcation", out, table, plot_bifurcation(table))
 

@@ -77,6 +77,10 @@ def calibrate(
 
 def _digest(keywords: dict[str, Any]) -> str:
     """Tells one fit's folder from another's. It may resume with other workers."""
+    from leverage_abm.core.fingerprints import Fingerprint
+
+    code = Fingerprint([keywords.get("rule")])
+    keywords = keywords | {"rule": (code.values, code.bytecode)}
     asked = sorted((n, repr(v)) for n, v in keywords.items() if n not in ("workers", "scheduler"))
     digest = hashlib.sha256(repr(asked).encode() + keywords["prices"].values.tobytes())
     return digest.hexdigest()[:8]

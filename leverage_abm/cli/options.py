@@ -23,6 +23,9 @@ set_option = click.option(
     metavar="NAME=VALUE",
     help="Set a parameter, by its name or the paper's symbol. May be repeated.",
 )
+rule_option = click.option(
+    "--rule", metavar="NAME | FILE.py:Name", help="A built-in rule, or a class of your own."
+)
 workers_option = click.option(
     "--workers", metavar="N", help="Processes or threads. By default one a core."
 )
@@ -70,12 +73,15 @@ banks_option, banks_beside_prices_option = _table_options(True), _table_options(
 
 
 def pop_tables(settings: dict[str, Any]) -> dict[str, Any]:
-    """Take the options that name tables, or say how to read them, out of `settings`."""
+    """Take the options that name tables, or bear on how they are read, out of `settings`."""
     from leverage_abm.files.banks import READING_KEYS
+    from leverage_abm.rules.loading import load_rule
 
     tables = {name: settings.pop(name, None) or None for name in ("banks", *READING_KEYS)}
     if tables["banks_columns"]:
         tables["banks_columns"] = read_assignments(tables["banks_columns"], "--banks-column")
+    if rule := settings.pop("rule", None):  # its parameters may be columns of a table
+        tables["rule"] = load_rule(rule)
     return given(**tables)
 
 
@@ -139,7 +145,7 @@ def read_source(
         keywords = {"model": choose(source, MODEL_NAMES, "model")} | tables
     model = keywords["model"]
     keywords |= preset_values(model, preset)
-    keywords |= canonical(model, read_assignments(assignments), parameters_of(model))
+    keywords |= canonical(model, read_assignments(assignments), parameters_of(model), lenient=True)
     return keywords | given(**settings)
 
 

@@ -14,6 +14,7 @@ from leverage_abm.cli import options
 @options.seed_option
 @click.option("--preset", metavar="NAME", help="'printed' is the paper's Table 1 to the letter.")
 @options.set_option
+@options.rule_option
 @options.banks_option
 @click.option("--engine", metavar="NAME", help="mesa (the default), or compiled.")
 @click.option("--record-every", metavar="N", help="Keep every N-th row.")

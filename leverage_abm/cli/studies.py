@@ -33,6 +33,7 @@ def study_options(function: Callable[..., None]) -> Callable[..., None]:
         options.out_option(),
         options.scheduler_option,
         options.workers_option,
+        options.rule_option,
         options.set_option,
     ):
         function = option(function)
@@ -62,12 +63,12 @@ def free_the_bounded(keywords: dict[str, Any], vary: Any, assignments: Any) -> d
     known = parameters_of(model)
     if not vary:
         return {}
-    ranges = canonical(model, options.read_assignments(vary, "--vary"), known)
+    ranges = canonical(model, options.read_assignments(vary, "--vary"), known, lenient=True)
     for name, text in ranges.items():
         if text.count(":") != 1:
             raise InputError(f"--vary takes NAME=LOW:HIGH, like {name}=0.02:0.3, not {text!r}.")
     keywords["bounds"] = {name: text.split(":") for name, text in ranges.items()}
-    also_set = canonical(model, options.read_assignments(assignments), known)
+    also_set = canonical(model, options.read_assignments(assignments), known, lenient=True)
     return {name: keywords.pop(name) for name in ranges if name in keywords.keys() - also_set}
 
 

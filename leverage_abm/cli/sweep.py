@@ -13,6 +13,7 @@ from leverage_abm.cli import options
 @options.out_option("By default results/FILE. The same command resumes in the same folder.")
 @click.option("--grid", multiple=True, metavar="NAME=A,B,C", help="Values to try. May be repeated.")
 @options.seeds_option
+@options.rule_option
 @options.banks_option
 @options.workers_option
 @click.option("--engine", metavar="NAME", help="auto (the default), mesa or compiled.")
@@ -38,9 +39,9 @@ def sweep(
     keywords |= options.given(**settings)
     model = model_class(keywords["model"])
     known, lists = parameters_of(model.name), options.read_assignments(grid, "--grid")
-    for name, values in canonical(model.name, lists, known).items():
+    for name, values in canonical(model.name, lists, known, lenient=True).items():
         keywords.pop(name, None)
-        keywords["grid"] = canonical(model.name, keywords["grid"], known)
+        keywords["grid"] = canonical(model.name, keywords["grid"], known, lenient=True)
         keywords["grid"][name] = values.split(",")
     listed = keywords.get("measures", [])
     listed = listed if isinstance(listed, list) else [listed]

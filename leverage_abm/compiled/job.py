@@ -3,8 +3,10 @@
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,6 +69,10 @@ class Job:
         return replace(self, columns=self.model.columns_for(values)) if self.all_columns else self
 
 
+class SplitTheTask(Exception):
+    """A task's runs would not fit in memory together."""
+
+
 class Replay(NamedTuple):
     """One run. `series` is by row and column, and `banks` by row, bank and column."""
 
@@ -97,10 +103,16 @@ def in_threads(
 ) -> Columns:
     """`work` gives some runs' numbers and their columns, and leaves off once the event is set."""
     stop, table = threading.Event(), Columns()
+
+    def parts_of(task: np.ndarray) -> list[tuple[Any, Columns]]:
+        with suppress(SplitTheTask):
+            return [work(task, stop)]
+        return [part for half in np.array_split(task, 2) for part in parts_of(half)]
+
     with ThreadPoolExecutor(threads) as pool:
         try:
             each = pool.map if threads > 1 else map
-            for numbers, columns in each(lambda task: work(task, stop), tasks):
+            for numbers, columns in chain.from_iterable(each(parts_of, tasks)):
                 for name, values in columns.items():
                     if name not in table:
                         table[name] = np.empty(runs, values.dtype)
@@ -112,13 +124,18 @@ def in_threads(
 
 
 def paths_of(
-    job: Job, summary: Columns, series: np.ndarray, rows: np.ndarray, failed_at: np.ndarray
+    job: Job,
+    summary: Columns,
+    series: np.ndarray,
+    rows: np.ndarray,
+    failed_at: np.ndarray,
+    errors: dict[int, Exception],
 ) -> Paths:
     """`series` is by column, run and step. Each run's first `rows` are valid."""
     for run in np.flatnonzero(rows <= job.steps) if job.columns else ():
         series[:, run, int(rows[run]) :] = np.nan
     by_name = dict(zip(job.columns, series, strict=True))
-    return Paths(summary, by_name, failed_at, job.burn_in_rows, _count_crashes)
+    return Paths(summary, by_name, failed_at, job.burn_in_rows, _count_crashes, errors=errors)
 
 
 def _count_each(prices: np.ndarray, keep: float, counts: np.ndarray, nowhere: np.ndarray) -> None:

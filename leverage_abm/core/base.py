@@ -85,7 +85,7 @@ class CycleModel(mesa.Model):
         self.record_every = SETTINGS["record_every"].check(record_every)
         self.record_banks = SETTINGS["record_banks"].check(record_banks)
         self.outcome = RUNNING
-        self.last_step = 0
+        self.last_step = self.latest_row = 0
         self.row: dict[str, float] = {}
         self.failures: dict[int, int] = {}
         self.creditor_loss = 0.0
@@ -97,6 +97,7 @@ class CycleModel(mesa.Model):
         with np.errstate(all="ignore"):
             self.start()
             self.finish_start()
+            self.set_up_rules()
             row = self.observe()
             self.start_price = row["price"]
             self.recorder.add_columns(row)
@@ -145,6 +146,12 @@ class CycleModel(mesa.Model):
     def finish_start(self) -> None:
         """Take in what a subclass has added to the state of step 0."""
 
+    def set_up_rules(self) -> None:
+        """Let each bank's rule see the state of step 0."""
+
+    def update_rules(self) -> None:
+        """Let each bank's rule see the state after a step."""
+
     def advance(self) -> None:
         """Move the state on by one step."""
         raise NotImplementedError
@@ -176,6 +183,8 @@ class CycleModel(mesa.Model):
             with np.errstate(all="ignore"):
                 self.recorder.catch_up(self)
                 self.advance()
+                self.latest_row = self.steps
+                self.update_rules()
                 self._accept(self.observe())
 
     def set_parameters(self, **changes: Any) -> None:

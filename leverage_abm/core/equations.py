@@ -107,6 +107,12 @@ def price_in_range(price: float, start_price: float) -> bool:
     return (price > start_price * (1 / PRICE_RANGE)) & (price < start_price * PRICE_RANGE)
 
 
+def may_ask_rule(equity: Any, price: Any, rest: Any) -> Any:
+    """A rule is not called for a bank without equity, or in a run that is breaking down."""
+    total = equity + price + rest
+    return (equity > 0) & (price > 0) & (total - total == 0)
+
+
 def riskiness_gaussian(confidence: float = 0.99) -> float:
     """α for a Value-at-Risk `confidence` if returns are Gaussian: 1/Φ⁻¹(confidence)."""
     return 1 / NormalDist().inv_cdf(_CONFIDENCE.check(confidence))

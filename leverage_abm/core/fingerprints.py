@@ -153,17 +153,17 @@ class Fingerprint:
         if not self._follow(function.__module__):
             is_made_to_order = function.__closure__ and "<locals>" in function.__code__.co_qualname
             if is_made_to_order and not function.__module__.startswith("leverage_abm"):
-                return function.__qualname__, self._describe(tuple(_closure_of(function).items()))
+                return function.__qualname__, self._describe(tuple(closure_of(function).items()))
             return function.__qualname__
         self._functions.append(function)
-        codes = list(_nested(function.__code__))
+        codes = list(codes_in(function.__code__))
         steps = [step for code in codes for step in dis.get_instructions(code)]
         reached = {
             step.argval: function.__globals__[step.argval]
             for step in steps
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in function.__globals__
         }
-        reached |= _closure_of(function)
+        reached |= closure_of(function)
 
         texts = [text for code in codes for text in code.co_consts if isinstance(text, str)]
         names = {*texts, *(name for code in codes for name in code.co_names)}
@@ -192,7 +192,7 @@ class Fingerprint:
         return found
 
 
-def _closure_of(function: FunctionType) -> dict[str, Any]:
+def closure_of(function: FunctionType) -> dict[str, Any]:
     found = {}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):  # a variable that has no value yet
@@ -211,11 +211,11 @@ def _digest(description: Any) -> str:
     return hashlib.sha256(repr(description).encode(errors="replace")).hexdigest()[:16]
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
+def codes_in(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested(constant)
+            yield from codes_in(constant)
 
 
 def _bytecode(code: CodeType) -> Any:
@@ -233,7 +233,7 @@ def _source(code: CodeType) -> str | None:
     lines = linecache.getlines(code.co_filename)
     try:
         module = compile("".join(lines), code.co_filename, "exec", dont_inherit=True)
-        if code not in _nested(module):
+        if code not in codes_in(module):
             return None
         block = "".join(inspect.getblock(lines[code.co_firstlineno - 1 :]))
         tokens = tokenize.generate_tokens(io.StringIO(block).readline)

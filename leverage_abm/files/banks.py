@@ -49,6 +49,7 @@ def read_banks(
     sheet: str | None = None,
     columns: Mapping[Any, str] | None = None,
     bank_class: type | None = None,
+    rule: type | str | None = None,
 ) -> list[Entry]:
     """The banks in a CSV file, a workbook or a DataFrame, as a list for `banks=`.
 
@@ -60,12 +61,15 @@ def read_banks(
         sheet: the workbook's sheet, if several hold banks.
         columns: what some columns give, by title or number from 1, like `{"Own funds": "equity"}`.
             A meaning may also be "equity_percent" or "equity_ratio", of assets, or "ignore".
-        bank_class: a class of yours, whose own parameters may then be columns too.
+        bank_class, rule: the banks' own, whose parameters may then be columns too. So may those
+            of the rules that a column `rule` names.
     """
-    known = entry_parameters(classes_in([bank_class]))
+    known = entry_parameters(classes_in([bank_class, {"rule": rule}]))
     listing = read_listing("banks", source, sheet, Titles(known).is_known, _MOST_BANKS)
     with blaming(listing.source):
-        known = entry_parameters(classes_in([bank_class, *listing.rows.values()]))
+        ruled = [at for at, title in enumerate(listing.titles) if normalise(title) == "rule"]
+        rules = [rule, *(cell for at in ruled for cell in listing.cells(at).values())]
+        known = entry_parameters(classes_in([bank_class, {"rule": rules}, *listing.rows.values()]))
         places = find_columns(listing, Titles(known), columns)
         return _banks_in(listing, places, known | _STAND_INS, decimal)
 
@@ -85,6 +89,7 @@ def with_banks_read(parameters: Mapping[str, Any], folder: Path | None = None) -
             sheet=given.get("banks_sheet"),
             columns=given.get("banks_columns"),
             bank_class=given.get("bank_class"),
+            rule=given.get("rule"),
         )
     elif unused := [name for name in READING_KEYS if name in given]:
         raise InputError(f"{unused[0]} is for a table of banks, and none is given. Leave it out.")

@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from leverage_abm.parameters.parameter import class_name
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.progress import progress_bar
 
@@ -130,7 +131,7 @@ def _defuse(cell: Any) -> Any:
 def plain(value: Any, labels: Mapping[type, str] | None = None) -> Any:
     """`value` as JSON can hold it. A class becomes its label, which is by default its name."""
     if isinstance(value, type):
-        return (labels or {}).get(value, value.__name__)
+        return (labels or {}).get(value) or class_name(value)
     if isinstance(value, Mapping):
         return {str(key): plain(item, labels) for key, item in value.items()}
     if isinstance(value, list | tuple):

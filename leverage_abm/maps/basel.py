@@ -105,7 +105,14 @@ def step(state: State, given: Parameters, noise: float) -> State:
     return step_from(state, given, observe(state, given), log(growth(state, given)), noise)
 
 
-def step_from(state: State, given: Parameters, bank: Row, log_return: float, noise: float) -> State:
+def step_from(
+    state: State,
+    given: Parameters,
+    bank: Row,
+    log_return: float,
+    noise: float,
+    outflow: float = 0.0,
+) -> State:
     """The same, where the state's row and the log of its `growth` are at hand."""
     variance = (
         given.trader_noise * given.trader_noise
@@ -115,7 +122,7 @@ def step_from(state: State, given: Parameters, bank: Row, log_return: float, noi
     shock, old_weight = noise * sqrt(variance), state.trader_weight
     demand = given.trader_reversion * (given.fundamental_price - state.price) + shock
     trader_weight = clip(old_weight + old_weight * demand / state.price, 0.1, 0.9)
-    price, share, debt = trade(state, given, bank, trader_weight)
+    price, share, debt = trade(state, given, bank, trader_weight, outflow)
     risk = next_risk(state, given, log_return)
     return State(price, state.price, risk, debt, share, trader_weight, variance, shock)
 

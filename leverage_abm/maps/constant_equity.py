@@ -63,7 +63,14 @@ def step(state: State, given: Parameters, noise: float) -> State:
     return step_from(state, given, observe(state, given), log(growth(state, given)), noise)
 
 
-def step_from(state: State, given: Parameters, bank: Row, log_return: float, noise: float) -> State:
+def step_from(
+    state: State,
+    given: Parameters,
+    bank: Row,
+    log_return: float,
+    noise: float,
+    outflow: float = 0.0,
+) -> State:
     """The same, where the state's row and the log of its `growth` are at hand."""
     return State(moving_average(state.risk, log_return * log_return, given.risk_decay), state.risk)
 

@@ -109,12 +109,19 @@ def step(state: State, given: Parameters, noise: float) -> State:
     return step_from(state, given, observe(state, given), log(growth(state, given)), noise)
 
 
-def step_from(state: State, given: Parameters, bank: Row, log_return: float, noise: float) -> State:
+def step_from(
+    state: State,
+    given: Parameters,
+    bank: Row,
+    log_return: float,
+    noise: float,
+    outflow: float = 0.0,
+) -> State:
     """The same, where the state's row and the log of its `growth` are at hand."""
     old_weight = state.trader_weight
     drift = given.trader_reversion * (EVEN_WEIGHT - old_weight) + given.trader_noise * noise
     trader_weight = clip(old_weight + old_weight * drift, 0.001, 0.999)
-    price, share, debt = trade(state, given, bank, trader_weight)
+    price, share, debt = trade(state, given, bank, trader_weight, outflow)
     risk = next_risk(state, given, log_return)
     offset = policy_offset(
         state.policy_offset, state.trend, given.policy_strength, given.policy_reversion

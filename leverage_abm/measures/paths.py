@@ -19,6 +19,7 @@ class Paths:
         series: some columns of the runs' series, at every step. NaN after a run's last row.
         failed_at: the step at which each bank failed, or NaN.
         count_crashes: the compiled engine brings a compiled one.
+        errors: what a compiled rule raised, by the run's place.
     """
 
     summary: dict[str, np.ndarray]
@@ -27,6 +28,7 @@ class Paths:
     burn_in_rows: int
     count_crashes: Callable[[np.ndarray, float], np.ndarray] = count_crashes
     _moments: dict[int, np.ndarray] = field(default_factory=dict)
+    errors: dict[int, Exception] = field(default_factory=dict)
 
     def settled(self, column: str) -> np.ndarray:
         """A column after the burn-in."""

@@ -19,6 +19,9 @@ PRESETS[AGENTS]["printed"] = {
 # A parameter that files of format 1 lack, at the value that repeats their release.
 FORMAT_1_VALUES: dict[str, dict[str, Any]] = {AGENTS: {"least_start_risk": 0.0}}
 
+# Parameters that release 0.2 lacks, and whose default of none repeats it.
+NONE_BEFORE_0_3 = {AGENTS: ("rule",), VARIABLE: ("rule",), BASEL: ("rule",)}
+
 _BY_MODEL: dict[str, dict[str, Parameter]] = {model: {} for model in MODEL_NAMES}
 
 
@@ -64,6 +67,9 @@ _declare("adjustment_speed", {AGENTS: 1.0, VARIABLE: 1.0, BASEL: 0.95},
          "the part of the gap to target leverage that a bank "
          "closes in a step",
          symbol="s", above=0, at_most=1, slider=(0.05, 1.0, 0.05), **_TARGET)
+_declare("rule", {AGENTS: None, VARIABLE: None, BASEL: None},
+         "how a bank judges risk and sets its leverage; none is the paper's rule",
+         kind=type, base="Rule", group="Risk management", per_bank=True)
 _declare("manage_leverage", {AGENTS: True},
          "false gives the passive bank, which never borrows or repays",
          group="Risk management", live=True)

@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from leverage_abm.parameters.declaration import MODEL_NAMES, PRESETS, parameters_of
-from leverage_abm.parameters.parameter import Parameter
+from leverage_abm.parameters.parameter import Parameter, built_in_rules, own_parameters
 
 
 def show_value(value: Any) -> str:
@@ -27,19 +27,22 @@ def _presets(model: str) -> list[str]:
     ]
 
 
+def _entry(one: Parameter) -> list[str]:
+    alias, indent = f" ({one.alias})" if one.alias else "", " " * 6
+    text = textwrap.wrap(
+        f"{one.meaning} [{one.range}]", 96, initial_indent=indent, subsequent_indent=indent
+    )
+    return [f"  {one.name}{alias} = {show_value(one.default)}", *text]
+
+
 def as_text(model: str) -> str:
     lines = [f"Parameters of {model}, as name (alias) = default"]
     for group, members in grouped(list(parameters_of(model).values())):
         lines += ["", group]
-        for one in members:
-            alias = f" ({one.alias})" if one.alias else ""
-            lines.append(f"  {one.name}{alias} = {show_value(one.default)}")
-            lines += textwrap.wrap(
-                f"{one.meaning} [{one.range}]",
-                96,
-                initial_indent=" " * 6,
-                subsequent_indent=" " * 6,
-            )
+        lines += [line for one in members for line in _entry(one)]
+    for name, cls in built_in_rules().items() if "rule" in parameters_of(model) else ():
+        lines += ["", textwrap.fill(f"rule = {name}: {cls.__doc__}", 96)]
+        lines += [line for one in own_parameters(cls).values() for line in _entry(one)]
     for preset in _presets(model):
         lines += ["", textwrap.fill(preset, 96)]
     return "\n".join(lines)
@@ -70,5 +73,13 @@ def as_markdown() -> str:
             marks = " **live**" * one.live + " **per bank**" * one.per_bank
             cells = [f"`{one.name}`", ", ".join(f"`{alias}`" for alias in aliases), *defaults]
             lines.append(f"| {' | '.join(cells)} | {one.range} | {one.meaning}{marks} |")
+    lines += ["", "## Built-in rules", "", "[Rules](rules.md#built-in-rules) describes them.", ""]
+    lines += ["| rule | parameter | default | allowed | meaning |", "|---" * 5 + "|"]
+    for name, cls in built_in_rules().items():
+        for one in own_parameters(cls).values():
+            meaning = f"{one.meaning} **live**" if one.live else one.meaning
+            lines.append(
+                f"| `{name}` | `{one.name}` | {show_value(one.default)} | {one.range} | {meaning} |"
+            )
     lines += ["", "## Presets", "", *(line for model in MODEL_NAMES for line in _presets(model))]
     return "\n".join(lines)

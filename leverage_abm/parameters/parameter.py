@@ -5,11 +5,12 @@ import re
 import reprlib
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cache
+from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-from leverage_abm.parameters.names import choose, normalise
+from leverage_abm.parameters.names import choose, nearest, normalise
 from leverage_abm.support.errors import InputError
 
 
@@ -69,7 +70,8 @@ class Parameter:
         if self.kind is bool:
             return "true or false"
         if self.kind is type:
-            return f"a subclass of {self.base}"
+            named = "a built-in rule's name, or " if self.base == "Rule" else ""
+            return f"{named}a subclass of {self.base}"
         if self.kind not in (int, float):
             return "text" if self.kind is str else "a list"
         limits = {
@@ -104,7 +106,18 @@ class Parameter:
         except ValidationError:
             raise self._refusal(value) from None
 
-    def _check_class(self, value: Any) -> type:
+    def _check_class(self, value: Any) -> type | str:
+        if self.base == "Rule" and (name := built_in_name(value)):
+            return name
+        if self.base == "Rule" and isinstance(value, str):
+            guess = nearest(value, built_in_rules())
+            hint = (
+                f"Did you mean '{guess}'?" if guess else f"They are: {', '.join(built_in_rules())}."
+            )
+            raise InputError(
+                f"{reprlib.repr(value)} is no built-in rule. {hint} A file never loads code, so "
+                "give your own as --rule FILE.py:Name, or in Python as rule=YourClass."
+            )
         if isinstance(value, str):
             raise InputError(
                 f"{self.name} names the class {value!r}, but files and commands never load code. "
@@ -123,6 +136,28 @@ class Parameter:
         has_comma = isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value)
         hint = " Write a decimal point, not a comma." if has_comma else ""
         return InputError(f"{self.name} must be {allowed}, not {reprlib.repr(value)}.{hint}")
+
+
+def built_in_rules() -> dict[str, type]:
+    """By name. The rules declare parameters, so this part can import them only when asked."""
+    return import_module("leverage_abm.rules").BUILT_IN
+
+
+def built_in_name(rule: Any) -> str | None:
+    """The name of the built-in rule that is this class, or that this text spells."""
+    for name, cls in built_in_rules().items():
+        if rule is cls or (isinstance(rule, str) and normalise(rule) == normalise(name)):
+            return name
+    return None
+
+
+def class_name(cls: type) -> str:
+    """What files call a class. A rule of the user's must not pass for a built-in one there."""
+    is_rule = any(base.__name__ == "Rule" for base in cls.__mro__)
+    if is_rule and (built_in := built_in_name(cls)):
+        return built_in
+    is_taken = is_rule and (built_in_name(cls.__name__) or normalise(cls.__name__) == "none")
+    return f"{cls.__name__} (own)" if is_taken else cls.__name__
 
 
 def _is_infinite(value: Any) -> bool:

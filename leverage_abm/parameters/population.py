@@ -14,11 +14,20 @@ def own_names(entry: Mapping[str, Any]) -> set[str]:
     return {*entry, *(_FLOORS if entry.keys() & _FLOORS else ())}
 
 
+def bank_count(values: Mapping[str, Any]) -> int:
+    return len(values.get("banks") or ()) or values.get("n_banks", 1)
+
+
+def stock_count(values: Mapping[str, Any]) -> int:
+    """0 for a map."""
+    return len(values.get("markets") or ()) or values.get("n_stocks", 0)
+
+
 def bank_labels(values: Mapping[str, Any]) -> list[int] | list[str]:
     """What tables call each bank: its name if any bank has one, or else its position."""
     names = [entry.get("name") for entry in values.get("banks") or ()]
     if not any(isinstance(name, str) for name in names):
-        return list(range(values.get("n_banks", 1)))
+        return list(range(bank_count(values)))
     return [f"bank {at}" if name is None else name for at, name in enumerate(names)]
 
 

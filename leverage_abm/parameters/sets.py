@@ -9,7 +9,15 @@ import numpy as np
 from leverage_abm.parameters.validation import Values, resolve
 
 # What these are decides how the rest is read.
-STRUCTURE = ("banks", "n_banks", "n_stocks", "bank_class", "trader_class", "regulator_class")
+STRUCTURE = (
+    "banks",
+    "n_banks",
+    "n_stocks",
+    "rule",
+    "bank_class",
+    "trader_class",
+    "regulator_class",
+)
 
 
 def parameter_sets(columns: Mapping[str, np.ndarray]) -> Iterator[dict[str, Any]]:

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from leverage_abm.parameters.declaration import AGENTS, SETTINGS, SHOCK_SIZES
+from leverage_abm.parameters.declaration import CONSTANT, SETTINGS, SHOCK_SIZES
 from leverage_abm.parameters.names import nearest, normalise, with_keys
 from leverage_abm.parameters.parameter import Parameter
-from leverage_abm.parameters.population import bank_labels
+from leverage_abm.parameters.population import bank_count, bank_labels
 from leverage_abm.support.errors import InputError, blaming
 
 Shock = dict[str, Any]
@@ -18,8 +18,8 @@ Shocks = Iterable[Mapping[str, Any]]
 
 def check_shock(model: str, values: Mapping[str, Any], given: Mapping[str, Any]) -> Shock:
     """One shock, without its step."""
-    if model != AGENTS:
-        raise InputError(f"Only the agent model takes shocks, and this is the {model} model.")
+    if model == CONSTANT:
+        raise InputError(f"The {model} model has no balance sheet, and takes no shock.")
     given = with_keys(given, [*SHOCK_SIZES, "banks"], "key of a shock")
     shock = {name: size.check(given[name]) for name, size in SHOCK_SIZES.items() if name in given}
     if not shock:
@@ -75,9 +75,9 @@ def check_shocks(model: str, values: Mapping[str, Any], given: Any, steps: int) 
 def banks_hit(shock: Mapping[str, Any], values: Mapping[str, Any]) -> list[int]:
     """The positions of the banks that a shock names; by default all."""
     if "banks" not in shock:
-        return list(range(values["n_banks"]))
+        return list(range(bank_count(values)))
     names = {normalise(n): at for at, n in enumerate(bank_labels(values)) if isinstance(n, str)}
-    position = Parameter(0, name="A bank's position", at_least=0, below=values["n_banks"])
+    position = Parameter(0, name="A bank's position", at_least=0, below=bank_count(values))
 
     def find(bank: Any) -> int:
         if isinstance(bank, str) and normalise(bank) in names:

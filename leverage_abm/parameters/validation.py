@@ -15,7 +15,12 @@ from leverage_abm.parameters.declaration import (
     parameters_of,
 )
 from leverage_abm.parameters.names import choose, nearest, normalise
-from leverage_abm.parameters.parameter import Parameter, own_parameters
+from leverage_abm.parameters.parameter import (
+    Parameter,
+    built_in_name,
+    built_in_rules,
+    own_parameters,
+)
 from leverage_abm.parameters.population import bank_labels, bank_values
 from leverage_abm.support.errors import InputError, blaming
 
@@ -146,6 +151,12 @@ def _unknown(model: str, typed: str, spellings: Mapping[str, str]) -> InputError
             f"{typed} is a setting of the run, not a parameter. Give it as its own option"
             + ("." if normalise(typed) in NOT_IN_FILES else ", or at the top of the file.")
         )
+    rules = [n for n, cls in built_in_rules().items() if normalise(typed) in own_parameters(cls)]
+    if rules:
+        return InputError(
+            f"{typed} is a parameter of the rule {' or '.join(rules)}, which not every run or bank "
+            "here has. Set rule too, or leave it out."
+        )
     guess = nearest(typed, spellings)
     hint = f"Did you mean '{spellings[guess]}'? " if guess else ""
     return InputError(f"Unknown parameter {reprlib.repr(typed)}. {hint}{listing}")
@@ -157,8 +168,30 @@ def classes_in(values: Iterable[Any]) -> Iterator[type]:
             yield value
         elif isinstance(value, Mapping):
             yield from classes_in(value.values())
+            for key in value:
+                if key == "rule" or (isinstance(key, str) and key.strip().lower() == "rule"):
+                    yield from _built_in_among(value[key])
         elif isinstance(value, list | tuple):
             yield from classes_in(value)
+
+
+def _built_in_among(rules: Any) -> Iterator[type]:
+    """The classes that a value of `rule` names, or a sweep's column of such values."""
+    listed = rules if isinstance(rules, list | tuple) else [rules]
+    for rule in dict.fromkeys(one for one in listed if isinstance(one, str)):
+        if name := built_in_name(rule):
+            yield built_in_rules()[name]
+
+
+def rule_class(rule: str | type | None) -> Any:
+    """The class of a checked value of `rule`, or None."""
+    return built_in_rules()[rule] if isinstance(rule, str) else rule
+
+
+def rules_in(values: Mapping[str, Any]) -> list[Any]:
+    """The classes of the rules that the banks of checked `values` have."""
+    rules = (entry.get("rule", values.get("rule")) for entry in values.get("banks") or [{}])
+    return [rule_class(rule) for rule in dict.fromkeys(rules) if rule]
 
 
 def _own_defaults(given: Mapping[str, Any]) -> Values:
@@ -211,7 +244,9 @@ def _check_entry(position: int, entry: Any, values: Values) -> Values:
     with blaming(_bank_label(position, entry)):
         if not isinstance(entry, Mapping):
             raise InputError(f"an entry must map names to values, not be {reprlib.repr(entry)}.")
-        known = entry_parameters(list(classes_in([entry])) or classes_in([values["bank_class"]]))
+        own = {normalise(key): value for key, value in entry.items()}
+        deciders = {name: own.get(name, values[name]) for name in ("bank_class", "rule")}
+        known = entry_parameters(classes_in([deciders, entry]))
         entry = canonical(AGENTS, entry, known)
         name = entry.pop("name", None) if known["name"] is _NAME else None
         checked = _checked(entry, known)

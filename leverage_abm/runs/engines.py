@@ -6,18 +6,75 @@ from functools import cache
 from typing import Any
 
 from leverage_abm.maps import MapModel
+from leverage_abm.parameters import own_parameters
+from leverage_abm.parameters.population import bank_count
+from leverage_abm.parameters.validation import rules_in
+from leverage_abm.rules.runner import Call, noting_calls
 from leverage_abm.runs.scenario import Scenario
+from leverage_abm.support.errors import InputError
+
+_TRIAL_STEPS, _TRIAL_BANKS = 5, 200
+_TRIED: set[Any] = set()  # the compiled rules that have passed a trial, each with its model
 
 
-def with_working_engine(scenario: Scenario) -> Scenario:
-    if scenario.engine == "compiled" and (problem := _kernel_problem(scenario.model)):
-        warnings.warn(
-            f"The compiled engine cannot be built here ({problem}), so this runs on Mesa, hundreds "
-            "of times slower.",
-            stacklevel=1,
-        )
-        return replace(scenario, engine="mesa")
-    return scenario
+def with_working_engine(scenario: Scenario, may_fall_back: bool = True) -> Scenario:
+    """Unless it `may_fall_back`, a kernel or a rule that does not compile is refused."""
+    if scenario.engine != "compiled":
+        return scenario
+    if problem := _kernel_problem(scenario.model):
+        problem = f"The compiled engine cannot be built here ({problem})."
+    elif not (problem := _rule_problem(scenario)):
+        return scenario
+    if not may_fall_back:
+        raise InputError(f"{problem} Change that, or use the engine 'mesa' or 'auto'.")
+    factor = "300" if issubclass(scenario.model, MapModel) else "1,000"
+    warnings.warn(f"{problem} So it runs on Mesa, about {factor} times slower.", stacklevel=1)
+    return replace(scenario, engine="mesa")
+
+
+def _rule_problem(scenario: Scenario) -> str:
+    """Run a few steps in Python, where a mistake shows at its own line, and compare the forms."""
+    if not (rules := rules_in(scenario.parameters)):
+        return ""
+    from leverage_abm.compiled.rules.blocks import NotCompilable
+    from leverage_abm.compiled.rules.compiler import compiler_of
+    from leverage_abm.compiled.rules.trial import try_compiled
+
+    calls = None
+    for rule in rules:
+        compiler = compiler_of(rule)
+        try:
+            _check_changes(rule, scenario)
+            if (compiler, scenario.model) not in _TRIED:
+                calls = _first_calls(scenario) if calls is None else calls
+                if runner := next((c.runner for c in calls if type(c.runner.rule) is rule), None):
+                    try_compiled(compiler, [call for call in calls if call.runner is runner])
+                    _TRIED.add((compiler, scenario.model))
+        except NotCompilable as problem:
+            return f"The rule {rule.__name__} does not compile: {str(problem).rstrip('.')}."
+    return ""
+
+
+def _check_changes(rule: type, scenario: Scenario) -> None:
+    from leverage_abm.compiled.rules.blocks import NotCompilable
+
+    for change in scenario.changes.values():
+        for name in change.keys() & own_parameters(rule).keys():
+            values = (change[name], scenario.parameters.get(name, 0))
+            if not all(isinstance(value, int | float) for value in values):
+                raise NotCompilable(f"{name} changes in mid-run, which only a number or a flag can")
+
+
+def _first_calls(scenario: Scenario) -> list[Call]:
+    values = scenario.parameters
+    with noting_calls() as calls:
+        model = scenario.model(seed=scenario.seed, record_every=0, **values)
+        for _ in range(
+            min(scenario.steps, _TRIAL_STEPS if bank_count(values) <= _TRIAL_BANKS else 1)
+        ):
+            model.step()
+        model.release()
+    return calls
 
 
 @cache

@@ -9,11 +9,12 @@ from leverage_abm.core.subclasses import is_ours
 from leverage_abm.files.banks import with_banks_read
 from leverage_abm.parameters import SETTINGS, resolve, resolve_change
 from leverage_abm.parameters.limits import check_size
-from leverage_abm.parameters.shocks import Shock, Shocks, check_shocks
-from leverage_abm.parameters.validation import classes_in
+from leverage_abm.parameters.shocks import Shock, Shocks, banks_hit, check_shocks
+from leverage_abm.parameters.validation import classes_in, rules_in
 from leverage_abm.registry import MAPS as MAPS
 from leverage_abm.registry import MODELS as MODELS
 from leverage_abm.registry import model_class
+from leverage_abm.rules import Rule, reading
 from leverage_abm.support.errors import InputError, blaming
 
 BURN_IN: float = SETTINGS["burn_in"].default
@@ -70,7 +71,18 @@ class Scenario:
             check_shocks(model.name, values, shocks, steps) if shocks is not None else [],
         )
         scenario.check_size()
+        scenario._check_rules()
         return scenario
+
+    def _check_rules(self) -> None:
+        for rule in rules_in(self.parameters):
+            reading.check_code(rule)
+        for shock in self.shocks if rules_in(self.parameters) else ():
+            if shock.get("volatility_factor", 1) != 1:
+                entries = self.parameters.get("banks")
+                hit = entries and [entries[at] for at in banks_hit(shock, self.parameters)]
+                for rule in rules_in(self.parameters | {"banks": hit}):
+                    reading.warn_if_deaf_to_a_scare(rule)
 
     def check_size(self) -> None:
         check_size(self.parameters, self.steps, self.record_every, self.record_banks)
@@ -87,7 +99,8 @@ class Scenario:
 
 def can_compile(model: type[CycleModel], values: Any) -> bool:
     # A subclass may override anything, which the compiled code would not see.
-    return model in MODELS.values() and all(map(is_ours, classes_in([values])))
+    classes = classes_in([values])
+    return model in MODELS.values() and all(is_ours(c) or issubclass(c, Rule) for c in classes)
 
 
 def pick_engine(engine: str, model: type[CycleModel], values: Any, n_stocks: int) -> str:
@@ -95,7 +108,7 @@ def pick_engine(engine: str, model: type[CycleModel], values: Any, n_stocks: int
     if engine == "compiled" and not compilable:
         raise InputError(
             "The compiled engine cannot run a subclass of your own. "
-            "Use the engine 'mesa' or 'auto'."
+            "Write it as a Rule, or use the engine 'mesa' or 'auto'."
         )
     if engine == "auto":
         return "compiled" if compilable and n_stocks <= _MOST_STOCKS else "mesa"

@@ -8,6 +8,7 @@ from threadpoolctl import ThreadpoolController
 
 from leverage_abm.core.base import CycleModel
 from leverage_abm.measures.summary import Summariser
+from leverage_abm.parameters import SETTINGS
 from leverage_abm.parameters.shocks import Shocks
 from leverage_abm.runs.engines import with_working_engine
 from leverage_abm.runs.notes import start_advice
@@ -66,6 +67,7 @@ def simulate(
         record_every=record_every,
         record_banks=record_banks,
     )
+    scenario = with_working_engine(scenario, SETTINGS["engine"].check(engine) == "auto")
     run = run_scenario(scenario, progress)
     if progress and (advice := start_advice(run)):
         _tell_once(advice)

@@ -12,9 +12,16 @@ import pandas as pd
 from leverage_abm.agents.feedback import feedback_warning, start_feedback
 from leverage_abm.core.base import COMPLETED, CycleModel
 from leverage_abm.measures.paths import Measure, Paths
-from leverage_abm.parameters import SETTINGS, Parameter, canonical, known_parameters, normalise
+from leverage_abm.parameters import (
+    AGENTS,
+    SETTINGS,
+    Parameter,
+    canonical,
+    known_parameters,
+    normalise,
+)
 from leverage_abm.parameters.declaration import SHOCK_SIZES
-from leverage_abm.parameters.population import bank_labels
+from leverage_abm.parameters.population import bank_count, bank_labels
 from leverage_abm.parameters.shocks import check_shock
 from leverage_abm.runs.scenario_files import read_changes
 from leverage_abm.studies.result import Result
@@ -164,7 +171,7 @@ def _read_changes(changes: Any) -> dict[int, Any]:
 def _check_size(study: Study, at: int, horizon: int, policies: int) -> None:
     if study.first.steps < at + horizon:
         raise InputError(f"steps must be at least at + horizon, {at + horizon:,}. Leave steps out.")
-    if policies * len(study) * (horizon + study.first.parameters["n_banks"]) > MOST_VALUES:
+    if policies * len(study) * (horizon + bank_count(study.first.parameters)) > MOST_VALUES:
         raise InputError(
             f"policies × seeds × (horizon + banks) is over the limit of {MOST_VALUES:,}. Use fewer "
             "seeds."
@@ -269,7 +276,8 @@ def _table(response: pd.DataFrame, drift: pd.Series, runs: pd.DataFrame) -> pd.D
 
 def _notes(study: Study, runs: pd.DataFrame) -> list[str]:
     values, reached = study.first.parameters, runs[runs["reached_shock"]]
-    notes = [feedback_warning(values, start_feedback(values))]
+    is_agents = study.first.model.name == AGENTS
+    notes = [feedback_warning(values, start_feedback(values))] if is_agents else []
     raised = runs[["outcome", "twin_outcome"]].eq("error").any(axis=1).sum()
     if early := len(runs) - len(reached):
         notes.append(
@@ -284,6 +292,6 @@ def _notes(study: Study, runs: pd.DataFrame) -> list[str]:
             "twins. A pair has no response once either has ended, so later responses cover only "
             "the survivors and may understate the harm."
         )
-    if ended and values["n_banks"] > 1 and values["on_default"] == "stop":
+    if ended and bank_count(values) > 1 and values["on_default"] == "stop":
         notes.append("A run ends at its first failure. To see it spread, set on_default=liquidate.")
     return [note for note in notes if note]

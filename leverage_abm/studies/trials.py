@@ -86,7 +86,10 @@ class Trials:
             measures=self.measures,
             **self.settings,
         )
-        return study if self._scheduler is not None else study.on_working_engine()
+        study = study.on_working_engine()
+        if study.first.engine == "mesa":
+            self.settings["engine"] = "mesa"  # so that a fallback is announced only once
+        return study
 
     def add_measure(self, given: Any) -> str:
         """Its column in the tables of `run`."""
@@ -152,9 +155,9 @@ class Trials:
         return other
 
     def run(self, design: Any, seeds: Any = 1, out: Any = None) -> pd.DataFrame:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings():  # the study says these once, and not for each sweep
             warnings.filterwarnings(
-                "ignore", r".* runs raised an exception|.* is None in some rows"
+                "ignore", r".* runs raised an exception|.* is None in some rows|.* runs on Mesa"
             )
             table = sweep(
                 self.model,

@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from leverage_abm.core.base import CycleModel
+from leverage_abm.measures.paths import needs_runs
 from leverage_abm.parameters import SETTINGS
 from leverage_abm.parameters.shocks import Shocks
 from leverage_abm.runs.scenario import BURN_IN, Changes
@@ -64,7 +65,8 @@ def sweep(
         grid: values by parameter, for every combination; or a DataFrame with a set in each row.
             The DataFrame may have a column `seed`.
         seeds: a count, for 0 up to it, or a list.
-        engine: "auto" is "compiled", or "mesa" where a class of your own takes part.
+        engine: "auto" is "compiled", or "mesa" for a subclass of yours or a rule that does not
+            compile.
         workers: processes, or threads for the compiled engine. By default one a core.
         out: a folder that keeps each finished block, so that the same call resumes.
         scheduler: a Dask scheduler's address, or a Dask cluster or client.
@@ -98,8 +100,7 @@ def _run_study(
     workers = SETTINGS["workers"].check(workers)
     if scheduler is not None and workers is not None:
         raise InputError("With a scheduler, the cluster decides the workers. Leave workers out.")
-    if scheduler is None:
-        study = study.on_working_engine()
+    study = study.on_working_engine()
     description = None
     if out is not None and (found := find_store(Path(out))):
         study, description = as_stored(study, found.study, found.format_version), found.study
@@ -154,7 +155,7 @@ def load_sweep(folder: str | Path) -> pd.DataFrame:
 def _share(study: Study, workers: int | None) -> tuple[int, int]:
     """How many processes, and how many threads in each."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if study.first.engine == "compiled" and not study.has_own_code:
+    if study.first.engine == "compiled" and not needs_runs(study.measures):
         return 1, workers or cores or 1
     is_brief = len(study) * seconds_per_run(study) < _PROCESS_START_SECONDS and not study.classes
     processes = workers or (1 if is_brief else cores or 1)

@@ -15,6 +15,7 @@ from leverage_abm.measures.summary import SUMMARY_TYPES
 from leverage_abm.parameters import AGENTS
 from leverage_abm.parameters.limits import compiled_step_seconds
 from leverage_abm.parameters.sets import complete_sets
+from leverage_abm.parameters.validation import rules_in
 from leverage_abm.runs import Scenario
 from leverage_abm.sweeps.rows import compiled_rows, mesa_row
 from leverage_abm.sweeps.study import Study
@@ -70,6 +71,8 @@ def seconds_per_run(study: Study) -> float:
     first, stocks, banks = study.first, study.largest("n_stocks"), study.largest("n_banks")
     if first.engine == "compiled":
         per_step = 5e-9 + 2e-8 * bool(study.measures)
+        if rules_in(first.parameters) or "rule" in study.design.columns:
+            per_step += 4e-8 * max(banks, 1)
         if first.model.name == AGENTS:
             rules = study.design.columns.get("portfolio_rule", [first.parameters["portfolio_rule"]])
             per_step += compiled_step_seconds(banks, stocks, "optimal" in rules)

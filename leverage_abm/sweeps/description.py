@@ -12,15 +12,16 @@ from leverage_abm.core.fingerprints import Fingerprint
 from leverage_abm.core.subclasses import is_ours
 from leverage_abm.files.output import plain
 from leverage_abm.parameters import Parameter
-from leverage_abm.parameters.declaration import FORMAT_1_VALUES
+from leverage_abm.parameters.declaration import FORMAT_1_VALUES, NONE_BEFORE_0_3
+from leverage_abm.parameters.parameter import class_name
 
 
 def class_labels(study: Any) -> dict[type, str]:
     """Each class's name, numbered where several share it."""
-    total, seen = Counter(cls.__name__ for cls in study.classes), Counter[str]()
+    total, seen = Counter(class_name(cls) for cls in study.classes), Counter[str]()
     labels = {}
     for cls in study.classes:
-        seen[name := cls.__name__] += 1
+        seen[name := class_name(cls)] += 1
         labels[cls] = f"{name} ({seen[name]})" if total[name] > 1 else name
     return labels
 
@@ -29,6 +30,9 @@ def describe(study: Any, version: int = 2) -> dict[str, Any]:
     """All that decides the results, as JSON can hold it."""
     first, labels = study.first, class_labels(study) if version > 1 else {}
     fixed = {n: v for n, v in first.parameters.items() if n not in study.design.columns}
+    # A parameter that came after format 2 changes nothing at none, and older folders lack it.
+    later = NONE_BEFORE_0_3.get(first.model.name, ())
+    fixed = {name: value for name, value in fixed.items() if not (name in later and value is None)}
     swept = study.design.labels(labels)
     if "max_leverage" in swept:
         swept["max_leverage"] = ["inf" if v == math.inf else v for v in swept["max_leverage"]]

@@ -55,10 +55,13 @@ class Design:
             shown = plain(value, classes)
             return json.dumps(shown) if isinstance(value, list) else shown
 
-        return {
+        labels = {
             name: list(map(label, column)) if self._arrays[name].dtype == object else column
             for name, column in self.columns.items()
         }
+        if "rule" in labels:  # pandas would leave None out of a groupby
+            labels["rule"] = [name or "none" for name in labels["rule"]]
+        return labels
 
 
 def _as_array(column: list[Any]) -> np.ndarray:

@@ -47,6 +47,19 @@ def compiled_rows(
             columns[name] = np.array(
                 [row[name] for row in rows], object if name == "error" else float
             )
+    return _with_errors(columns, paths.errors) if paths.errors else columns
+
+
+def _with_errors(
+    columns: dict[str, np.ndarray], errors: dict[int, Exception]
+) -> dict[str, np.ndarray]:
+    """As on Mesa, a run in which the user's code raised has no values."""
+    places, blank = list(errors), BLANK_SUMMARY | {"outcome": "error"}
+    columns = {"error": np.full(len(columns["outcome"]), None)} | columns
+    for name in columns:
+        columns[name] = columns[name].copy()
+        columns[name][places] = blank.get(name, math.nan)
+    columns["error"][places] = list(map(_describe, errors.values()))
     return columns
 
 
@@ -74,4 +87,5 @@ def _call_functions(measures: Sequence[Measure], run: Run) -> dict[str, Any]:
 
 
 def _describe(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}".encode(errors="replace").decode()[:1000]
+    text = " ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())])
+    return text.encode(errors="replace").decode()[:1000]

@@ -1,7 +1,7 @@
 """A sweep that has been checked."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from operator import length_hint
@@ -96,8 +96,22 @@ class Study:
         return study
 
     def on_working_engine(self) -> Self:
-        """It builds the kernel, so it comes after every check."""
-        return replace(self, first=with_working_engine(self.first))
+        """It builds the kernel and tries the rules, so it comes after every check."""
+        for scenario in self._structures() if self.first.engine == "compiled" else ():
+            scenario = replace(scenario, engine="compiled")
+            if with_working_engine(scenario, self.any_engine).engine == "mesa":
+                check_count(len(self), MOST_MESA_RUNS, " for the Mesa engine")
+                return replace(self, first=replace(self.first, engine="mesa"))
+        return self
+
+    def _structures(self) -> Iterator[Scenario]:
+        """The first scenario, and one more for each choice of rules that the design has."""
+        yield self.first
+        if self.design.columns.keys() & {"rule", "banks"}:
+            columns = self.design.at(np.arange(len(self.design)))
+            columns.pop("seed", None)
+            by_structure = {structure_of(swept): swept for swept in parameter_sets(columns)}
+            yield from (scenario_at(self.first, self.fixed | one) for one in by_structure.values())
 
     def __len__(self) -> int:
         return len(self.design) * len(self.seeds)

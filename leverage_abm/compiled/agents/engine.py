@@ -21,6 +21,7 @@ from leverage_abm.compiled.job import (
     paths_of,
     recorded,
 )
+from leverage_abm.compiled.rules.bench import Compilers
 from leverage_abm.compiled.toolkit.vectors import WIDTH
 from leverage_abm.parameters.sets import complete_sets
 
@@ -30,13 +31,13 @@ _TASK_SECONDS = 0.02
 def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
     sets = list(complete_sets(job.model.name, job.fixed, job.swept))
     sets *= job.sets // len(sets)  # a table of seeds alone has one set
-    seeds = np.array(job.seeds)
+    seeds, compilers = np.array(job.seeds), Compilers()
     kernel()
 
     def work(runs: np.ndarray, stop: threading.Event) -> tuple[np.ndarray, Columns]:
         used, which = np.unique(runs // job.repeats, return_inverse=True)
         own = job.with_columns_of(sets[used[0]])
-        fleet = Fleet(own, [sets[at] for at in used], which, seeds[runs % len(seeds)])
+        fleet = Fleet(own, [sets[at] for at in used], which, seeds[runs % len(seeds)], compilers)
         series = np.empty((len(own.columns), len(runs), job.steps + 1))
         for first, stretch, _ in fleet.advance():
             if stop.is_set():
@@ -45,7 +46,7 @@ def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
                 series = stretch
             else:
                 series[:, :, first : first + stretch.shape[2]] = stretch
-        paths = paths_of(own, fleet.summary(), series, fleet.rows, fleet.failed_at)
+        paths = paths_of(own, fleet.summary(), series, fleet.rows, fleet.failed_at, fleet.errors())
         return runs, reduce(paths, runs)
 
     return in_threads(work, _tasks(job, sets, threads), threads, len(job))
@@ -75,7 +76,7 @@ def _tasks(job: Job, sets: list[dict[str, Any]], threads: int) -> Iterator[np.nd
 def replay(job: Job, record_every: int, with_banks: bool, on_rows: Callable[[int], None]) -> Replay:
     """One run, whose `job.fixed` has every parameter."""
     job = job.with_columns_of(job.fixed)
-    fleet = Fleet(job, [dict(job.fixed)], np.zeros(1, int), job.seeds)
+    fleet = Fleet(job, [dict(job.fixed)], np.zeros(1, int), job.seeds, Compilers())
     steps, series, banks = [], [], []
     for first, stretch, bank_rows in fleet.advance(with_banks):
         valid = np.arange(first, int(fleet.rows[0]))
@@ -85,6 +86,8 @@ def replay(job: Job, record_every: int, with_banks: bool, on_rows: Callable[[int
         if with_banks:
             banks.append(bank_rows[kept - first])
         on_rows(stretch.shape[2])
+    if errors := fleet.errors():
+        raise errors[0]
     kept = np.concatenate(steps)
     wanted = recorded(kept, record_every, last_to_keep(fleet.summary()))
     return Replay(

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leverage_abm.agents.bank import start_of
-from leverage_abm.agents.model import series_names
+from leverage_abm.agents.model import STOCK_QUANTITIES
 from leverage_abm.compiled.agents.kernel import kernel
 from leverage_abm.compiled.agents.rows import BANK_COLUMNS
 from leverage_abm.compiled.agents.state import Bank, Given, Market, Row, Trader
 from leverage_abm.compiled.job import TASK_BYTES, Columns, Job
+from leverage_abm.compiled.rules.bench import Bench, Compilers
+from leverage_abm.compiled.rules.seats import Seat
 from leverage_abm.compiled.tally import Tally, summary_of
 from leverage_abm.compiled.toolkit.records import aligned_zeros, record_size, views
 from leverage_abm.compiled.toolkit.vectors import WIDTH
@@ -20,9 +22,11 @@ from leverage_abm.core import equations
 from leverage_abm.parameters.limits import compiled_step_seconds
 from leverage_abm.parameters.population import bank_values
 from leverage_abm.parameters.shocks import banks_hit
+from leverage_abm.parameters.validation import rules_in
+from leverage_abm.rules.rule import FIELDS
 
 _CALL_SECONDS = 0.1  # Ctrl-C is heeded between calls of the kernel
-_LIVE_FIELDS = Bank._fields.index("initial_equity")  # the fields before it may change in mid-run
+_LIVE = ("riskiness", "risk_decay", "cyclicality", "adjustment_speed")
 
 
 class Shape(NamedTuple):
@@ -52,20 +56,40 @@ def shape_of(values: Mapping[str, Any], steps: int) -> Shape:
     return Shape(values["n_banks"], values["n_stocks"], optimal, steps)
 
 
-def _bank_fields(own: Mapping[str, Any]) -> tuple[float, ...]:
-    """The first fields of a `Bank`, and its stock weight."""
-    riskiness, cyclicality = own["riskiness"], own["cyclicality"]
-    floor = equations.floor_in_force(own["risk_floor"], own["max_leverage"], riskiness, cyclicality)
-    live = (riskiness, own["risk_decay"], cyclicality, own["adjustment_speed"], floor)
-    start = (own["initial_equity"], own["initial_leverage"])
-    return (*live, *start, *start_of(own, riskiness, floor, cyclicality), own["stock_weight"])
+def _live_fields(own: Mapping[str, Any]) -> dict[str, float]:
+    """The fields of a `Bank` that a change may set."""
+    fields = {name: own[name] for name in _LIVE}
+    fields["risk_floor"] = equations.floor_in_force(
+        own["risk_floor"], own["max_leverage"], own["riskiness"], own["cyclicality"]
+    )
+    return fields
+
+
+def _start_fields(own: Mapping[str, Any]) -> dict[str, float]:
+    fields = _live_fields(own)
+    risk, scale = start_of(own, own["riskiness"], fields["risk_floor"], own["cyclicality"])
+    fields |= {name: own[name] for name in ("initial_equity", "initial_leverage", "stock_weight")}
+    return fields | {"initial_risk": risk, "risk_scale": scale}
+
+
+def _places_in_row(columns: Sequence[str], stocks: int) -> list[int]:
+    """Where the kernel's Row has each of these columns of the series."""
+    by_stock = [f"{quantity}_{stock}" for quantity in STOCK_QUANTITIES for stock in range(stocks)]
+    names = [*Row._fields[: Row._fields.index("prices")], *by_stock]
+    places = {name: place for place, name in enumerate(names)}
+    return [places[name] for name in columns]
 
 
 class Fleet:
     """Run i has the parameters `sets[which[i]]` and the seed `seeds[i]`."""
 
     def __init__(
-        self, job: Job, sets: list[dict[str, Any]], which: np.ndarray, seeds: Sequence[int]
+        self,
+        job: Job,
+        sets: list[dict[str, Any]],
+        which: np.ndarray,
+        seeds: Sequence[int],
+        compilers: Compilers,
     ) -> None:
         self._job, self._sets, self._runs = job, sets, len(which)
         self._shape = shape = shape_of(sets[0], job.steps)
@@ -85,9 +109,9 @@ class Fleet:
             aligned_zeros(batches, record_size(layout, stocks, rest), WIDTH)
             for layout, rest in layouts.items()
         )
-        market, self._trader, _, self._tally = (
+        self._given, market, self._trader, _, self._tally = (
             views(layout, buffer, stocks)
-            for layout, buffer in list(zip(layouts, self._buffers, strict=True))[1:]
+            for layout, buffer in zip(layouts, self._buffers, strict=True)
         )
         size = record_size(Bank, stocks, stocks * (stocks + 1) // 2)
         self._bank_buffer = aligned_zeros(batches, groups, size, WIDTH)
@@ -95,11 +119,47 @@ class Fleet:
         watched = (job.steps + 1 - job.burn_in_rows) * groups * (shape.banks > 1)
         self._histories = aligned_zeros(batches, watched * WIDTH)
 
+        self._columns = np.array(_places_in_row(job.columns, stocks), np.int64)
         market.by_bank[:], market.optimal[:] = shape.by_bank, shape.optimal
         self._tally.synchrony[:] = np.nan
         self._banks.solvent[:] = places < shape.banks
         self._banks.may_hold[:] = self._holdings()
         self._set_parameters(starting=True)
+
+        is_ruled = any(map(rules_in, sets))
+        self._seat_buffer = aligned_zeros(
+            batches, groups if is_ruled else 0, record_size(Seat), WIDTH
+        )
+        self._seats = views(Seat, self._seat_buffer)
+        self._bench = Bench(compilers, self._seats, len(which))
+        self._run_rows(0, 0, with_banks=False)
+        for place in range(len(sets)) if is_ruled else ():
+            self._seat_rules(place, np.flatnonzero(which == place))
+
+    def _seat_rules(self, place: int, runs: np.ndarray) -> None:
+        """Those of one parameter set, which these runs have."""
+        for bank, own in enumerate(bank_values(self._sets[place])):
+            if not own["rule"]:
+                continue
+            if self._shape.by_bank:
+                lanes = np.broadcast_arrays(runs, bank // WIDTH, bank % WIDTH)
+            else:
+                lanes = np.broadcast_arrays(runs // WIDTH, bank, runs % WIDTH)
+            first = tuple(axis[0] for axis in lanes)
+            fields = {name: getattr(self._seats, name)[first].item() for name in FIELDS}
+            self._bench.seat(
+                (place, bank), own, fields | {"step": 0}, runs, tuple(lanes), self._shape.banks
+            )
+
+    def _change_rules(self, change: Mapping[str, Any]) -> None:
+        for place, values in enumerate(self._sets) if self._seat_buffer.size else ():
+            for bank, entry in enumerate(values["banks"] or [{}] * self._shape.banks):
+                self._bench.change(
+                    (place, bank), {n: v for n, v in change.items() if n not in entry}
+                )
+
+    def errors(self) -> dict[int, Exception]:
+        return self._bench.errors()
 
     def _in_lanes(self, by_set_and_bank: np.ndarray) -> np.ndarray:
         """By batch and group, then any further axis, then lane."""
@@ -115,19 +175,15 @@ class Fleet:
         return self._in_lanes(may_hold)
 
     def _set_parameters(self, starting: bool) -> None:
-        given = np.array(
-            [
-                (*(values[name] for name in Given._fields[:-1]), values["on_default"] != "stop")
-                for values in self._sets
-            ]
-        )
-        self._buffers[0][:] = given[self._set_at].transpose(0, 2, 1)
-        own = np.array([list(map(_bank_fields, bank_values(values))) for values in self._sets])
-        own = self._in_lanes(own)
-        count = own.shape[2] - 1 if starting else _LIVE_FIELDS
-        self._bank_buffer[:, :, :count] = own[:, :, :count]
-        if starting:
-            self._banks.stock_weight[:] = own[:, :, -1]
+        sets = [values | {"liquidate": values["on_default"] != "stop"} for values in self._sets]
+        for name, field in self._given._asdict().items():
+            field[:] = np.array([values[name] for values in sets])[self._set_at]
+
+        fields_of = _start_fields if starting else _live_fields
+        banks = [list(map(fields_of, bank_values(values))) for values in self._sets]
+        for name in banks[0][0]:
+            by_set_and_bank = np.array([[bank[name] for bank in own] for own in banks])
+            getattr(self._banks, name)[:] = self._in_lanes(by_set_and_bank)
 
     def _shock(self, shock: Mapping[str, Any]) -> None:
         banks, trader = self._banks, self._trader
@@ -154,42 +210,44 @@ class Fleet:
         """Stretches of rows: the first one's step, the series by column, run and row, and the
         first run's banks by row, bank and column.
         """
-        job, shape = self._job, self._shape
-        names = [name for name in series_names(shape.stocks) if name != "feedback"]
-        names.insert(Row._fields.index("feedback"), "feedback")
-        places = {name: place for place, name in enumerate(names)}
-        columns = np.array([places[name] for name in job.columns], np.int64)
-        batches, groups = self._bank_buffer.shape[:2]
         for first, stop in pairwise(self._stops(with_banks)):
             self._act(first - 1)
-            rows = stop - first
-            noise = np.empty((len(self._generators), 2 * shape.stocks * (stop - max(first, 1))))
-            for generator, numbers in zip(self._generators, noise, strict=True):
-                generator.standard_normal(out=numbers)
-            series = np.empty((len(columns), batches, shape.runs_a_batch, rows))
-            banks = aligned_zeros(rows * with_banks, groups * BANK_COLUMNS * WIDTH)
-            kernel()(
-                self._buffers,
-                self._bank_buffer,
-                self._histories,
-                shape.stocks,
-                noise.ravel(),
-                self._generator_at * noise.shape[1],
-                (first, stop, job.burn_in_rows, job.steps + 1),
-                columns,
-                series,
-                banks,
-            )
-            by_run = series.reshape(len(columns), batches * shape.runs_a_batch, rows)
-            banks = self._by_bank(banks.reshape(-1, groups, BANK_COLUMNS, WIDTH).swapaxes(1, 2))
-            yield first, by_run[:, : self._runs], banks[:, :, 0].swapaxes(1, 2)
+            yield first, *self._run_rows(first, stop, with_banks)
             if not self._tally.running.any():
                 return
+
+    def _run_rows(self, first: int, stop: int, with_banks: bool) -> tuple[np.ndarray, np.ndarray]:
+        job, shape, rows = self._job, self._shape, stop - first
+        batches, groups = self._bank_buffer.shape[:2]
+        steps = max(stop - max(first, 1), 0)
+        noise = np.empty((len(self._generators), 2 * shape.stocks * steps))
+        for generator, numbers in zip(self._generators, noise, strict=True) if steps else ():
+            generator.standard_normal(out=numbers)
+
+        series = np.empty((len(self._columns), batches, shape.runs_a_batch, rows))
+        banks = aligned_zeros(rows if with_banks else 0, groups * BANK_COLUMNS * WIDTH)
+        kernel()(
+            self._buffers,
+            self._bank_buffer,
+            self._seat_buffer,
+            self._histories,
+            shape.stocks,
+            noise.ravel(),
+            self._generator_at * noise.shape[1],
+            (first, stop, job.burn_in_rows, job.steps + 1),
+            self._columns,
+            series,
+            banks,
+        )
+        by_run = series.reshape(len(self._columns), batches * shape.runs_a_batch, rows)
+        banks = self._by_bank(banks.reshape(-1, groups, BANK_COLUMNS, WIDTH).swapaxes(1, 2))
+        return by_run[:, : self._runs], banks[:, :, 0].swapaxes(1, 2)
 
     def _act(self, step: int) -> None:
         if step in self._job.changes:
             self._sets = [values | dict(self._job.changes[step]) for values in self._sets]
             self._set_parameters(starting=False)
+            self._change_rules(self._job.changes[step])
         with np.errstate(all="ignore"):  # the lanes of failed runs hold anything
             for shock in self._job.shocks:
                 if shock["step"] == step:

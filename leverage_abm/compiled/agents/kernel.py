@@ -17,7 +17,9 @@ from leverage_abm.compiled.agents.rows import (
     watch_banks,
 )
 from leverage_abm.compiled.agents.state import Bank, Given, Market, Row, Trader
-from leverage_abm.compiled.agents.step import advance, start
+from leverage_abm.compiled.agents.step import advance, start, update_rules
+from leverage_abm.compiled.rules import seats as seating
+from leverage_abm.compiled.rules.seats import Seat
 from leverage_abm.compiled.tally import Tally, watch
 from leverage_abm.compiled.toolkit import fast_math, records, vectors
 from leverage_abm.compiled.toolkit.cache import compile_kernel
@@ -34,6 +36,7 @@ _FIRST_DETAIL = Row._fields.index("feedback")
 def run_rows(
     buffers: tuple[np.ndarray, ...],
     bank_buffer: np.ndarray,
+    seat_buffer: np.ndarray,
     histories: np.ndarray,
     n_stocks: int,
     noise: np.ndarray,
@@ -47,6 +50,7 @@ def run_rows(
 
     A lane's random numbers start at its place in `noise`. `series` gets the `columns` of these
     rows, by batch and lane, and `bank_rows`, unless it is empty, those of the first batch's banks.
+    With a `stop` of 0, it builds the state of step 0.
     """
     first, stop, burn_in_rows, all_rows = times
     detailed = False
@@ -59,18 +63,22 @@ def run_rows(
         row = records_of(Row, buffers[3], n_stocks)[batch]
         tally = records_of(Tally, buffers[4], n_stocks)[batch]
         banks = records_of(Bank, bank_buffer[batch], n_stocks)
+        seats = records_of(Seat, seat_buffer[batch], 0)
         history, own_places = as_vectors(histories[batch]), places[batch]
         values = as_vectors(buffers[3][batch])
+        if stop == 0:
+            start(given, market, banks, trader)
+            tally.running, tally.start_price = 1.0, market.index
+            update_rules(market, banks, seats, 0)  # no rule is seated yet, so this only shows
         for time in range(first, stop):
-            if time == 0:
-                start(given, market, banks, trader)
-                tally.running, tally.start_price = 1.0, market.index
-            elif anywhere(tally.running > 0):
-                drawn = 2 * n_stocks * (time - max(first, 1))
-                advance(given, market, banks, trader, noise, own_places, drawn)
-            else:
+            if not anywhere(tally.running > 0):
                 break
-            count = observe(market, banks, trader, row)
+            market.running = tally.running
+            if time > 0:
+                drawn = 2 * n_stocks * (time - max(first, 1))
+                advance(given, market, banks, trader, seats, noise, own_places, drawn)
+            update_rules(market, banks, seats, time)
+            count = observe(market, banks, trader, seats, row)
             if detailed:
                 observe_details(given, market, banks, trader, row, count)
             for place in range(len(columns)):
@@ -78,7 +86,7 @@ def run_rows(
                 for lane in range(series.shape[2]):
                     series[place, batch, lane, time - first] = in_lane(value, lane)
             if len(bank_rows):
-                report(market, banks, as_vectors(bank_rows[time - first]))
+                report(market, banks, seats, as_vectors(bank_rows[time - first]))
             accept(row, tally)
             note_failures(given, market, banks, tally, count, time)
             if time >= burn_in_rows:
@@ -92,8 +100,8 @@ def run_rows(
 @cache
 def kernel() -> Callable[..., None]:
     signature = (
-        "void(UniTuple(f8[:, :, ::1], 5), f8[:, :, :, ::1], f8[:, ::1], i8, f8[::1], i8[:, ::1], "
-        "UniTuple(i8, 4), i8[::1], f8[:, :, :, ::1], f8[:, ::1])"
+        "void(UniTuple(f8[:, :, ::1], 5), f8[:, :, :, ::1], f8[:, :, :, ::1], f8[:, ::1], i8, "
+        "f8[::1], i8[:, ::1], UniTuple(i8, 4), i8[::1], f8[:, :, :, ::1], f8[:, ::1])"
     )
     model = (
         agents.state,
@@ -104,5 +112,5 @@ def kernel() -> Callable[..., None]:
         tallying,
         summary,
     )
-    uses = (numerics, equations, vectors, records, fast_math, *model)
+    uses = (numerics, equations, vectors, records, fast_math, seating, *model)
     return compile_kernel(run_rows, signature, "the agent model", uses)

@@ -74,6 +74,7 @@ class Given(NamedTuple):
 class Market(NamedTuple):
     by_bank: Number  # whether the lanes are banks
     optimal: Number  # the portfolio rule, which all lanes share
+    running: Number  # no rule is called in a run that has ended
     index: Number
     index_return: Number
     late_index_return: Number

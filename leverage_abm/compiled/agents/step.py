@@ -1,9 +1,11 @@
 """The compiled form of the agent model's start and step. The Mesa agents are the definition."""
 
+import math
 from typing import Any
 
-from leverage_abm.compiled.agents.market import clear, over_banks
+from leverage_abm.compiled.agents.market import clear, dot, over_banks
 from leverage_abm.compiled.agents.portfolio import normalise, optimal_mix, sharpe_mix
+from leverage_abm.compiled.rules.seats import ask
 from leverage_abm.compiled.toolkit.fast_math import called, inlined, maximum
 from leverage_abm.compiled.toolkit.vectors import anywhere, gather, where
 from leverage_abm.core import equations
@@ -12,7 +14,14 @@ from leverage_abm.core.equations import SMALLEST_GROWTH, SMALLEST_VARIANCE, movi
 
 @inlined
 def advance(
-    given: Any, market: Any, banks: Any, trader: Any, noise: Any, places: Any, drawn: int
+    given: Any,
+    market: Any,
+    banks: Any,
+    trader: Any,
+    seats: Any,
+    noise: Any,
+    places: Any,
+    drawn: int,
 ) -> None:
     """The phases of `LeverageCycleModel.advance`. Each lane has used `drawn` of its numbers."""
     draw(market, noise, places, drawn)
@@ -20,7 +29,7 @@ def advance(
     paid = 0.0
     for k in range(len(banks)):
         choose_portfolio(given, market, banks[k])
-        plan_borrowing(given, market, banks[k])
+        plan_borrowing(given, market, banks[k], seats, k)
         paid += collect_transfer(given, banks[k])
     receive(trader, -over_banks(market, paid))
     draw(market, noise, places, drawn + market.n_stocks)
@@ -114,10 +123,47 @@ def target_leverage(market: Any, bank: Any) -> Any:
     )
 
 
+@called
+def consult_rule(market: Any, bank: Any, seat: Any, wanted: Any, updating: bool) -> None:
+    """Show the bank to its rule, whose answers are then in the seat."""
+    seat.price, seat.risk = market.index, perceived_risk(bank)
+    seat.assets, seat.equity = bank.assets, bank.assets - bank.debt
+    seat.leverage, seat.riskiness = seat.assets / seat.equity, bank.riskiness + market.offset
+    seat.risk_floor, seat.cyclicality = bank.risk_floor, bank.cyclicality
+    seat.perceived_risk, seat.target_leverage = seat.risk, target_leverage(market, bank)
+    ask(seat, wanted * market.running * bank.solvent > 0, updating)
+
+
 @inlined
-def plan_borrowing(given: Any, market: Any, bank: Any) -> None:
+def update_rules(market: Any, banks: Any, seats: Any, step: int) -> None:
+    """After a step, or at step 0 only to get the first row's answers."""
+    for k in range(len(seats)):
+        bank, seat = banks[k], seats[k]
+        of_mix = dot(bank.mix, market.late_returns, bank.n_stocks)
+        seat.step, seat.last_return = step, math.sqrt(bank.risk_scale) * of_mix
+        consult_rule(market, bank, seat, bank.solvent, step > 0)
+
+
+@inlined
+def decided_risk(bank: Any, seats: Any, k: int) -> Any:
+    """There are no seats if no bank has a rule."""
+    return seats[k].perceived_risk if len(seats) else perceived_risk(bank)
+
+
+@inlined
+def decided_target(market: Any, bank: Any, seats: Any, k: int) -> Any:
+    return seats[k].target_leverage if len(seats) else target_leverage(market, bank)
+
+
+@inlined
+def plan_borrowing(given: Any, market: Any, bank: Any, seats: Any, k: int) -> None:
+    if len(seats):
+        consult_rule(market, bank, seats[k], given.manage_leverage, False)
     wanted = equations.borrowing(
-        target_leverage(market, bank), bank.assets - bank.debt, bank.assets, bank.adjustment_speed
+        decided_target(market, bank, seats, k),
+        bank.assets - bank.debt,
+        bank.assets,
+        bank.adjustment_speed,
     )
     bank.planned_borrowing = where(bank.solvent * given.manage_leverage > 0, wanted, 0.0)
 

@@ -20,10 +20,12 @@ from leverage_abm.compiled.job import (
 )
 from leverage_abm.compiled.maps.fleet import ROWS_AT_ONCE, START, Fleet, Noise
 from leverage_abm.compiled.maps.kernel import LANES, kernel
+from leverage_abm.compiled.rules.bench import Compilers
 from leverage_abm.core.equations import floor_in_force
 from leverage_abm.maps.base import MapModel
 from leverage_abm.measures.paths import Paths
 from leverage_abm.parameters import parameters_of
+from leverage_abm.parameters.sets import complete_sets
 
 _TASK_STEPS = 20_000_000
 
@@ -49,6 +51,14 @@ def _tables(job: Job) -> dict[int, np.ndarray]:
     return tables
 
 
+def _ruled_sets(job: Job) -> list[dict[str, Any]]:
+    """Every value of each set. Only rules need that, and it is slow for a million sets."""
+    if not (job.fixed.get("rule") or "rule" in job.swept):
+        return []
+    sets = list(complete_sets(job.model.name, job.fixed, job.swept))
+    return sets * (job.sets // len(sets))  # a table of seeds alone has one set
+
+
 def _tasks(job: Job, threads: int) -> list[np.ndarray]:
     rows = job.steps + 1
     bytes_a_run = 8 * (rows * len(job.columns) + 3 * min(rows, ROWS_AT_ONCE) * job.paired + 64)
@@ -61,6 +71,7 @@ def _tasks(job: Job, threads: int) -> list[np.ndarray]:
 
 def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
     job, tables, seeds = job.with_columns_of({}), _tables(job), np.array(job.seeds)
+    sets, compilers = _ruled_sets(job), Compilers()
     kernel(job.model.map)
     shared = None
     if not job.paired and job.sets > 2 and job.steps < ROWS_AT_ONCE:
@@ -70,13 +81,16 @@ def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
     def work(runs: np.ndarray, stop: threading.Event) -> tuple[np.ndarray, Columns]:
         used, which = np.unique(runs // job.repeats, return_inverse=True)
         places = runs % len(seeds)
-        fleet = Fleet(job, {step: table[used] for step, table in tables.items()}, which)
+        own_tables = {step: table[used] for step, table in tables.items()}
+        fleet = Fleet(job, own_tables, which, [sets[at] for at in used] if sets else [], compilers)
         noise = shared or Noise(seeds[places[: len(seeds)]].tolist())
         for _ in fleet.advance(noise, places[0] if shared else 0):
             if stop.is_set():
                 return runs, {}
         summary, rows, failed_at = fleet.results()
-        return runs, reduce(paths_of(job, summary, fleet.series, rows, failed_at), runs)
+        return runs, reduce(
+            paths_of(job, summary, fleet.series, rows, failed_at, fleet.errors()), runs
+        )
 
     return in_threads(work, _tasks(job, threads), threads, len(job))
 
@@ -84,9 +98,11 @@ def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
 def replay(job: Job, record_every: int, with_banks: bool, on_rows: Callable[[int], None]) -> Replay:
     """One run, by the very code that a sweep runs."""
     job, tables = job.with_columns_of({}), _tables(job)
-    fleet = Fleet(job, tables, np.zeros(1, int))
+    fleet = Fleet(job, tables, np.zeros(1, int), _ruled_sets(job), Compilers())
     for count in fleet.advance(Noise(job.seeds), 0):
         on_rows(count)
+    if errors := fleet.errors():
+        raise errors[0]
     summary, rows, failed_at = fleet.results()
     steps = np.arange(int(rows[0]))
     steps = steps[recorded(steps, record_every, last_to_keep(summary))]

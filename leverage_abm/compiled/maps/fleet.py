@@ -3,14 +3,19 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from leverage_abm.compiled.job import Columns, Job
 from leverage_abm.compiled.maps.kernel import GROUPS, LANES, Passing, kernel
+from leverage_abm.compiled.rules.bench import Bench, Compilers
+from leverage_abm.compiled.rules.seats import Seat
 from leverage_abm.compiled.tally import Tally, summary_of
 from leverage_abm.compiled.toolkit.records import aligned_zeros, record_size, views
 from leverage_abm.compiled.toolkit.vectors import NARROW
+from leverage_abm.maps.base import bank_fields
+from leverage_abm.maps.one_stock import shocked
 
 START = -1  # the key of the parameters at the start, beside the steps of the changes
 ROWS_AT_ONCE = 8192  # bounds the memory for random numbers, however long the runs are
@@ -43,11 +48,20 @@ class Noise:
 class Fleet:
     """Run i has row `which[i]` of each table of parameters: at the START, and after each change.
 
+    `sets` has all values of each row, or is empty if no run has a rule.
+
     Attributes:
         series: the job's columns, by run and step.
     """
 
-    def __init__(self, job: Job, tables: Mapping[int, np.ndarray], which: np.ndarray) -> None:
+    def __init__(
+        self,
+        job: Job,
+        tables: Mapping[int, np.ndarray],
+        which: np.ndarray,
+        sets: Sequence[Mapping[str, Any]],
+        compilers: Compilers,
+    ) -> None:
         self._job, self._tables, self._runs = job, tables, len(which)
         self._map = module = job.model.map
         batches = math.ceil(len(which) / LANES)
@@ -67,6 +81,34 @@ class Fleet:
         self._fill(self._state, np.array(starts))
         self._fill(self._given, tables[START])
 
+        is_ruled = any(values["rule"] for values in sets)
+        seats = aligned_zeros(batches, GROUPS if is_ruled else 0, record_size(Seat), NARROW)
+        self._buffers += (seats,)
+        self._bench, self._sets = Bench(compilers, views(Seat, seats), len(which)), len(sets)
+        for place, values in enumerate(sets):
+            if values["rule"]:
+                self._seat(place, values, starts[place], np.flatnonzero(which == place))
+
+    def _seat(self, place: int, values: Mapping[str, Any], state: Any, runs: np.ndarray) -> None:
+        given = self._map.Parameters(*self._tables[START][place].tolist())
+        fields = bank_fields(self._map, state, given, self._map.observe(state, given))
+        lanes = np.unravel_index(runs, self._set_at.shape)
+        self._bench.seat(place, values, {"step": 0, "last_return": 0.0, **fields}, runs, lanes, 1)
+
+    def _act(self, step: int) -> None:
+        if step in self._job.changes:
+            self._fill(self._given, self._tables[step])
+            for place in range(self._sets):
+                self._bench.change(place, self._job.changes[step])
+        state, outflow = self._state, self._passing.outflow
+        outflow[:] = 0
+        with np.errstate(all="ignore"):  # the lanes of failed runs hold anything
+            for shock in self._job.shocks:
+                if shock["step"] == step:
+                    state.debt[:], state.risk[:], outflow[:] = shocked(
+                        state, self._given, outflow, shock
+                    )
+
     def _fill(self, fields: Sequence[np.ndarray], by_set: np.ndarray) -> None:
         for field, column in zip(fields, by_set.T, strict=True):
             field[:] = column[self._set_at]
@@ -76,13 +118,17 @@ class Fleet:
         job, run_rows = self._job, kernel(self._map)
         places = (first_column + np.arange(len(self._set_at)) * LANES) % noise.period
         columns = np.array([self._map.Row._fields.index(name) for name in job.columns], np.int64)
-        for first, stop in pairwise(job.stops(ROWS_AT_ONCE)):
-            if first - 1 in job.changes:
-                self._fill(self._given, self._tables[first - 1])
+        # An outflow lasts for one step, so that step is a stretch of its own.
+        after_shocks = [min(shock["step"] + 2, job.steps + 1) for shock in job.shocks]
+        for first, stop in pairwise(sorted({*job.stops(ROWS_AT_ONCE), *after_shocks})):
+            self._act(first - 1)
             numbers = noise.rows(max(first - 1, 0), stop - 1)
             times = (first, stop, job.burn_in_rows)
             run_rows(self._buffers, numbers, places, times, columns, self.series)
             yield stop - first
+
+    def errors(self) -> dict[int, Exception]:
+        return self._bench.errors()
 
     def results(self) -> tuple[Columns, np.ndarray, np.ndarray]:
         """The runs' summaries, their numbers of valid rows, and the step of each failure."""

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leverage_abm.compiled import tally as tallying
+from leverage_abm.compiled.rules import seats as seating
+from leverage_abm.compiled.rules.seats import Seat, ask
 from leverage_abm.compiled.tally import Tally, watch
 from leverage_abm.compiled.toolkit import fast_math, records, vectors
 from leverage_abm.compiled.toolkit.cache import compile_kernel
@@ -33,6 +35,7 @@ class Passing(NamedTuple):
     """What one phase of a step leaves for the next."""
 
     last_return: Number
+    outflow: Number  # the part of the trader's assets that leaves in this step
     power: Number  # (σ² + σ₀)^b
 
 
@@ -78,6 +81,22 @@ def take_powers(states: Any, given: Any, passing: Any) -> None:
 
 
 @inlined
+def consult_rule(seat: Any, given: Any, row: Any, tally: Any, updating: bool) -> None:
+    """Show the bank to its rule, and put the answers into the row."""
+    seat.price, seat.risk = row.price, row.risk
+    seat.assets, seat.equity, seat.leverage = row.assets, row.equity, row.leverage
+    seat.risk_floor, seat.cyclicality = given.risk_floor, given.cyclicality
+    seat.perceived_risk, seat.target_leverage = row.risk, row.target_leverage
+    ask(seat, tally.running > 0, updating)
+    row.risk, row.target_leverage = seat.perceived_risk, seat.target_leverage
+
+
+@inlined
+def consult_no_rule(seat: Any, given: Any, row: Any, tally: Any, updating: bool) -> None:
+    """For a map with no balance sheet."""
+
+
+@inlined
 def keep_columns(
     rows: np.ndarray, columns: np.ndarray, series: np.ndarray, first_run: int, time: int
 ) -> None:
@@ -93,6 +112,7 @@ def kernel(map_module: ModuleType) -> Callable[..., None]:
     growth, step_from, equity = map_module.growth, map_module.step_from, map_module.equity
     observe, row_of, riskiness_of = map_module.observe, map_module.row_of, map_module.riskiness_of
     Given, State, Row = map_module.Parameters, map_module.State, map_module.Row
+    ask_rule = consult_rule if "equity" in Row._fields else consult_no_rule
 
     def run_rows(
         buffers: tuple[np.ndarray, ...],
@@ -115,14 +135,21 @@ def kernel(map_module: ModuleType) -> Callable[..., None]:
                 passing[group].last_return = log(passing[group].last_return)
             for group in range(len(states)):
                 state, log_return = states[group], passing[group].last_return
-                draw = side_by_side(draws, group * NARROW)
-                store(state, step_from(state, given[group], rows[group], log_return, draw))
+                draw, outflow = side_by_side(draws, group * NARROW), passing[group].outflow
+                store(state, step_from(state, given[group], rows[group], log_return, draw, outflow))
 
         def fill_rows(given: Any, states: Any, rows: Any, passing: Any) -> None:
             take_powers(states, given, passing)
             for group in range(len(states)):
                 target = riskiness_of(states[group], given[group]) * passing[group].power
                 store(rows[group], row_of(states[group], given[group], target))
+
+        def consult(
+            given: Any, states: Any, rows: Any, seats: Any, tallies: Any, updating: bool
+        ) -> None:
+            for group in range(len(seats)):
+                seats[group].riskiness = riskiness_of(states[group], given[group])
+                ask_rule(seats[group], given[group], rows[group], tallies[group], updating)
 
         first, stop, burn_in_rows = times
         for batch in range(len(places)):
@@ -131,17 +158,25 @@ def kernel(map_module: ModuleType) -> Callable[..., None]:
             rows = narrow_records(Row, buffers[2][batch], 0)
             tallies = narrow_records(Tally, buffers[3][batch], 0)
             passing = narrow_records(Passing, buffers[4][batch], 0)
-            quick = all_at_root(given)  # then a row needs no loops of its own
+            seats = narrow_records(Seat, buffers[5][batch], 0)  # none, if no run has a rule
+            quick = all_at_root(given) and not len(seats)  # then a row needs no loops of its own
 
-            fill_rows(given, states, rows, passing)  # a change may have moved the target
+            fill_rows(given, states, rows, passing)  # a change or a shock may have moved the target
+            consult(given, states, rows, seats, tallies, False)
             for time in range(first, stop):
                 if time % _CHECK_EVERY == 0 and not any_running(tallies):
                     break
                 if time > 0:
                     draws = noise[time - max(first, 1), places[batch] :]
                     advance(given, states, rows, passing, draws)
-                if not quick:
+                if time > 0 and not quick:
                     fill_rows(given, states, rows, passing)
+                    for group in range(len(seats)):
+                        seats[group].step, seats[group].last_return = (
+                            time,
+                            passing[group].last_return,
+                        )
+                    consult(given, states, rows, seats, tallies, True)
                 for group in range(len(rows)):
                     row, tally = rows[group], tallies[group]
                     if quick:
@@ -152,8 +187,18 @@ def kernel(map_module: ModuleType) -> Callable[..., None]:
                 keep_columns(buffers[2][batch], columns, series, batch * LANES, time)
 
     signature = (
-        "void(UniTuple(f8[:, :, :, ::1], 5), f8[:, ::1], i8[::1], UniTuple(i8, 3), i8[::1], "
+        "void(UniTuple(f8[:, :, :, ::1], 6), f8[:, ::1], i8[::1], UniTuple(i8, 3), i8[::1], "
         "f8[:, :, ::1])"
     )
-    uses = (numerics, equations, vectors, records, fast_math, tallying, one_stock, map_module)
+    uses = (
+        numerics,
+        equations,
+        vectors,
+        records,
+        fast_math,
+        tallying,
+        seating,
+        one_stock,
+        map_module,
+    )
     return compile_kernel(run_rows, signature, "a map", uses)

@@ -139,6 +139,20 @@ def _write_field(context: Any, builder: Any, signature: Any, arguments: Any, nam
 
 
 @intrinsic
+def lanes_of(typing_context: Any, record: Any) -> Any:
+    """The record as plain numbers, and its width. Field i of lane j is number i·width + j."""
+    kind = types.Tuple([types.CPointer(types.float64), types.intp])
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = cgutils.create_struct_proxy(record)(context, builder, arguments[0]).first
+        numbers = builder.bitcast(first, context.get_value_type(kind[0]))
+        width = context.get_constant(types.intp, record.vector.width)
+        return context.make_tuple(builder, kind, [numbers, width])
+
+    return kind(record), build
+
+
+@intrinsic
 def store(typing_context: Any, record: Any, values: Any) -> Any:
     """Write each field of a named tuple to the record's field of that name."""
 

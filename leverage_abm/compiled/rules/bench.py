@@ -1,0 +1,131 @@
+"""The rules of a fleet's banks: set up in Python, packed into blocks, and seated in their lanes."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from leverage_abm.compiled.job import SplitTheTask
+from leverage_abm.compiled.rules.blocks import (
+    FAILED_VIEW,
+    FAILURE,
+    HEADER,
+    IN_UPDATE,
+    NotCompilable,
+)
+from leverage_abm.compiled.rules.compiler import Compiled, Compiler, compiler_of
+from leverage_abm.compiled.rules.seats import Seat
+from leverage_abm.parameters import own_parameters
+from leverage_abm.parameters.validation import rule_class
+from leverage_abm.rules.rule import FIELDS
+from leverage_abm.rules.runner import STATE_LIMIT, RuleRunner, TooMuchState
+from leverage_abm.support.errors import InputError
+
+
+class Compilers(dict[type, Compiler]):
+    """One job's, which looks at each class only once."""
+
+    def __missing__(self, cls: type) -> Compiler:
+        return self.setdefault(cls, compiler_of(cls))
+
+
+class _Seated(NamedTuple):
+    """One bank of one parameter set, with a block for each run."""
+
+    cls: type
+    compiled: Compiled
+    blocks: np.ndarray
+    runs: np.ndarray
+
+
+class Bench:
+    """`seats` are the views of a kernel's buffer of seats."""
+
+    def __init__(self, compilers: Compilers, seats: Seat, runs: int) -> None:
+        self._compilers, self._seats, self._runs = compilers, seats, runs
+        self._seated: dict[Any, _Seated] = {}
+        self._errors: dict[int, Exception] = {}
+        self._bytes = 0
+
+    def seat(
+        self,
+        key: Any,
+        values: Mapping[str, Any],
+        fields: Mapping[str, Any],
+        runs: np.ndarray,
+        lanes: tuple[np.ndarray, ...],
+        banks: int,
+    ) -> None:
+        """Give a bank with these `values` its rule, in the `lanes` of these `runs`.
+
+        Row 0 is the same for every seed, so one `setup`, which sees `fields`, serves them all.
+        """
+        cls = rule_class(values["rule"])
+        try:
+            runner = RuleRunner(cls, values)
+            if not runner.show(**fields):
+                return
+            runner.setup(banks)
+            compiled = self._compilers[cls].compiled(vars(runner.rule))
+        except TooMuchState:
+            raise
+        except NotCompilable as problem:
+            error = InputError(f"The rule {cls.__name__} needs engine='mesa' here: {problem}.")
+            self._errors |= dict.fromkeys(runs.tolist(), error)
+            return
+        except Exception as error:  # the user's code, which costs these runs and no others
+            self._errors |= dict.fromkeys(runs.tolist(), error)
+            return
+
+        block = compiled.layout.pack(vars(runner.rule))
+        self._bytes += block.nbytes * len(runs)
+        if self._bytes > STATE_LIMIT and self._runs > 1:
+            raise SplitTheTask
+        blocks = np.tile(block, (len(runs), 1))
+        self._seated[key] = _Seated(cls, compiled, blocks, runs)
+        self._seats.function[lanes] = compiled.function.address
+        self._seats.block[lanes] = blocks.ctypes.data + block.nbytes * np.arange(len(runs))
+
+    def change(self, key: Any, values: Mapping[str, Any]) -> None:
+        """Pass on those of `values` that are parameters of that bank's rule."""
+        if seated := self._seated.get(key):
+            layout = seated.compiled.layout
+            for name in values.keys() & own_parameters(seated.cls).keys():
+                layout.write_number(seated.blocks, name, values[name])
+
+    def errors(self) -> dict[int, Exception]:
+        """For each run in which a rule failed, what Python raises for the first such failure."""
+        failures = [
+            (seated.blocks[place, FAILED_VIEW + FIELDS.index("step")], order, place, seated)
+            for order, seated in enumerate(self._seated.values())
+            for place in np.flatnonzero(seated.blocks[:, FAILURE]).tolist()
+        ]
+        errors = dict(self._errors)
+        for _, _, place, seated in sorted(failures, key=lambda failure: failure[:3]):
+            if (run := int(seated.runs[place])) not in errors:
+                errors[run] = _raised_in_python(seated, seated.blocks[place].copy())
+        return errors
+
+
+def _raised_in_python(seated: _Seated, block: np.ndarray) -> Exception:
+    """Make the call that failed again, so that the error is Python's own, at the user's line."""
+    layout, in_update = seated.compiled.layout, block[FAILURE] == IN_UPDATE
+    if in_update:
+        header, spare = np.split(block[HEADER : HEADER + 2 * layout.header_size], 2)
+        header[:] = spare
+    fields: dict[str, Any] = dict(zip(FIELDS, block[FAILED_VIEW:].tolist(), strict=False))
+    fields["step"] = int(fields["step"])
+
+    runner = RuleRunner(seated.cls, {})
+    runner.resume(layout.unpack(block))
+    runner.show(**fields)
+    try:
+        if in_update:
+            runner.update()
+        runner.decide()
+    except Exception as error:
+        return error
+    return InputError(
+        f"The rule {runner.name}, at step {fields['step']}: its compiled form failed. To see why, "
+        "run it with engine='mesa'."
+    )

@@ -1,0 +1,68 @@
+"""The kernel's side of a rule: a record that shows each lane's bank, and takes the answers."""
+
+from typing import Any, NamedTuple
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from leverage_abm.compiled.toolkit.fast_math import inlined
+from leverage_abm.compiled.toolkit.records import Number, lanes_of
+from leverage_abm.compiled.toolkit.vectors import where
+from leverage_abm.core.equations import may_ask_rule
+
+
+class Seat(NamedTuple):
+    # The fields of a BankView.
+    step: Number
+    price: Number
+    last_return: Number
+    risk: Number
+    assets: Number
+    equity: Number
+    leverage: Number
+    riskiness: Number
+    risk_floor: Number
+    cyclicality: Number
+    # The answers. They start as the built-in ones, which stand where no rule is asked.
+    perceived_risk: Number
+    target_leverage: Number
+    # Addresses, which a float holds exactly. The function's is 0 in a lane with no rule.
+    function: Number
+    block: Number
+    asked: Number
+
+
+_BLOCK, _ASKED = Seat._fields.index("block"), Seat._fields.index("asked")
+# Of a rule's function: its block, the seat at its lane, the seat's width, and whether to update.
+SIGNATURE = types.void(
+    types.CPointer(types.float64), types.CPointer(types.float64), types.intp, types.intp
+)
+
+
+@intrinsic
+def _call(
+    typing_context: Any, function: Any, block: Any, seat: Any, lane: Any, width: Any, updating: Any
+) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kinds = [context.get_value_type(kind) for kind in SIGNATURE.args]
+        shape = ir.FunctionType(ir.VoidType(), kinds)
+        function, block, seat, lane, width, updating = arguments
+        own = [builder.inttoptr(block, kinds[0]), builder.gep(seat, [lane]), width, updating]
+        builder.call(builder.inttoptr(function, shape.as_pointer()), own)
+        return context.get_dummy_value()
+
+    whole = types.intp
+    return types.none(whole, whole, seat, whole, whole, whole), build
+
+
+@inlined
+def ask(seat: Any, wanted: Any, updating: bool) -> None:
+    """Call the rule of each lane in which it is `wanted`, and may be asked."""
+    rest = seat.assets + seat.leverage + seat.risk + seat.last_return + seat.riskiness
+    seat.asked = where(wanted & may_ask_rule(seat.equity, seat.price, rest), seat.function, 0.0)
+    numbers, width = lanes_of(seat)
+    for lane in range(width):
+        function, block = numbers[_ASKED * width + lane], numbers[_BLOCK * width + lane]
+        if function > 0:
+            _call(int(function), int(block), numbers, lane, width, int(updating))

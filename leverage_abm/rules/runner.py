@@ -1,0 +1,200 @@
+"""Running a rule in Python, which defines its compiled form, and holding it to what it may do."""
+
+import math
+import numbers
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from leverage_abm.core.equations import may_ask_rule
+from leverage_abm.core.subclasses import adopt_own_parameters
+from leverage_abm.parameters.validation import rule_class
+from leverage_abm.rules import reading
+from leverage_abm.rules.rule import BankView, Rule
+from leverage_abm.support.errors import InputError
+
+STATE_LIMIT = 1e9  # bytes, for the rules of all banks in one run
+
+
+class TooMuchState(InputError):
+    """The rules' arrays would not fit in memory."""
+
+
+class Call(NamedTuple):
+    runner: "RuleRunner"
+    method: str
+    fields: dict[str, Any]
+    result: Any
+
+
+_CALLS: ContextVar[list[Call] | None] = ContextVar("calls", default=None)
+
+
+@contextmanager
+def noting_calls() -> Iterator[list[Call]]:
+    """A list that gets every call of a rule, so that its compiled form can be tried on the same."""
+    token = _CALLS.set(calls := [])
+    try:
+        yield calls
+    finally:
+        _CALLS.reset(token)
+
+
+class _Division:
+    """NumPy reports to this, so that its numbers raise on a division by 0 as Python's do."""
+
+    def write(self, message: str) -> None:
+        if "scalar divide" in message:
+            raise ZeroDivisionError("float division by zero")
+
+
+class _WholeNumbers(np.ndarray):
+    """NumPy would cut the fraction off a number that is put into an array of integers."""
+
+    def __setitem__(self, place: Any, value: Any) -> None:
+        if self.dtype.kind in "iu" and np.any(np.asarray(value) % 1):
+            raise InputError(
+                f"an array of whole numbers cannot hold {value}. Make it with np.zeros(n), or "
+                "with a decimal point, as in np.full(n, 0.0)."
+            )
+        super().__setitem__(place, value)
+
+
+class RuleRunner:
+    """One bank's instance of a rule. `show` the bank's present before each call.
+
+    Attributes:
+        rule: the instance.
+        values: its bank's parameters at the start.
+    """
+
+    def __init__(self, cls: type[Rule], values: Mapping[str, Any]) -> None:
+        reading.check_code(cls)
+        self.rule, self.bank, self.name = cls(), BankView(), cls.__name__
+        adopt_own_parameters(self.rule, values, first=True)
+        self.values = values
+        self._shapes: dict[str, tuple[int, ...]] = {}
+
+    def show(self, **fields: Any) -> bool:
+        """Give the bank's fields, and learn whether the rule may be called with them."""
+        vars(self.bank).update(fields)
+        bank = self.bank
+        rest = bank.assets + bank.leverage + bank.risk + bank.last_return + bank.riskiness
+        return bool(may_ask_rule(bank.equity, bank.price, rest))
+
+    def setup(self, banks: int = 1) -> None:
+        """`banks` is how many in the run may have as much state."""
+        self._call("setup")
+        state = vars(self.rule)
+        for name, use in reading.set_in_update(type(self.rule)).items():
+            if name not in state and not isinstance(getattr(type(self.rule), name, None), property):
+                raise reading.refusal(type(self.rule), use, reading.first_set_in_update(name))
+
+        self.resume(state)
+        if (size := banks * sum(state[name].nbytes for name in self._shapes)) > STATE_LIMIT:
+            raise TooMuchState(
+                f"The rule {self.name} needs {size / 1e9:,.1f} GB for {banks:,} bank(s), and the "
+                f"limit is {STATE_LIMIT / 1e9:g} GB a run. Use a shorter window, or fewer banks."
+            )
+        self._own_arrays(list(self._shapes))
+
+    def resume(self, state: Mapping[str, Any]) -> None:
+        """Take up a state: the one that `setup` left, or one that compiled code has reached."""
+        vars(self.rule).update(state)
+        self._shapes = {n: one.shape for n, one in state.items() if isinstance(one, np.ndarray)}
+
+    def update(self) -> None:
+        state = vars(self.rule)
+        before = dict(state)
+        self._lock_arrays(False)
+        self._call("update")
+
+        if new := state.keys() - before.keys():
+            raise self._refusal(reading.first_set_in_update(min(new)))
+        replaced = [name for name in self._shapes if state[name] is not before[name]]
+        for name in replaced:
+            if np.shape(state[name]) != self._shapes[name]:
+                raise self._refusal(
+                    f"self.{name} has the shape {self._shapes[name]} after setup, and must keep "
+                    "it. Make it at its full size there, and overwrite its oldest entry."
+                )
+        self._own_arrays(replaced)
+
+    def decide(self) -> tuple[float, float]:
+        """The perceived risk and the target leverage."""
+        risk = self._number_from("perceived_risk")
+        if risk < 0:
+            raise self._refusal(f"perceived_risk gave {risk:.3g}. A variance is at least 0.")
+        return risk, self._number_from("target_leverage")
+
+    def _number_from(self, method: str) -> float:
+        self._lock_arrays(True)
+        before = self._marks()
+        value = self._call(method)
+        if changed := [name for name, mark in self._marks().items() if before.get(name) != mark]:
+            raise self._refusal(reading.changes_state(f"self.{changed[0]}"))
+        if not isinstance(value, numbers.Real) or math.isnan(value):
+            hint = " Is a return missing?" if value is None else ""
+            raise self._refusal(f"{method} gave {value!r:.40}, and must give a number.{hint}")
+        return float(value)
+
+    def _marks(self) -> dict[str, Any]:
+        """What changes when a value is replaced, or a list gets a new entry."""
+        return {
+            name: (id(one), len(one), id(one[-1]))
+            if isinstance(one, list | deque) and one
+            else id(one)
+            for name, one in vars(self.rule).items()
+        }
+
+    def _own_arrays(self, names: list[str]) -> None:
+        """Copy these arrays, so that no other bank and no global shares one."""
+        state = vars(self.rule)
+        for first, second in combinations(self._shapes, 2) if names else ():
+            if np.may_share_memory(state[first], state[second]):
+                raise self._refusal(
+                    f"self.{first} and self.{second} are the same array. Give one a .copy()."
+                )
+        for name in names:
+            own = np.array(state[name], order="C")
+            state[name] = own.view(_WholeNumbers) if own.dtype.kind in "iu" else own
+
+    def _lock_arrays(self, locked: bool) -> None:
+        for name in self._shapes:
+            array = getattr(self.rule, name)
+            if isinstance(array.base, np.ndarray):
+                array.base.flags.writeable = True
+            array.flags.writeable = not locked
+
+    def _call(self, method: str) -> Any:
+        try:
+            with np.errstate(divide="log", invalid="log", over="ignore", call=_Division()):
+                value = getattr(self.rule, method)(self.bank)
+        except InputError as error:
+            raise self._refusal(str(error)) from None
+        except Exception as error:
+            if method in reading.DECISIONS and "read-only" in str(error):
+                raise self._refusal(reading.changes_state("the array")) from error
+            where = f"in the rule {self.name}, at step {self.bank.step}"
+            if len(error.args) == 1 and isinstance(error.args[0], str):
+                error.args = (f"{error.args[0]} ({where})",)
+            else:
+                error.add_note(f"That was {where}.")
+            raise
+        if (calls := _CALLS.get()) is not None:
+            calls.append(Call(self, method, dict(vars(self.bank)), value))
+        return value
+
+    def _refusal(self, problem: str) -> InputError:
+        return InputError(f"The rule {self.name}, at step {self.bank.step}: {problem}")
+
+
+def runner_for(values: Mapping[str, Any]) -> RuleRunner | None:
+    """For a bank with these values, if it has a rule."""
+    cls = rule_class(values.get("rule"))
+    return RuleRunner(cls, values) if cls else None

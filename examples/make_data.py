@@ -1,4 +1,4 @@
-"""Writes the two made-up data files beside this script: 30 banks, and 100 years of prices."""
+"""Writes the made-up data files beside this script: 30 banks, their markets, and prices."""
 
 from pathlib import Path
 
@@ -27,6 +27,30 @@ def banks():
     )
 
 
+def markets():
+    """Sizes in millions, and the volatility of a day."""
+    return pd.DataFrame(
+        [
+            ("Home bonds", 2_500_000, 0.003),
+            ("Foreign bonds", 6_000_000, 0.003),
+            ("Covered bonds", 1_200_000, 0.002),
+            ("Company bonds", 1_500_000, 0.004),
+            ("Shares", 2_000_000, 0.01),
+            ("Property", 600_000, 0.005),
+        ],
+        columns=["Name", "Size", "Volatility"],
+    )
+
+
+def holdings():
+    """The same banks, with a fifth to two fifths of their assets in those markets."""
+    rng, table = np.random.default_rng(1), banks()[["Name", "Equity", "Leverage"]]
+    assets = (table.pop("Leverage") * table["Equity"]).round().astype(int)
+    shares = rng.dirichlet([4, 3, 2, 1.5, 0.6, 0.8], 30) * rng.uniform(0.2, 0.4, (30, 1))
+    held = pd.DataFrame((shares * assets.to_numpy()[:, None]).round(-1), columns=markets()["Name"])
+    return pd.concat([table.assign(Assets=assets), held.astype(int)], axis=1)
+
+
 def prices():
     run = simulate("basel", 1500, seed=1, riskiness=0.07, risk_decay=0.06, trader_noise=0.08)
     dates = pd.date_range("1925-01-31", periods=1200, freq="ME")
@@ -36,4 +60,6 @@ def prices():
 if __name__ == "__main__":
     folder = Path(__file__).parent
     banks().to_csv(folder / "banks.csv", index=False)
+    holdings().to_csv(folder / "holdings.csv", index=False)
+    markets().to_csv(folder / "markets.csv", index=False)
     prices().to_csv(folder / "made_up_prices.csv", index=False)

@@ -10,6 +10,7 @@ from leverage_abm.support.version import __version__
 if TYPE_CHECKING:
     from leverage_abm.agents import (
         Bank,
+        HoldingsModel,
         Investor,
         LeverageCycleModel,
         Market,
@@ -18,18 +19,28 @@ if TYPE_CHECKING:
     )
     from leverage_abm.core.equations import riskiness_chebyshev, riskiness_gaussian
     from leverage_abm.files.banks import read_banks
+    from leverage_abm.files.markets import read_markets
     from leverage_abm.files.prices import read_prices
     from leverage_abm.maps import BaselModel, ConstantEquityModel, VariableEquityModel
     from leverage_abm.parameters import Parameter
     from leverage_abm.rules import Rule
     from leverage_abm.runs import Run, read_scenario, simulate
-    from leverage_abm.studies import calibrate, optimise, read_study, sensitivity, stress, tune
+    from leverage_abm.studies import (
+        calibrate,
+        compare,
+        optimise,
+        read_study,
+        sensitivity,
+        stress,
+        tune,
+    )
     from leverage_abm.sweeps import load_sweep, read_sweep, sweep
 
 __all__ = [
     "Bank",
     "BaselModel",
     "ConstantEquityModel",
+    "HoldingsModel",
     "InputError",
     "Investor",
     "LeverageCycleModel",
@@ -43,9 +54,11 @@ __all__ = [
     "VariableEquityModel",
     "__version__",
     "calibrate",
+    "compare",
     "load_sweep",
     "optimise",
     "read_banks",
+    "read_markets",
     "read_prices",
     "read_scenario",
     "read_study",

@@ -12,6 +12,7 @@ MODELS: dict[str, type[CycleModel]] = {
         maps.VariableEquityModel,
         maps.ConstantEquityModel,
         maps.BaselModel,
+        agents.HoldingsModel,
     )
 }
 MAPS = {name: model for name, model in MODELS.items() if issubclass(model, maps.MapModel)}

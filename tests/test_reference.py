@@ -13,9 +13,7 @@ from leverage_abm import read_scenario, simulate
 FOLDER = Path(__file__).parent / "reference"
 OUTCOMES = tomllib.loads((FOLDER / "outcomes.toml").read_text())
 RULES = tomllib.loads((FOLDER / "rules.toml").read_text())
-CASES = [
-    (name, engine) for name in OUTCOMES if "holdings" not in name for engine in ("mesa", "compiled")
-]
+CASES = [(name, engine) for name in OUTCOMES for engine in ("mesa", "compiled")]
 
 
 @pytest.mark.parametrize(("name", "engine"), CASES)

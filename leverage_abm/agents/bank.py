@@ -16,6 +16,7 @@ from leverage_abm.core import equations
 from leverage_abm.core.reporters import kept
 from leverage_abm.core.subclasses import adopt_own_parameters
 from leverage_abm.parameters import own_parameters
+from leverage_abm.parameters.population import OPENING, stock_count, unit_of
 from leverage_abm.rules.reading import warn_if_deaf_to_a_scare
 from leverage_abm.rules.runner import RuleRunner, runner_for
 from leverage_abm.support.errors import InputError
@@ -39,7 +40,9 @@ def start_of(
     values: Mapping[str, Any], riskiness: float, risk_floor: float, cyclicality: float
 ) -> tuple[float, float]:
     """A bank's perceived risk at step 0, and its ratio to the variance of the bank's mix."""
-    risk = equations.start_risk(
+    if OPENING in values:
+        return values[OPENING].risk, 1.0
+    risk = values["initial_risk"] or equations.start_risk(
         values["initial_leverage"], riskiness, risk_floor, cyclicality, values["least_start_risk"]
     )
     return risk, 1.0 if values["normalise_risk"] else values["stock_weight"] ** 2
@@ -73,7 +76,7 @@ class Bank(Investor):
     def __init__(
         self, model: "LeverageCycleModel", position: int, values: Mapping[str, Any]
     ) -> None:
-        n_stocks = values["n_stocks"]
+        n_stocks, opening = stock_count(values), values.get(OPENING)
         self.position = position
         if "name" in values and "name" not in own_parameters(type(self)):
             self.name = values["name"]
@@ -83,6 +86,7 @@ class Bank(Investor):
         self._own_weights = type(self).portfolio_weights is not Bank.portfolio_weights
         mix = np.zeros(n_stocks)
         mix[self.stocks] = 1 / len(self.stocks)
+        mix, self._unit = opening.mix if opening else mix, unit_of(values)
 
         self.initial_equity = values["initial_equity"]
         leverage = values["initial_leverage"]
@@ -93,7 +97,9 @@ class Bank(Investor):
 
         risk, self._risk_scale = start_of(values, self.riskiness, self.risk_floor, self.cyclicality)
         variance = risk / (self._risk_scale * mix.dot(mix))
-        self.estimator = MovingCovariance(n_stocks, variance, values["demean_returns"])
+        self.estimator = MovingCovariance(n_stocks, variance, values.get("demean_returns", False))
+        if opening:
+            self.estimator.covariance = opening.covariance.copy()
         self.adopt_own_parameters(values, first=True)
         self._runner, self._last_return = runner_for(values), 0.0
 
@@ -105,7 +111,10 @@ class Bank(Investor):
                 setattr(self, name, values[name])
         if equations.moves_floor(named, values["max_leverage"]):
             self.risk_floor = equations.floor_in_force(
-                values["risk_floor"], values["max_leverage"], self.riskiness, self.cyclicality
+                values["risk_floor"],
+                values["max_leverage"],
+                self.riskiness * self._unit,
+                self.cyclicality,
             )
 
     def adopt_own_parameters(self, values: Mapping[str, Any], *, first: bool = False) -> None:
@@ -154,7 +163,7 @@ class Bank(Investor):
     # The bank's rule, which sees `perceived_risk` as bank.risk.
 
     def _whole_riskiness(self) -> float:
-        return self.riskiness + self.model.regulator.offset
+        return (self.riskiness + self.model.regulator.offset) * self._unit
 
     def _ruling(self) -> RuleRunner | None:
         """The rule's runner with the bank's present, or None where the built-in values stand."""

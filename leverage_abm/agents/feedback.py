@@ -54,19 +54,26 @@ def mending_values(values: Mapping[str, Any]) -> dict[str, Any]:
     return changes
 
 
+def _real_banks(values: Mapping[str, Any]) -> str:
+    advice = (
+        " For real banks, use the model holdings, which keeps their portfolios and needs no guess."
+    )
+    return advice if values["banks"] else ""
+
+
 def remedy(values: Mapping[str, Any]) -> str:
     """What to change, where the banks start in a position that cannot last."""
     changes = mending_values(values)
     if not changes:
         return (
             "The banks' leverage is too high for the size of the price moves. Lower riskiness, "
-            "initial_leverage or trader_noise."
+            f"initial_leverage or trader_noise.{_real_banks(values)}"
         )
     settings = ", ".join(f"{name}={show_value(value)}" for name, value in changes.items())
     own = any(entry.keys() & changes.keys() for entry in values["banks"] or ())
     feedback = start_feedback(for_every_bank(values, changes))
     whom = " for every bank" if own else ""
-    return f"Set {settings}{whom}, which gives a feedback of {feedback:.2g}."
+    return f"Set {settings}{whom}, which gives a feedback of {feedback:.2g}.{_real_banks(values)}"
 
 
 def feedback_warning(values: Mapping[str, Any], feedback: float) -> str:

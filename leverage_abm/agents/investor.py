@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leverage_abm.agents.extension import Extensible
+from leverage_abm.core import equations
+from leverage_abm.parameters.population import stock_count
 from leverage_abm.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,7 +39,7 @@ class Investor(Extensible, mesa.Agent):
         super().__init__(model)
         getattr(model, "newcomers", []).append(self)
         if mix is None:
-            mix = np.full(model.parameters["n_stocks"], 1 / model.parameters["n_stocks"])
+            mix = np.full(stock_count(model.parameters), 1 / stock_count(model.parameters))
         mix = np.asarray(mix, dtype=float)
         self.assets = assets
         self.stock_weight = stock_weight
@@ -59,6 +61,18 @@ class Investor(Extensible, mesa.Agent):
         self.assets = assets
         self.shares = shares
         self.cash = (1 - self.stock_weight) * assets
+
+    def take_fall(self, falls: np.ndarray, prices: np.ndarray) -> None:
+        """`prices` fall by these parts. Nothing is traded, so the weights follow."""
+        self.assets -= float(self.shares.dot(prices * falls))
+        weights = self.stock_weight * self.mix
+        self.set_weights(weights * equations.weight_factors(falls, weights.dot(falls)))
+
+    def set_weights(self, weights: np.ndarray) -> None:
+        """From the part of its assets in each market. With none in any, it keeps its mix."""
+        self.stock_weight = float(weights.sum())
+        if self.stock_weight > 0:
+            self.mix = weights / self.stock_weight
 
     def checked_mix(self, weights: ArrayLike, size: int) -> np.ndarray:
         """A user's weights as a mix. A wrong one would break the accounts without a sign."""

@@ -28,6 +28,7 @@ class Market:
         self.index = float(self.prices.sum())
         self.returns = self.late_returns = np.zeros_like(self.prices)
         self.index_return = 0.0
+        self._row_prices, self._row_index = self.prices, self.index
         self._identity = np.eye(len(self.prices))
 
     def clear(self, investors: Sequence[Investor]) -> None:
@@ -47,9 +48,17 @@ class Market:
             investor.settle(total, bought, borrowed=total - (investor.cash + held))
 
         index = float(np.add.reduce(prices))
-        self.late_returns, self.returns = self.returns, np.log(prices / self.prices)
-        self.index_return = log(index / self.index)
-        self.prices, self.index = prices, index
+        self.late_returns, self.returns = self.returns, np.log(prices / self._row_prices)
+        self.index_return = log(index / self._row_index)
+        self.prices = self._row_prices = prices
+        self.index = self._row_index = index
+
+    def fall(self, falls: np.ndarray, investors: Sequence[Investor]) -> None:
+        """Lower each price by its part at once. The step's returns will include that."""
+        for investor in investors:
+            investor.take_fall(falls, self.prices)
+        self.prices = self.prices * (1 - falls)
+        self.index = float(self.prices.sum())
 
     def _clearing_prices(
         self, weights: np.ndarray, shares: np.ndarray, funds: np.ndarray

@@ -22,12 +22,12 @@ from leverage_abm.parameters.shocks import banks_hit
 from leverage_abm.parameters.validation import rules_in
 
 STOCK_QUANTITIES = ("price", "dividend", "yield", "weight", "variance")
-_TOTALS = ("price", "leverage", "target_leverage", "risk", "equity", "assets", "trader_equity")
+TOTALS = ("price", "leverage", "target_leverage", "risk", "equity", "assets")
 
 
 def series_names(n_stocks: int) -> tuple[str, ...]:
     by_stock = (f"{quantity}_{stock}" for quantity in STOCK_QUANTITIES for stock in range(n_stocks))
-    return (*_TOTALS, *by_stock, "feedback")
+    return (*TOTALS, "trader_equity", *by_stock, "feedback")
 
 
 class LeverageCycleModel(CycleModel):
@@ -59,9 +59,7 @@ class LeverageCycleModel(CycleModel):
         # As in the paper, banks and regulator learn of a step's returns one step late.
         returns, index_return = self.market.returns, self.market.index_return
 
-        if self.newcomers:
-            for investor in self._further.admit():
-                investor.setup()
+        self._admit_newcomers()
         self.dividends.announce(self.market.prices, self.rng.standard_normal(n_stocks))
         self.banks.do("choose_portfolio")
         self.banks.do("plan_borrowing")
@@ -74,6 +72,11 @@ class LeverageCycleModel(CycleModel):
         self.banks.do("update_risk", returns)
         self.regulator.update(index_return)
 
+    def _admit_newcomers(self) -> None:
+        if self.newcomers:
+            for investor in self._further.admit():
+                investor.setup()
+
     def start(self) -> None:
         values = self.parameters
         self.newcomers: list[Investor] = []
@@ -83,14 +86,17 @@ class LeverageCycleModel(CycleModel):
             for position, own in enumerate(bank_values(values))
         ]
         self.banks = AgentSet(self.all_banks, random=self.random)
-        self.trader: NoiseTrader = (values["trader_class"] or NoiseTrader)(self)
+        self.trader: NoiseTrader = self._new_trader()
         self.regulator: Regulator = (values["regulator_class"] or Regulator)(self)
         self.investors: list[Investor] = [*self.all_banks, self.trader]
         self._open_market()
         self._just_failed: list[Bank] = []
-        self._columns = series_names(values["n_stocks"])
+        self._columns = self.columns_for(values)
         for participant in (*self.investors, self.regulator):
             participant.setup()
+
+    def _new_trader(self) -> Any:
+        return (self.parameters["trader_class"] or NoiseTrader)(self)
 
     def finish_start(self) -> None:
         if new := self._further.admit():
@@ -148,33 +154,37 @@ class LeverageCycleModel(CycleModel):
         return self.changing.keys() - own_names(self.parameters["banks"][position])
 
     def observe(self) -> dict[str, float]:
-        assets = equity = targets = risks = 0.0
+        totals = self._observe_totals()
         mixes, variances = np.zeros((2, len(self.market.prices)))
+        for bank in self.banks:
+            mixes += bank.mix
+            variances += bank.estimator.covariance.diagonal()
+        prices, dividends, count = self.market.prices, self.dividends.amounts, len(self.banks)
+        by_stock = np.concatenate(
+            (prices, dividends, dividends / prices, mixes / count, variances / count)
+        )
+        feedback = math.nan if math.isnan(totals[0]) else self._feedback()
+        values = (*totals, self.trader.assets, *by_stock.tolist(), feedback)
+        return dict(zip(self._columns, values, strict=True))
+
+    def _observe_totals(self) -> tuple[float, ...]:
+        """The values of TOTALS. The price is NaN once the market has broken down."""
+        assets = equity = targets = risks = 0.0
         for bank in self.banks:
             row = bank.report()
             assets += row.assets
             equity += row.equity
             targets += row.target_leverage
             risks += row.risk
-            mixes += bank.mix
-            variances += bank.estimator.covariance.diagonal()
-        count = len(self.banks)
-        prices, dividends = self.market.prices, self.dividends.amounts
-        by_stock = np.concatenate(
-            (prices, dividends, dividends / prices, mixes / count, variances / count)
-        )
-        market_works = min(prices.tolist()) > 0 and self.trader.assets > 0
-        totals = (
-            self.market.index if market_works else math.nan,
+        market_works = min(self.market.prices.tolist()) > 0 and self.trader.assets > 0
+        return (
+            self.price_level() if market_works else math.nan,
             assets / equity if equity else math.inf,
-            targets / count,
-            risks / count,
+            targets / len(self.banks),
+            risks / len(self.banks),
             equity,
             assets,
-            self.trader.assets,
         )
-        values = (*totals, *by_stock.tolist(), self._feedback() if market_works else math.nan)
-        return dict(zip(self._columns, values, strict=True))
 
     def _feedback(self) -> float:
         index, pushes, rebids = self.market.index, 0.0, 0.0
@@ -202,6 +212,9 @@ class LeverageCycleModel(CycleModel):
 
     def bank_leverages(self) -> list[float]:
         return [bank.row.leverage for bank in self.all_banks]
+
+    def bank_equities(self) -> list[float]:
+        return [bank.equity for bank in self.all_banks]
 
     def _wind_up_failed_banks(self) -> None:
         if self._just_failed:

@@ -11,6 +11,7 @@ import click
 
 from leverage_abm.cli.analyze import analyze
 from leverage_abm.cli.calibrate import calibrate
+from leverage_abm.cli.compare import compare
 from leverage_abm.cli.parameters import parameters
 from leverage_abm.cli.reproduce import reproduce
 from leverage_abm.cli.run import run
@@ -56,7 +57,7 @@ class _PlainErrors(click.Group):
     cls=_PlainErrors,
     commands=[
         *(run, parameters, sweep, reproduce, analyze, serve),
-        *(stress, tune, optimise, sensitivity, calibrate),
+        *(compare, stress, tune, optimise, sensitivity, calibrate),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

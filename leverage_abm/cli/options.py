@@ -16,6 +16,9 @@ MODEL_HELP = f"MODEL is one of {', '.join(MODEL_NAMES)}. The first is the defaul
 steps_option = click.option("--steps", metavar="N", help="The length of a run.")
 seed_option = click.option("--seed", metavar="N", help="The seed of the random numbers.")
 seeds_option = click.option("--seeds", metavar="N", help="How many seeds each setting gets.")
+crash_size_option = click.option(
+    "--crash-size", metavar="X", help="The fall from a peak that counts as a crash (0.2)."
+)
 set_option = click.option(
     "--set",
     "assignments",
@@ -61,6 +64,20 @@ def _table_options(short_forms: bool) -> Callable[..., Any]:
                     metavar="TITLE=MEANING",
                     help="What a column gives, like equity or ignore. May be repeated.",
                 ),
+                click.option(
+                    "--markets",
+                    type=file,
+                    metavar="FILE",
+                    help="For holdings: a table with a row for each market.",
+                ),
+                click.option("--markets-sheet", metavar="NAME", help="Its sheet, in a workbook."),
+                click.option("--markets-decimal", type=mark, help="Its decimal mark."),
+                click.option(
+                    "--holdings",
+                    multiple=True,
+                    metavar="TITLE",
+                    help="A column of --banks that is a holding, or a pattern like sov_*.",
+                ),
             ]
         ):
             command = option(command)
@@ -77,7 +94,9 @@ def pop_tables(settings: dict[str, Any]) -> dict[str, Any]:
     from leverage_abm.files.banks import READING_KEYS
     from leverage_abm.rules.loading import load_rule
 
-    tables = {name: settings.pop(name, None) or None for name in ("banks", *READING_KEYS)}
+    tables = {
+        name: settings.pop(name, None) or None for name in ("banks", "markets", *READING_KEYS)
+    }
     if tables["banks_columns"]:
         tables["banks_columns"] = read_assignments(tables["banks_columns"], "--banks-column")
     if rule := settings.pop("rule", None):  # its parameters may be columns of a table
@@ -120,6 +139,17 @@ def read_assignments(assignments: Iterable[str], flag: str = "--set") -> dict[st
     return values
 
 
+def file_named(source: str) -> Path | None:
+    """None for what is meant as a model's name. A run's folder stands for its summary.json."""
+    from leverage_abm.parameters import normalise
+
+    path = Path(source)
+    is_model = normalise(source) in map(normalise, MODEL_NAMES)
+    if is_model or not (path.suffix or path.exists() or len(path.parts) > 1):
+        return None
+    return path / "summary.json" if path.is_dir() else path
+
+
 def read_source(
     source: str,
     assignments: Iterable[str],
@@ -131,16 +161,13 @@ def read_source(
 
     `read` reads the file, by default as a scenario.
     """
-    from leverage_abm.parameters import canonical, choose, normalise, parameters_of
+    from leverage_abm.parameters import canonical, choose, parameters_of
     from leverage_abm.parameters.validation import preset_values
     from leverage_abm.runs import read_scenario
 
-    path, tables = Path(source), pop_tables(settings)
-    is_model = normalise(source) in map(normalise, MODEL_NAMES)
-    if not is_model and (path.suffix or path.exists() or len(path.parts) > 1):
-        keywords = (read or read_scenario)(
-            path / "summary.json" if path.is_dir() else path, **tables
-        )
+    tables = pop_tables(settings)
+    if file := file_named(source):
+        keywords = (read or read_scenario)(file, **tables)
     else:
         keywords = {"model": choose(source, MODEL_NAMES, "model")} | tables
     model = keywords["model"]

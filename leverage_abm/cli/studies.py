@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from leverage_abm.cli import options
-from leverage_abm.parameters.declaration import SHOCK_SIZES
+from leverage_abm.parameters.declaration import HOLDINGS, SHOCK_SIZES
 from leverage_abm.support.errors import InputError
 
 if TYPE_CHECKING:
     from leverage_abm.studies.result import Result
 
-_USUAL_SHOCK = {"equity_loss": 0.1}
+_USUAL_SHOCK, _USUAL_FALL = {"equity_loss": 0.1}, {"price_fall": 0.05}
 
 vary_option = click.option(
     "--vary", multiple=True, metavar="NAME=LOW:HIGH", help="A parameter's bounds. May be repeated."
@@ -97,7 +97,8 @@ def carry_out(
         warnings.simplefilter("ignore", VerdictWarning)  # the result says the same
         result = study(**keywords)
     click.echo(result)
-    folder = out or new_folder(options.RESULTS / f"{kind.kind}-{keywords['model']}")
+    name = f"{kind.kind}-{keywords['model']}" if "model" in keywords else kind.kind
+    folder = out or new_folder(options.RESULTS / name)
     written = result.save(folder, overwrite)
     click.echo(f"\nWrote {', '.join(path.name for path in written)} in {folder}")
 
@@ -111,8 +112,14 @@ def _shock_options(function: Callable[..., None]) -> Callable[..., None]:
 
 @_study
 @_shock_options
+@click.option(
+    "--price-fall",
+    multiple=True,
+    metavar="[MARKET=]X",
+    help="In holdings: the part by which one market's price falls, or all. May be repeated.",
+)
 @click.option("--hit", multiple=True, metavar="BANK", help="A bank to hit. By default all.")
-@click.option("--at", metavar="STEP", help="When the shock strikes (300).")
+@click.option("--at", metavar="STEP", help="When the shock strikes (300; in holdings 0).")
 @click.option("--horizon", metavar="N", help="For how many steps to follow it (50).")
 @options.seeds_option
 @click.option(
@@ -122,17 +129,32 @@ def _shock_options(function: Callable[..., None]) -> Callable[..., None]:
     help="A policy to compare with none. May be repeated.",
 )
 def stress(
-    out: Path | None, overwrite: bool, hit: tuple[str, ...], policy: tuple[str, ...], **given: Any
+    out: Path | None,
+    overwrite: bool,
+    hit: tuple[str, ...],
+    policy: tuple[str, ...],
+    price_fall: tuple[str, ...],
+    **given: Any,
 ) -> None:
     """See what a shock does, beside the same runs without it.
 
-    With no shock given, every bank loses a tenth of its equity.
+    With no shock given, every bank loses a tenth of its equity. In holdings, every price falls
+    by 5%.
     """
     from leverage_abm import studies
+    from leverage_abm.studies.stress_study import with_enough_steps
 
     sizes = options.given(**{name: given.pop(name) for name in SHOCK_SIZES})
+    if price_fall:
+        is_for_all = len(price_fall) == 1 and "=" not in price_fall[0]
+        sizes["price_fall"] = (
+            price_fall[0] if is_for_all else options.read_assignments(price_fall, "--price-fall")
+        )
     keywords = read_keywords("stress", **given)
-    shock = keywords.get("shock", {} if sizes else _USUAL_SHOCK)
+    if "shock" not in keywords and "steps" in keywords:
+        keywords = with_enough_steps(keywords)
+    usual = _USUAL_FALL if keywords["model"] == HOLDINGS and not hit else _USUAL_SHOCK
+    shock = keywords.get("shock", {} if sizes else usual)
     if isinstance(shock, dict):
         shock = options.with_options(shock, sizes | options.given(banks=list(hit) or None))
     if policy:
@@ -146,6 +168,7 @@ def stress(
 @_levels_option("--target", "The mean that a measure should have. May be repeated.")
 @options.seeds_option
 @options.steps_option
+@options.crash_size_option
 def tune(out: Path | None, overwrite: bool, vary: Any, target: Any, **given: Any) -> None:
     """Find the parameters at which measures meet their targets."""
     from leverage_abm import studies
@@ -165,6 +188,7 @@ def tune(out: Path | None, overwrite: bool, vary: Any, target: Any, **given: Any
 @_levels_option("--at-most", "The highest mean allowed. May be repeated.")
 @options.seeds_option
 @options.steps_option
+@options.crash_size_option
 def optimise(
     out: Path | None, overwrite: bool, vary: Any, at_least: Any, at_most: Any, **given: Any
 ) -> None:
@@ -193,6 +217,7 @@ def optimise(
 @click.option("--samples", metavar="N", help="The size of the sample (2,048).")
 @options.seeds_option
 @options.steps_option
+@options.crash_size_option
 def sensitivity(out: Path | None, overwrite: bool, vary: Any, **given: Any) -> None:
     """Find which parameters matter for a measure, by Sobol indices."""
     from leverage_abm import studies

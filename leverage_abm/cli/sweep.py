@@ -13,6 +13,7 @@ from leverage_abm.cli import options
 @options.out_option("By default results/FILE. The same command resumes in the same folder.")
 @click.option("--grid", multiple=True, metavar="NAME=A,B,C", help="Values to try. May be repeated.")
 @options.seeds_option
+@options.crash_size_option
 @options.rule_option
 @options.banks_option
 @options.workers_option

@@ -5,25 +5,19 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from leverage_abm.compiled.toolkit import fast_math
-from leverage_abm.compiled.toolkit.cache import compile_kernel
+from leverage_abm.compiled.crashes import count_crashes, crash_depths
 from leverage_abm.core.base import DIVERGED
-from leverage_abm.measures import cycles
-from leverage_abm.measures.cycles import scan_for_crashes
 from leverage_abm.measures.paths import Paths
 
 Columns = dict[str, np.ndarray]
 # Gets some runs' paths and their numbers in the job, and gives the columns to keep of them.
 Reduce = Callable[[Paths, np.ndarray], Columns]
 TASK_BYTES = 8_000_000  # of series and random numbers: what a processor's cache may hold
-
-fast_math.called(scan_for_crashes)
 
 
 @dataclass(frozen=True)
@@ -33,6 +27,7 @@ class Job:
     Attributes:
         fixed: checked values. A parameter in neither this nor `swept` has its default.
         columns: those of the series that are to be kept, unless `all_columns` are.
+        equity_steps: those at which the banks' equities are to be kept.
     """
 
     model: Any
@@ -46,6 +41,7 @@ class Job:
     paired: bool = False
     columns: tuple[str, ...] = ()
     all_columns: bool = False
+    equity_steps: tuple[int, ...] = ()
 
     @property
     def sets(self) -> int:
@@ -60,7 +56,7 @@ class Job:
 
     def stops(self, most_rows: int) -> list[int]:
         """The rows before which a kernel hands back: for a change, a shock, or a rest."""
-        events = [*self.changes, *(shock["step"] for shock in self.shocks)]
+        events = [*self.changes, *self.equity_steps, *(shock["step"] for shock in self.shocks)]
         rests = range(0, self.steps + 1, most_rows)
         return sorted({*rests, *(step + 1 for step in events), self.steps + 1})
 
@@ -135,21 +131,12 @@ def paths_of(
     for run in np.flatnonzero(rows <= job.steps) if job.columns else ():
         series[:, run, int(rows[run]) :] = np.nan
     by_name = dict(zip(job.columns, series, strict=True))
-    return Paths(summary, by_name, failed_at, job.burn_in_rows, _count_crashes, errors=errors)
-
-
-def _count_each(prices: np.ndarray, keep: float, counts: np.ndarray, nowhere: np.ndarray) -> None:
-    for run in range(len(prices)):
-        counts[run] = scan_for_crashes(prices[run], keep, nowhere)[0]
-
-
-@cache
-def _counting_kernel() -> Callable[..., None]:
-    signature = "void(f8[:, :], f8, f8[::1], i8[:, ::1])"
-    return compile_kernel(_count_each, signature, "the count of crashes", [cycles])
-
-
-def _count_crashes(prices: np.ndarray, keep: float) -> np.ndarray:
-    counts = np.empty(len(prices))
-    _counting_kernel()(prices, keep, counts, np.empty((0, 2), np.int64))
-    return counts
+    return Paths(
+        summary,
+        by_name,
+        failed_at,
+        job.burn_in_rows,
+        count_crashes,
+        crash_depths=crash_depths,
+        errors=errors,
+    )

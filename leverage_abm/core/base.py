@@ -178,6 +178,10 @@ class CycleModel(mesa.Model):
         """Each bank's leverage in the present row; NaN for one that failed earlier."""
         return [self.row["leverage"]]
 
+    def bank_equities(self) -> list[float]:
+        """Each bank's equity now. A failed one's is what was left when it was wound up."""
+        raise NotImplementedError
+
     def step(self) -> None:
         if self.running:
             with np.errstate(all="ignore"):
@@ -203,8 +207,8 @@ class CycleModel(mesa.Model):
         """Hit the model now, before the next step. A refused shock alters nothing.
 
         Args:
-            **sizes: any of equity_loss, volatility_factor and trader_outflow, and `banks`, the
-                names or positions of the banks that take the first two.
+            **sizes: any of equity_loss, volatility_factor, trader_outflow and price_fall, and
+                `banks`, the names or positions of the banks that take the first two.
         """
         checked = check_shock(self.name, self.parameters, sizes)
         if not self.running:

@@ -5,12 +5,13 @@ from collections.abc import Collection
 from statistics import NormalDist
 from typing import Any
 
-from leverage_abm.core.numerics import clip, exp, log, power
+from leverage_abm.core.numerics import clip, exp, log, power, sqrt
 from leverage_abm.parameters import Parameter
 
 PRICE_RANGE = 1e9
 SMALLEST_VARIANCE = 1e-24
 SMALLEST_GROWTH = 0.1  # keeps dividends and the trader's weights positive
+MOST_INVESTED = 0.999  # of the outside investors' assets, in the model holdings
 _CONFIDENCE = Parameter(0.99, name="confidence", above=0.5, below=1)
 
 
@@ -80,6 +81,18 @@ def dividend_growth(drift: float, volatility: float, noise: Any) -> Any:
 def trader_growth(balance: Any, value: Any, noise: Any) -> Any:
     """The factor on the trader's weight in a stock, from its three motives."""
     return 1 + balance + value + noise
+
+
+def next_mood(mood: Any, reversion: Any, jolt: Any, correlation: Any, common: Any, own: Any) -> Any:
+    """h ← (1 − ρ)h + j(√c·z₀ + √(1 − c)·z), the outside investors' taste for one market."""
+    return (1 - reversion) * mood + jolt * (
+        sqrt(correlation) * common + sqrt(1 - correlation) * own
+    )
+
+
+def weight_factors(falls: Any, lost: Any) -> Any:
+    """(1 − f)/(1 − Σ y·f): what a fall of prices does to weights y that have `lost` Σ y·f."""
+    return (1 - falls) / (1 - lost)
 
 
 def rebid(stock_weight: float, assets: float, index: float) -> float:

@@ -4,7 +4,7 @@ import difflib
 import re
 import reprlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from leverage_abm.files import numbers
@@ -60,10 +60,19 @@ def how_to_name(title: str, meaning: str) -> str:
     )
 
 
-def find_columns(listing: Listing, titles: Titles, given: Any) -> dict[str, int]:
-    """The place of each value's column. `given` says what some mean, by title or number from 1."""
+def find_columns(
+    listing: Listing, titles: Titles, given: Any, held: Collection[int]
+) -> dict[str, int]:
+    """The place of each value's column. `given` says what some mean, by title or number from 1.
+
+    The columns `held` are holdings, and are passed over.
+    """
     chosen = _chosen(listing, titles, given)
-    meanings = {place: titles.meaning(title) for place, title in enumerate(listing.titles)}
+    meanings = {
+        place: titles.meaning(title)
+        for place, title in enumerate(listing.titles)
+        if place not in held
+    }
     meanings = {at: one for at, one in meanings.items() if one not in chosen.values()} | chosen
 
     found, unused = dict[str, int](), []

@@ -5,7 +5,8 @@ import os
 import re
 import reprlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,16 +25,26 @@ from leverage_abm.files.bank_columns import (
 )
 from leverage_abm.files.listings import Entry as Entry
 from leverage_abm.files.listings import Listing, read_listing
+from leverage_abm.files.markets import holding_columns, read_markets
 from leverage_abm.files.totals import drop_totals
-from leverage_abm.files.units import split_title
-from leverage_abm.parameters import AGENTS, Parameter, normalise, parameters_of
+from leverage_abm.files.units import Unit, split_title
+from leverage_abm.parameters import AGENTS, HOLDINGS, Parameter, normalise, parameters_of
+from leverage_abm.parameters.holdings import HOLDING, checked_markets
 from leverage_abm.parameters.validation import check_names, classes_in, entry_parameters
 from leverage_abm.support.errors import InputError, blaming
 
 # Keywords that say how to read the tables, wherever those can be given.
-READING_KEYS = ("banks_decimal", "banks_sheet", "banks_columns")
+READING_KEYS = (
+    "banks_decimal",
+    "banks_sheet",
+    "banks_columns",
+    "holdings",
+    "markets_decimal",
+    "markets_sheet",
+)
 
 _MOST_BANKS = int(parameters_of(AGENTS)["n_banks"].at_most or 0)
+_HELD = "holding: "  # before a market's name, while its column is read
 _AGREE = 0.02  # how far a rounded leverage may be from assets over equity
 _STAND_INS = {
     ASSETS: Parameter(0.0, name="assets", above=0),
@@ -48,6 +59,8 @@ def read_banks(
     decimal: str | None = None,
     sheet: str | None = None,
     columns: Mapping[Any, str] | None = None,
+    markets: Any = None,
+    holdings: str | Iterable[str] | None = None,
     bank_class: type | None = None,
     rule: type | str | None = None,
 ) -> list[Entry]:
@@ -61,38 +74,59 @@ def read_banks(
         sheet: the workbook's sheet, if several hold banks.
         columns: what some columns give, by title or number from 1, like `{"Own funds": "equity"}`.
             A meaning may also be "equity_percent" or "equity_ratio", of assets, or "ignore".
+        markets: a table or a list of markets. A column that has one's name is a holding.
+        holdings: the titles of the columns that are holdings, or a pattern like "sov_*".
         bank_class, rule: the banks' own, whose parameters may then be columns too. So may those
             of the rules that a column `rule` names.
     """
+    if markets is not None:
+        markets = (
+            read_markets(markets) if is_a_table(markets) else checked_markets(list(markets), [])
+        )
     known = entry_parameters(classes_in([bank_class, {"rule": rule}]))
     listing = read_listing("banks", source, sheet, Titles(known).is_known, _MOST_BANKS)
     with blaming(listing.source):
         ruled = [at for at, title in enumerate(listing.titles) if normalise(title) == "rule"]
         rules = [rule, *(cell for at in ruled for cell in listing.cells(at).values())]
-        known = entry_parameters(classes_in([bank_class, {"rule": rules}, *listing.rows.values()]))
-        places = find_columns(listing, Titles(known), columns)
-        return _banks_in(listing, places, known | _STAND_INS, decimal)
+        held = holding_columns(listing.titles, markets, holdings) if markets or holdings else {}
+        model = HOLDINGS if held or "holdings" in map(normalise, listing.titles) else AGENTS
+        known = entry_parameters(
+            classes_in([bank_class, {"rule": rules}, *listing.rows.values()]), model
+        )
+        places = find_columns(listing, Titles(known), columns, held)
+        return _banks_in(listing, places, held, known | _STAND_INS, decimal)
 
 
 def with_banks_read(parameters: Mapping[str, Any], folder: Path | None = None) -> dict[str, Any]:
-    """`parameters`, with a list in place of a DataFrame or a file of banks.
+    """`parameters`, with a list in place of each DataFrame or file of banks or markets.
 
     A file that a scenario names is found from the scenario's `folder`.
     """
     keys = {normalise(key): key for key in parameters}
     given = {name: parameters[key] for name, key in keys.items()}
     rest = {key: value for key, value in parameters.items() if normalise(key) not in READING_KEYS}
+    for name in (name for name in READING_KEYS if name in given):
+        what = "markets" if name.startswith("markets") else "banks"
+        if not is_a_table(given.get(what)):
+            raise InputError(f"{name} is for a table of {what}, and none is given. Leave it out.")
+
+    if is_a_table(markets := given.get("markets")):
+        rest[keys["markets"]] = markets = read_markets(
+            _found_from(folder, markets),
+            decimal=given.get("markets_decimal"),
+            sheet=given.get("markets_sheet"),
+        )
     if is_a_table(banks := given.get("banks")):
         rest[keys["banks"]] = read_banks(
             _found_from(folder, banks),
             decimal=given.get("banks_decimal"),
             sheet=given.get("banks_sheet"),
             columns=given.get("banks_columns"),
+            markets=markets if isinstance(markets, list | tuple) else None,
+            holdings=given.get("holdings"),
             bank_class=given.get("bank_class"),
             rule=given.get("rule"),
         )
-    elif unused := [name for name in READING_KEYS if name in given]:
-        raise InputError(f"{unused[0]} is for a table of banks, and none is given. Leave it out.")
     return rest
 
 
@@ -111,8 +145,21 @@ def names_a_file(banks: Any) -> bool:
 
 
 def _banks_in(
-    listing: Listing, places: dict[str, int], known: Mapping[str, Parameter], decimal: str | None
+    listing: Listing,
+    places: dict[str, int],
+    held: Mapping[int, str],
+    known: Mapping[str, Parameter],
+    decimal: str | None,
 ) -> list[Entry]:
+    """`held` has the market of each column that is a holding."""
+    places = places | {_HELD + market: place for place, market in held.items()}
+    known = {
+        **known,
+        **{
+            _HELD + market: replace(HOLDING, name=f"its holding of {market}")
+            for market in held.values()
+        },
+    }
     numeric = {name for name in places if known[name].kind in (float, int)}
     banks = listing.entries(places, numeric, decimal)
     _apply_units(banks, listing, places, numeric)
@@ -125,6 +172,10 @@ def _banks_in(
         with blaming(at + f" ({bank['name'][:40]})" if "name" in bank else at):
             bank |= {n: _checked(known[n], value) for n, value in bank.items() if n != "name"}
             _settle_balance_sheet(bank, {name: listing.titles[at] for name, at in places.items()})
+            if held:
+                bank["holdings"] = {
+                    market: bank.pop(_HELD + market, 0.0) for market in held.values()
+                }
             if bank.get("risk_floor") and bank.get("max_leverage"):
                 raise InputError("max_leverage and risk_floor both set σ₀. Leave one blank.")
     check_names(list(banks.values()), list(banks).__getitem__)
@@ -136,15 +187,24 @@ def _apply_units(
     banks: Mapping[str, Entry], listing: Listing, places: Mapping[str, int], numeric: set[str]
 ) -> None:
     """Put money in the unit of the equity, and turn a column in percent into parts of 1."""
-    units = {name: split_title(listing.titles[places[name]])[1] for name in numeric}
-    money = {name: unit for name, unit in units.items() if name in (EQUITY, ASSETS)}
+    titles = {name: listing.titles[places[name]] for name in numeric}
+    # A market may be called "Bonds USD", which is its name and no unit.
+    units = {
+        name: Unit() if normalise(name) == normalise(_HELD + title) else split_title(title)[1]
+        for name, title in titles.items()
+    }
+    money = {
+        name: unit
+        for name, unit in units.items()
+        if name in (EQUITY, ASSETS) or name.startswith(_HELD)
+    }
     if len({unit.currency for unit in money.values()} - {""}) > 1:
         raise InputError("its columns are in different currencies. Convert them to one.")
     base = units[EQUITY].scale if EQUITY in units else 0
 
     for name, unit in units.items():
         if unit.percent and name in money:
-            title = listing.titles[places[name]]
+            title = titles[name]
             raise InputError(
                 f"the column {title!r} is in percent, and {name} is an amount. Say what it gives, "
                 f"with {how_to_name(title, IGNORE)}. Equity in percent of assets is {PERCENT}."

@@ -214,7 +214,7 @@ def _are_units(cells: list[str], titles: list[str]) -> bool:
 
 def _from_frame(what: str, frame: pd.DataFrame, is_known: IsKnown) -> Listing:
     def cell(value: Any) -> Any:
-        if isinstance(value, type):
+        if isinstance(value, type | dict):
             return value
         if isinstance(value, list | tuple | np.ndarray | range):
             return " ".join(map(str, value))

@@ -29,6 +29,7 @@ class Parameters(NamedTuple):
     trader_noise: float
     noise_reaction: float
     noise_persistence: float
+    opening_leverage: float = math.nan
 
 
 class State(NamedTuple):
@@ -54,12 +55,18 @@ class Row(NamedTuple):
     relative_size: float
 
 
-def start(given: Parameters) -> State:
-    leverage, risk, fair = given.initial_leverage, given.initial_risk, given.fundamental_price
+def start_of_bank(given: Parameters) -> tuple[float, float]:
+    """Its leverage and its perceived risk at step 0."""
+    leverage, risk = given.initial_leverage, given.initial_risk
     if math.isnan(leverage):
         leverage = target_leverage(given.riskiness, risk, given.risk_floor, given.cyclicality)
     else:
         risk = start_risk(leverage, given.riskiness, given.risk_floor, given.cyclicality)
+    return leverage if math.isnan(given.opening_leverage) else given.opening_leverage, risk
+
+
+def start(given: Parameters) -> State:
+    (leverage, risk), fair = start_of_bank(given), given.fundamental_price
     share = leverage * given.initial_equity * given.stock_weight / fair
     debt = (leverage - 1) * given.initial_equity
     return State(fair + _FIRST_NUDGE, fair, risk, debt, share, EVEN_WEIGHT, 0.0, 0.0)

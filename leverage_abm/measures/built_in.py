@@ -1,6 +1,7 @@
 """The built-in measures. They use the prices after the burn-in, and those prices' log returns."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from leverage_abm.core.base import CycleModel
 from leverage_abm.measures.paths import Measure, Paths, mean
 from leverage_abm.measures.summary import SUMMARY_TYPES
+from leverage_abm.parameters import SETTINGS
 
-CRASH = 0.2  # the fall that crash_rate counts
+CRASH: float = SETTINGS["crash_size"].default
 _TAIL = 20  # the worst twentieth
 
 
@@ -40,9 +42,21 @@ def max_drawdown(paths: Paths) -> np.ndarray:
     return 1 - np.divide(prices, highest, out=highest).min(axis=1)
 
 
-def crash_rate(paths: Paths) -> np.ndarray:
+def crash_rate(paths: Paths, size: float = CRASH) -> np.ndarray:
     prices = paths.settled("price")
-    return 1000 * paths.count_crashes(prices, 1 - CRASH) / (prices.shape[1] - 1)
+    return 1000 * paths.count_crashes(prices, 1 - size) / (prices.shape[1] - 1)
+
+
+def crash_depth(paths: Paths, size: float = CRASH) -> np.ndarray:
+    """The mean part lost in the crashes that `crash_rate` counts. NaN if there is none."""
+    return paths.crash_depths(paths.settled("price"), 1 - size)
+
+
+def with_crash_size(measure: Measure, size: float) -> Measure:
+    """At the usual size it stays as it is, and so as stored sweeps know it."""
+    if size != CRASH and measure.function in (crash_rate, crash_depth):
+        return replace(measure, function=partial(measure.function, size=size))
+    return measure
 
 
 def shortfall(paths: Paths) -> np.ndarray:
@@ -62,6 +76,7 @@ OF_PRICES = (volatility, skew, kurtosis, tail_loss, max_drawdown, crash_rate)
 
 def headline_measures(model: type[CycleModel]) -> dict[str, Measure]:
     measures = [Measure(function.__name__, function) for function in OF_PRICES]
+    measures.append(Measure("crash_depth", crash_depth, may_lack=True))
     if "bank_share" in model.series_columns():
         measures.append(Measure("shortfall", shortfall, ("price", "equity", "bank_share")))
     return {measure.name: measure for measure in measures}

@@ -73,6 +73,21 @@ def count_crashes(prices: np.ndarray, keep: float) -> np.ndarray:
     return np.array([scan_for_crashes(row.tolist(), keep, ())[0] for row in prices], dtype=float)
 
 
+def mean_depth(prices: Any, keep: float, found: Any) -> float:
+    """Of the crashes in one series; NaN if it has none. `found` is room to work in."""
+    count = scan_for_crashes(prices, keep, found)[0]
+    total = 0.0
+    for crash in range(count):
+        total += 1 - prices[found[crash, 1]] / prices[found[crash, 0]]
+    return total / count if count else math.nan
+
+
+def crash_depths(prices: np.ndarray, keep: float) -> np.ndarray:
+    """The mean in each row."""
+    found = np.empty((prices.shape[1] // 2 + 1, 2), dtype=int)
+    return np.array([mean_depth(row.tolist(), keep, found) for row in prices])
+
+
 def cycle_statistics(
     prices: ArrayLike, threshold: float = CRASH_THRESHOLD.default
 ) -> dict[str, float]:

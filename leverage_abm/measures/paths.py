@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from leverage_abm.core.base import COMPLETED
-from leverage_abm.measures.cycles import count_crashes
+from leverage_abm.measures.cycles import count_crashes, crash_depths
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,9 @@ class Paths:
     Attributes:
         series: some columns of the runs' series, at every step. NaN after a run's last row.
         failed_at: the step at which each bank failed, or NaN.
-        count_crashes: the compiled engine brings a compiled one.
+        count_crashes, crash_depths: the compiled engine brings compiled ones.
+        equities: at some steps, each bank's equity in that row and after that step's shocks, by
+            run, those two moments, and bank. A run that has ended keeps its last.
         errors: what a compiled rule raised, by the run's place.
     """
 
@@ -28,6 +30,8 @@ class Paths:
     burn_in_rows: int
     count_crashes: Callable[[np.ndarray, float], np.ndarray] = count_crashes
     _moments: dict[int, np.ndarray] = field(default_factory=dict)
+    crash_depths: Callable[[np.ndarray, float], np.ndarray] = crash_depths
+    equities: dict[int, np.ndarray] = field(default_factory=dict)
     errors: dict[int, Exception] = field(default_factory=dict)
 
     def settled(self, column: str) -> np.ndarray:
@@ -71,6 +75,7 @@ class Measure:
         parts: the columns' names, if the function gives several.
         if_failed: whether a run that did not complete has a value too.
         may_lack: whether a sound run may have no value, as one with no crash has no depth.
+        equity_steps: those at which it needs the banks' `equities`.
     """
 
     name: str
@@ -79,6 +84,7 @@ class Measure:
     parts: tuple[str, ...] = ()
     if_failed: bool = False
     may_lack: bool = False
+    equity_steps: tuple[int, ...] = ()
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -98,6 +104,10 @@ def columns_of(measures: Iterable[Measure]) -> tuple[str, ...]:
 
 def needs_of(measures: Iterable[Measure]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for measure in measures for name in measure.needs or ()))
+
+
+def equity_steps_of(measures: Iterable[Measure]) -> tuple[int, ...]:
+    return tuple(sorted({step for measure in measures for step in measure.equity_steps}))
 
 
 def needs_runs(measures: Iterable[Measure]) -> bool:

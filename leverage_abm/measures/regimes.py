@@ -35,7 +35,9 @@ def over_seeds(table: pd.DataFrame, swept: Sequence[str], measure: str = "cv") -
     sets, codes = by_set.ngroup().to_numpy(), _regime_codes(table)
     counts = np.bincount(sets * len(_REGIMES) + codes, minlength=len(cells) * len(_REGIMES))
     counts = counts.reshape(len(cells), -1)
-    lacking = ((table["outcome"] != "completed") | table[measure].isna()).to_numpy()
+    lacking = (table["outcome"] != "completed").to_numpy()
+    if measure != "crash_depth":  # a run with no crash has no depth, and has not failed
+        lacking = lacking | table[measure].isna().to_numpy()
     return cells.assign(
         regime=np.array(_REGIMES, dtype=object)[counts.argmax(axis=1)],
         failed=np.bincount(sets[lacking], minlength=len(cells)) / counts.sum(axis=1),

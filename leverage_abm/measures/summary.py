@@ -8,6 +8,7 @@ import pandas as pd
 
 from leverage_abm.core.base import COMPLETED, CycleModel
 from leverage_abm.core.numerics import clip
+from leverage_abm.parameters.population import bank_count
 
 LEAST_SPREAD = 1e-12  # of its mean; a series that varies by less is constant
 SUMMARY_TYPES: dict[str, type] = {
@@ -35,7 +36,7 @@ class Summariser:
         self._first = burn_in_rows
         rows = steps + 1 - burn_in_rows
         self._prices, self._leverages = np.empty((2, rows))
-        banks = model.parameters.get("n_banks", 1)
+        banks = bank_count(model.parameters)
         self._bank_leverages = np.empty((rows, banks)) if banks > 1 else None
 
     def watch(self) -> None:

@@ -5,8 +5,8 @@ from typing import Any
 
 from leverage_abm.parameters.parameter import Parameter
 
-MODEL_NAMES = ("agents", "variable-equity", "constant-equity", "basel")
-AGENTS, VARIABLE, CONSTANT, BASEL = MODEL_NAMES
+MODEL_NAMES = ("agents", "variable-equity", "constant-equity", "basel", "holdings")
+AGENTS, VARIABLE, CONSTANT, BASEL, HOLDINGS = MODEL_NAMES
 
 PRESETS: dict[str, dict[str, dict[str, Any]]] = {model: {} for model in MODEL_NAMES}
 PRESETS[AGENTS]["printed"] = {
@@ -20,7 +20,11 @@ PRESETS[AGENTS]["printed"] = {
 FORMAT_1_VALUES: dict[str, dict[str, Any]] = {AGENTS: {"least_start_risk": 0.0}}
 
 # Parameters that release 0.2 lacks, and whose default of none repeats it.
-NONE_BEFORE_0_3 = {AGENTS: ("rule",), VARIABLE: ("rule",), BASEL: ("rule",)}
+NONE_BEFORE_0_3 = {
+    AGENTS: ("rule", "initial_risk"),
+    VARIABLE: ("rule",),
+    BASEL: ("rule", "opening_leverage"),
+}
 
 _BY_MODEL: dict[str, dict[str, Parameter]] = {model: {} for model in MODEL_NAMES}
 
@@ -39,6 +43,11 @@ def _declare(name: str, defaults: dict[str, Any], meaning: str, **details: Any) 
 def _amend(model: str, name: str, **details: Any) -> None:
     """Where one model's parameter differs from the others' in more than its default."""
     _BY_MODEL[model][name] = replace(_BY_MODEL[model][name], **details)
+
+
+def _share_with_holdings(**defaults: Any) -> None:
+    for name, default in defaults.items():
+        _BY_MODEL[HOLDINGS][name] = replace(_BY_MODEL[AGENTS][name], default=default)
 
 
 # fmt: off
@@ -101,9 +110,13 @@ _declare("initial_leverage", {AGENTS: 5.0, VARIABLE: 5.0, BASEL: None},
          "a bank's leverage at step 0; in the Basel map, none leaves the start to initial_risk",
          alias="lambda0", symbol="λ₀", at_least=1, slider=(1.0, 20.0, 0.5), group=_SHEET,
          per_bank=True)
-_declare("initial_risk", {VARIABLE: None, CONSTANT: 0.01, BASEL: 0.01},
+_declare("initial_risk", {AGENTS: None, VARIABLE: None, CONSTANT: 0.01, BASEL: 0.01},
          "perceived risk at step 0; none starts the bank at "
          "its target leverage",
+         above=0, group=_SHEET)
+_declare("opening_leverage", {BASEL: None},
+         "the bank's leverage at step 0, on its target or not; unlike initial_leverage, it leaves "
+         "the start's risk alone",
          above=0, group=_SHEET)
 _declare("least_start_risk", {AGENTS: 0.1},
          "under a limit or a floor, perceived risk still starts at this part of its value "
@@ -197,10 +210,51 @@ _declare("regulator_class", {AGENTS: None},
          "the regulator's class", base="Regulator", **_OWN)
 
 _amend(AGENTS, "max_leverage", slider=(1.0, 12.0, 0.5))
+_amend(AGENTS, "initial_risk", per_bank=True)
 _amend(BASEL, "initial_risk", above=None, at_least=0)
 _amend(BASEL, "riskiness", slider=(0.005, 0.2, 0.005))
 _amend(BASEL, "risk_decay", slider=(0.005, 0.2, 0.005))
 _amend(BASEL, "risk_floor", slider=(0.0, 2e-4, 1e-6))
+
+# The model of real balance sheets shares these with the agent model, some at other defaults.
+_share_with_holdings(
+    riskiness=1.0, risk_decay=0.03, cyclicality=-0.5, max_leverage=None, risk_floor=0.0,
+    adjustment_speed=0.05, rule=None, manage_leverage=True,
+    policy_strength=0.0, policy_decay=0.2, policy_reversion=0.5,
+    trader_stock_weight=0.01, trader_reversion=0.002, trader_noise=1.0,
+    on_default="liquidate", banks=None, bank_class=None, regulator_class=None,
+)
+_amend(HOLDINGS, "riskiness", slider=(0.2, 3.0, 0.05),
+       meaning="the scale of target leverage; at 1 a bank's first target is its observed leverage")
+_amend(HOLDINGS, "risk_decay", slider=(0.005, 0.2, 0.005))
+_amend(HOLDINGS, "risk_floor", slider=(0.0, 1e-4, 1e-6))
+_amend(HOLDINGS, "max_leverage", slider=(5.0, 60.0, 1.0))
+_amend(HOLDINGS, "adjustment_speed", above=None, at_least=0, slider=(0.0, 1.0, 0.05))
+_amend(HOLDINGS, "trader_noise", at_most=None, slider=(0.0, 3.0, 0.1),
+       meaning="a factor on all outside noise; at 1 each market has its own volatility")
+_amend(HOLDINGS, "trader_reversion", slider=(0.0, 0.1, 0.002),
+       meaning="how fast the outside investors return to their usual weights")
+_amend(HOLDINGS, "trader_stock_weight", slider=(0.005, 0.5, 0.005),
+       meaning="the part of the outside investors' wealth that is in these markets")
+_amend(HOLDINGS, "banks",
+       meaning="one entry a bank, with its equity, leverage and holdings; none is a made-up system")
+_declare("passive_bank", {HOLDINGS: None},
+         "the position, from 0, of one bank that stops adjusting its leverage",
+         kind=int, at_least=0, group=_MANY)
+_declare("passive_from", {HOLDINGS: 0},
+         "the step from which that bank is passive", at_least=0, group=_MANY)
+_declare("markets", {HOLDINGS: None},
+         "one entry a market, with its name, size and volatility; none is those the banks name",
+         kind=list, group="Markets")
+_declare("bank_share", {HOLDINGS: 0.2},
+         "the banks' share of a market that has no size",
+         above=0, below=1, slider=(0.02, 0.8, 0.02), group="Markets")
+_declare("market_volatility", {HOLDINGS: 0.003},
+         "a step's volatility in a market that has none of its own",
+         above=0, slider=(0.001, 0.02, 0.001), group="Markets")
+_declare("correlation", {HOLDINGS: 0.5},
+         "the correlation of the outside noise in any two markets",
+         symbol="c", at_least=0, at_most=1, slider=(0.0, 1.0, 0.05), group="Markets")
 
 # What a calibration leaves free, unless it is told otherwise.
 _BANK = {"riskiness": (0.01, 0.6), "risk_decay": (0.01, 0.3)}
@@ -210,6 +264,8 @@ FIT_BOUNDS: dict[str, dict[str, tuple[float, float]]] = {
     CONSTANT: {"risk_decay": (0.15, 0.5), "cyclicality": (-0.6, -0.2)},
     BASEL: _BANK | {"trader_noise": (0.003, 1.0), "trader_reversion": (0.001, 0.5),
                     "noise_reaction": (0.0, 0.125)},
+    HOLDINGS: {"risk_decay": (0.01, 0.3), "adjustment_speed": (0.01, 1.0),
+               "trader_noise": (0.1, 20.0)},
 }
 
 SHOCK_SIZES = {size.name: size for size in (
@@ -221,6 +277,9 @@ SHOCK_SIZES = {size.name: size for size in (
               name="trader_outflow", at_least=0, below=1),
 )}
 
+PRICE_FALL = Parameter(0.0, "the part by which prices fall at once, in all markets or by name",
+                       name="price_fall", at_least=0, below=1)
+
 # Settings shape a run or a sweep, and are no part of the economics.
 SETTINGS = {setting.name: setting for setting in (
     Parameter(None, "the length of the run", name="steps", kind=int,
@@ -229,6 +288,8 @@ SETTINGS = {setting.name: setting for setting in (
               at_least=0, at_most=2**63 - 1),
     Parameter(0.2, "the part of the run that the summary leaves out", name="burn_in",
               at_least=0, below=1),
+    Parameter(0.2, "the fall from a peak that counts as a crash", name="crash_size",
+              above=0, below=1),
     Parameter("auto", "what runs the model", name="engine", choices=("auto", "mesa", "compiled")),
     Parameter(1, "keep every n-th row; 0 keeps none", name="record_every", at_least=0,
               at_most=2**63 - 1),

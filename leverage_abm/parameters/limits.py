@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from leverage_abm.parameters.population import bank_count, stock_count
 from leverage_abm.support.errors import InputError
 
 MEMORY_LIMIT = 4e9
@@ -14,7 +15,7 @@ _PER_VALUE, _PER_BANK_ROW, _PER_BANK = 60, 700, 4_000
 def check_size(
     values: Mapping[str, Any], steps: int = 0, record_every: int = 1, record_banks: bool = True
 ) -> None:
-    banks, stocks = values.get("n_banks", 0), values.get("n_stocks", 0)
+    banks, stocks = bank_count(values) if "banks" in values else 0, stock_count(values)
     rows = steps // record_every if record_every else 0
     needs = {
         "Use fewer banks or stocks.": banks * (_PER_BANK + 8 * stocks**2 + 80 * stocks),

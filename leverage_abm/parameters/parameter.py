@@ -73,7 +73,7 @@ class Parameter:
             named = "a built-in rule's name, or " if self.base == "Rule" else ""
             return f"{named}a subclass of {self.base}"
         if self.kind not in (int, float):
-            return "text" if self.kind is str else "a list"
+            return {str: "text", dict: "a table of names and values"}.get(self.kind, "a list")  # type: ignore[arg-type]
         limits = {
             "above": self.above,
             "at least": self.at_least,

@@ -5,7 +5,10 @@ from collections.abc import Iterator, Mapping
 from statistics import NormalDist
 from typing import Any
 
+from leverage_abm.parameters.holdings import opening_of, system_of
+
 _NORMAL = NormalDist()
+OPENING = "its opening"  # the key of a bank's start in `holdings`, which no parameter can take
 _FLOORS = {"risk_floor": 0.0, "max_leverage": None}
 
 
@@ -37,6 +40,9 @@ def bank_name(label: int | str) -> str:
 
 def bank_values(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """The model's `values` as they stand for each bank in turn."""
+    if "markets" in values:
+        yield from _banks_with_holdings(values)
+        return
     count = values["n_banks"]
     for position, entry in enumerate(values["banks"] or [{}] * count):
         boldness = _NORMAL.inv_cdf((position + 0.5) / count)
@@ -50,3 +56,16 @@ def bank_values(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         if entry.keys() & _FLOORS:
             bank |= _FLOORS
         yield bank | entry
+
+
+def _banks_with_holdings(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    system = system_of(values)
+    for entry, money in zip(values["banks"], system.money, strict=True):
+        bank = {**values, **(_FLOORS if entry.keys() & _FLOORS else {}), **entry, "stocks": None}
+        bank[OPENING] = opening = opening_of(bank, money, system.covariance)
+        yield bank | {"stock_weight": opening.stock_weight}
+
+
+def unit_of(bank: Mapping[str, Any]) -> float:
+    """The factor that a bank has on its riskiness: k in `holdings`, and otherwise 1."""
+    return bank[OPENING].unit if OPENING in bank else 1.0

@@ -11,6 +11,7 @@ from leverage_abm.parameters.validation import Values, resolve
 # What these are decides how the rest is read.
 STRUCTURE = (
     "banks",
+    "markets",
     "n_banks",
     "n_stocks",
     "rule",

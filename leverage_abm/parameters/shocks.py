@@ -6,7 +6,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from leverage_abm.parameters.declaration import CONSTANT, SETTINGS, SHOCK_SIZES
+from leverage_abm.parameters.declaration import (
+    CONSTANT,
+    HOLDINGS,
+    PRICE_FALL,
+    SETTINGS,
+    SHOCK_SIZES,
+)
+from leverage_abm.parameters.holdings import MarketNames
 from leverage_abm.parameters.names import nearest, normalise, with_keys
 from leverage_abm.parameters.parameter import Parameter
 from leverage_abm.parameters.population import bank_count, bank_labels
@@ -20,13 +27,18 @@ def check_shock(model: str, values: Mapping[str, Any], given: Mapping[str, Any])
     """One shock, without its step."""
     if model == CONSTANT:
         raise InputError(f"The {model} model has no balance sheet, and takes no shock.")
-    given = with_keys(given, [*SHOCK_SIZES, "banks"], "key of a shock")
+    given = with_keys(given, [*SHOCK_SIZES, "price_fall", "banks"], "key of a shock")
     shock = {name: size.check(given[name]) for name, size in SHOCK_SIZES.items() if name in given}
+    if "price_fall" in given:
+        shock = {"price_fall": _check_fall(model, values, given["price_fall"])} | shock
     if not shock:
-        raise InputError(f"A shock needs one or more of: {', '.join(SHOCK_SIZES)}.")
+        sizes = [*SHOCK_SIZES, "price_fall"] if model == HOLDINGS else SHOCK_SIZES
+        raise InputError(f"A shock needs one or more of: {', '.join(sizes)}.")
     if (banks := given.get("banks")) is not None:
         if shock.keys() == {"trader_outflow"}:
             raise InputError("trader_outflow hits the trader, not banks. Leave banks out.")
+        if shock.keys() <= {"trader_outflow", "price_fall"}:
+            raise InputError("price_fall hits all who hold a market. Leave banks out.")
         several = isinstance(banks, Iterable) and not isinstance(banks, str | Mapping)
         listed = list(banks) if several else [banks]
         shock["banks"] = [one.item() if hasattr(one, "item") else one for one in listed]
@@ -35,6 +47,27 @@ def check_shock(model: str, values: Mapping[str, Any], given: Mapping[str, Any])
             raise InputError("banks must list at least one bank, and none twice.")
         _doubt_positions(shock["banks"], positions, bank_labels(values))
     return shock
+
+
+def _check_fall(model: str, values: Mapping[str, Any], fall: Any) -> float | dict[str, float]:
+    if model != HOLDINGS:
+        raise InputError(
+            f"Only the model holdings takes a price_fall, and this is the {model} model. Run "
+            "holdings, or give an equity_loss."
+        )
+    if isinstance(fall, Mapping) and fall:
+        with blaming("price_fall"):
+            return MarketNames(values["markets"]).spell(fall, PRICE_FALL)
+    return PRICE_FALL.check(fall)
+
+
+def falls_of(shock: Mapping[str, Any], values: Mapping[str, Any]) -> list[float]:
+    """The part by which each market's price falls."""
+    fall = shock["price_fall"]
+    return [
+        fall.get(one["name"], 0.0) if isinstance(fall, Mapping) else fall
+        for one in values["markets"]
+    ]
 
 
 def _doubt_positions(banks: list[Any], positions: list[int], labels: list[Any]) -> None:

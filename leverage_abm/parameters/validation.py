@@ -9,10 +9,18 @@ from typing import Any
 
 from leverage_abm.parameters.declaration import (
     AGENTS,
+    HOLDINGS,
     MODEL_NAMES,
     PRESETS,
     SETTINGS,
     parameters_of,
+)
+from leverage_abm.parameters.holdings import (
+    MarketNames,
+    check_system,
+    checked_holdings,
+    checked_markets,
+    made_up_system,
 )
 from leverage_abm.parameters.names import choose, nearest, normalise
 from leverage_abm.parameters.parameter import (
@@ -28,6 +36,7 @@ Values = dict[str, Any]
 
 _STOCKS = Parameter(None, "the stocks that the bank may hold", name="stocks", kind=list)
 _NAME = Parameter(None, "what tables, pictures and shocks call the bank", name="name", kind=str)
+_HOLDINGS = Parameter(None, "money by market", name="holdings", kind=dict)
 _LONGEST_NAME = 200
 NOT_IN_FILES = ("workers", "out", "scheduler", "progress")
 _OPTIONS = {*SETTINGS, *NOT_IN_FILES, "model", "preset", "changes", "seeds", "grid"}
@@ -49,6 +58,9 @@ def resolve(
     chosen = _checked(preset_values(model, preset) | canonical(model, given, known), known)
     values = {name: parameter.default for name, parameter in parameters_of(model).items()}
     values |= _own_defaults({**given, "model": owner}) | chosen
+    if model == HOLDINGS and values["banks"] is None:
+        values["banks"], markets = made_up_system()
+        values["markets"] = values["markets"] or markets
     if values.get("banks") is not None:
         count = len(values["banks"])
         if chosen.get("n_banks", count) != count:
@@ -57,13 +69,27 @@ def resolve(
             )
         if not count:
             raise InputError("banks is empty. List at least one bank, or leave it out.")
-        values["n_banks"] = known["n_banks"].check(count)
+        parameters_of(AGENTS)["n_banks"].check(count)
+        if "n_banks" in values:
+            values["n_banks"] = count
         values["banks"] = [
-            _check_entry(position, entry, values) for position, entry in enumerate(values["banks"])
+            _check_entry(model, position, entry, values)
+            for position, entry in enumerate(values["banks"])
         ]
         check_names(values["banks"], lambda at: _bank_label(at, {}))
+    if model == HOLDINGS:
+        _check_holdings(values)
     check_together(model, values)
     return values
+
+
+def _check_holdings(values: Values) -> None:
+    values["markets"] = checked_markets(values["markets"], values["banks"])
+    names = MarketNames(values["markets"])
+    for position, bank in enumerate(values["banks"]):
+        with blaming(_bank_label(position, bank)):
+            bank["holdings"] = checked_holdings(bank, names)
+    check_system(values)
 
 
 def resolve_change(
@@ -207,12 +233,13 @@ def _own_defaults(given: Mapping[str, Any]) -> Values:
 
 
 def _checked(values: Values, known: Mapping[str, Parameter]) -> Values:
-    if isinstance(values.get("banks"), str) and values["banks"].lstrip().startswith("["):
-        # A sweep's table and the command line hold the list as JSON.
-        try:
-            values = values | {"banks": json.loads(values["banks"])}
-        except (ValueError, RecursionError):
-            raise InputError('banks as text must be JSON, like [{}, {"alpha": 0.2}].') from None
+    for name in ("banks", "markets"):
+        if isinstance(values.get(name), str) and values[name].lstrip().startswith("["):
+            # A sweep's table and the command line hold the list as JSON.
+            try:
+                values = values | {name: json.loads(values[name])}
+            except (ValueError, RecursionError):
+                raise InputError(f'{name} as text must be JSON, like [{{"name": "A"}}].') from None
     checked = {name: known[name].check(value) for name, value in values.items()}
     return {name: None if value == math.inf else value for name, value in checked.items()}
 
@@ -222,11 +249,14 @@ def _bank_label(position: int, entry: Any) -> str:
     return f"Bank {reprlib.repr(name or position)} (entry {position + 1} of banks)"
 
 
-def entry_parameters(classes: Iterable[type]) -> dict[str, Parameter]:
+def entry_parameters(classes: Iterable[type], model: str = AGENTS) -> dict[str, Parameter]:
     """What the entry of a bank of these classes may give."""
-    known = {"name": _NAME} | {name: p for name, p in parameters_of(AGENTS).items() if p.per_bank}
+    known = {"name": _NAME} | {name: p for name, p in parameters_of(model).items() if p.per_bank}
     for cls in classes:
         known |= own_parameters(cls)
+    if model == HOLDINGS:
+        sheet = {n: parameters_of(AGENTS)[n] for n in ("initial_equity", "initial_leverage")}
+        return known | sheet | {"holdings": _HOLDINGS}
     return known | {"stocks": _STOCKS}
 
 
@@ -240,14 +270,18 @@ def check_names(entries: Sequence[Mapping[str, Any]], place_of: Callable[[int], 
             )
 
 
-def _check_entry(position: int, entry: Any, values: Values) -> Values:
+def _check_entry(model: str, position: int, entry: Any, values: Values) -> Values:
     with blaming(_bank_label(position, entry)):
         if not isinstance(entry, Mapping):
             raise InputError(f"an entry must map names to values, not be {reprlib.repr(entry)}.")
         own = {normalise(key): value for key, value in entry.items()}
         deciders = {name: own.get(name, values[name]) for name in ("bank_class", "rule")}
-        known = entry_parameters(classes_in([deciders, entry]))
-        entry = canonical(AGENTS, entry, known)
+        if "holdings" in own and model != HOLDINGS:
+            raise InputError(
+                f"it has holdings, which the {model} model cannot keep. Run the model holdings."
+            )
+        known = entry_parameters(classes_in([deciders, entry]), model)
+        entry = canonical(model, entry, known)
         name = entry.pop("name", None) if known["name"] is _NAME else None
         checked = _checked(entry, known)
         if name is not None:
@@ -269,10 +303,10 @@ def check_together(model: str, values: Values) -> None:
             "noise_reaction and noise_persistence must sum to less than 1, or the noise grows "
             "without bound. Lower one of them."
         )
-    if model != AGENTS:
+    if "banks" not in values:
         return
     entries = values["banks"] or ()
-    differ = entries or values["riskiness_spread"]
+    differ = entries or values.get("riskiness_spread")
     if differ and any(one.get("max_leverage") for one in (values, *entries)):
         for position, bank in enumerate(bank_values(values)):
             with blaming(_bank_label(position, bank)):

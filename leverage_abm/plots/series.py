@@ -1,5 +1,6 @@
 """The picture of one run."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from leverage_abm.plots.style import (
     GREY,
     INK,
     ORANGE,
+    PALETTE,
     PURPLE,
     RED,
     legend_above,
@@ -83,6 +85,42 @@ def plot_agents(
     return figure
 
 
+@look()
+def plot_holdings(
+    series: pd.DataFrame,
+    banks: pd.DataFrame | None,
+    failures: list[int],
+    title: str,
+    failed_banks: Sequence[int | str] = (),
+) -> Figure:
+    """The markets' prices, and the banks. `failures` holds the step of each."""
+    figure = new_figure(13.3, 8.2, title)
+    (prices, leverage), (risk, equity) = figure.subplots(2, 2, sharex=True)
+    draw_markets(prices, series.filter(regex="^price_").rename(columns=lambda name: name[6:]))
+    prices.set(title="Prices", ylabel="price over its start")
+    _plot_leverage(leverage, series, banks, failures)
+    _name_failures(leverage, failures, failed_banks)
+    legend_above(leverage)
+    _plot_risk(risk, series["risk"], INK)
+    equity.plot(series["equity"], color=INK)
+    equity.set(title="The banks' equity", ylabel="equity", xlabel="step")
+    risk.set_xlabel("step")
+    return figure
+
+
+def draw_markets(axes: Axes, markets: pd.DataFrame) -> None:
+    """A line for each column, with a legend if there are few enough to tell apart."""
+    if markets.shape[1] > 2 * len(PALETTE):
+        _plot_crowd(axes, markets.iloc[:, :_MOST_LINES], "each market")
+    else:
+        for place, name in enumerate(markets):
+            style = "-" if place < len(PALETTE) else "--"
+            axes.plot(
+                markets[name], linestyle=style, linewidth=1.5, label=f" {short_text(name, 18)}"
+            )
+    axes.legend(fontsize=9, ncols=2)
+
+
 def _plot_risk(axes: Axes, risk: pd.Series, colour: str) -> None:
     axes.plot(risk, color=colour)
     axes.set(title="Perceived risk", ylabel="variance")
@@ -94,10 +132,12 @@ def _name_failures(axes: Axes, steps: list[int], banks: Sequence[int | str]) -> 
     named = sorted(pair for pair in zip(steps, banks, strict=False) if isinstance(pair[1], str))
     if named:
         shown = [f"{short_text(name)} ({step:,})" for step, name in named[:_MOST_NAMES]]
-        more = f" and {len(named) - len(shown):,} more" * (len(named) > len(shown))
+        more = f" and {len(named) - len(shown):,} more" if len(named) > len(shown) else ""
         backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-        text = f"Failed (at step): {', '.join(shown)}{more}"
-        axes.text(0.01, 0.76, text, transform=axes.transAxes, color=RED, size=9, bbox=backing)
+        text = textwrap.fill(f"Failed (at step): {', '.join(shown)}{more}", 80)
+        axes.text(
+            0.01, 0.86, text, transform=axes.transAxes, va="top", color=RED, size=9, bbox=backing
+        )
 
 
 def mark_steps(axes: Axes, steps: Sequence[float], colour: str, label: str = "") -> None:

@@ -22,6 +22,7 @@ from leverage_abm.plots.style import (
     INK,
     LARGEST_DRAWN,
     RED,
+    SKY,
     as_text,
     evenly_spread,
     look,
@@ -132,7 +133,8 @@ def draw_line(axes: Axes, table: pd.DataFrame, name: str, measure: str = "cv") -
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
 
     kinds = {outcome: table["outcome"] == outcome for outcome in CATEGORY_COLOURS}
-    kinds["completed, with no finite value"] = (table["outcome"] == "completed") & values.isna()
+    lacking = "no crash" if measure == "crash_depth" else "completed, with no finite value"
+    kinds[lacking] = (table["outcome"] == "completed") & values.isna()
     shares = {
         kind: rows.groupby(places).mean().to_numpy() for kind, rows in kinds.items() if rows.any()
     }
@@ -147,7 +149,7 @@ def draw_line(axes: Axes, table: pd.DataFrame, name: str, measure: str = "cv") -
         axes.tick_params(labelbottom=False)
         edges, below = _edges(mean.index.to_numpy(float), axes.get_xscale()), np.zeros(len(mean))
         for kind, share in shares.items():
-            colour = CATEGORY_COLOURS.get(kind, RED)
+            colour = CATEGORY_COLOURS.get(kind, SKY if kind == "no crash" else RED)
             panel.stairs(below + share, edges, baseline=below, fill=True, color=colour)
             axes.fill_between([], [], color=colour, label=kind)
             below = below + share

@@ -10,7 +10,7 @@ from leverage_abm.agents.feedback import feedback_warning, remedy, start_feedbac
 from leverage_abm.core.base import COMPLETED
 from leverage_abm.measures.regimes import FIXED_POINT_CV
 from leverage_abm.parameters import AGENTS
-from leverage_abm.parameters.population import bank_name
+from leverage_abm.parameters.population import bank_count, bank_name
 from leverage_abm.runs.scenario import Scenario
 
 FIRST_STEPS = 30
@@ -82,7 +82,7 @@ def _unacted(run: Finished) -> str:
 
 
 def _failed_banks(run: Finished) -> str:
-    if run.scenario.parameters.get("n_banks", 1) == 1 or not run.failures:
+    if bank_count(run.scenario.parameters) == 1 or not run.failures:
         return ""
     first = sorted(run.failures.items(), key=lambda failure: failure[1])[:_MOST_NAMED]
     names = [f"{bank_name(bank)} at step {step:,}" for bank, step in first]

@@ -14,7 +14,6 @@ from leverage_abm.compiled.job import Job
 from leverage_abm.core.recorder import bank_index
 from leverage_abm.measures.paths import Paths
 from leverage_abm.measures.summary import SUMMARY_TYPES
-from leverage_abm.parameters import AGENTS
 from leverage_abm.parameters.population import bank_labels
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import Scenario
@@ -25,7 +24,7 @@ def engine_of(scenario: Scenario) -> ModuleType:
     from leverage_abm.compiled.agents import engine as agent_engine
     from leverage_abm.compiled.maps import engine as map_engine
 
-    return agent_engine if scenario.model.name == AGENTS else map_engine
+    return agent_engine if scenario.has_agents else map_engine
 
 
 def job_of(scenario: Scenario, **details: Any) -> Job:
@@ -64,7 +63,7 @@ def run_in(paths: Paths, place: int, scenario: Scenario) -> Run:
     rows = np.array([column[place, : summary["last_step"] + 1] for column in paths.series.values()])
     rows = rows[:, : 0 if np.isnan(rows[0, 0]) else None]  # it may diverge in its very first row
     series = pd.DataFrame(rows.T, pd.RangeIndex(rows.shape[1], name="step"), list(paths.series))
-    banks = partial(_replayed_banks, scenario) if scenario.model.name == AGENTS else None
+    banks = partial(_replayed_banks, scenario) if scenario.has_agents else None
     failures = _failures(paths.failed_at[place], scenario.parameters)
     return Run(scenario, summary, series, banks, failures)
 

@@ -17,11 +17,12 @@ from leverage_abm.core.recorder import Recorder
 from leverage_abm.core.reporters import ADVICE
 from leverage_abm.files.output import csv_bytes, plain
 from leverage_abm.files.saving import RUN_RECORD, save_result
+from leverage_abm.measures.built_in import CRASH, with_crash_size
 from leverage_abm.measures.choice import as_number, check_columns, read_measure
 from leverage_abm.measures.paths import Paths
 from leverage_abm.measures.summary import Summariser
-from leverage_abm.parameters import AGENTS, SETTINGS
-from leverage_abm.parameters.population import bank_labels
+from leverage_abm.parameters import AGENTS, HOLDINGS, SETTINGS
+from leverage_abm.parameters.population import bank_count, bank_labels
 from leverage_abm.runs.notes import feedback_of, notes_on
 from leverage_abm.runs.scenario import BURN_IN, Scenario
 from leverage_abm.runs.scenario_files import FORMAT_VERSION, scenario_document
@@ -136,7 +137,7 @@ class Run:
             self.scenario.burn_in_rows,
         )
 
-    def measure(self, measure: str | Callable[["Run"], float]) -> float:
+    def measure(self, measure: str | Callable[["Run"], float], crash_size: float = CRASH) -> float:
         """A built-in measure such as "max_drawdown", a number of the summary, or a function's."""
         found = read_measure(measure, self.scenario.model)
         if isinstance(found, str):
@@ -144,6 +145,7 @@ class Run:
         if found.needs is None:
             return as_number(found.function(self))
         check_columns([found], self.series.columns)
+        found = with_crash_size(found, SETTINGS["crash_size"].check(crash_size))
         return float(found.of_paths(self.paths)[found.name][0])
 
     def copy(self) -> "Run":
@@ -181,15 +183,18 @@ class Run:
         return shown(self._draw())
 
     def _draw(self) -> "Figure":
-        from leverage_abm.plots.series import mark_events, plot_agents, plot_map
+        from leverage_abm.plots.series import mark_events, plot_agents, plot_holdings, plot_map
         from leverage_abm.plots.style import LARGEST_DRAWN
 
         title, model = f"The {self.headline()}", self.scenario.model
         series = self.series.select_dtypes("number")
         series = series.where(series.abs() < LARGEST_DRAWN)
-        if model.name == AGENTS:
-            banks = self.banks if len(self.banks) else None
-            figure = plot_agents(series, banks, [*self.failures.values()], title, [*self.failures])
+        if model.name in (AGENTS, HOLDINGS):
+            banks, plot = (
+                self.banks if len(self.banks) else None,
+                plot_agents if model.name == AGENTS else plot_holdings,
+            )
+            figure = plot(series, banks, [*self.failures.values()], title, [*self.failures])
         else:
             figure = plot_map(series, title, model.years_a_step)
         shocks = [shock["step"] for shock in self.scenario.shocks]
@@ -217,7 +222,7 @@ class Run:
             "versions": package_versions(),
         }
         contents = {"series.csv": csv_bytes(self.series.reset_index())}
-        if len(self.banks) and self.parameters["n_banks"] > 1:
+        if len(self.banks) and bank_count(self.parameters) > 1:
             contents["banks.csv"] = csv_bytes(self.banks.reset_index())
         contents["run.png"] = render(self._draw(), "png")
         return save_result(Path(folder), contents, RUN_RECORD, plain(document), overwrite)

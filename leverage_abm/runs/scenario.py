@@ -9,6 +9,7 @@ from leverage_abm.core.subclasses import is_ours
 from leverage_abm.files.banks import with_banks_read
 from leverage_abm.parameters import SETTINGS, resolve, resolve_change
 from leverage_abm.parameters.limits import check_size
+from leverage_abm.parameters.population import stock_count
 from leverage_abm.parameters.shocks import Shock, Shocks, banks_hit, check_shocks
 from leverage_abm.parameters.validation import classes_in, rules_in
 from leverage_abm.registry import MAPS as MAPS
@@ -64,7 +65,7 @@ class Scenario:
             steps,
             pick_seed(seed),
             SETTINGS["burn_in"].check(burn_in),
-            pick_engine(engine, model, [values], values.get("n_stocks", 0)),
+            pick_engine(engine, model, [values], stock_count(values)),
             _check_changes(model, values, changes or {}, steps),
             SETTINGS["record_every"].check(record_every),
             SETTINGS["record_banks"].check(record_banks),
@@ -86,6 +87,10 @@ class Scenario:
 
     def check_size(self) -> None:
         check_size(self.parameters, self.steps, self.record_every, self.record_banks)
+
+    @property
+    def has_agents(self) -> bool:
+        return "banks" in self.parameters
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -21,7 +21,7 @@ FORMAT_VERSION = 2
 
 SHARED_KEYS = (
     *("model", "steps", "preset", "burn_in", "engine"),
-    *("parameters", "banks", "changes", "shocks"),
+    *("parameters", "banks", "markets", "changes", "shocks"),
     *READING_KEYS,
 )
 KEYS_OF_ONE_RUN = ("seed", "record_every", "record_banks")
@@ -37,6 +37,7 @@ _REPORT_KEYS = (
     "files",
 )
 _SIGNS_OF_STUDIES = {
+    ("models", "equal", "levels"): "compare",
     ("at", "horizon", "policies"): "stress",
     ("prices",): "calibrate",
     ("targets",): "tune",
@@ -75,9 +76,11 @@ def with_banks_file(keywords: dict[str, Any], folder: Path, **options: Any) -> d
     """A table that a file names is found from its folder, and one in `options` from here."""
     if "banks" in options:
         # A saved run counts its banks, and these replace them.
-        replaced = ("n_banks", "banks_decimal", "banks_sheet", "banks_columns")
+        replaced = ("n_banks", "banks_decimal", "banks_sheet", "banks_columns", "holdings")
         keywords = {key: value for key, value in keywords.items() if key not in replaced}
-    options = {n: Path(v).absolute() if n == "banks" else v for n, v in options.items()}
+    options = {
+        n: Path(v).absolute() if n in ("banks", "markets") else v for n, v in options.items()
+    }
     return with_banks_read(keywords | options, folder)
 
 
@@ -126,8 +129,9 @@ def as_keywords(document: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]
     if misplaced := {normalise(key) for key in parameters} & {*_RUN_KEYS} - {*keys}:
         raise InputError(f"{min(misplaced)} is for a single run, and has no use here. Remove it.")
     parameters = canonical(model, parameters, known, lenient=True)
-    if "banks" in settings and parameters.get("banks") is not None:
-        raise InputError("banks is given twice. Keep the [[banks]] tables.")
+    for name in ("banks", "markets"):
+        if name in settings and parameters.get(name) is not None:
+            raise InputError(f"{name} is given twice. Keep the [[{name}]] tables.")
     if "changes" in settings:
         settings["changes"] = read_changes(settings["changes"])
     if version == 1:

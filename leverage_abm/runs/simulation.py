@@ -11,6 +11,7 @@ from leverage_abm.measures.summary import Summariser
 from leverage_abm.parameters import SETTINGS
 from leverage_abm.parameters.shocks import Shocks
 from leverage_abm.runs.engines import with_working_engine
+from leverage_abm.runs.equities import EquityWatch
 from leverage_abm.runs.notes import start_advice
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import BURN_IN, Changes, Scenario
@@ -36,14 +37,14 @@ def simulate(
     """Run a model once. A bankrupt or diverged run is a result, not an exception.
 
     Args:
-        model: "agents", "variable-equity", "constant-equity" or "basel", or a model's class.
-        steps: by default 1,500 for the agent model and 5,000 for a map.
+        model: "agents", "variable-equity", "constant-equity", "basel" or "holdings", or a class.
+        steps: by default 1,500 for the agent model, 250 for holdings and 5,000 for a map.
         seed: picked, and reported as `run.seed`, if None.
         preset: "printed" for the agent model as the paper prints it.
         burn_in: the part of the run that the summary leaves out.
         engine: "mesa", "compiled" or "auto". To replay a sweep's row, give that row's engine.
         changes: new parameter values by step, such as `{500: {"max_leverage": 5}}`.
-        shocks: for the agent model, such as `[{"step": 300, "equity_loss": 0.1}]`.
+        shocks: such as `[{"step": 300, "equity_loss": 0.1}]`.
         record_every: keep every n-th row, and the last unless the run diverges. The summary still
             covers all rows.
         record_banks: keep each bank's rows.
@@ -93,9 +94,11 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def run_mesa_model(scenario: Scenario, progress: bool = False) -> tuple[CycleModel, dict[str, Any]]:
+def run_mesa_model(
+    scenario: Scenario, progress: bool = False, watch: EquityWatch | None = None
+) -> tuple[CycleModel, dict[str, Any]]:
     """The finished model and its summary."""
-    shocks = defaultdict(list)
+    shocks, watch = defaultdict(list), watch or EquityWatch()
     for shock in map(dict, scenario.shocks):
         shocks[shock.pop("step")].append(shock)
     # BLAS rounds differently on different numbers of threads, and chaos would magnify that.
@@ -110,6 +113,7 @@ def run_mesa_model(scenario: Scenario, progress: bool = False) -> tuple[CycleMod
         try:
             summariser = Summariser(model, scenario.steps, scenario.burn_in_rows)
             summariser.watch()
+            watch.after_row(model)
             for step in (
                 progress_bar(steps, unit=" steps", delay=2, leave=False) if progress else steps
             ):
@@ -119,8 +123,10 @@ def run_mesa_model(scenario: Scenario, progress: bool = False) -> tuple[CycleMod
                     model.set_parameters(**scenario.changes[step])
                 for shock in shocks.get(step, ()):
                     model.shock(**shock)
+                watch.after_shocks(model)
                 model.step()
                 summariser.watch()
+                watch.after_row(model)
         finally:
             model.release()
     if model.running and scenario.record_every and model.steps % scenario.record_every:

@@ -1,6 +1,7 @@
 """Questions that take many sweeps to answer. Each gives a result that prints, plots and saves."""
 
 from leverage_abm.studies.calibration import Calibration, calibrate
+from leverage_abm.studies.comparison import Comparison, compare
 from leverage_abm.studies.optimisation import Optimum, optimise
 from leverage_abm.studies.sobol import Sensitivity, sensitivity
 from leverage_abm.studies.stress_study import StressTest, stress
@@ -9,11 +10,13 @@ from leverage_abm.studies.tuning import Tuning, tune
 
 __all__ = [
     "Calibration",
+    "Comparison",
     "Optimum",
     "Sensitivity",
     "StressTest",
     "Tuning",
     "calibrate",
+    "compare",
     "optimise",
     "read_study",
     "sensitivity",

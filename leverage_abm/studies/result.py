@@ -50,6 +50,7 @@ class Result:
     kind: ClassVar[str]
     printed: ClassVar[tuple[str, ...]]  # the attributes that are short tables
     stored: ClassVar[tuple[str, ...]] = ()  # and long ones, which only `save` writes
+    optional: ClassVar[tuple[str, ...]] = ()  # and those that may be None
 
     headline: str
     notes: list[str]
@@ -96,7 +97,8 @@ class Result:
 
         contents = {
             f"{name}.csv": csv_bytes(_flat(getattr(self, name)))
-            for name in (*self.printed, *self.stored)
+            for name in (*self.printed, *self.stored, *self.optional)
+            if getattr(self, name) is not None
         }
         contents[f"{self.kind}.png"] = picture = render(self._draw(), "png")
         page = {"text": self._repr_html_(), "picture": base64.b64encode(picture).decode()}

@@ -3,37 +3,27 @@
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from leverage_abm.agents.feedback import feedback_warning, start_feedback
-from leverage_abm.core.base import COMPLETED, CycleModel
-from leverage_abm.measures.paths import Measure, Paths
-from leverage_abm.parameters import (
-    AGENTS,
-    SETTINGS,
-    Parameter,
-    canonical,
-    known_parameters,
-    normalise,
-)
-from leverage_abm.parameters.declaration import SHOCK_SIZES
-from leverage_abm.parameters.population import bank_count, bank_labels
+from leverage_abm.core.base import CycleModel
+from leverage_abm.parameters import HOLDINGS, SETTINGS, Parameter, normalise
+from leverage_abm.parameters.population import bank_count
 from leverage_abm.parameters.shocks import check_shock
-from leverage_abm.runs.scenario_files import read_changes
+from leverage_abm.registry import model_class
+from leverage_abm.studies import stress_holdings, stress_words
+from leverage_abm.studies.policies import changes_of, read_policies, under
 from leverage_abm.studies.result import Result
+from leverage_abm.studies.stress_tables import tables_of
 from leverage_abm.studies.trials import Trials
+from leverage_abm.studies.twins import Twins
 from leverage_abm.support.errors import InputError, blaming
-from leverage_abm.sweeps.study import Study, describe_set
+from leverage_abm.sweeps.study import Study
 
 MOST_VALUES, MOST_POLICIES = 50_000_000, 12
 _AT = Parameter(300, name="at", at_least=0, at_most=500_000)
 _HORIZON = Parameter(50, name="horizon", at_least=1, at_most=10_000)
-_SOON = 5
-_THIRDS = ("lowest", "middle", "highest")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,30 +36,54 @@ class StressTest(Result):
             once either twin has ended.
         runs: a row for each seed.
         banks: the share of the runs in which each bank fails after the shock's step, with the
-            shock and without.
+            shock and without. With agents, its `loss`, `direct_loss` and `indirect_loss` over its
+            equity, and in holdings its `systemicness`. Each has a column of standard errors.
+        markets: in holdings, what was assumed of each, and its response at the horizon.
+        prices: in holdings, each market's mean response at each step.
     """
 
     kind, printed, stored = "stress", ("table",), ("response", "runs", "banks")
+    optional = ("markets", "prices")
 
     table: pd.DataFrame
     response: pd.DataFrame
     runs: pd.DataFrame
     banks: pd.DataFrame
+    markets: pd.DataFrame | None = None
+    prices: pd.DataFrame | None = None
+
+    def _by_policy(self, name: str) -> dict[str, pd.DataFrame]:
+        table, policies = getattr(self, name), self.settings["policies"]
+        if name == "response":
+            return {policy: table[policy] for policy in policies} or {"": table}
+        return {policy: table.xs(policy) for policy in policies} or {"": table}
+
+    def _tables(self) -> list[pd.DataFrame]:
+        tables = [self.table]
+        if self.markets is not None:
+            tables.insert(0, self.markets.drop(columns=["size_given", "volatility_given"]))
+        for policy, banks in self._by_policy("banks").items():
+            for ranking in stress_words.rankings(banks):
+                tables.append(ranking.rename_axis(columns=policy or None))
+        return tables
 
     def _draw(self) -> Any:
+        from leverage_abm.plots.losses import plot_losses
         from leverage_abm.plots.stress import plot_stress
 
-        parts = {"": (self.response, self.runs, self.banks)}
-        if names := self.settings["policies"]:
-            parts = {n: (self.response[n], self.runs.loc[n], self.banks.loc[n]) for n in names}
-        shock = describe_set(self.settings["shock"])
-        return plot_stress(parts, f"A shock at step {self.settings['at']:,}: {shock}")
+        shock = stress_words.describe_shock(self.settings["shock"])
+        title = f"{self.settings['model']}: a shock at step {self.settings['at']:,} ({shock})"
+        in_holdings = self.prices is not None
+        names = ("table", "prices", "banks") if in_holdings else ("response", "runs", "banks")
+        first, second, banks = map(self._by_policy, names)
+        parts = {policy: (first[policy], second[policy], banks[policy]) for policy in banks}
+        return plot_losses(parts, title) if in_holdings else plot_stress(parts, title)
 
 
 def stress(
     model: str | type[CycleModel],
     shock: Mapping[str, Any],
-    at: int = _AT.default,
+    at: int | None = None,
     horizon: int = _HORIZON.default,
     seeds: int | Iterable[int] = 200,
     *,
@@ -79,9 +93,10 @@ def stress(
     """What a shock does to prices and banks: for each seed, a shocked run beside its twin.
 
     Args:
-        model: "agents", or a subclass of it.
-        shock: any of equity_loss, volatility_factor and trader_outflow, and the `banks` to hit.
-        at: the step at which it strikes.
+        model: any but "constant-equity".
+        shock: any of equity_loss, volatility_factor and trader_outflow, and the `banks` to hit. In
+            holdings also a price_fall, for all markets or by name, like `{"Spain": 0.1}`.
+        at: the step at which it strikes: 0 in holdings, and otherwise 300.
         horizon: for how many steps to follow the price. Failures count until the run ends, which
             is then too, unless `steps` is larger.
         seeds: a count, or a list.
@@ -89,209 +104,83 @@ def stress(
             `{"free": {}, "limit": {"max_leverage": 6}}`.
         **keywords: fixed parameters, and settings as for `sweep`.
     """
-    at, horizon = _AT.check(at), _HORIZON.check(horizon)
+    at, horizon = _checked_at(at, model), _HORIZON.check(horizon)
     if keywords.get("steps") is None:
         keywords["steps"] = at + horizon
-    trials, named = Trials(model, keywords), _read_policies(policies)
+    trials = Trials(model, keywords)
+    named = {} if policies is None else read_policies(policies, MOST_POLICIES)
     if not isinstance(shock, Mapping) or "step" in map(normalise, shock):
         raise InputError("The shock gives sizes, like {'equity_loss': 0.1}, and `at` its step.")
+
     plans = {}
     for name, policy in (named or {"": {}}).items():
         with blaming(f"The policy {name!r}") if name else nullcontext():
-            study = _under(trials, policy).check({}, seeds)
-            plans[name] = study, check_shock(study.first.model.name, study.first.parameters, shock)
+            own = under(trials, policy)
+            study = own.check({}, seeds)
+            checked = check_shock(study.first.model.name, study.first.parameters, shock)
             _check_size(study, at, horizon, max(len(named), 1))
-        seeds = study.seeds
+        plans[name], seeds = Twins(own, study, checked, at, horizon), study.seeds
 
-    found, notes = {}, []
-    with trials.running("stress", 3 * len(study) * len(plans)):
-        for name, (study, checked) in plans.items():
-            found[name] = _compare(_under(trials, named.get(name, {})), study, checked, at, horizon)
-            prefix = f"{name}: " if name else ""
-            notes += [prefix + note for note in _notes(study, found[name]["runs"])]
-    parts = found.get("") or {
-        part: pd.concat(
-            {n: one[part] for n, one in found.items()},
-            axis=int(part == "response"),
-            names=["policy"],
-        )
-        for part in ("table", "response", "runs", "banks")
-    }
-    settings = trials.description(study) | {"parameters": trials.given, "policies": named}
-    settings["changes"] = [{"step": step, **one} for step, one in _changes_of(trials).items()]
-    settings |= {"shock": checked, "at": at, "horizon": horizon, "seeds": study.seeds}
-    headline = (
-        f"A shock at step {at:,} ({describe_set(checked)}), on {len(study):,} seeds of the "
-        f"{study.first.model.name} model. A response is the "
-        "shocked price over its unshocked twin's, less 1."
-    )
-    if not parts["runs"]["reached_shock"].any():
+    with trials.running("stress", sum(map(_count_runs, plans.values()))):
+        found = {name: tables_of(twins) for name, twins in plans.items()}
+
+    tables = _joined(found)
+    first = next(iter(plans))
+    headline = stress_words.headline(plans[first], found[first], first)
+    if not tables["runs"]["reached_shock"].any():
         headline = f"Every run fails before the shock at step {at:,}, so there is no response."
-    return StressTest(headline, notes, settings, **parts)
+    notes = [
+        f"{name}: {note}" if name else note
+        for name, twins in plans.items()
+        for note in stress_words.notes(twins, found[name])
+    ]
+    settings = trials.description(study) | {"parameters": trials.given, "policies": named}
+    settings["changes"] = [{"step": step, **one} for step, one in changes_of(trials).items()]
+    settings |= {"shock": checked, "at": at, "horizon": horizon, "seeds": study.seeds}
+    return StressTest(headline, notes, settings, **tables)
 
 
-def _read_policies(policies: Any) -> dict[str, Any]:
-    if policies is None:
-        return {}
-    if isinstance(policies, list | tuple) and all(isinstance(one, Mapping) for one in policies):
-        policies = {describe_set(one) or "no policy": one for one in policies}
-    sound = isinstance(policies, Mapping) and 0 < len(policies) <= MOST_POLICIES
-    if not sound or not all(str(n) and isinstance(one, Mapping) for n, one in policies.items()):
-        raise InputError(
-            f"policies must name 1 to {MOST_POLICIES} sets of values, like "
-            "{'free': {}, 'limit': {'max_leverage': 6}}. In a file, start each with a line like "
-            "[policies.limit]."
-        )
-    return {str(name): dict(one) for name, one in policies.items()}
+def _checked_at(at: Any, model: Any) -> int:
+    usual = 0 if model_class(model).name == HOLDINGS else _AT.default
+    return _AT.check(usual if at is None else at)
 
 
-def _under(trials: Trials, policy: Mapping[str, Any]) -> Trials:
-    """A policy's value replaces a fixed one, however either is spelt."""
-    known = known_parameters(trials.model.name, trials.given, policy, {"model": trials.model})
-    trials.given = canonical(trials.model.name, trials.given, known)
-    values = {name: value for name, value in policy.items() if name != "changes"}
-    merged = {step: dict(change) for step, change in _changes_of(trials).items()}
-    for step, change in _read_changes(policy.get("changes")).items():
-        earlier = canonical(trials.model.name, merged.get(step, {}), known)
-        merged[step] = earlier | canonical(trials.model.name, change, known)
-    return trials.beside(canonical(trials.model.name, values, known) | {"changes": merged})
-
-
-def _changes_of(trials: Trials) -> dict[int, Any]:
-    return _read_changes(trials.settings.get("changes"))
-
-
-def _read_changes(changes: Any) -> dict[int, Any]:
-    changes = read_changes(changes) if isinstance(changes, list) else changes or {}
-    if not (isinstance(changes, Mapping) and all(isinstance(c, Mapping) for c in changes.values())):
-        raise InputError("changes must map steps to values, like {500: {'max_leverage': 5}}.")
-    return {SETTINGS["steps"].check(step): change for step, change in changes.items()}
+def with_enough_steps(keywords: dict[str, Any]) -> dict[str, Any]:
+    """A plain scenario, such as a fit, may be shorter than the test that is asked of it."""
+    at = _checked_at(keywords.get("at"), keywords["model"])
+    end = at + _HORIZON.check(keywords.get("horizon", _HORIZON.default))
+    return keywords | {"steps": max(SETTINGS["steps"].check(keywords["steps"]), end)}
 
 
 def _check_size(study: Study, at: int, horizon: int, policies: int) -> None:
-    if study.first.steps < at + horizon:
+    first = study.first
+    if first.steps < at + horizon:
         raise InputError(f"steps must be at least at + horizon, {at + horizon:,}. Leave steps out.")
-    if policies * len(study) * (horizon + bank_count(study.first.parameters)) > MOST_VALUES:
+    paths = 1 + len(first.parameters.get("markets", ()))
+    if policies * len(study) * (paths * horizon + 4 * bank_count(first.parameters)) > MOST_VALUES:
         raise InputError(
-            f"policies × seeds × (horizon + banks) is over the limit of {MOST_VALUES:,}. Use fewer "
-            "seeds."
+            f"policies × seeds × (prices × horizon + 4 × banks) is over the limit of "
+            f"{MOST_VALUES:,}. Use fewer seeds."
         )
 
 
-def _aftermath(at: int, horizon: int, paths: Paths) -> np.ndarray:
-    prices = paths.series["price"][:, at : at + horizon + 1]
-    return np.column_stack([prices, paths.series["leverage"][:, at], paths.failed_at])
+def _count_runs(twins: Twins) -> int:
+    first, a_seed = twins.study.first, 3
+    if first.model.name == HOLDINGS:
+        a_seed += stress_holdings.FURTHER_RUNS + 2 * len(
+            stress_holdings.systemic_banks(first.parameters)
+        )
+    return a_seed * len(twins.study)
 
 
-def _compare(
-    trials: Trials, study: Study, shock: dict[str, Any], at: int, horizon: int
-) -> dict[str, pd.DataFrame]:
-    labels, seeds = bank_labels(study.first.parameters), pd.Index(study.seeds, name="seed")
-    prices = [f"price {step}" for step in range(horizon + 1)]
-    failures = [f"failure {bank}" for bank in range(len(labels))]
-    columns = (*prices, "leverage then", *failures)
-    function = partial(_aftermath, at, horizon)
-    trials.measures = [
-        Measure("aftermath", function, ("price", "leverage"), columns, if_failed=True)
-    ]
-    hit = trials.beside({"shocks": [*study.first.shocks, {"step": at, **shock}]})
-    nudge = trials.beside({"shocks": [*study.first.shocks, {"step": at, **_negligible(shock)}]})
-    twin, shocked, nudged = (
-        one.run({}, study.seeds).set_axis(seeds) for one in (trials, hit, nudge)
-    )
-
-    # A run that diverges in the shock's own step has its last row at that step.
-    ended_before = (twin["last_step"] - (twin["outcome"] == "bankrupt") < at) & (
-        twin["outcome"] != COMPLETED
-    )
-    raised = (twin["outcome"] == "error") | (shocked["outcome"] == "error")
-    reached = ~(ended_before | raised)
-    response = (shocked[prices] / twin[prices] - 1).where(reached, axis=0)
-    response = response.T.set_axis(pd.RangeIndex(horizon + 1, name="step"))
-    fails, fails_anyway = (one.loc[reached, failures] > at for one in (shocked, twin))
-    leverage = twin["leverage then"].where(reached)
-    runs = pd.DataFrame(
-        {
-            "reached_shock": reached,
-            "leverage": leverage,
-            "third": _thirds(leverage),
-            "outcome": shocked["outcome"],
-            "last_step": shocked["last_step"],
-            "twin_outcome": twin["outcome"],
-            "twin_last_step": twin["last_step"],
-            "extra_failures": (shocked["defaults"] - twin["defaults"]).where(reached),
-            "creditor_loss": shocked["creditor_loss"].where(reached),
-            "twin_creditor_loss": twin["creditor_loss"].where(reached),
-        }
-    )
-    banks = pd.DataFrame({"shocked": fails.mean(), "unshocked": fails_anyway.mean()})
-    banks.index = pd.Index(labels, name="bank")
-    drift = (nudged[prices] / twin[prices] - 1).where(reached, axis=0).iloc[:, 1:].min(axis=1)
+def _joined(found: Mapping[str, Mapping[str, pd.DataFrame]]) -> Mapping[str, pd.DataFrame]:
+    if "" in found:
+        return found[""]
     return {
-        "table": _table(response, drift, runs),
-        "response": response,
-        "runs": runs,
-        "banks": banks,
-    }
-
-
-def _negligible(shock: Mapping[str, Any]) -> dict[str, Any]:
-    """The same shock at a hundredth of its size. Chaos makes even that part two runs."""
-    smaller = dict(shock)
-    for name in shock.keys() & SHOCK_SIZES.keys():
-        none = SHOCK_SIZES[name].default
-        smaller[name] = none + (shock[name] - none) / 100
-    return smaller
-
-
-def _thirds(leverage: pd.Series) -> pd.Series:
-    """Each run's third by leverage. Where runs share one leverage, as at step 0, there are none."""
-    if leverage.nunique() < min(len(_THIRDS), leverage.count()) or leverage.count() < 2:
-        return pd.Series(np.nan, leverage.index, object)
-    places = len(_THIRDS) * (leverage.rank(method="first") - 0.5) // leverage.count()
-    return places.map(dict(enumerate(_THIRDS)))
-
-
-def _table(response: pd.DataFrame, drift: pd.Series, runs: pd.DataFrame) -> pd.DataFrame:
-    horizon, reached = len(response) - 1, runs["reached_shock"]
-    soon = min(_SOON, horizon)
-    rows = {f"response at step +{step}": response.loc[step] for step in (1, soon, horizon)}
-    for third in _THIRDS if runs["third"].notna().any() else ():
-        label = f"response at step +{soon}, {third} third of leverage"
-        rows[label] = response.loc[soon].where(runs["third"] == third)
-    rows |= {
-        "lowest response while both twins run": response.iloc[1:].min(),
-        "the same after a negligible shock, a hundredth the size": drift,
-        "extra bank failures": runs["extra_failures"],
-        "creditors' loss": runs["creditor_loss"],
-        "extra creditors' loss": runs["creditor_loss"] - runs["twin_creditor_loss"],
-        "share of runs that fail before the shock": ~reached,
-        "share that fail after it": (runs["outcome"] != COMPLETED)[reached],
-        "share of their twins that do": (runs["twin_outcome"] != COMPLETED)[reached],
-    }
-    values = pd.DataFrame(rows).astype(float)
-    table = {"mean": values.mean(), "standard_error": values.sem(), "runs": values.count()}
-    return pd.DataFrame(table).rename_axis("statistic")
-
-
-def _notes(study: Study, runs: pd.DataFrame) -> list[str]:
-    values, reached = study.first.parameters, runs[runs["reached_shock"]]
-    is_agents = study.first.model.name == AGENTS
-    notes = [feedback_warning(values, start_feedback(values))] if is_agents else []
-    raised = runs[["outcome", "twin_outcome"]].eq("error").any(axis=1).sum()
-    if early := len(runs) - len(reached):
-        notes.append(
-            f"{early:,} of {len(runs):,} runs fail before the shock"
-            + f", or raise an exception ({raised:,})" * bool(raised)
-            + ", and are in no mean."
+        part: pd.concat(
+            {name: tables[part] for name, tables in found.items()},
+            axis="columns" if part == "response" else "index",
+            names=["policy"],
         )
-    ended, twins = ((reached[name] != COMPLETED).sum() for name in ("outcome", "twin_outcome"))
-    if ended or twins:
-        notes.append(
-            f"After the shock, {ended:,} of {len(reached):,} runs fail, and {twins:,} of their "
-            "twins. A pair has no response once either has ended, so later responses cover only "
-            "the survivors and may understate the harm."
-        )
-    if ended and bank_count(values) > 1 and values["on_default"] == "stop":
-        notes.append("A run ends at its first failure. To see it spread, set on_default=liquidate.")
-    return [note for note in notes if note]
+        for part in next(iter(found.values()))
+    }

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,21 @@ from leverage_abm.support.progress import progress_bar
 from leverage_abm.sweeps import cluster, sweep
 from leverage_abm.sweeps.study import Study
 
-_SETTINGS = ("steps", "burn_in", "engine", "changes", "shocks")
+UNSET: Any = object()  # in `beside`, it takes a fixed value away
+_SETTINGS = ("steps", "burn_in", "engine", "changes", "shocks", "crash_size")
+
+
+@dataclass
+class _Shared:
+    """What a study's Trials have in common, with all those that were made `beside` it."""
+
+    workers: int | None
+    scheduler: Any
+    progress: bool
+    bar: Any = False
+    has_run: bool = False
+    errors: list[str] = field(default_factory=list)
+    warned: set[str] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
@@ -62,34 +76,45 @@ class Trials:
         self.model, self.given = model_class(model), with_banks_read(keywords)
         if unwanted := {"out", "grid", "measures"} & set(map(normalise, keywords)):
             raise InputError(f"This study takes no {min(unwanted)}. Leave it out.")
-        self._workers = SETTINGS["workers"].check(self.given.pop("workers", None))
-        self._scheduler = self.given.pop("scheduler", None)
-        self._progress = self.given.pop("progress", True)
+        self._shared = _Shared(
+            SETTINGS["workers"].check(self.given.pop("workers", None)),
+            self.given.pop("scheduler", None),
+            self.given.pop("progress", True),
+        )
         self._preset = self.given.pop("preset", None)
         self.settings: dict[str, Any] = {"engine": "auto"} | {
             name: value for name in _SETTINGS if (value := self.given.pop(name, None)) is not None
         }
         self.measures: list[Measure] = []
         self._asked: dict[str, Measure] = {}  # by column, as each was given
-        self._bar: Any = False
-        self._errors: list[str] = []
-        self._has_run = False
 
     def check(self, design: Any, seeds: Any = 1) -> Study:
         """Refuse what `run` would, without any run."""
-        study = Study.checked(
-            self.model,
-            design,
-            seeds,
-            self._preset,
-            self.given,
-            measures=self.measures,
-            **self.settings,
-        )
-        study = study.on_working_engine()
-        if study.first.engine == "mesa":
-            self.settings["engine"] = "mesa"  # so that a fallback is announced only once
-        return study
+        with self._each_warning_once():
+            study = Study.checked(
+                self.model,
+                design,
+                seeds,
+                self._preset,
+                self.given,
+                measures=self.measures,
+                **self.settings,
+            )
+            return study.on_working_engine()
+
+    @contextmanager
+    def _each_warning_once(self) -> Iterator[None]:
+        """A study runs many sweeps, which would each say the same."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            warnings.filterwarnings(
+                "ignore", r".* runs raised an exception|.* is None in some rows"
+            )
+            yield
+        for one in caught:
+            if (text := str(one.message)) not in self._shared.warned:
+                self._shared.warned.add(text)
+                warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
 
     def add_measure(self, given: Any) -> str:
         """Its column in the tables of `run`."""
@@ -126,39 +151,41 @@ class Trials:
         return pd.Series(levels, dtype=float)
 
     @contextmanager
-    def running(self, kind: str, runs: int | None) -> Iterator[None]:
-        """`runs` is how many there will be at most, if that is known."""
+    def running(self, kind: str, total: int | None, unit: str = "runs") -> Iterator[Any]:
+        """It gives the progress bar. Runs count themselves; the caller counts other units."""
+        shared = self._shared
         with ExitStack() as stack:
-            if self._scheduler is not None:
-                self._scheduler = stack.enter_context(cluster.connect(self._scheduler))
+            if shared.scheduler is not None:
+                shared.scheduler = stack.enter_context(cluster.connect(shared.scheduler))
             bar = progress_bar(
-                desc=kind, total=runs, unit=" runs", delay=1, leave=False, show=self._progress
+                desc=kind, total=total, unit=f" {unit}", delay=1, leave=False, show=shared.progress
             )
-            self._bar = stack.enter_context(bar)
-            yield
-        if self._errors:
-            first = self._errors[0]
+            shared.bar = bar if unit == "runs" else False
+            yield stack.enter_context(bar)
+        if self._shared.errors:
+            first = self._shared.errors[0]
             warnings.warn(f"Some runs raised an exception. The first: {first}", stacklevel=4)
 
     def expect_more(self, runs: int) -> None:
         """Lengthen the progress bar, when a study finds that it has more to do."""
-        if getattr(self._bar, "total", None):
-            self._bar.total += runs
+        if getattr(self._shared.bar, "total", None):
+            self._shared.bar.total += runs
 
     def beside(self, changes: Mapping[str, Any]) -> "Trials":
         """The same study with other values, or other settings such as `changes`."""
+        keywords = {"preset": self._preset, **self.settings, **self.given, **changes}
         other = Trials(
-            self.model, {"preset": self._preset, **self.settings, **self.given, **changes}
+            self.model, {n: value for n, value in keywords.items() if value is not UNSET}
         )
-        other.measures, other._errors, other._has_run = self.measures, self._errors, self._has_run
-        other._workers, other._scheduler, other._bar = self._workers, self._scheduler, self._bar
+        other.measures, other._shared = self.measures, self._shared
         return other
 
+    def join(self, other: "Trials") -> None:
+        """Share its progress bar, cluster and warnings, though it may be of another model."""
+        self._shared = other._shared
+
     def run(self, design: Any, seeds: Any = 1, out: Any = None) -> pd.DataFrame:
-        with warnings.catch_warnings():  # the study says these once, and not for each sweep
-            warnings.filterwarnings(
-                "ignore", r".* runs raised an exception|.* is None in some rows|.* runs on Mesa"
-            )
+        with self._each_warning_once():
             table = sweep(
                 self.model,
                 design,
@@ -166,17 +193,17 @@ class Trials:
                 out=out,
                 preset=self._preset,
                 measures=self.measures,
-                workers=self._workers,
-                scheduler=self._scheduler,
-                progress=self._bar,
+                workers=self._shared.workers,
+                scheduler=self._shared.scheduler,
+                progress=self._shared.bar,
                 **self.settings,
                 **self.given,
             )
         errors = table["error"].dropna()
-        if len(errors) == len(table) and not self._has_run:
+        if len(errors) == len(table) and not self._shared.has_run:
             raise InputError(f"Every run raised an exception. The first: {errors.iloc[0]}")
-        self._has_run = True
-        self._errors += errors.iloc[:1].tolist()
+        self._shared.has_run = True
+        self._shared.errors += errors.iloc[:1].tolist()
         return table
 
     def values_in(self, table: pd.DataFrame, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -215,6 +242,7 @@ class Trials:
             "parameters": self.parameters(study, {}),
             "changes": [{"step": step, **change} for step, change in first.changes.items()],
             "shocks": first.shocks,
+            **{name: self.settings[name] for name in ["crash_size"] if name in self.settings},
         }
 
 

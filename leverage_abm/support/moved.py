@@ -20,6 +20,7 @@ OLD_PATHS: dict[str, tuple[str, ...]] = {
     **{f"compiled.{name}": (f"compiled.toolkit.{name}",) for name in _TOOLKIT},
     **{f"compiled.agent_{name}": (f"compiled.agents.{name}",) for name in _AGENTS},
     **{f"compiled.map_{name}": (f"compiled.maps.{name}",) for name in _AGENTS[:3]},
+    "compiled.agent_fleet": ("compiled.agents.shape", "compiled.agents.fleet"),
     "analysis.cycles": ("measures.cycles",),
     "analysis.price_files": ("files.prices",),
     "maps.compiled": ("compiled.maps.engine",),

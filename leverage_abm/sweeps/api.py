@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from leverage_abm.core.base import CycleModel
+from leverage_abm.measures.built_in import CRASH
 from leverage_abm.measures.paths import needs_runs
 from leverage_abm.parameters import SETTINGS
 from leverage_abm.parameters.shocks import Shocks
@@ -55,6 +56,7 @@ def sweep(
     changes: Changes | None = None,
     shocks: Shocks | None = None,
     measures: Any = None,
+    crash_size: float = CRASH,
     progress: bool = True,
     **fixed: Any,
 ) -> pd.DataFrame:
@@ -71,6 +73,7 @@ def sweep(
         out: a folder that keeps each finished block, so that the same call resumes.
         scheduler: a Dask scheduler's address, or a Dask cluster or client.
         measures: further columns: names such as "crash_rate", and functions of a Run.
+        crash_size: the fall from a peak that crash_rate and crash_depth count.
         progress: show a progress bar with the time left.
         **fixed: parameters that all runs share.
 
@@ -90,6 +93,7 @@ def sweep(
         changes=changes,
         shocks=shocks,
         measures=measures,
+        crash_size=crash_size,
     )
     return assemble(*_run_study(study, workers, out, scheduler, progress))
 

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from leverage_abm.measures.paths import Measure, columns_of, needs_of, needs_runs
+from leverage_abm.measures.paths import Measure, columns_of, equity_steps_of, needs_of, needs_runs
 from leverage_abm.measures.summary import SUMMARY_TYPES
-from leverage_abm.parameters import AGENTS
 from leverage_abm.parameters.limits import compiled_step_seconds
 from leverage_abm.parameters.sets import complete_sets
 from leverage_abm.parameters.validation import rules_in
@@ -73,12 +72,13 @@ def seconds_per_run(study: Study) -> float:
         per_step = 5e-9 + 2e-8 * bool(study.measures)
         if rules_in(first.parameters) or "rule" in study.design.columns:
             per_step += 4e-8 * max(banks, 1)
-        if first.model.name == AGENTS:
-            rules = study.design.columns.get("portfolio_rule", [first.parameters["portfolio_rule"]])
+        if first.has_agents:
+            usual = first.parameters.get("portfolio_rule")
+            rules = study.design.columns.get("portfolio_rule", [usual])
             per_step += compiled_step_seconds(banks, stocks, "optimal" in rules)
         return 1e-6 + per_step * first.steps + 5e-4 * needs_runs(study.measures)
     per_step = 2e-5
-    if first.model.name == AGENTS:
+    if first.has_agents:
         per_step = 8e-5 + banks * (3e-5 + 4e-9 * stocks**2) + 5e-11 * stocks**3
     return 1e-3 + per_step * first.steps * (3 if study.classes else 1)
 
@@ -87,7 +87,7 @@ def plan_layout(study: Study, processes: int, threads: int) -> Layout:
     """Blocks of about a second, and at least four for each of several processes."""
     runs = _BLOCK_SECONDS * max(1, threads // 2) / seconds_per_run(study)
     if study.first.engine == "compiled":  # fewer would leave lanes or threads empty
-        lanes = 64 if study.first.model.name != AGENTS else 8
+        lanes = 8 if study.first.has_agents else 64
         runs = max(runs, lanes * threads)
     if processes > 1:
         runs = min(runs, len(study) / (4 * processes))
@@ -152,6 +152,7 @@ class Block:
             paired=self.paired,
             columns=needs_of(self.measures),
             all_columns=whole,
+            equity_steps=equity_steps_of(self.measures),
         )
         scenarios = list(self._scenarios()) if whole else []
         reduce = partial(compiled_rows, self.measures, scenarios)

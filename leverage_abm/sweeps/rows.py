@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from leverage_abm.measures.choice import as_number
-from leverage_abm.measures.paths import Measure, Paths, columns_of, needs_runs
+from leverage_abm.measures.paths import Measure, Paths, columns_of, equity_steps_of, needs_runs
 from leverage_abm.measures.summary import BLANK_SUMMARY
-from leverage_abm.runs import Run, Scenario, run_scenario
+from leverage_abm.runs import Run, Scenario
+from leverage_abm.runs.equities import EquityWatch
 from leverage_abm.runs.simulation import run_mesa_model
 from leverage_abm.support.errors import InputError
 
@@ -19,8 +20,12 @@ def mesa_row(scenario: Scenario, measures: Sequence[Measure]) -> dict[str, Any]:
     try:
         if not measures:
             return run_mesa_model(replace(scenario, record_banks=False))[1]
-        run = run_scenario(_recording(scenario, needs_runs(measures)))
-        row, paths = dict(run.summary), run.paths
+        scenario, watch = (
+            _recording(scenario, needs_runs(measures)),
+            EquityWatch(equity_steps_of(measures)),
+        )
+        run = Run.recorded_by(scenario, *run_mesa_model(scenario, watch=watch))
+        row, paths = dict(run.summary), replace(run.paths, equities=watch.equities())
         for measure in measures:
             if measure.needs is not None:
                 row |= {name: values[0] for name, values in measure.of_paths(paths).items()}

@@ -12,11 +12,13 @@ import pandas as pd
 
 from leverage_abm.core.base import CycleModel
 from leverage_abm.core.subclasses import is_ours, warn_of_slips
-from leverage_abm.files.banks import READING_KEYS, with_banks_read
+from leverage_abm.files.banks import with_banks_read
 from leverage_abm.files.output import plain
+from leverage_abm.measures.built_in import CRASH, with_crash_size
 from leverage_abm.measures.choice import check_columns, read_measures
 from leverage_abm.measures.paths import Measure, needs_runs
 from leverage_abm.parameters import SETTINGS, Parameter, canonical, known_parameters, normalise
+from leverage_abm.parameters.population import bank_count, stock_count
 from leverage_abm.parameters.sets import STRUCTURE, complete_sets, structure_of
 from leverage_abm.parameters.sets import parameter_sets as parameter_sets
 from leverage_abm.parameters.validation import (
@@ -58,6 +60,7 @@ class Study:
         fixed: Mapping[str, Any],
         most_runs: tuple[int, str] = (MOST_RUNS, ""),
         measures: Any = None,
+        crash_size: float = CRASH,
         **settings: Any,
     ) -> Self:
         model = model_class(model)
@@ -82,7 +85,10 @@ class Study:
         first = Scenario.checked(model, first_set, seed=0, record_every=0, **settings)
         engine = SETTINGS["engine"].check(settings.get("engine", "mesa"))
         design = replace(design, columns=columns | own_seeds)
-        measures = read_measures(measures, model, known)
+        size = SETTINGS["crash_size"].check(crash_size)
+        measures = tuple(
+            with_crash_size(one, size) for one in read_measures(measures, model, known)
+        )
         study = cls(first, fixed, design, _check_seeds(seeds), engine == "auto", measures)
         engine = pick_engine(engine, model, study.classes, study.largest("n_stocks"))
         study = replace(study, first=replace(first, engine=engine))
@@ -133,7 +139,8 @@ class Study:
 
     def largest(self, count: str) -> int:
         """The most banks or stocks in any set."""
-        swept, most = self.design.columns, self.first.parameters.get(count, 0)
+        first, swept = self.first.parameters, self.design.columns
+        most = bank_count(first) if count == "n_banks" else stock_count(first)
         listed = swept.get("banks", ()) if count == "n_banks" else ()
         lengths = (one.count("{") if isinstance(one, str) else length_hint(one) for one in listed)
         return max([most, *swept.get(count, ()), *lengths])
@@ -210,12 +217,20 @@ def _check_runs(
 
 
 def _with_banks_read(fixed: Mapping[str, Any], design: Design) -> tuple[dict[str, Any], Design]:
-    name = next((name for name in design.columns if normalise(name) == "banks"), None)
-    if name is None:
+    tables = [name for name in design.columns if normalise(name) in ("banks", "markets")]
+    if not tables:
         return with_banks_read(fixed), design
-    column = [with_banks_read({**fixed, name: one})[name] for one in design.columns[name]]
-    rest = {key: value for key, value in fixed.items() if key not in READING_KEYS}
-    return with_banks_read(rest), replace(design, columns=design.columns | {name: column})
+    firsts = {name: design.columns[name][0] for name in tables}
+    columns = {
+        name: [
+            with_banks_read({**fixed, **firsts, name: one})[name] for one in design.columns[name]
+        ]
+        for name in tables
+    }
+    read = with_banks_read({**fixed, **firsts})
+    return {key: read[key] for key in fixed if key in read}, replace(
+        design, columns=design.columns | columns
+    )
 
 
 def _without_seeds(

@@ -32,7 +32,9 @@ def read_sweep(path: str | Path, any_scenario: bool = False, **options: Any) -> 
             if not (any_scenario or "found_by" in given):
                 raise InputError("it has no [grid]. Add one, or run it with `leverage-abm run`.")
             document = without_keys_of_one_run(document) | {"seeds": _SEEDS_OF_A_FINDING}
-        keywords = as_keywords(document, (*SHARED_KEYS, "seeds", "grid", "measures", "model_class"))
+        keywords = as_keywords(
+            document, (*SHARED_KEYS, "seeds", "grid", "measures", "crash_size", "model_class")
+        )
         keywords.setdefault("grid", {})
         if not isinstance(keywords["grid"], dict):
             raise InputError("grid must be a table: a line [grid], then name = [values].")

@@ -4,12 +4,14 @@ import math
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from leverage_abm.compiled.agents.fleet import Fleet, Shape, shape_of
+from leverage_abm.compiled.agents.fleet import Fleet
 from leverage_abm.compiled.agents.kernel import kernel
+from leverage_abm.compiled.agents.shape import Shape, shape_of
 from leverage_abm.compiled.job import (
     TASK_BYTES,
     Columns,
@@ -47,23 +49,26 @@ def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
             else:
                 series[:, :, first : first + stretch.shape[2]] = stretch
         paths = paths_of(own, fleet.summary(), series, fleet.rows, fleet.failed_at, fleet.errors())
-        return runs, reduce(paths, runs)
+        return runs, reduce(replace(paths, equities=fleet.equities), runs)
 
     return in_threads(work, _tasks(job, sets, threads), threads, len(job))
 
 
 def _tasks(job: Job, sets: list[dict[str, Any]], threads: int) -> Iterator[np.ndarray]:
-    by_shape: dict[Shape, list[int]] = defaultdict(list)
+    by_shape: dict[tuple[Shape, Any], list[int]] = defaultdict(list)
     for place, values in enumerate(sets):
-        by_shape[shape_of(values, job.steps)].append(place)
-    for shape, places in by_shape.items():
+        names = tuple(market["name"] for market in values.get("markets", ()))
+        by_shape[shape_of(values, job.steps), names].append(place)
+    for (shape, _), places in by_shape.items():
         runs = (np.array(places)[:, None] * job.repeats + np.arange(job.repeats)).ravel()
-        # A task of many sets and few seeds draws few random numbers.
-        runs = runs[np.argsort(runs % job.repeats // WIDTH, kind="stable")]
+        if shape.banks <= WIDTH:
+            # A task of many sets and few seeds draws few random numbers. With more banks, it is
+            # setting the sets up that takes the time.
+            runs = runs[np.argsort(runs % job.repeats // WIDTH, kind="stable")]
         rows = job.steps + 1
-        own_noise = 2 * shape.stocks / min(len(places), 32) ** (not job.paired)
+        own_noise = shape.draws if job.paired else shape.draws / min(len(places), 32)
         columns = len(job.with_columns_of(sets[places[0]]).columns)
-        numbers = rows * (columns + own_noise + shape.banks * (shape.banks > 1))
+        numbers = rows * (columns + own_noise + (shape.banks if shape.banks > 1 else 0))
         size = min(
             _TASK_SECONDS / (shape.step_seconds * rows),
             TASK_BYTES / (8 * (numbers + shape.banks * (shape.stocks + 5) ** 2)),

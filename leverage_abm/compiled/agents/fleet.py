@@ -1,16 +1,19 @@
-"""Some runs of the agent model with as many banks and stocks, laid out in lanes and advanced."""
+"""Some runs of a model with agents, all of one Shape, laid out in lanes and advanced."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from leverage_abm.agents.bank import start_of
 from leverage_abm.agents.model import STOCK_QUANTITIES
+from leverage_abm.agents.outside import outside_start
+from leverage_abm.compiled.agents import shocks
 from leverage_abm.compiled.agents.kernel import kernel
 from leverage_abm.compiled.agents.rows import BANK_COLUMNS
+from leverage_abm.compiled.agents.shape import shape_of
 from leverage_abm.compiled.agents.state import Bank, Given, Market, Row, Trader
 from leverage_abm.compiled.job import TASK_BYTES, Columns, Job
 from leverage_abm.compiled.rules.bench import Bench, Compilers
@@ -19,9 +22,9 @@ from leverage_abm.compiled.tally import Tally, summary_of
 from leverage_abm.compiled.toolkit.records import aligned_zeros, record_size, views
 from leverage_abm.compiled.toolkit.vectors import WIDTH
 from leverage_abm.core import equations
-from leverage_abm.parameters.limits import compiled_step_seconds
-from leverage_abm.parameters.population import bank_values
-from leverage_abm.parameters.shocks import banks_hit
+from leverage_abm.parameters.holdings import system_of
+from leverage_abm.parameters.population import OPENING, bank_values, unit_of
+from leverage_abm.parameters.shocks import banks_hit, falls_of
 from leverage_abm.parameters.validation import rules_in
 from leverage_abm.rules.rule import FIELDS
 
@@ -29,59 +32,38 @@ _CALL_SECONDS = 0.1  # Ctrl-C is heeded between calls of the kernel
 _LIVE = ("riskiness", "risk_decay", "cyclicality", "adjustment_speed")
 
 
-class Shape(NamedTuple):
-    """What the runs in one fleet have in common."""
-
-    banks: int
-    stocks: int
-    optimal: bool
-    steps: int
-
-    @property
-    def by_bank(self) -> bool:
-        """Whether lanes are banks, not runs. The scenario alone decides, so a replay is exact."""
-        return self.banks > 32 or (self.banks > 1 and self.banks * self.steps > 4e6)
-
-    @property
-    def runs_a_batch(self) -> int:
-        return 1 if self.by_bank else WIDTH
-
-    @property
-    def step_seconds(self) -> float:
-        return compiled_step_seconds(self.banks, self.stocks, self.optimal)
-
-
-def shape_of(values: Mapping[str, Any], steps: int) -> Shape:
-    optimal = values["portfolio_rule"] == "optimal"
-    return Shape(values["n_banks"], values["n_stocks"], optimal, steps)
-
-
-def _live_fields(own: Mapping[str, Any]) -> dict[str, float]:
-    """The fields of a `Bank` that a change may set."""
+def _live_fields(own: Mapping[str, Any], unit: float) -> dict[str, float]:
+    """The fields of a `Bank` that a change may set. Its `unit` stays as it was at the start."""
     fields = {name: own[name] for name in _LIVE}
     fields["risk_floor"] = equations.floor_in_force(
-        own["risk_floor"], own["max_leverage"], own["riskiness"], own["cyclicality"]
+        own["risk_floor"], own["max_leverage"], own["riskiness"] * unit, own["cyclicality"]
     )
     return fields
 
 
 def _start_fields(own: Mapping[str, Any]) -> dict[str, float]:
-    fields = _live_fields(own)
+    fields = _live_fields(own, unit_of(own))
     risk, scale = start_of(own, own["riskiness"], fields["risk_floor"], own["cyclicality"])
     fields |= {name: own[name] for name in ("initial_equity", "initial_leverage", "stock_weight")}
-    return fields | {"initial_risk": risk, "risk_scale": scale}
+    return fields | {"initial_risk": risk, "risk_scale": scale, "unit": unit_of(own)}
 
 
-def _places_in_row(columns: Sequence[str], stocks: int) -> list[int]:
+def _places_in_row(columns: Sequence[str], values: Mapping[str, Any]) -> list[int]:
     """Where the kernel's Row has each of these columns of the series."""
-    by_stock = [f"{quantity}_{stock}" for quantity in STOCK_QUANTITIES for stock in range(stocks)]
-    names = [*Row._fields[: Row._fields.index("prices")], *by_stock]
-    places = {name: place for place, name in enumerate(names)}
+    stocks = [one["name"] for one in values.get("markets", ())] or range(values["n_stocks"])
+    by_stock = [f"{quantity}_{stock}" for quantity in STOCK_QUANTITIES for stock in stocks]
+    places = {
+        name: at for at, name in enumerate([*Row._fields[: Row._fields.index("prices")], *by_stock])
+    }
     return [places[name] for name in columns]
 
 
 class Fleet:
-    """Run i has the parameters `sets[which[i]]` and the seed `seeds[i]`."""
+    """Run i has the parameters `sets[which[i]]` and the seed `seeds[i]`.
+
+    Attributes:
+        equities: those of `Paths`, once the runs are done.
+    """
 
     def __init__(
         self,
@@ -109,7 +91,7 @@ class Fleet:
             aligned_zeros(batches, record_size(layout, stocks, rest), WIDTH)
             for layout, rest in layouts.items()
         )
-        self._given, market, self._trader, _, self._tally = (
+        self._given, self._market, self._trader, _, self._tally = (
             views(layout, buffer, stocks)
             for layout, buffer in zip(layouts, self._buffers, strict=True)
         )
@@ -119,12 +101,21 @@ class Fleet:
         watched = (job.steps + 1 - job.burn_in_rows) * groups * (shape.banks > 1)
         self._histories = aligned_zeros(batches, watched * WIDTH)
 
-        self._columns = np.array(_places_in_row(job.columns, stocks), np.int64)
-        market.by_bank[:], market.optimal[:] = shape.by_bank, shape.optimal
+        self._columns = np.array(_places_in_row(job.columns, sets[0]), np.int64)
+        market = self._market
+        market.by_bank[:], market.optimal[:], market.holdings[:] = (
+            shape.by_bank,
+            shape.optimal,
+            shape.holdings,
+        )
         self._tally.synchrony[:] = np.nan
         self._banks.solvent[:] = places < shape.banks
-        self._banks.may_hold[:] = self._holdings()
+        self._banks.may_hold[:] = self._may_hold()
+        self._bank_values = [list(bank_values(values)) for values in sets]  # as at the start
         self._set_parameters(starting=True)
+        if shape.holdings:
+            self._open_holdings()
+        self.equities: dict[int, np.ndarray] = {}
 
         is_ruled = any(map(rules_in, sets))
         self._seat_buffer = aligned_zeros(
@@ -138,7 +129,7 @@ class Fleet:
 
     def _seat_rules(self, place: int, runs: np.ndarray) -> None:
         """Those of one parameter set, which these runs have."""
-        for bank, own in enumerate(bank_values(self._sets[place])):
+        for bank, own in enumerate(self._bank_values[place]):
             if not own["rule"]:
                 continue
             if self._shape.by_bank:
@@ -165,7 +156,7 @@ class Fleet:
         """By batch and group, then any further axis, then lane."""
         return np.moveaxis(by_set_and_bank[self._set_at[:, None], self._bank_at], 2, -1)
 
-    def _holdings(self) -> np.ndarray:
+    def _may_hold(self) -> np.ndarray:
         may_hold = np.ones((len(self._sets), self._shape.banks, self._shape.stocks), bool)
         for table, values in zip(may_hold, self._sets, strict=True):
             for bank, entry in enumerate(values["banks"] or ()):
@@ -177,31 +168,56 @@ class Fleet:
     def _set_parameters(self, starting: bool) -> None:
         sets = [values | {"liquidate": values["on_default"] != "stop"} for values in self._sets]
         for name, field in self._given._asdict().items():
-            field[:] = np.array([values[name] for values in sets])[self._set_at]
+            field[:] = self._by_set([values.get(name, 0) for values in sets])
 
-        fields_of = _start_fields if starting else _live_fields
-        banks = [list(map(fields_of, bank_values(values))) for values in self._sets]
+        if starting:
+            banks = [list(map(_start_fields, own)) for own in self._bank_values]
+        else:
+            banks = [
+                list(map(_live_fields, bank_values(values), map(unit_of, at_start)))
+                for values, at_start in zip(self._sets, self._bank_values, strict=True)
+            ]
         for name in banks[0][0]:
             by_set_and_bank = np.array([[bank[name] for bank in own] for own in banks])
             getattr(self._banks, name)[:] = self._in_lanes(by_set_and_bank)
 
+    def _open_holdings(self) -> None:
+        """Give each bank its observed portfolio, and the outside investors the rest."""
+        lower = np.tril_indices(self._shape.stocks)
+        mixes, covariances, outsiders, passive = [], [], [], []
+        for values, banks in zip(self._sets, self._bank_values, strict=True):
+            mixes.append([own[OPENING].mix for own in banks])
+            covariances.append(banks[0][OPENING].covariance[lower])
+            outsiders.append(outside_start(system_of(values), values["trader_stock_weight"]))
+            is_passive = np.arange(len(banks)) == values["passive_bank"]
+            passive.append(np.where(is_passive, values["passive_from"], np.inf))
+
+        self._banks.mix[:] = self._in_lanes(np.array(mixes))
+        self._banks.passive_from[:] = self._in_lanes(np.array(passive))
+        self._banks.covariance[:] = self._by_set(covariances)[:, None]
+        trader = self._trader
+        trader.assets[:], trader.usual_weights[:], trader.jolts[:] = map(
+            self._by_set, zip(*outsiders, strict=True)
+        )
+        trader.mix[:] = trader.usual_weights / self._given.trader_stock_weight[:, None]
+
+    def _by_set(self, values: Any) -> np.ndarray:
+        """By batch, then any further axis, then lane."""
+        return np.moveaxis(np.array(values)[self._set_at], 1, -1)
+
     def _shock(self, shock: Mapping[str, Any]) -> None:
-        banks, trader = self._banks, self._trader
+        if "price_fall" in shock:
+            falls = self._by_set([falls_of(shock, values) for values in self._sets])
+            shocks.let_prices_fall(self._market, self._banks, self._trader, falls)
         named = np.zeros((len(self._sets), self._shape.banks), bool)
         for row, values in zip(named, self._sets, strict=True):
             row[banks_hit(shock, values)] = True
-        hit = self._in_lanes(named) & (banks.solvent > 0)
-        loss = equations.loss_of(shock.get("equity_loss", 0.0), banks.assets - banks.debt)
-        banks.debt[...] += np.where(hit, loss, 0)
-        factor = np.where(hit, shock.get("volatility_factor", 1.0), 1)
-        banks.covariance[...] *= (factor * factor)[:, :, None]
-        outflow = shock.get("trader_outflow", 0.0) * trader.assets
-        trader.cash[...] -= outflow
-        trader.assets[...] -= outflow
+        shocks.hit_banks(self._banks, self._in_lanes(named) & (self._banks.solvent > 0), shock)
+        shocks.drain_trader(self._trader, shock)
 
     def _stops(self, with_banks: bool) -> list[int]:
         job, shape, lanes = self._job, self._shape, len(self._set_at) * self._shape.runs_a_batch
-        numbers = 2 * shape.stocks * len(self._generators) + len(job.columns) * lanes
+        numbers = shape.draws * len(self._generators) + len(job.columns) * lanes
         numbers += with_banks * self._bank_at.size * BANK_COLUMNS
         rows = min(_CALL_SECONDS / (shape.step_seconds * lanes), 2 * TASK_BYTES / (8 * numbers))
         return job.stops(max(1, int(rows)))
@@ -214,13 +230,16 @@ class Fleet:
             self._act(first - 1)
             yield first, *self._run_rows(first, stop, with_banks)
             if not self._tally.running.any():
-                return
+                break
+        last = self._each_bank(self._banks.last_equity)
+        for step in self._job.equity_steps:
+            self.equities.setdefault(step, np.stack([last, last], axis=1))
 
     def _run_rows(self, first: int, stop: int, with_banks: bool) -> tuple[np.ndarray, np.ndarray]:
         job, shape, rows = self._job, self._shape, stop - first
         batches, groups = self._bank_buffer.shape[:2]
         steps = max(stop - max(first, 1), 0)
-        noise = np.empty((len(self._generators), 2 * shape.stocks * steps))
+        noise = np.empty((len(self._generators), shape.draws * steps))
         for generator, numbers in zip(self._generators, noise, strict=True) if steps else ():
             generator.standard_normal(out=numbers)
 
@@ -252,12 +271,23 @@ class Fleet:
             for shock in self._job.shocks:
                 if shock["step"] == step:
                     self._shock(shock)
+            if step in self._job.equity_steps:
+                before, now = map(
+                    self._each_bank,
+                    (self._banks.last_equity, self._banks.assets - self._banks.debt),
+                )
+                running = self._by_run(self._tally.running)[:, None] > 0
+                self.equities[step] = np.stack([before, np.where(running, now, before)], axis=1)
 
     def _by_bank(self, field: np.ndarray) -> np.ndarray:
         """The last two axes, group and lane, as the batch's run and bank."""
         if self._shape.by_bank:
             return field.reshape(*field.shape[:-2], 1, self._bank_at.size)[..., : self._shape.banks]
         return field.swapaxes(-1, -2)
+
+    def _each_bank(self, field: np.ndarray) -> np.ndarray:
+        """By run and bank."""
+        return self._by_bank(field).reshape(-1, self._shape.banks)[: self._runs]
 
     def _by_run(self, field: np.ndarray) -> np.ndarray:
         return field[:, : self._shape.runs_a_batch].ravel()[: self._runs]
@@ -269,7 +299,7 @@ class Fleet:
 
     @property
     def failed_at(self) -> np.ndarray:
-        lived = self._by_bank(self._banks.rows_lived).reshape(-1, self._shape.banks)[: self._runs]
+        lived = self._each_bank(self._banks.rows_lived)
         return np.where(lived > 0, lived - 1, np.nan)
 
     def summary(self) -> Columns:

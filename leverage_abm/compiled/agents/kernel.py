@@ -1,4 +1,4 @@
-"""The compiled loop around the agent model's start, step and rows."""
+"""The compiled loop around the start, step and rows of both models with agents."""
 
 from collections.abc import Callable
 from functools import cache
@@ -7,6 +7,7 @@ import numpy as np
 
 from leverage_abm.compiled import agents
 from leverage_abm.compiled import tally as tallying
+from leverage_abm.compiled.agents.holdings import advance_holdings
 from leverage_abm.compiled.agents.rows import (
     accept,
     note_failures,
@@ -68,15 +69,22 @@ def run_rows(
         values = as_vectors(buffers[3][batch])
         if stop == 0:
             start(given, market, banks, trader)
-            tally.running, tally.start_price = 1.0, market.index
+            tally.running, tally.start_price = 1.0, market.index / market.index_unit
             update_rules(market, banks, seats, 0)  # no rule is seated yet, so this only shows
         for time in range(first, stop):
             if not anywhere(tally.running > 0):
                 break
             market.running = tally.running
-            if time > 0:
-                drawn = 2 * n_stocks * (time - max(first, 1))
-                advance(given, market, banks, trader, seats, noise, own_places, drawn)
+            taken = time - max(first, 1)  # steps of this call
+            if time > 0 and anywhere(market.holdings > 0):
+                drawn = (n_stocks + 1) * taken
+                advance_holdings(
+                    given, market, banks, trader, seats, noise, own_places, drawn, time - 1
+                )
+            elif time > 0:
+                advance(
+                    given, market, banks, trader, seats, noise, own_places, 2 * n_stocks * taken
+                )
             update_rules(market, banks, seats, time)
             count = observe(market, banks, trader, seats, row)
             if detailed:
@@ -108,6 +116,7 @@ def kernel() -> Callable[..., None]:
         agents.market,
         agents.portfolio,
         agents.step,
+        agents.holdings,
         agents.rows,
         tallying,
         summary,

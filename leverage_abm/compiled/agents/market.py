@@ -113,11 +113,14 @@ def clear(market: Any, banks: Any, trader: Any) -> None:
     index = 0.0
     for i in range(market.n_stocks):
         price = market.solution[i]
-        market.late_returns[i], market.returns[i] = market.returns[i], log(price / market.prices[i])
-        market.prices[i], market.scratch[i] = price, 1 / price
+        market.late_returns[i] = market.returns[i]
+        market.returns[i] = log(price / market.row_prices[i])
+        market.prices[i] = market.row_prices[i] = price
+        market.scratch[i] = 1 / price
         index += price
-    market.late_index_return, market.index_return = market.index_return, log(index / market.index)
-    market.index = index
+    market.late_index_return = market.index_return
+    market.index_return = log(index / market.row_index)
+    market.index = market.row_index = index
     for k in range(len(banks)):
         banks[k].debt += _settle(market, banks[k])
     _settle(market, trader)

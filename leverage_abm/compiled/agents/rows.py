@@ -29,7 +29,7 @@ def observe(market: Any, banks: Any, trader: Any, seats: Any, row: Any) -> Any:
     for i in range(market.n_stocks):
         market_works &= market.prices[i] > 0
     count = over_banks(market, count)
-    row.price = where(market_works, market.index, math.nan)
+    row.price = where(market_works, market.index / market.index_unit, math.nan)
     row.assets, row.equity = over_banks(market, assets), over_banks(market, equity)
     row.leverage, row.trader_equity = row.assets / row.equity, trader.assets
     row.target_leverage = over_banks(market, targets) * (1 / count)
@@ -41,7 +41,10 @@ def observe(market: Any, banks: Any, trader: Any, seats: Any, row: Any) -> Any:
 def observe_details(given: Any, market: Any, banks: Any, trader: Any, row: Any, count: Any) -> None:
     """The columns that no summary needs."""
     for i in range(market.n_stocks):
-        row.prices[i], row.dividends[i] = market.prices[i], market.dividends[i]
+        row.prices[i], row.dividends[i] = (
+            market.prices[i] / market.price_units[i],
+            market.dividends[i],
+        )
         row.yields[i] = market.dividends[i] / market.prices[i]
         row.weights[i] = row.variances[i] = 0.0
     pushes = rebids = 0.0
@@ -91,6 +94,7 @@ def note_failures(given: Any, market: Any, banks: Any, tally: Any, count: Any, s
     for k in range(len(banks)):
         bank = banks[k]
         equity = bank.assets - bank.debt
+        bank.last_equity = where(running, equity, bank.last_equity)
         loss += maximum(-equity, 0.0)
         failing = running & (bank.solvent > 0) & (equity <= 0)
         if anywhere(failing):

@@ -15,12 +15,15 @@ class Bank(NamedTuple):
     cyclicality: Number
     adjustment_speed: Number
     risk_floor: Number
+    unit: Number  # k in holdings, and otherwise 1
+    passive_from: Number  # the step from which it borrows nothing
     initial_equity: Number
     initial_leverage: Number
     initial_risk: Number
     risk_scale: Number
     solvent: Number
     rows_lived: Number  # with the row in which it failed, and 0 until it fails
+    last_equity: Number  # in the run's last valid row
     variance: Number  # vᵀΣv for the mix now held
     debt: Number
     stock_weight: Number
@@ -47,10 +50,14 @@ class Trader(NamedTuple):
     joined: Number
     mix: ByStock
     shares: ByStock
+    # Of the outside investors in holdings.
+    usual_weights: ByStock
+    mood: ByStock
+    jolts: ByStock
 
 
 class Given(NamedTuple):
-    """The parameters that all banks share."""
+    """The parameters that all banks share. One that a model lacks is 0."""
 
     manage_leverage: Number
     demean_returns: Number
@@ -65,6 +72,7 @@ class Given(NamedTuple):
     dividend_drift: Number
     dividend_volatility: Number
     initial_yield: Number
+    correlation: Number
     policy_strength: Number
     policy_decay: Number
     policy_reversion: Number
@@ -74,13 +82,18 @@ class Given(NamedTuple):
 class Market(NamedTuple):
     by_bank: Number  # whether the lanes are banks
     optimal: Number  # the portfolio rule, which all lanes share
+    holdings: Number  # whether this is that model
     running: Number  # no rule is called in a run that has ended
     index: Number
+    row_index: Number  # before any price_fall since the last row
+    index_unit: Number  # what the column `price` is relative to
     index_return: Number
     late_index_return: Number
     offset: Number
     trend: Number
     prices: ByStock
+    row_prices: ByStock
+    price_units: ByStock
     returns: ByStock
     late_returns: ByStock  # of the step before, from which banks learn
     dividends: ByStock

@@ -43,26 +43,48 @@ def advance(
 
 @called
 def start(given: Any, market: Any, banks: Any, trader: Any) -> None:
-    size = market.n_stocks
-    trader.assets, trader.stock_weight = given.trader_assets, given.trader_stock_weight
     for k in range(len(banks)):
-        bank, count = banks[k], 0.0
+        bank = banks[k]
         bank.assets = bank.initial_leverage * bank.initial_equity * bank.solvent
         bank.debt = bank.assets - bank.initial_equity * bank.solvent
         bank.variance = bank.initial_risk / bank.risk_scale
+    if not anywhere(market.holdings > 0):  # there the portfolios are given
+        _spread_evenly(given, banks, trader)
+    _open_market(given, market, banks, trader)
+
+
+@inlined
+def _spread_evenly(given: Any, banks: Any, trader: Any) -> None:
+    size = trader.n_stocks
+    for k in range(len(banks)):
+        bank, count = banks[k], 0.0
         for i in range(size):
             count += bank.may_hold[i]
         for i in range(size):
             bank.mix[i] = bank.may_hold[i] / count
-            bank.covariance[i * (i + 3) >> 1] = bank.variance * count
-            market.prices[i] += bank.stock_weight * bank.assets * bank.mix[i]
+            bank.covariance[i * (i + 3) // 2] = bank.variance * count  # on the diagonal
+    trader.assets = given.trader_assets
     for i in range(size):
         trader.mix[i] = 1 / size
-        from_trader = trader.stock_weight * trader.assets * trader.mix[i]
-        market.prices[i] = over_banks(market, market.prices[i]) + from_trader
-        market.index += market.prices[i]
-        market.dividends[i] = given.initial_yield * market.prices[i]
+
+
+@inlined
+def _open_market(given: Any, market: Any, banks: Any, trader: Any) -> None:
+    trader.stock_weight = given.trader_stock_weight
+    for i in range(market.n_stocks):
+        of_banks = 0.0
+        for k in range(len(banks)):
+            of_banks += banks[k].stock_weight * banks[k].assets * banks[k].mix[i]
+        price = over_banks(market, of_banks) + trader.stock_weight * trader.assets * trader.mix[i]
+        market.prices[i] = market.row_prices[i] = price
+        market.price_units[i] = where(market.holdings > 0, price, 1.0)
+        market.index += price
+        market.dividends[i] = given.initial_yield * price
         market.expected_yields[i] = given.initial_yield
+    market.row_index, market.index_unit = (
+        market.index,
+        where(market.holdings > 0, market.index, 1.0),
+    )
     for k in range(len(banks)):
         _take_shares(market, banks[k])
     _take_shares(market, trader)
@@ -117,18 +139,23 @@ def perceived_risk(bank: Any) -> Any:
 
 
 @inlined
+def whole_riskiness(market: Any, bank: Any) -> Any:
+    return (bank.riskiness + market.offset) * bank.unit
+
+
+@inlined
 def target_leverage(market: Any, bank: Any) -> Any:
     return equations.target_leverage(
-        bank.riskiness + market.offset, perceived_risk(bank), bank.risk_floor, bank.cyclicality
+        whole_riskiness(market, bank), perceived_risk(bank), bank.risk_floor, bank.cyclicality
     )
 
 
 @called
 def consult_rule(market: Any, bank: Any, seat: Any, wanted: Any, updating: bool) -> None:
     """Show the bank to its rule, whose answers are then in the seat."""
-    seat.price, seat.risk = market.index, perceived_risk(bank)
+    seat.price, seat.risk = market.index / market.index_unit, perceived_risk(bank)
     seat.assets, seat.equity = bank.assets, bank.assets - bank.debt
-    seat.leverage, seat.riskiness = seat.assets / seat.equity, bank.riskiness + market.offset
+    seat.leverage, seat.riskiness = seat.assets / seat.equity, whole_riskiness(market, bank)
     seat.risk_floor, seat.cyclicality = bank.risk_floor, bank.cyclicality
     seat.perceived_risk, seat.target_leverage = seat.risk, target_leverage(market, bank)
     ask(seat, wanted * market.running * bank.solvent > 0, updating)

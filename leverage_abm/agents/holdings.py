@@ -1,0 +1,81 @@
+"""The model of real balance sheets: the agent model, with the guesses taken out."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from leverage_abm.agents.bank import Bank
+from leverage_abm.agents.market import Market
+from leverage_abm.agents.model import TOTALS, LeverageCycleModel
+from leverage_abm.agents.outside import OutsideInvestors
+from leverage_abm.parameters import HOLDINGS
+from leverage_abm.parameters.shocks import falls_of
+
+
+class HoldingsModel(LeverageCycleModel):
+    """Banks that keep their observed portfolios, in markets of a given size and volatility.
+
+    `leverage-abm parameters holdings` lists the keywords.
+    """
+
+    name = HOLDINGS
+    default_steps = 250
+    by_stock = ("price",)
+    introduction = (
+        "Banks keep their real portfolios, and sell a little each day when they have too little "
+        "equity for their risk. Let a price fall, and see who loses."
+    )
+
+    @classmethod
+    def series_columns(cls, n_stocks: int = 0) -> tuple[str, ...]:
+        return TOTALS
+
+    @classmethod
+    def columns_for(cls, values: Mapping[str, Any]) -> tuple[str, ...]:
+        return (*TOTALS, *(f"price_{market['name']}" for market in values["markets"]))
+
+    def advance(self) -> None:
+        returns, index_return = self.market.returns, self.market.index_return
+
+        self._admit_newcomers()
+        self.banks.do("plan_borrowing")
+        self._hold_passive_bank()
+        self.trader.choose_portfolio(self.rng.standard_normal(len(self.market.prices) + 1))
+        self._further.decide()
+        self.market.clear(self.investors)
+        self._wind_up_failed_banks()
+        self.banks.do("update_risk", returns)
+        self.regulator.update(index_return)
+
+    def _hold_passive_bank(self) -> None:
+        position, since = self.parameters["passive_bank"], self.parameters["passive_from"]
+        if position is not None and self.latest_row >= since:
+            self.all_banks[position].planned_borrowing = 0.0
+
+    def _new_trader(self) -> Any:
+        return OutsideInvestors(self)
+
+    def _open_market(self) -> None:
+        self.market = Market(self.investors)
+        self._start_prices, self._start_index = self.market.prices, self.market.index
+        for cls in {type(bank) for bank in self.all_banks}:
+            if cls.portfolio_weights is not Bank.portfolio_weights:
+                warnings.warn(
+                    f"{cls.__name__}.portfolio_weights is never called, since in holdings a bank "
+                    "keeps its observed weights. Use the agent model for that decision.",
+                    stacklevel=1,
+                )
+
+    def apply_shock(self, shock: Mapping[str, Any]) -> None:
+        if "price_fall" in shock:
+            self.market.fall(np.array(falls_of(shock, self.parameters)), self.investors)
+        super().apply_shock(shock)
+
+    def price_level(self) -> float:
+        return self.market.index / self._start_index
+
+    def observe(self) -> dict[str, float]:
+        prices = self.market.prices / self._start_prices
+        return dict(zip(self._columns, (*self._observe_totals(), *prices.tolist()), strict=True))

@@ -1,0 +1,128 @@
+"""A list of markets from a table, and the columns of a table of banks that hold them."""
+
+import fnmatch
+import re
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from leverage_abm.files.listings import INDEX, Entry, Listing, read_listing
+from leverage_abm.files.tables import is_total
+from leverage_abm.files.units import is_unit, split_title
+from leverage_abm.parameters import normalise
+from leverage_abm.parameters.holdings import MARKET_VALUES, MOST_MARKETS, checked_markets
+from leverage_abm.parameters.names import nearest
+from leverage_abm.support.errors import InputError, blaming
+
+_MEANINGS = {
+    **dict.fromkeys(("name", "market", "markets", "market name"), "name"),
+    **dict.fromkeys(("size", "market size", "depth", "market depth"), "size"),
+    **dict.fromkeys(("volatility", "vol", "daily volatility"), "volatility"),
+}
+
+
+def _meaning(title: str) -> str | None:
+    return _MEANINGS.get(split_title(title)[0])
+
+
+def has_markets_header(titles: list[str]) -> bool:
+    return bool({"size", "volatility"} & set(map(_meaning, titles)))
+
+
+def read_markets(
+    source: str | Path | pd.DataFrame, *, decimal: str | None = None, sheet: str | None = None
+) -> list[Entry]:
+    """The markets in a CSV file, a workbook or a DataFrame, as a list for `markets=`.
+
+    The header names each column: `name`, `size` in the banks' money, and a step's `volatility`.
+    A blank cell takes the model's value. `decimal` and `sheet` are as for `read_banks`.
+    """
+    listing = read_listing(
+        "markets", source, sheet, lambda title: bool(_meaning(title)), MOST_MARKETS
+    )
+    with blaming(listing.source):
+        places = _find_columns(listing)
+        markets = listing.entries(places, {*MARKET_VALUES}, decimal)
+        for at in [at for at, market in markets.items() if is_total(market.get("name", ""))]:
+            warnings.warn(
+                f"{at} is a total, and is left out: {markets.pop(at)['name']!r}", stacklevel=1
+            )
+        if "volatility" in places and split_title(listing.titles[places["volatility"]])[1].percent:
+            for at, cell in listing.cells(places["volatility"]).items():
+                if at in markets and not cell.endswith("%"):
+                    markets[at]["volatility"] = (
+                        MARKET_VALUES["volatility"].check(markets[at]["volatility"]) / 100
+                    )
+        listing.doubt_spelling([market.get("name", "") for market in markets.values()])
+        return checked_markets([market for market in markets.values() if market], [])
+
+
+def _find_columns(listing: Listing) -> dict[str, int]:
+    found, unused = dict[str, int](), []
+    for place, title in enumerate(listing.titles):
+        if meaning := _meaning(title):
+            if found.setdefault(meaning, place) != place:
+                raise InputError(f"two columns give the {meaning}. Keep one.")
+        elif guess := nearest(split_title(title)[0], ["size", "volatility"]):
+            raise InputError(
+                f"Unknown column {title!r}. Did you mean '{guess}'? Rename or remove it."
+            )
+        elif title not in ("", INDEX, "Unnamed: 0"):
+            unused.append(title)
+    if "name" not in found and listing.titles[0] not in ("", INDEX):
+        raise InputError("it has no column of names. Give it the header name, size, volatility.")
+    if unused:
+        warnings.warn(f"These columns are not used: {', '.join(unused)[:500]}.", stacklevel=1)
+    return {"name": 0} | found
+
+
+def holding_columns(
+    titles: list[str], markets: list[Entry] | None, patterns: Any
+) -> dict[int, str]:
+    """The market of each column that `markets` or the `patterns` name. No other is a holding."""
+    bare = [_without_unit(title) for title in titles]
+    names = {normalise(market["name"]): market["name"] for market in markets or ()}
+    found = {}
+    for place, spellings in enumerate(zip(titles, bare, strict=True)):
+        if name := next((names[key] for key in map(normalise, spellings) if key in names), None):
+            found[place] = name
+
+    for pattern in [patterns] if isinstance(patterns, str) else patterns or ():
+        places = [at for at, title in enumerate(bare) if _matches(title, str(pattern))]
+        if not places:
+            raise InputError(
+                f"no column matches the holdings {pattern!r} (found: {', '.join(titles)[:300]})."
+            )
+        if markets and (lacking := [bare[at] for at in places if at not in found]):
+            raise InputError(
+                f"the holding {lacking[0]!r} is not in the table of markets. Add it there."
+            )
+        found |= {at: found.get(at, bare[at]) for at in places}
+
+    _check_each_once(found, names)
+    return dict(sorted(found.items()))
+
+
+def _matches(title: str, pattern: str) -> bool:
+    return normalise(title) == normalise(pattern) or fnmatch.fnmatchcase(
+        normalise(title), normalise(pattern)
+    )
+
+
+def _without_unit(title: str) -> str:
+    in_brackets = re.fullmatch(r"(.+?)\s*[(\[]([^(\[]*)[)\]]", title)
+    return in_brackets[1] if in_brackets and is_unit(in_brackets[2]) else title
+
+
+def _check_each_once(found: Mapping[int, str], names: Mapping[str, str]) -> None:
+    held = list(found.values())
+    if twice := [name for name in held if held.count(name) > 1]:
+        raise InputError(f"two columns hold {twice[0]!r}. Add them up in one.")
+    if idle := [name for name in names.values() if name not in held]:
+        warnings.warn(
+            f"No column has these markets' names, so no bank holds them: {', '.join(idle)[:300]}.",
+            stacklevel=1,
+        )

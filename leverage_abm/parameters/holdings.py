@@ -1,0 +1,196 @@
+"""The banks and markets of the model `holdings`: their checks, and the start that they give."""
+
+import csv
+import reprlib
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from leverage_abm.parameters.names import choose, normalise, with_keys
+from leverage_abm.parameters.parameter import Parameter
+from leverage_abm.support.errors import InputError, blaming
+
+MOST_MARKETS = 1_000
+HOLDING = Parameter(0.0, name="a holding", at_least=0)
+MARKET_VALUES = {
+    "size": Parameter(None, "its depth, in the banks' money", name="size", above=0),
+    "volatility": Parameter(None, "that of one step's return", name="volatility", above=0),
+}
+
+_MADE_UP = Path(__file__).with_name("made_up")
+_ROUNDING = 1 + 1e-9
+_TINY_SHARE = 5e-4  # of all markets. Banks that hold less suggest sizes in a smaller unit.
+_WILD_VOLATILITY = 0.03  # a day's is seldom more
+
+
+def made_up_system() -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """30 banks and 6 markets."""
+    banks, markets = (
+        list(csv.DictReader((_MADE_UP / name).read_text(encoding="utf-8").splitlines()))
+        for name in ("holdings.csv", "markets.csv")
+    )
+    entries = [
+        {
+            "name": bank["Name"],
+            "initial_equity": float(bank["Equity"]),
+            "initial_leverage": float(bank["Assets"]) / float(bank["Equity"]),
+            "holdings": {market["Name"]: float(bank[market["Name"]]) for market in markets},
+        }
+        for bank in banks
+    ]
+    return entries, list(markets)
+
+
+def checked_markets(given: list[Any] | None, banks: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """With none given, they are those that the banks name, in that order."""
+    if given is None:
+        named = (name for bank in banks for name in bank.get("holdings") or ())
+        given = list({normalise(name): name for name in named}.values())
+        if not given:
+            raise InputError(
+                "No bank has holdings. In a table, a column is a holding only if a table of "
+                "markets names it (--markets FILE), or --holdings does. In Python, give markets= "
+                "or holdings= to read_banks."
+            )
+    if not 0 < len(given) <= MOST_MARKETS:
+        raise InputError(f"markets must list 1 to {MOST_MARKETS:,} markets, not {len(given):,}.")
+
+    markets: dict[str, dict[str, Any]] = {}
+    for position, entry in enumerate(given):
+        with blaming(f"Market {position + 1}"):
+            entry = {"name": entry} if isinstance(entry, str) else entry
+            if not isinstance(entry, Mapping):
+                raise InputError(f"an entry must give a name, not be {reprlib.repr(entry)}.")
+            entry = with_keys(entry, ["name", *MARKET_VALUES], "key of a market")
+            if not (name := str(entry.pop("name", None) or "").strip()):
+                raise InputError("it has no name. Give it one.")
+        with blaming(f"The market {reprlib.repr(name)}"):
+            if normalise(name) in markets:
+                raise InputError("it is listed twice. Keep one.")
+            values = {key: MARKET_VALUES[key].check(value) for key, value in entry.items()}
+        markets[normalise(name)] = {"name": name} | {
+            k: v for k, v in values.items() if v is not None
+        }
+    return list(markets.values())
+
+
+class MarketNames(dict[str, str]):
+    """Each market's name, by any spelling of it."""
+
+    def __init__(self, markets: list[dict[str, Any]]) -> None:
+        self.names = [market["name"] for market in markets]
+        super().__init__(zip(self.names, self.names, strict=True))
+
+    def __missing__(self, typed: str) -> str:
+        return self.setdefault(typed, choose(typed, self.names, "market"))
+
+    def spell(self, by_market: Mapping[str, Any], each: Parameter) -> dict[str, float]:
+        checked = {}
+        for typed, value in by_market.items():
+            name = self[typed]
+            with blaming(f"in {reprlib.repr(name)}"):
+                checked[name] = each.check(value)
+        if len(checked) < len(by_market):
+            raise InputError("a market is given twice, in two spellings. Keep one.")
+        return checked
+
+
+def checked_holdings(bank: Mapping[str, Any], names: MarketNames) -> dict[str, float]:
+    if missing := [name for name in ("initial_equity", "initial_leverage") if name not in bank]:
+        raise InputError(
+            f"it has no {missing[0]}. Give each bank its equity, and leverage or assets."
+        )
+    holdings = names.spell(bank.get("holdings") or {}, HOLDING)
+    held, assets = sum(holdings.values()), bank["initial_equity"] * bank["initial_leverage"]
+    if held > _ROUNDING * assets:
+        raise InputError(
+            f"its holdings, {held:,.6g}, are above its assets, {assets:,.6g}. Check that they are "
+            "in one unit."
+        )
+    return holdings
+
+
+class System(NamedTuple):
+    """The start. `money` is by bank and market, and the others by market."""
+
+    names: list[str]
+    money: np.ndarray
+    sizes: np.ndarray
+    volatilities: np.ndarray
+    covariance: np.ndarray
+
+    @property
+    def outside(self) -> np.ndarray:
+        """The money of all other investors."""
+        return self.sizes - self.money.sum(axis=0)
+
+
+def system_of(values: Mapping[str, Any]) -> System:
+    markets, correlation = values["markets"], values["correlation"]
+    names = [market["name"] for market in markets]
+    money = np.array(
+        [[bank["holdings"].get(name, 0.0) for name in names] for bank in values["banks"]]
+    )
+    by_share = money.sum(axis=0) / values["bank_share"]
+    sizes = np.array(
+        [market.get("size", size) for market, size in zip(markets, by_share, strict=True)]
+    )
+    volatilities = np.array([one.get("volatility", values["market_volatility"]) for one in markets])
+    correlations = np.where(np.eye(len(names)), 1.0, correlation)
+    return System(
+        names, money, sizes, volatilities, correlations * np.outer(volatilities, volatilities)
+    )
+
+
+def check_system(values: Mapping[str, Any]) -> None:
+    system = system_of(values)
+    held = system.money.sum(axis=0)
+    for name, size, theirs in zip(system.names, system.sizes, held, strict=True):
+        if not size:
+            raise InputError(
+                f"No bank holds {reprlib.repr(name)}, so it needs a size. Give it one."
+            )
+        if size <= theirs:
+            raise InputError(
+                f"The market {reprlib.repr(name)} has a size of {size:,.6g}, and the banks hold "
+                f"{theirs:,.6g} of it. It must be larger. Are both in the same unit?"
+            )
+    if (values["passive_bank"] or 0) >= len(system.money):
+        raise InputError(f"passive_bank must be below {len(system.money)}, the number of banks.")
+
+    if (share := held.sum() / system.sizes.sum()) < _TINY_SHARE:
+        warnings.warn(
+            f"The banks hold only {share:.2g} of their markets, so their sales hardly move a "
+            "price. Are the sizes in the same unit as the banks' money?",
+            stacklevel=1,
+        )
+    if (highest := system.volatilities.max()) > _WILD_VOLATILITY:
+        warnings.warn(
+            f"The market {system.names[system.volatilities.argmax()]!r} has a volatility of "
+            f"{highest:g}, which looks like a year's or a percentage. It must be one step's, as a "
+            "part of 1: a day's 0.3% is 0.003, and a year's is about 16 times a day's.",
+            stacklevel=1,
+        )
+
+
+class Opening(NamedTuple):
+    """One bank's start. Its `unit` is k = λ₀/σ²(0)^b, so its first target is α·λ₀."""
+
+    stock_weight: float
+    mix: np.ndarray
+    covariance: np.ndarray
+    risk: float
+    unit: float
+
+
+def opening_of(bank: Mapping[str, Any], money: np.ndarray, covariance: np.ndarray) -> Opening:
+    held = float(money.sum())
+    mix = money / held if held else np.full(len(money), 1 / len(money))
+    risk = float(covariance.dot(mix).dot(mix))
+    weight = min(held / (bank["initial_equity"] * bank["initial_leverage"]), 1.0)
+    return Opening(
+        weight, mix, covariance, risk, bank["initial_leverage"] / risk ** bank["cyclicality"]
+    )

@@ -1,0 +1,108 @@
+"""Tuning riskiness until one measure's mean is at a level, and how others move with it there."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from leverage_abm.studies.statistics import verdicts
+from leverage_abm.studies.statistics.matching import crossings, smoothed_root
+from leverage_abm.studies.statistics.means import mean_and_error
+from leverage_abm.studies.trials import Samples, Trials
+
+# Places are logs of riskiness over the scenario's.
+_SCAN = np.log(2) / 2 * np.arange(-8, 9)
+_FURTHER = np.log(2) / 2 * np.arange(9, 25)
+_NEAR = np.array([-0.12, -0.06, 0.0, 0.06, 0.12])  # wide, since chaos roughens the means
+_SCAN_SEEDS, _MOST_MOVES = 8, 4
+MOST_FAILED = 0.5  # with more, a mean over the survivors says nothing
+
+
+class NoMatch(Exception):
+    """Its message says why no riskiness will do."""
+
+
+class Match(NamedTuple):
+    """`others` are the higher values of riskiness that fit too."""
+
+    riskiness: float
+    slopes: dict[str, verdicts.Slope]
+    others: tuple[float, ...] = ()
+
+
+class Matcher:
+    """For one policy. `held` is the measure to bring to a level, and `names` are all measures."""
+
+    def __init__(
+        self, trials: Trials, usual: float, held: str, names: Sequence[str], seeds: Sequence[int]
+    ) -> None:
+        self._trials, self._usual, self._held, self._names = trials, usual, held, names
+        self._seeds = seeds
+        self._scanned: dict[float, float] = {}
+
+    def match(self, level: float, guess: float | None = None) -> Match:
+        """The lowest riskiness that fits; or, to save time, one near a `guess` if there is any."""
+        if guess is not None and (found := self._refine(np.log(guess / self._usual), level)):
+            return found
+        places = self._crossings(level)
+        for place in places[:2]:
+            if found := self._refine(place, level):
+                higher = (self._usual * np.exp(one) for one in places if one > place)
+                return found._replace(others=tuple(higher))
+        raise NoMatch(self._why_not(level, bool(places)))
+
+    def _samples(self, places: np.ndarray, seeds: Sequence[int], names: Sequence[str]) -> Samples:
+        sets = pd.DataFrame({"riskiness": self._usual * np.exp(places)})
+        return self._trials.samples(sets, seeds, names)
+
+    def _means(self, samples: Samples) -> np.ndarray:
+        means = mean_and_error(samples.values[self._held])[0]
+        return np.where(samples.failed[self._held].mean(axis=1) > MOST_FAILED, np.nan, means)
+
+    def _scan(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """All places scanned so far, in order, and their means."""
+        if new := [place for place in places.tolist() if place not in self._scanned]:
+            samples = self._samples(np.array(new), self._seeds[:_SCAN_SEEDS], [self._held])
+            self._scanned |= zip(new, self._means(samples).tolist(), strict=True)
+        places, means = np.array(sorted(self._scanned.items())).T
+        return places, means
+
+    def _crossings(self, level: float) -> list[float]:
+        places, means = self._scan(_SCAN)
+        if not crossings(places, means / level - 1):
+            further = _FURTHER if (means < level).any() else -_FURTHER
+            # The level may also lie just before the riskiness at which runs begin to fail.
+            edges = np.flatnonzero((means[:-1] < level) & np.isnan(means[1:]))[:1]
+            finer = [np.linspace(*places[at : at + 2], 6)[1:-1] for at in edges]
+            places, means = self._scan(np.concatenate([further, *finer]))
+        return crossings(places, means / level - 1)
+
+    def _refine(self, place: float, level: float) -> Match | None:
+        reach = _NEAR[-1]
+        for _ in range(_MOST_MOVES):
+            samples = self._samples(place + _NEAR, self._seeds, self._names)
+            root = smoothed_root(_NEAR, self._means(samples) / level - 1)
+            if np.isnan(root):
+                return None
+            if abs(root) <= reach:
+                held = samples.values[self._held]
+                rise = verdicts.rise(held)
+                if not abs(rise.mean) > 2 * rise.error:
+                    return None
+                slopes = {n: verdicts.slope_of(one, held) for n, one in samples.values.items()}
+                return Match(float(self._usual * np.exp(place + root)), slopes)
+            place += np.clip(root, -3 * reach, 3 * reach)
+        return None
+
+    def _why_not(self, level: float, is_crossed: bool) -> str:
+        means = np.array(list(self._scanned.values()))
+        wanted = f"a {self._held} of {level:.3g}"
+        if np.isnan(means).all():
+            return "most of its runs fail at every riskiness"
+        if is_crossed:
+            return f"near {wanted}, riskiness does not steer it, or most runs fail"
+        if np.nanmax(means) < level:
+            why = " before most runs fail" if np.isnan(means).any() else ""
+            return f"no riskiness gives {wanted}; it reaches {np.nanmax(means):.3g}{why}"
+        return f"no riskiness gives {wanted}; the nearest is {means[np.nanargmin(abs(means - level))]:.3g}"

@@ -1,0 +1,33 @@
+"""Finding where a noisy curve meets a level. `gaps` are its relative distances from that level."""
+
+import numpy as np
+
+_CLEAR = 0.05  # a curve that strays less than this between two crossings has crossed once
+
+
+def crossings(places: np.ndarray, gaps: np.ndarray) -> list[float]:
+    """By straight lines between neighbours, lowest first. A NaN has no neighbours."""
+    found: list[float] = []
+    has_left = True
+    for at in range(len(places) - 1):
+        has_left |= not abs(gaps[at]) < _CLEAR
+        if has_left and gaps[at] * gaps[at + 1] <= 0 and gaps[at] != gaps[at + 1]:
+            part = gaps[at] / (gaps[at] - gaps[at + 1])
+            found.append(float(places[at] + part * (places[at + 1] - places[at])))
+            has_left = False
+    return found
+
+
+def smoothed_root(offsets: np.ndarray, gaps: np.ndarray) -> float:
+    """Where a parabola through the points meets 0, or else a line does. NaN if they are level."""
+    known = np.isfinite(gaps)
+    if known.sum() < 3 or not np.ptp(gaps[known]) > 0:
+        return np.nan
+    curve = np.polynomial.Polynomial.fit(offsets[known], gaps[known], 2)
+    inside = [
+        one.real for one in curve.roots() if not one.imag and abs(one) <= np.abs(offsets).max()
+    ]
+    if inside:
+        return float(min(inside, key=abs))
+    slope, level = np.polyfit(offsets[known], gaps[known], 1)
+    return float(-level / slope)

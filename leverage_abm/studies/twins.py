@@ -1,0 +1,114 @@
+"""The runs of a stress test: each seed with the shock, and its twin without."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leverage_abm.core.base import BANKRUPT, COMPLETED
+from leverage_abm.measures.paths import Measure, Paths
+from leverage_abm.parameters.declaration import SHOCK_SIZES
+from leverage_abm.parameters.population import bank_count
+from leverage_abm.studies.statistics.losses import Equities, Losses, losses
+from leverage_abm.studies.trials import Trials
+from leverage_abm.sweeps.study import Study
+
+
+@dataclass(frozen=True)
+class Twins:
+    """`trials` are of the scenario without the shock, which `study` has checked."""
+
+    trials: Trials
+    study: Study
+    shock: dict[str, Any]
+    at: int
+    horizon: int
+
+    def run(
+        self, measures: list[Measure], values: Mapping[str, Any] | None = None, grid: Any = None
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The tables of the twins and of the shocked runs, with these further `values`."""
+        twin, shocked = (self._run(one, measures, values, grid) for one in (None, self.shock))
+        return twin, shocked
+
+    def nudged(self, measures: list[Measure]) -> pd.DataFrame:
+        """After a hundredth of the shock. Chaos parts two runs after even that."""
+        return self._run(_hundredth_of(self.shock), measures, None, None)
+
+    def _run(self, shock: Any, measures: list[Measure], values: Any, grid: Any) -> pd.DataFrame:
+        shocks = [*self.study.first.shocks, *([{"step": self.at, **shock}] if shock else [])]
+        trials = self.trials.beside({**(values or {}), "shocks": shocks})
+        trials.measures = measures
+        return trials.run(grid or {}, self.study.seeds)
+
+    def reached(self, twin: pd.DataFrame, shocked: pd.DataFrame) -> np.ndarray:
+        """Which pairs were still running at the shock, and raised no exception."""
+        # A run that diverges in the shock's own step has its last row at that step.
+        last_sound = twin["last_step"] - (twin["outcome"] == BANKRUPT)
+        ended_before = (last_sound < self.at) & (twin["outcome"] != COMPLETED)
+        raised = (twin["outcome"] == "error") | (shocked["outcome"] == "error")
+        return ~(ended_before | raised).to_numpy(bool)
+
+    def path_of(self, column: str) -> Measure:
+        """A column of the series, from the shock to the horizon."""
+        function = partial(_stretch, column, self.at, self.horizon)
+        return _measure(column, function, self.horizon + 1, needs=(column,))
+
+    def leverage(self) -> Measure:
+        return _measure(
+            "leverage", partial(_stretch, "leverage", self.at, 0), 1, needs=("leverage",)
+        )
+
+    def failures(self) -> Measure:
+        return _measure("failure", _failed_at, bank_count(self.study.first.parameters))
+
+    def equities(self, by_bank: bool) -> Measure:
+        steps, banks = (self.at, self.at + self.horizon), bank_count(self.study.first.parameters)
+        function = partial(_equities, *steps, by_bank)
+        return _measure("equity", function, 3 * (banks if by_bank else 1), equity_steps=steps)
+
+    def system_losses(self, values: Mapping[str, Any], grid: Any = None) -> Losses:
+        """For each run of the scenario with these `values`."""
+        measure = self.equities(by_bank=False)
+        pair = self.run([measure], values, grid)
+        twin, shocked = (Equities(*values_of(table, measure).T) for table in pair)
+        return Losses(
+            *(np.where(self.reached(*pair), part, np.nan) for part in losses(twin, shocked))
+        )
+
+
+def values_of(table: pd.DataFrame, measure: Measure) -> np.ndarray:
+    return table[list(measure.parts)].to_numpy(float)
+
+
+def _measure(name: str, function: Any, count: int, needs: Any = (), **more: Any) -> Measure:
+    parts = tuple(f"{name} {place}" for place in range(count))
+    return Measure(name, function, needs, parts, if_failed=True, **more)
+
+
+def _stretch(column: str, at: int, horizon: int, paths: Paths) -> np.ndarray:
+    return paths.series[column][:, at : at + horizon + 1]
+
+
+def _failed_at(paths: Paths) -> np.ndarray:
+    return paths.failed_at
+
+
+def _equities(at: int, end: int, by_bank: bool, paths: Paths) -> np.ndarray:
+    found = Equities(paths.equities[at][:, 0], paths.equities[at][:, 1], paths.equities[end][:, 0])
+    return np.column_stack(found if by_bank else found.of_system())
+
+
+def _hundredth_of(shock: Mapping[str, Any]) -> dict[str, Any]:
+    smaller = dict(shock)
+    for name in shock.keys() & SHOCK_SIZES.keys():
+        none = SHOCK_SIZES[name].default
+        smaller[name] = none + (shock[name] - none) / 100
+    if isinstance(fall := shock.get("price_fall"), Mapping):
+        smaller["price_fall"] = {market: part / 100 for market, part in fall.items()}
+    elif fall is not None:
+        smaller["price_fall"] = fall / 100
+    return smaller

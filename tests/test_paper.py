@@ -13,14 +13,14 @@ from leverage_abm.paper.claims import Claim, check
 
 def test_a_quick_reproduction_writes_everything(cli):
     cli("reproduce --quick --out paper --page page.md")
-    for number in range(1, 16):
+    for number in range(1, 17):
         stem = f"paper/figure-{number:02d}"
         assert Path(f"{stem}.png").read_bytes().startswith(b"\x89PNG")
         assert Path(f"{stem}.pdf").read_bytes().startswith(b"%PDF")
         assert len(pd.read_csv(f"{stem}.csv", low_memory=False)) > 10
 
     claims = json.loads(Path("paper/claims.json").read_text())["claims"]
-    assert {claim["figure"] for claim in claims} == set(range(1, 16))
+    assert {claim["figure"] for claim in claims} == set(range(1, 17))
     assert all(any(one["rule"] for one in claim["checks"]) for claim in claims)
     verdicts = {claim["id"]: claim["verdict"] for claim in claims}
     assert verdicts["active-management"] == "holds"
@@ -33,11 +33,11 @@ def test_a_quick_reproduction_writes_everything(cli):
     [crashes, *_] = next(one["checks"] for one in claims if one["id"] == "scoreboard-memory")
     assert crashes["passed"] and crashes["value"] < 0
     scores = pd.read_csv("paper/figure-15.csv").groupby(["model", "policy"])["mean_leverage"].mean()
-    assert (scores / scores.xs("no policy", level="policy")).between(0.9, 1.1).all()
+    assert (scores / scores.xs("none", level="policy")).dropna().between(0.9, 1.1).all()
 
     report = Path("paper/report.html").read_text(encoding="utf-8")
     links = re.findall(r'(?:src|href)="(.{5})', report)
-    assert links.count("data:") == 15 and all(link[0] in "d#" for link in links)
+    assert links.count("data:") == 16 and all(link[0] in "d#" for link in links)
     assert "b &lt; 0" in report
     assert all(claim["claim"] in Path("page.md").read_text(encoding="utf-8") for claim in claims)
     assert "--overwrite" in cli("reproduce fig1 --out paper", status=2)

@@ -23,8 +23,9 @@ def reproduce(
 ) -> None:
     """Draw the paper's figures, and test its claims.
 
-    FIGURE is a number from 1 to 15. Figure 14, or "basel", is the Basel map, and figure 15, or
-    "scoreboard", compares policies. With none, all are drawn, which takes a few minutes.
+    FIGURE is a number from 1 to 16. Figure 14, or "basel", is the Basel map. Figure 15, or
+    "scoreboard", compares policies, and 16, or "rules", the built-in rules. With none, all are
+    drawn, which takes a few minutes.
     """
     from leverage_abm.files.output import new_folder
     from leverage_abm.paper import FULL, QUICK, Lab, make_figures, report

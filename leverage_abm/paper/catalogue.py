@@ -10,7 +10,7 @@ from leverage_abm.paper.lab import Lab
 from leverage_abm.paper.orbit_figures import figure_4, figure_5, figure_12
 from leverage_abm.paper.policy_figures import figure_8, figure_9, figure_10
 from leverage_abm.paper.population_figure import figure_13
-from leverage_abm.paper.scoreboard import figure_15
+from leverage_abm.paper.scoreboard import figure_15, figure_16
 from leverage_abm.paper.stability_figures import figure_6, figure_7
 from leverage_abm.paper.target_rule import figure_1
 from leverage_abm.plots.style import look
@@ -33,8 +33,9 @@ FIGURES: dict[int, Callable[[Lab], Exhibit]] = {
     13: figure_13,
     14: figure_14,
     15: figure_15,
+    16: figure_16,
 }
-_NAMED = {"basel": 14, "scoreboard": 15}
+_NAMED = {"basel": 14, "scoreboard": 15, "rules": 16}
 
 
 def figure_numbers(names: Iterable[object]) -> list[int]:

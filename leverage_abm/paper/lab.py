@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.analysis import leverage_ceiling, lyapunov
+from leverage_abm.leverage_abm.runs.scenario import Scenario
 from leverage_abm.parameters import VARIABLE, parameters_of
 from leverage_abm.runs import Run, simulate
-from leverage_abm.studies import Tuning, tune
+from leverage_abm.studies import Comparison, Tuning, compare, tune
 from leverage_abm.studies.result import VerdictWarning
 from leverage_abm.sweeps import sweep
 
@@ -23,7 +24,7 @@ class Effort:
     seeds: int
     agent_seeds: int
     orbit_steps: int
-    population_seeds: int  # figures 13 and 15
+    population_seeds: int  # figures 13, 15 and 16
     population_steps: int
     matching_rounds: int = 0  # unused, but programs may give it
 
@@ -70,6 +71,15 @@ class Lab:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", VerdictWarning)
             return tune(model, bounds, targets, progress=False, **fixed)
+
+    def compare(self, scenarios: Mapping[str, Any], policies: Any, measures: Any) -> Comparison:
+        """Less effort shortens the runs, in the proportion of `population_steps`."""
+        forced, length = {}, self.effort.population_steps / FULL.population_steps
+        for label, scenario in scenarios.items():
+            model = scenario.get("model", label)
+            steps = round(length * scenario.get("steps", Scenario.checked(model, {}).steps))
+            forced[label] = self._forced(model, scenario) | {"steps": steps}
+        return compare(forced, policies, measures, self.effort.population_seeds, progress=False)
 
     def ceiling(self, cyclicality: np.ndarray, **keywords: Any) -> pd.DataFrame:
         points = 5 * self.effort.grid

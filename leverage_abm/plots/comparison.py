@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from leverage_abm.leverage_abm.support.display import is_far, times
 from leverage_abm.plots.style import BLUE, GREY, INK, PALETTE, RED, look, new_figure, short_text
 from leverage_abm.plots.sweeps import measure_label
 
@@ -29,7 +30,7 @@ def plot_comparison(
         if settings["equal"]
         else "with nothing tuned"
     )
-    title = f"Each policy less no policy, {terms}, with 95% intervals over {len(settings['seeds']):,} seeds"
+    title = f"Each policy less no policy, {terms}: 95% intervals, {len(settings['seeds']):,} seeds"
     figure = new_figure(max(2 + 4.6 * columns, 9.5), 1.6 + height * len(models), title)
     grid = figure.subplots(len(models), columns, squeeze=False)
 
@@ -82,6 +83,8 @@ def _draw_differences(axes: Axes, rows: pd.DataFrame, named: bool) -> None:
     beside = axes.get_yaxis_transform()
     for place, row in enumerate(policies.itertuples()):
         remarks = [f"{row.failed:.0%} fail"] if row.failed > 0 else []
+        if is_far(ratio := row.mean_assets / baseline["mean_assets"]):
+            remarks.append(f"assets ×{times(ratio)}")
         if colour := _COLOURS.get(row.verdict):
             axes.hlines(place, row.low, row.high, color=colour, linewidth=2)
             axes.plot(
@@ -107,7 +110,7 @@ def _draw_differences(axes: Axes, rows: pd.DataFrame, named: bool) -> None:
 
     axes.axvline(0, color=INK, linewidth=0.8)
     low, high = axes.get_xlim()
-    axes.set_xlim(low, high + 0.3 * (high - low))  # room for the remarks
+    axes.set_xlim(low, high + 0.4 * (high - low))  # room for the remarks
     axes.set_yticks(
         np.arange(len(policies)),
         [short_text(n, 28) if named else "" for n in policies["policy"]],

@@ -42,6 +42,7 @@ class Standing:
     match: Match | None = None
     has_no_effect: bool = False
     fails_more: bool = False
+    has_own_riskiness: bool = False
 
     def withhold(self, measure: str, reason: str) -> None:
         self.rows[measure]["verdict"] = NOT_COMPARABLE + reason
@@ -112,6 +113,8 @@ class Arena:
             usual = self._standing(policy, 1, 1.0)
         except InputError as error:
             return (self.refusal(str(error).partition(" `leverage-abm")[0].rstrip(".")),) * 2
+        if usual.match:
+            usual.has_own_riskiness = values["riskiness"] != self._values["riskiness"]
         if usual.match and rules_in(values):
             self._doubt_the_start(policy, usual)
         if not usual.shared:
@@ -183,8 +186,9 @@ class Arena:
         values, others = samples.values[name][0], baseline.values[name][0]
         if match is None or self.equal is None:
             return paired_difference(values, others)
-        held = (one.values[self.equal][0] for one in (samples, baseline))
-        return verdicts.at_equal_level(values, others, *held, match.slopes.get(name, Slope()))  # type: ignore[call-arg]
+        held, others_held = (one.values[self.equal][0] for one in (samples, baseline))
+        slope = match.slopes.get(name, Slope())
+        return verdicts.at_equal_level(values, others, held, others_held, slope)
 
     def _doubt(
         self,
@@ -198,7 +202,7 @@ class Arena:
         """Why the verdict cannot stand, if it cannot."""
         values, others = samples.values[name][0], baseline.values[name][0]
         failed, others_failed = samples.failed[name][0], baseline.failed[name][0]
-        shares = f"{failed.mean():.0%} of its runs fail, against {others_failed.mean():.0%} with no policy"
+        shares = f"{failed.mean():.0%} of its runs fail, and {others_failed.mean():.0%} with none"
         if max(failed.mean(), others_failed.mean()) > MOST_FAILED:
             return shares
         if verdict != WORSE and verdicts.fails_more(failed, others_failed):
@@ -209,12 +213,9 @@ class Arena:
             return shares
         if difference.count < _FEWEST_VALUES:
             return f"too few runs have a {name}"
-        if not np.nanstd(baseline.values["mean_leverage"]) > 1e-12 and verdict != UNCLEAR:
-            return (
-                ""
-                if np.nanstd(others) > 0
-                else "every seed gives the same run, so there is no error to judge by"
-            )
+        is_noiseless = np.nanstd(baseline.values["mean_leverage"]) < 1e-12
+        if is_noiseless and np.nanstd(others) < 1e-12 and verdict != UNCLEAR:
+            return "every seed gives the same run, so there is no error to judge by"
         if match and self.equal:
             ours, theirs = (estimate(one.values[self.equal][0]).mean for one in (samples, baseline))
             if abs(ours / theirs - 1) > _FURTHEST:

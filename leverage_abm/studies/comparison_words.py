@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from leverage_abm.leverage_abm.support.display import is_far, times
 from leverage_abm.studies.arena import LONGER, NOT_COMPARABLE, Arena, Standing
 from leverage_abm.studies.statistics.verdicts import BETTER, UNCLEAR, WORSE
 
 BASELINE = "none"
-_FAR = 1.25  # the factor by which the banks' size or leverage may differ without a note
 _FEW = 0.1  # of the baseline's runs, that have anything to measure
 _IN_WORDS = {
     ("crash_rate", BETTER): "crashes are rarer",
@@ -38,18 +38,30 @@ def headline(table: pd.DataFrame, arenas: Mapping[str, Arena]) -> str:
     terms = f"at equal {any_one.equal}" if any_one.equal else "with nothing tuned"
     opening = f"Each policy against none, {terms}, on {len(any_one.study):,} seeds of {models}."
 
-    findings, where = [], "In every model" if len(arenas) > 1 else "There"
-    for policy, rows in table[table["policy"] != BASELINE].groupby("policy", sort=False):
-        effects = [
-            _effect(str(measure), own["verdict"].iloc[0])
-            for measure, own in rows.groupby("measure", sort=False)
-            if own["holds_longer"].all() and set(own["verdict"]) in ({BETTER}, {WORSE})
-        ]
-        if effects:
-            findings.append(f"under {policy}, {listed(effects)}")
+    rows = table[table["policy"] != BASELINE]
+    findings = [
+        f"Under {policy}, {'; '.join(effects)}."
+        for policy, own in rows.groupby("policy", sort=False)
+        if (effects := _lasting_effects(own))
+    ]
+    lasting = f"in runs {LONGER} times as long too"
     if not findings:
-        return f"{opening} No policy has one clear effect that holds {'in every model and ' if len(arenas) > 1 else ''}in runs {LONGER} times as long."
-    return f"{opening} {where}, and in runs {LONGER} times as long too: {'; '.join(findings)}."
+        return f"{opening} No policy has an effect that is clear in each model, and {lasting}."
+    return f"{opening} These effects hold {lasting}. {' '.join(findings)}"
+
+
+def _lasting_effects(rows: pd.DataFrame) -> list[str]:
+    """Of one policy: each effect that no model in which it was judged leaves in doubt."""
+    by_place: dict[str, list[str]] = {}
+    for measure, own in rows.groupby("measure", sort=False):
+        judged = own[~own["verdict"].str.startswith(NOT_COMPARABLE)]
+        if judged["holds_longer"].all() and set(judged["verdict"]) in ({BETTER}, {WORSE}):
+            if len(judged) < len(own):
+                place = f" in {listed(judged['model'])}, and it is not comparable elsewhere"
+            else:
+                place = " in every model" if len(own) > 1 else ""
+            by_place.setdefault(place, []).append(_effect(str(measure), judged["verdict"].iloc[0]))
+    return [listed(effects) + place for place, effects in by_place.items()]
 
 
 def scoreboard(table: pd.DataFrame) -> pd.DataFrame:
@@ -67,15 +79,17 @@ def notes(
     table: pd.DataFrame, arenas: Mapping[str, Arena], standings: Mapping[tuple[str, str], Standing]
 ) -> list[str]:
     found = [
-        f"Lower is better. A * marks a verdict that is not the same in runs {LONGER} times as long. "
-        "The intervals are 95%, so about one difference in 20 looks clear by chance."
+        f"Lower is better. A * marks a verdict that is not the same in runs {LONGER} times as "
+        "long. The intervals are 95%, so about one difference in 20 looks clear by chance."
     ]
-    by_policy: dict[str, list[str]] = {}
-    for (model, policy), standing in standings.items():
-        if policy != BASELINE:
-            remarks = _remarks(standing, standings[model, BASELINE], arenas[model])
-            by_policy.setdefault(policy, []).extend(f"In {model}, {one}." for one in remarks)
-    found += [f"{policy}: {' '.join(remarks)}" for policy, remarks in by_policy.items() if remarks]
+    for policy in table["policy"].unique()[1:]:
+        models_by_remark: dict[str, list[str]] = {}
+        for model, arena in arenas.items():
+            for remark in _remarks(standings[model, policy], standings[model, BASELINE], arena):
+                models_by_remark.setdefault(remark, []).append(model)
+        sentences = [f"In {listed(models)}, {one}." for one, models in models_by_remark.items()]
+        if sentences:
+            found.append(f"{policy}: {' '.join(sentences)}")
     for model, arena in arenas.items():
         found += _blind_measures(model, arena)
         if share := standings[model, BASELINE].shared.get("failed"):
@@ -99,18 +113,21 @@ def _remarks(standing: Standing, baseline: Standing, arena: Arena) -> list[str]:
     remarks = []
     if gains and costs:
         among = " in the runs that survive" if standing.shared["failed"] else ""
-        remarks.append(f"{listed(gains)}{among}, but {listed(costs)}")
+        trade_off = f"{listed(gains)}{among}, but {listed(costs)}"
+        remarks.append(trade_off.replace(", but crashes are", " but"))
     elif standing.fails_more:
         remarks.append("there are more failures")
     remarks += [
-        f"it is {verdict}"
+        f"{'it' if len(set(verdicts.values())) == 1 else 'a measure'} is {verdict}"
         for verdict in dict.fromkeys(verdicts.values())
         if verdict.startswith(NOT_COMPARABLE)
     ]
     for name, words in (("mean_assets", "assets"), ("mean_leverage", "leverage")):
         ratio = standing.shared.get(name, np.nan) / baseline.shared.get(name, np.nan)
-        if ratio > _FAR or ratio < 1 / _FAR:
-            remarks.append(f"the banks have {ratio:.2g} times the {words}")
+        if is_far(ratio):
+            remarks.append(f"the banks have {times(ratio)} times the {words}")
+    if standing.has_own_riskiness:
+        remarks.append("its own riskiness gave way to the tuned one; equal=None would keep it")
     if standing.match and standing.match.others:
         others = listed(f"{one:.2g}" for one in standing.match.others)
         remarks.append(
@@ -126,7 +143,7 @@ def _blind_measures(model: str, arena: Arena) -> list[str]:
         if np.mean(np.nan_to_num(values) != 0) < _FEW:
             fix = " Set a smaller crash_size." if name.startswith("crash") else ""
             found.append(
-                f"In {model}, {name} cannot tell which policy helps: with no policy it is 0, or has "
-                f"no value, in {np.mean(np.nan_to_num(values) == 0):.0%} of the runs.{fix}"
+                f"In {model}, {name} cannot tell which policy helps: with no policy it is 0, or "
+                f"has no value, in {np.mean(np.nan_to_num(values) == 0):.0%} of the runs.{fix}"
             )
     return found

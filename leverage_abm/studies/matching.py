@@ -105,4 +105,5 @@ class Matcher:
         if np.nanmax(means) < level:
             why = " before most runs fail" if np.isnan(means).any() else ""
             return f"no riskiness gives {wanted}; it reaches {np.nanmax(means):.3g}{why}"
-        return f"no riskiness gives {wanted}; the nearest is {means[np.nanargmin(abs(means - level))]:.3g}"
+        nearest = means[np.nanargmin(abs(means - level))]
+        return f"no riskiness gives {wanted}; the nearest is {nearest:.3g}"

@@ -36,3 +36,13 @@ def as_html(headline: str, tables: Iterable[pd.DataFrame], notes: Iterable[str])
             "</div>",
         ]
     )
+
+
+def is_far(ratio: float) -> bool:
+    """Whether two sizes differ by enough to tell the reader."""
+    return ratio > 1.25 or ratio < 1 / 1.25
+
+
+def times(ratio: float) -> str:
+    """A factor to two figures, without an exponent."""
+    return f"{float(f'{ratio:.2g}'):,.10g}"

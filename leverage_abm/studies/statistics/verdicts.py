@@ -72,7 +72,7 @@ def fails_more(failed: np.ndarray, others_failed: np.ndarray) -> bool:
 
 
 def survives_its_failures(values: np.ndarray, failed: np.ndarray, others: np.ndarray) -> bool:
-    """Whether `values` stay clearly below the `others`, if each failed run is as bad as any seen."""
+    """Whether `values` stay clearly below `others`, if each failed run is the worst seen."""
     if not failed.any():
         return True
     worst = np.nanmax([*values, *others])

@@ -1,4 +1,4 @@
-"""The dashboard's top speed, measured in Chromium.  python benchmarks/dashboard.py"""
+"""The dashboard's frames a second, in Chromium.  python benchmarks/dashboard.py"""
 
 import os
 import sys
@@ -46,9 +46,15 @@ def main():
     ):
         tab = Tab(browser, address)
         tab.page.set_default_timeout(300_000)
-        tab.press("Top")
         tab.press("Play")
-        for step in (1_000, 20_600):
+        print("  Medium speed")
+        for _ in range(3):
+            report(tab, server)
+        if "--medium" in sys.argv:
+            return
+        print("  Top speed")
+        tab.press("Top")
+        for step in (5_000, 20_600):
             tab.wait_for_step(f"step > {step} || document.querySelector('.notice')")
             assert tab.step() > step, tab.page.inner_text(".notice")
             report(tab, server)

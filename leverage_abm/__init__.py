@@ -28,13 +28,14 @@ if TYPE_CHECKING:
     from leverage_abm.studies import (
         calibrate,
         compare,
+        load,
         optimise,
         read_study,
         sensitivity,
         stress,
         tune,
     )
-    from leverage_abm.sweeps import load_sweep, read_sweep, sweep
+    from leverage_abm.sweeps import load_sweep, plot_sweep, read_sweep, sweep
 
 __all__ = [
     "Bank",
@@ -55,8 +56,10 @@ __all__ = [
     "__version__",
     "calibrate",
     "compare",
+    "load",
     "load_sweep",
     "optimise",
+    "plot_sweep",
     "read_banks",
     "read_markets",
     "read_prices",

@@ -5,6 +5,7 @@ import re
 import sys
 from contextlib import closing
 from http.client import HTTPConnection
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +20,7 @@ pytestmark = pytest.mark.skipif(
     not find_chromium() and not os.environ.get("LEVERAGE_ABM_REQUIRE_BROWSER"),
     reason="no Chromium on PATH: install it, or set CHROMIUM to its path",
 )
+MY_RULE = Path(__file__).parents[1] / "examples/my_rule.py"
 expect.set_options(timeout=60_000)
 
 
@@ -31,7 +33,7 @@ def browser():
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("server")
-    with serving(SERVE, folder / "log", cwd=folder) as running:
+    with serving([*SERVE, "--rule", str(MY_RULE)], folder / "log", cwd=folder) as running:
         yield running
     assert not re.search("Traceback|no-such-cdn", (folder / "log").read_text())
 
@@ -159,7 +161,7 @@ def test_uploads_and_the_advice_on_real_banks(tab):
         tab.page.set_input_files("input[type=file]", file)
 
     send("bad.csv", "name,leverage\n<i>A</i>,0.1")
-    expect(tab.page.locator(".message")).to_contain_text("bad.csv: Line 2 (<i>A</i>)")
+    expect(tab.page.locator(".message")).to_contain_text("<i>A</i>")
     send("banks.csv", (Path(__file__).parents[1] / "examples/banks.csv").read_text())
     expect(tab.page.locator(".notice")).to_contain_text("The feedback at the start")
     tab.press("Use these values")
@@ -239,3 +241,23 @@ def test_solara_run_shows_the_same_page(browser, tmp_path, monkeypatch):
         play_to(tab, 605)
         assert tab.problems == []
         tab.page.close()
+
+
+def test_ones_own_rule_plays_beside_none_and_a_price_fall_moves_the_bars(tab):
+    tab.page.select_option("#field-rule", "Climb")
+    expect(tab.page.locator("#field-climb")).to_have_value("0.01")
+    tab.press("Run beside no rule or limit")
+    tab.press("Play")
+    tab.wait_for_step("step > 640")
+    playing = {one["name"]: one["data"] for one in drawn(tab, "prices")}
+    assert list(playing) == ["index", "no rule or limit"]
+    assert {b[0] - a[0] for a, b in pairwise(playing["index"])} == {1} and len(
+        playing["index"]
+    ) == 600
+
+    tab.press("holdings")
+    tab.page.select_option("#field-shock_market", "Shares")
+    tab.press("Shock")
+    tab.wait_for_step("step == 649")
+    [bars] = drawn(tab, "losses")
+    assert len(bars["data"]) == 30 and sum(bar["value"] for bar in bars["data"]) > 0

@@ -7,14 +7,17 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from leverage_abm import read_scenario, simulate, sweep
+from leverage_abm import Rule, read_scenario, simulate, sweep
 from leverage_abm.dashboard import stability_map
 from leverage_abm.dashboard.address import address_of, open_session
 from leverage_abm.dashboard.charts import live_charts
+from leverage_abm.dashboard.controls import overridden
 from leverage_abm.dashboard.experiments import EXPERIMENTS
+from leverage_abm.dashboard.feed import Feed
 from leverage_abm.dashboard.live_run import WINDOW
 from leverage_abm.dashboard.live_view import figures_of
 from leverage_abm.dashboard.pace import Pace
+from leverage_abm.dashboard.policy import OWN_RULES
 from leverage_abm.dashboard.session import Session
 from leverage_abm.dashboard.uploads import upload
 
@@ -198,3 +201,67 @@ def test_a_frame_takes_as_many_steps_as_keep_the_page_lively(step, drawing):
             now, steps = now + step, steps + 1
         now += drawing
     assert 100 / now > 5 and steps / now > 300
+
+
+def test_a_rule_runs_beside_the_same_seed_without_it(session):
+    session.select_model("basel")
+    session.set("rule", "speed-limit")
+    session.set("max_leverage", "9")
+    session.set("riskiness", "0.05")
+    session.show_beside(True)
+    session.shock()
+    session.set("risk_decay", "0.04")
+    session.run.run_to(700)
+    changes = {599: {"riskiness": 0.05}, 649: {"risk_decay": 0.04}}
+    shocks = [{"step": 599, "equity_loss": 0.1}]
+    alone = simulate("basel", seed=1, steps=700, changes=changes, shocks=shocks)
+    assert session.run.plain.series().equals(alone.series.tail(600))
+    assert not session.run.series().equals(alone.series.tail(600))
+
+    again = open_session(address_of(session))
+    again.run.run_to(700)
+    assert not again.messages and again.run.series().equals(session.run.series())
+    assert again.run.plain.series().equals(session.run.plain.series())
+
+
+def test_a_rule_that_raises_stops_the_run_with_its_message(session, monkeypatch):
+    class Late(Rule):
+        def target_leverage(self, bank):
+            return 1 / (40 - bank.step) * 0 + 2
+
+    monkeypatch.setitem(OWN_RULES, "Late", Late)
+    session.set("rule", "Late")
+    assert "division by zero" in session.run.ending() and not session.run.can_step
+    assert "starts afresh" in open_session("rule=examples/my_rule.py:Climb").messages[0]
+
+
+@pytest.mark.parametrize("order", [("holdings", "markets"), ("markets", "holdings")])
+def test_banks_with_holdings_open_in_that_model_and_stay(session, order):
+    banks = b"name,equity,assets,Gilts,Bunds\nA,10,100,20,0\nB,10,150,0,30\n"
+    files = {"holdings": banks, "markets": b"name,size\nGilts,900\nBunds,900\n"}
+    for name in order:
+        upload(session, f"{name}.csv", files[name])
+    session.select_model("basel")
+    session.select_model("holdings")
+    assert session.has_own_banks() and session.shock_markets()[1:] == ["Gilts", "Bunds"]
+    assert "does nothing" in overridden("bank_share", session.values)
+    session.set("manage_leverage", "false")
+    session.set("trader_noise", "0")
+    session.reset()
+    session.set("shock_market", "Gilts")
+    session.run.shock(price_fall={"Gilts": 0.1})
+    session.step()
+    assert session.run.losses().to_dict() == pytest.approx({"A": 0.2, "B": 0}, abs=0.01)
+    assert open_session(address_of(session)).values == session.values
+
+
+def test_the_messages_of_a_feed_add_up_to_the_chart(session):
+    feed, points = Feed(), None
+    for _ in range(4):
+        option = live_charts(session.run, session.run.series(), None)["prices"]
+        feed.send(option)
+        [*_, sent] = json.loads(feed.message)["series"]
+        points = sent["data"] if points is None else points[sent["drop"] :] + sent["data"]
+        assert points == list(map(list, option["series"][-1]["data"]))
+        session.run.run_to(session.run.model.steps + 3)
+    assert len(sent["data"]) == 3

@@ -13,6 +13,7 @@ from leverage_abm.cli.analyze import analyze
 from leverage_abm.cli.calibrate import calibrate
 from leverage_abm.cli.compare import compare
 from leverage_abm.cli.parameters import parameters
+from leverage_abm.cli.plot import plot
 from leverage_abm.cli.reproduce import reproduce
 from leverage_abm.cli.run import run
 from leverage_abm.cli.serve import serve
@@ -56,7 +57,7 @@ class _PlainErrors(click.Group):
 @click.group(
     cls=_PlainErrors,
     commands=[
-        *(run, parameters, sweep, reproduce, analyze, serve),
+        *(run, parameters, sweep, plot, reproduce, analyze, serve),
         *(compare, stress, tune, optimise, sensitivity, calibrate),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

@@ -16,12 +16,20 @@ _HOST = "127.0.0.1"
 @click.command()
 @click.option("--port", type=click.IntRange(1, 65535), default=8765, show_default=True)
 @click.option("--open/--no-open", "open_browser", default=True, help="Open the page in a browser.")
-def serve(port: int, open_browser: bool) -> None:
+@click.option(
+    "--rule",
+    "rules",
+    multiple=True,
+    metavar="FILE.py:Name",
+    help="A rule of your own for the page to offer. May be repeated.",
+)
+def serve(port: int, open_browser: bool, rules: tuple[str, ...]) -> None:
     """Start the live dashboard, for this machine only. Ctrl-C stops it."""
     if not (find_spec("solara") and find_spec("ipyvuetify")):
         raise InputError(
             'The dashboard needs the viz extra. In the project\'s folder: pip install ".[viz]"'
         )
+    _offer(rules)
     with socket.socket() as probe:
         if sys.platform != "win32":  # there the option would let two servers share a port
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -39,3 +47,16 @@ def serve(port: int, open_browser: bool) -> None:
     arguments += ["--production", "--no-check-version", "--open" if open_browser else "--no-open"]
     with suppress(click.Abort):  # Ctrl-C is how a server is meant to end
         solara_command(arguments, standalone_mode=False)
+
+
+def _offer(rules: tuple[str, ...]) -> None:
+    from leverage_abm.dashboard.policy import OWN_RULES, offered_rules
+    from leverage_abm.rules.loading import load_rule
+    from leverage_abm.rules.reading import check_code
+
+    for rule in map(load_rule, rules):
+        if isinstance(rule, type):  # the page has the built-in ones already
+            check_code(rule)
+            if rule.__name__.lower() in map(str.lower, offered_rules()):
+                raise InputError(f"Two rules are called {rule.__name__}. Rename one.")
+            OWN_RULES[rule.__name__] = rule

@@ -28,7 +28,7 @@ def sweep(
     With --grid or --seeds, FILE may be any scenario file.
     """
     from leverage_abm import sweeps
-    from leverage_abm.files.output import csv_pieces, write_beside
+    from leverage_abm.files.output import csv_pieces, replace_if_extended, write_beside
     from leverage_abm.measures.choice import name_of, read_measure
     from leverage_abm.parameters import canonical, parameters_of
     from leverage_abm.plots.style import render
@@ -54,6 +54,7 @@ def sweep(
     click.echo(f"{len(table):,} runs: {', '.join(f'{count:,} {name}' for name, count in counts)}.")
     # The table comes first, so that no trouble with the picture can cost it.
     written = [write_beside(folder / "results.csv", csv_pieces(table))]
+    written = [replace_if_extended(folder / "results.csv", written[0])]
     for name in dict.fromkeys([shown, *others]):
         picture = render(plot_sweep(table, f"{file.stem} ({model.name})", name), "png")
         stem = "sweep" if name == shown else f"sweep-{name}"

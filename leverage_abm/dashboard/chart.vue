@@ -6,6 +6,7 @@
 // thousands of points on every frame.
 module.exports = {
   mounted() {
+    this.receive();
     requirejs([`${window.solara.cdn}/echarts@5.4.0/dist/echarts.js`], (echarts) => {
       if (!this.$refs.canvas) return;
       this.chart = echarts.init(this.$refs.canvas);
@@ -20,15 +21,32 @@ module.exports = {
     this.resizer.disconnect();
     this.chart.dispose();
   },
-  watch: { option() { this.draw(); } },
+  watch: { option() { this.receive(); this.draw(); } },
   methods: {
+    // A message with `after` has only the points that are new since that one; see feed.py.
+    receive() {
+      const message = JSON.parse(this.option);
+      if (message.after !== undefined) {
+        if (!this.whole || this.whole.serial !== message.after) return this.lost(null);
+        message.series.forEach((one, at) => {
+          one.data = this.whole.series[at].data.slice(one.drop).concat(one.data);
+        });
+      }
+      this.whole = message;
+    },
     draw() {
-      if (!this.chart) return;
-      const option = JSON.parse(this.option);
+      if (!this.chart || !this.whole) return;
+      const { series, ...rest } = this.whole;
+      const option = { ...JSON.parse(JSON.stringify(rest)), series };
       // Long numbers would be cut off at the left edge.
-      if (option.yAxis.type !== "category") option.yAxis.axisLabel = { formatter: this.brief };
+      for (const axis of [option.yAxis].flat()) {
+        if (axis.type !== "category") axis.axisLabel = { ...axis.axisLabel, formatter: this.brief };
+      }
       this.enlarge(option, parseFloat(getComputedStyle(document.documentElement).fontSize) / 16);
-      this.chart.setOption(option, { notMerge: true, lazyUpdate: true });
+      // Merging keeps the chart's parts, which is far quicker than building them again.
+      const notMerge = option.after === undefined || this.drawn !== option.after;
+      this.drawn = option.serial;
+      this.chart.setOption(option, { notMerge, lazyUpdate: true });
     },
     brief(value) {
       const size = Math.abs(value);
@@ -41,7 +59,7 @@ module.exports = {
       if (factor <= 1) return;
       const text = { fontSize: 12 * factor };
       for (const side in option.grid) option.grid[side] *= factor;
-      for (const axis of [option.xAxis, option.yAxis]) {
+      for (const axis of [option.xAxis, option.yAxis].flat()) {
         axis.axisLabel = { ...axis.axisLabel, ...text };
         axis.nameGap *= factor;
       }

@@ -2,20 +2,23 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable, Iterable
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from leverage_abm.dashboard.live_run import WINDOW, LiveRun
-from leverage_abm.parameters import parameters_of
+from leverage_abm.parameters import HOLDINGS, known_parameters
 from leverage_abm.parameters.listing import show_value
 from leverage_abm.plots.series import evenly_spread
-from leverage_abm.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
+from leverage_abm.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PALETTE, PURPLE, RED, SKY
 
 Option = dict[str, Any]
 
-_MOST_BANK_LINES = 30
+_MOST_BANK_LINES, _MOST_NAMED_MARKETS = 30, 8
+_COMPANIONS = {"unshocked": GREEN, "no rule or limit": GREY, "pinned": PURPLE}
 _STOCK_COLOURS = (ORANGE, GREEN, SKY)
 
 
@@ -49,6 +52,7 @@ def axis(name: str, gap: int, **more: Any) -> Option:
 def _chart(title: str, series: list[Option], across: Option, up: Option) -> Option:
     names = list(dict.fromkeys(one["name"] for one in series))
     legend = {"data": names, "show": len(names) > 1, "selectedMode": False, "top": 2, "right": 8}
+    legend |= {"type": "scroll", "left": 90} if len(names) > 5 else {}
     return {
         "animation": False,
         "title": {"text": title, "textStyle": {"fontSize": 14}},
@@ -66,12 +70,13 @@ def _time(run: LiveRun, steps: Any) -> Any:
     return np.round(steps * years, 6) if years else steps
 
 
-def _timed(run: LiveRun, rows: pd.DataFrame) -> pd.DataFrame:
+def _timed(run: LiveRun, rows: Any) -> Any:
     return rows.set_axis(_time(run, rows.index))
 
 
 def _event_marks(run: LiveRun, first: int, labelled: bool) -> Option:
-    known, names = parameters_of(run.model.name), defaultdict[int, list[str]](list)
+    known = known_parameters(run.model.name, run.model.parameters) if run.model.changes else {}
+    names = defaultdict[int, list[str]](list)
     for step, change in run.model.changes.items():
         names[step] += (f"{known[n].symbol or n} = {show_value(v)}" for n, v in change.items())
     for shock in run.model.past_shocks:
@@ -103,7 +108,7 @@ def _leverage_lines(run: LiveRun, rows: pd.DataFrame) -> tuple[list[Option], Opt
     # Leverage means nothing once equity is gone; a marker stands for it.
     actual = rows["leverage"].where(rows.get("equity", rows["price"]) > 0)
     lines, limits, top = [], {}, actual.max()
-    if run.model.parameters.get("n_banks", 1) > 1:
+    if run.has_several_banks:
         banks = run.bank_leverages()
         shown = evenly_spread(banks.shape[1], _MOST_BANK_LINES)
         name = "each bank" if len(shown) == banks.shape[1] else f"{len(shown)} banks"
@@ -118,51 +123,98 @@ def _leverage_lines(run: LiveRun, rows: pd.DataFrame) -> tuple[list[Option], Opt
     return lines + _failure_marks(run, rows.index[0], _numbers([top])[0] or 0), limits
 
 
-def live_charts(run: LiveRun, rows: pd.DataFrame, pinned: pd.DataFrame | None) -> dict[str, Option]:
-    """The five charts of `rows`, which is the run's window."""
+def companions_of(run: LiveRun, first: int, pinned: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+    """The rows of each run beside this one, from the step `first`."""
+    runs = {"unshocked": run.twin, "no rule or limit": run.plain}
+    found = {name: other.series().loc[first:] for name, other in runs.items() if other}
+    return found | ({} if pinned is None else {"pinned": pinned})
+
+
+def chart_names(run: LiveRun) -> tuple[str, ...]:
+    """The first two are the main ones."""
+    if run.model.name == HOLDINGS:
+        return "prices", "losses", "leverage", "risk"
+    return "prices", "leverage", "risk", "equity", "phase"
+
+
+def live_charts(
+    run: LiveRun,
+    rows: pd.DataFrame,
+    pinned: pd.DataFrame | None,
+    names: Iterable[str] | None = None,
+    companions: dict[str, pd.DataFrame] | None = None,
+) -> dict[str, Option]:
+    """The charts of `rows`, which is the run's window; by default all."""
     first = int(rows.index[0])
     # A young run gets a short axis, so that a failure in a few steps can be seen.
     span = next(length for length in (20, 100, 300, WINDOW) if len(rows) <= length)
     ends = {"showMinLabel": first == 0, "showMaxLabel": first == 0}
     unit = "years" if run.model.years_a_step else "step"
     steps = axis(unit, 22, min=_time(run, first), max=_time(run, first + span), axisLabel=ends)
-    rows, others = _timed(run, rows), []
-    if run.twin:
-        others.append(("unshocked", run.twin.series().loc[first:], GREEN))
-    if pinned is not None:
-        others.append(("pinned", _timed(run, pinned), PURPLE))
+    others = companions_of(run, first, pinned) if companions is None else companions
+    rows = _timed(run, rows)
 
-    def over_time(title: str, column: str, lines: list[Option], **up: Any) -> Option:
-        for name, other, colour in others:
+    def over_time(title: str, column: str, lines: list[Option], up: Option) -> Option:
+        for name, other in others.items():
             if column in other:
-                lines = [*lines, _line(name, other[column], colour, 1.5) | {"z": 1}]
+                line = _line(name, _timed(run, other[column]), _COMPANIONS[name], 1.5)
+                lines = [*lines, line | {"z": 1}]
         lines[0]["markLine"] = _event_marks(run, first, labelled=column == "price")
         return _chart(title, lines, steps, axis("", 0, **up))
 
-    stocks = rows.filter(regex=r"^price_\d+$")
-    few = stocks.shape[1] <= len(_STOCK_COLOURS)
-    if run.twin:  # the pair that matters needs the room
-        stocks = stocks.iloc[:, :0]
-    prices = [
-        _line(f"stock {place}", stocks[name], _STOCK_COLOURS[place], 1)
-        if few
-        else _line("each stock", stocks[name], SKY, 0.8)
-        for place, name in enumerate(stocks if stocks.shape[1] > 1 else ())
-    ]
-    prices.append(_line("index" if "price_1" in rows else "price", rows["price"], BLUE, 2.2))
-    leverages, limits = _leverage_lines(run, rows)
-    constant_equity = pd.Series(run.model.parameters["initial_equity"], rows.index)
-    equities = [_line("banks", rows.get("equity", constant_equity), INK)]
-    if "trader_equity" in rows:
-        equities.append(_line("trader", rows["trader_equity"], GREY))
-    risk = _line("risk", rows["risk"].where(rows["risk"] > 0), ORANGE)
-    return {
-        "prices": over_time("Prices", "price", prices),
-        "leverage": over_time("Leverage", "leverage", leverages, **limits),
-        "risk": over_time("Perceived risk", "risk", [risk], **_whole_decades(rows["risk"])),
-        "equity": over_time("Equity", "equity", equities),
-        "phase": _phase_plot(rows),
+    def risk() -> Option:
+        line = _line("risk", rows["risk"].where(rows["risk"] > 0), ORANGE)
+        return over_time("Perceived risk", "risk", [line], _whole_decades(rows["risk"]))
+
+    makers: dict[str, Callable[[], Option]] = {
+        "prices": lambda: over_time("Prices", "price", _price_lines(run, rows), {}),
+        "leverage": lambda: over_time("Leverage", "leverage", *_leverage_lines(run, rows)),
+        "risk": risk,
+        "equity": lambda: over_time("Equity", "equity", _equity_lines(run, rows), {}),
+        "phase": lambda: _phase_plot(rows),
+        "losses": lambda: _loss_bars(run),
     }
+    return {name: makers[name]() for name in names or chart_names(run)}
+
+
+def _price_lines(run: LiveRun, rows: pd.DataFrame) -> list[Option]:
+    columns = [name for name in rows if name.startswith("price_")]
+    if run.model.name == HOLDINGS and len(columns) <= _MOST_NAMED_MARKETS:
+        colours = cycle(colour for colour in PALETTE if colour not in (BLUE, GREEN))
+        lines = [_line(n.removeprefix("price_"), rows[n], next(colours), 0.8) for n in columns]
+    elif run.twin or run.plain or len(columns) < 2:  # the pair that matters needs the room
+        lines = []
+    elif len(columns) <= len(_STOCK_COLOURS):
+        lines = [
+            _line(f"stock {at}", rows[n], _STOCK_COLOURS[at], 1) for at, n in enumerate(columns)
+        ]
+    else:
+        lines = [_line("each stock", rows[name], SKY, 0.8) for name in columns]
+    return [*lines, _line("index" if len(columns) > 1 else "price", rows["price"], BLUE, 2.2)]
+
+
+def _equity_lines(run: LiveRun, rows: pd.DataFrame) -> list[Option]:
+    constant_equity = pd.Series(run.model.parameters["initial_equity"], rows.index)
+    lines = [_line("banks", rows.get("equity", constant_equity), INK)]
+    return lines + (
+        [_line("trader", rows["trader_equity"], GREY)] if "trader_equity" in rows else []
+    )
+
+
+def _loss_bars(run: LiveRun) -> Option:
+    losses = run.losses()
+    bars = [
+        {"value": percent, "itemStyle": {"color": RED if at in run.model.failures else BLUE}}
+        for at, percent in enumerate(_numbers(100 * losses))
+    ]
+    labels = {"rotate": 35, "fontSize": 10, "width": 70, "overflow": "truncate"}
+    banks = {"type": "category", "data": list(losses.index), "axisLabel": labels, "nameGap": 0}
+    since = "against the run with no shock" if run.twin else "since the start"
+    series = [{"type": "bar", "name": "loss", "data": bars}]
+    option = _chart(f"Loss {since}, % of equity", series, banks, axis("", 0, scale=False))
+    option["grid"]["bottom"] = 54
+    # As rich text the tooltip is painted, so that a bank's name cannot be taken for HTML.
+    return option | {"tooltip": {"trigger": "axis", "renderMode": "richText"}}
 
 
 def _whole_decades(values: pd.Series) -> Option:

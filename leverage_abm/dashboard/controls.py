@@ -6,15 +6,36 @@ from typing import Any
 
 import solara
 
+from leverage_abm.dashboard.policy import name_of, offered_rules, rule_parameters
+from leverage_abm.dashboard.session import SIZES
 from leverage_abm.dashboard.widgets import button
-from leverage_abm.parameters import Parameter, parameters_of
+from leverage_abm.parameters import Parameter, known_parameters
 from leverage_abm.parameters.declaration import SHOCK_SIZES
 from leverage_abm.parameters.listing import grouped
+from leverage_abm.parameters.population import own_names
 from leverage_abm.plots.style import RED
 
 Setter = Callable[[str, Any], None]
 
+_OF_MARKETS = {"bank_share": "size", "market_volatility": "volatility"}
 _IN_VIEW = ("riskiness", "max_leverage", "cyclicality", "risk_decay", "policy_strength")
+_HIDDEN = ("passive_bank", "passive_from")  # a stress test sets them, for systemicness
+
+
+def overridden(name: str, values: dict[str, Any]) -> str:
+    """A hint, where the banks' or the markets' own values take a control's place."""
+    entries, what = values.get("banks") or (), "banks"
+    own = sum(name in own_names(bank) for bank in entries)
+    if name in _OF_MARKETS:
+        entries, what = values["markets"], "markets"
+        own = sum(market.get(_OF_MARKETS[name]) is not None for market in entries)
+    elif name == "n_banks":
+        own = len(entries)
+    if not own:
+        return ""
+    if own == len(entries):
+        return f"This does nothing: the list of {what} sets it."
+    return f"{own} of the {len(entries)} {what} have their own value, and keep it."
 
 
 @solara.component_vue("control.vue")
@@ -35,13 +56,16 @@ def _Field(
 
 
 @solara.component
-def Control(parameter: Parameter, value: Any, waiting: bool, error: str, on_set: Setter) -> None:
+def Control(
+    parameter: Parameter, value: Any, waiting: bool, error: str, on_set: Setter, hint: str = ""
+) -> None:
+    """A `hint` takes the place of the parameter's meaning."""
     _Field(
         name=parameter.name,
         label=parameter.name.replace("_", " ").capitalize(),
         symbol=parameter.symbol,
-        help=parameter.meaning[:1].upper() + parameter.meaning[1:],
-        text=str(value).lower().removesuffix(".0"),
+        help=hint or parameter.meaning[:1].upper() + parameter.meaning[1:],
+        text=value if parameter.choices else str(value).lower().removesuffix(".0"),
         choices=["true", "false"] if parameter.kind is bool else list(parameter.choices),
         slider=parameter.slider and list(parameter.slider),
         optional=parameter.optional,
@@ -54,14 +78,26 @@ def Control(parameter: Parameter, value: Any, waiting: bool, error: str, on_set:
 
 @solara.component
 def ShockControl(
-    kind: str, size: float, error: str, stopped: bool, on_set: Setter, on_shock: Callable[[], None]
+    kind: str,
+    size: float,
+    error: str,
+    stopped: bool,
+    on_set: Setter,
+    on_shock: Callable[[], None],
+    kinds: tuple[str, ...] = tuple(SHOCK_SIZES),
+    market: str = "",
+    markets: tuple[str, ...] = (),
 ) -> None:
-    kinds = Parameter(kind, name="shock_kind", choices=tuple(SHOCK_SIZES), live=True)
-    with solara.Div(classes=["shock"]):
-        Control(kinds, kind, False, "", on_set)
+    def choice(name: str, chosen: str, choices: tuple[str, ...]) -> None:
         Control(
-            replace(SHOCK_SIZES[kind], name="shock_size", live=True), size, False, error, on_set
-        )
+            Parameter(chosen, name=name, choices=choices, live=True), chosen, False, "", on_set
+        ).key(name)
+
+    with solara.Div(classes=["shock"]):
+        choice("shock_kind", kind, kinds)
+        if kind == "price_fall":
+            choice("shock_market", market, markets)
+        Control(replace(SIZES[kind], name="shock_size", live=True), size, False, error, on_set)
         button("Shock", on_shock, disabled=stopped, outlined=False, color=RED, dark=not stopped)
 
 
@@ -70,13 +106,29 @@ def Controls(
     model: str, values: dict[str, Any], waiting: list[str], errors: dict[str, str], on_set: Setter
 ) -> None:
     """It is drawn again only when an argument changes, so it costs a frame nothing."""
-    known = {n: one for n, one in parameters_of(model).items() if one.kind not in (list, type)}
+    known = {
+        n: one
+        for n, one in known_parameters(model, values).items()
+        if one.kind not in (list, type) and n in values and n not in _HIDDEN
+    }
+    first = [*rule_parameters(model, values), *_IN_VIEW]
 
     def control(name: str) -> Any:
         problem = errors.get(name, "")
-        return Control(known[name], values[name], name in waiting, problem, on_set).key(name)
+        hint = overridden(name, values)
+        return Control(known[name], values[name], name in waiting, problem, on_set, hint).key(name)
 
-    in_view = [control(name) for name in _IN_VIEW if name in known]
+    in_view = [control(name) for name in first if name in known]
+    if "rule" in values:
+        chosen, problem = name_of(values["rule"]), errors.get("rule", "")
+        rules = Parameter(
+            chosen,
+            "how banks judge risk and set leverage; none is the paper's rule",
+            name="rule",
+            choices=tuple(offered_rules()),
+            live=True,
+        )
+        in_view.insert(0, Control(rules, chosen, False, problem, on_set).key("rule"))
     folded = [
         solara.v.Html(
             tag="details",
@@ -85,6 +137,6 @@ def Controls(
                 *(control(m.name) for m in members),
             ],
         ).key(group)
-        for group, members in grouped([one for n, one in known.items() if n not in _IN_VIEW])
+        for group, members in grouped([one for n, one in known.items() if n not in first])
     ]
     solara.Div(children=[*in_view, *folded], classes=["controls"])

@@ -1,19 +1,20 @@
 """The page's live run: its story, its headline figures and its charts."""
 
-import json
+import re
+from collections import defaultdict
 
 import pandas as pd
 import solara
 
 from leverage_abm.agents.feedback import mending_values
-from leverage_abm.dashboard.charts import live_charts
+from leverage_abm.dashboard.charts import chart_names, companions_of, live_charts
+from leverage_abm.dashboard.feed import Feed
 from leverage_abm.dashboard.live_run import LiveRun
 from leverage_abm.dashboard.session import Session
 from leverage_abm.dashboard.widgets import Act, Figures, button, chart
 from leverage_abm.measures.cycles import find_cycles
 
 _FEWEST_ROWS = 20  # on each side of an event, for a CV to be worth showing
-_SIDE_CHARTS = ("risk", "equity", "phase")
 
 
 def _cv(prices: pd.Series) -> str:
@@ -34,7 +35,7 @@ def _headline(rows: pd.DataFrame, event: int | None) -> dict[str, str]:
 
 
 def figures_of(run: LiveRun, rows: pd.DataFrame, pinned: pd.DataFrame | None) -> list[list[str]]:
-    """Each one's name, its value, and that of the twin or the pinned run."""
+    """Each one's name, its value, and that of the first run beside it."""
     model = run.model
     events = [*model.changes, *(shock["step"] for shock in model.past_shocks)]
     first, last = rows.index[0] + _FEWEST_ROWS, rows.index[-1] - _FEWEST_ROWS
@@ -42,15 +43,22 @@ def figures_of(run: LiveRun, rows: pd.DataFrame, pinned: pd.DataFrame | None) ->
     figures = {"step": f"{model.last_step:,}", **_headline(rows, event)}
     if model.years_a_step:
         figures["years"] = f"{model.last_step * model.years_a_step:,.1f}"
-    if model.parameters.get("n_banks", 1) > 1:
+    if run.has_several_banks:
         figures["banks failed"] = str(len(model.failures))
-    label, other = (
-        ("unshocked", run.twin.series().loc[rows.index[0] :]) if run.twin else ("pinned", pinned)
-    )
+    label, other = next(iter(companions_of(run, rows.index[0], pinned).items()), ("", None))
+    label = label.replace("no rule or limit", "without")
     beside = {} if other is None or other.empty else _headline(other, event)
     return [
         [n, value, f"{label} {beside[n]}" if n in beside else ""] for n, value in figures.items()
     ]
+
+
+class _Drawn:
+    """What the browser has of this view."""
+
+    def __init__(self) -> None:
+        self.feeds = defaultdict[str, Feed](Feed)
+        self.figures: list[list[str]] = []
 
 
 @solara.component
@@ -66,27 +74,38 @@ def _Words(story: str, notices: list[str], may_mend: bool, session: Session, act
 
 @solara.component
 def LiveView(session: Session, act: Act, frame: int) -> None:
-    drawn = solara.use_memo(dict[str, str], [])
+    drawn = solara.use_memo(_Drawn, [])
     run, rows = session.run, session.run.series()
     advice = run.start_advice()
     round_off = "At this risk decay, round-off decides when the 2D map crashes." * session.round_off
     notices = [text for text in (run.ending(), advice, round_off) if text]
     may_mend = bool(advice and mending_values(run.model.start_parameters))
     with solara.Div(classes=["view"]):
-        _Words(session.story, notices, may_mend, session, act)
+        story = session.story if run.can_step else re.sub(r"Press Play[^.]*\.", "", session.story)
+        _Words(story, notices, may_mend, session, act)
         if not rows.empty:
-            _charts(session, rows, drawn)
+            _charts(session, act, rows, drawn)
 
 
-def _charts(session: Session, rows: pd.DataFrame, drawn: dict[str, str]) -> None:
-    run = session.run
+def _charts(session: Session, act: Act, rows: pd.DataFrame, drawn: _Drawn) -> None:
+    run, names = session.run, chart_names(session.run)
     pinned = session.pinned.series().loc[rows.index[0] :] if session.pinned else None
-    # Where drawing is slow, the side charts take turns.
-    turn = _SIDE_CHARTS[session.pace.frames % len(_SIDE_CHARTS)]
-    resting = {*_SIDE_CHARTS} - {turn} if session.playing and session.pace.is_strained else set()
-    with solara.Div(classes=["live"]):
-        Figures(figures=figures_of(run, rows, pinned))
-        for name, option in live_charts(run, rows, pinned).items():
-            if name not in resting or name not in drawn:
-                drawn[name] = json.dumps(option, separators=(",", ":"))
-            chart(name, drawn[name])
+    # While it plays, the side charts and the figures take turns. The eye is on the main two.
+    sides = (*names[2:], "figures")
+    due = {*names[:2], sides[session.pace.frames % len(sides)], *(names - drawn.feeds.keys())}
+    due = due if session.playing and drawn.figures else {*names, "figures"}
+    if "figures" in due:
+        drawn.figures = figures_of(run, rows, pinned)
+    for name, option in live_charts(run, rows, pinned, due - {"figures"}).items():
+        drawn.feeds[name].send(option, whole=not session.playing)
+
+    with solara.Div(classes=["live", f"live-{run.model.name}"]):
+        Figures(figures=drawn.figures)
+        for name in names:
+            _Fed(name, drawn.feeds[name].message, drawn, act).key(name)
+
+
+@solara.component
+def _Fed(name: str, message: str, drawn: _Drawn, act: Act) -> None:
+    start_afresh = solara.use_memo(lambda: act(lambda _: drawn.feeds.pop(name, None)), [name])
+    chart(name, message, on_lost=start_afresh)

@@ -53,4 +53,5 @@ def MapView(
             + ("Click a cell to run it." if is_final else "A finer map is on its way."),
             classes=["story"],
         )
-        chart("map", stability_map.map_chart(cells), act(run_cell))
+        option = stability_map.marked(stability_map.map_chart(cells), cells, values)
+        chart("map", option, act(run_cell))

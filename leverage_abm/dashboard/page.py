@@ -13,10 +13,11 @@ from leverage_abm.dashboard.controls import Control, Controls, ShockControl
 from leverage_abm.dashboard.experiments import EXPERIMENTS
 from leverage_abm.dashboard.live_view import LiveView
 from leverage_abm.dashboard.map_view import MapView
+from leverage_abm.dashboard.policy import has_policy
 from leverage_abm.dashboard.privacy import keep_to_this_machine
 from leverage_abm.dashboard.session import LIVE, SEED, SPEEDS, VIEWS, Session
 from leverage_abm.dashboard.widgets import Act, Address, Download, Ticker, button, upload_button
-from leverage_abm.parameters import AGENTS, MODEL_NAMES
+from leverage_abm.parameters import MODEL_NAMES
 from leverage_abm.plots.style import BLUE
 
 keep_to_this_machine()
@@ -24,7 +25,7 @@ keep_to_this_machine()
 warnings.filterwarnings("ignore", message="Cookies with samesite")
 
 _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
-_FRAME_MILLISECONDS = 80
+_FRAME_MILLISECONDS = 40
 
 # A part is drawn again only when an argument changes. So each takes `shown`, the values of the
 # session that it shows, and costs a frame nothing.
@@ -59,12 +60,18 @@ def _Toolbar(session: Session, act: Act, shown: Any) -> None:
 def _Sidebar(session: Session, act: Act, shown: Any) -> None:
     on_set = solara.use_memo(lambda: act(session.set), [])
     with solara.Div(classes=["sidebar"]):
-        if session.model == AGENTS:
+        if kinds := session.shock_kinds():
             error, stopped = session.errors.get("shock_size", ""), not session.run.can_step
-            size = session.shock_size
-            ShockControl(session.shock_kind, size, error, stopped, on_set, act(session.shock))
-        if banks := session.values.get("banks"):
-            button(f"Drop the list of {len(banks)} banks", act(session.drop_banks))
+            shock = (session.shock_kind, session.shock_size, error, stopped)
+            choices = (tuple(kinds), session.shock_market, tuple(session.shock_markets()))
+            ShockControl(*shock, on_set, act(session.shock), *choices)
+        if session.has_own_banks():
+            button(
+                f"Drop the list of {len(session.values['banks'])} banks", act(session.drop_banks)
+            )
+        if session.beside or has_policy(session.values):
+            label = "Hide the run beside it" if session.beside else "Run beside no rule or limit"
+            button(label, act(session.show_beside, not session.beside), classes=["beside"])
         values = dict(session.values)
         Controls(session.model, values, session.waiting(), session.errors, on_set).key("controls")
 
@@ -97,17 +104,24 @@ def Page() -> None:
     query = solara.use_router().search
     session = solara.use_memo(lambda: open_session(query), [])  # one for each tab
     solara.use_effect(lambda: session.close, [])
-    frame, set_frame = solara.use_state(0)
+    edits, set_edits = solara.use_state(0)
+    frames, set_frames = solara.use_state(0)
+    frame = edits + frames
 
     def new_act(change: Callable[..., None], *fixed: Any) -> Callable[..., None]:
         def handle(*arguments: Any) -> None:
             change(*fixed, *arguments)
-            set_frame(lambda count: count + 1)
+            set_edits(lambda count: count + 1)
 
         return handle
 
+    def next_frame(_: int) -> None:
+        session.next_frame()
+        set_frames(lambda count: count + 1)
+
     act = solara.use_memo(lambda: new_act, [])
-    address = address_of(session)
+    events = len(session.run.model.changes) + len(session.run.model.past_shocks)
+    address = solara.use_memo(lambda: address_of(session), [edits, events])
     shown = (address, session.playing, session.run.can_step, bool(session.pinned))
     shown_too = (*shown, session.waiting(), dict(session.values), dict(session.errors))
     with solara.Div(classes=["dashboard"]):
@@ -124,7 +138,7 @@ def Page() -> None:
                 chosen = {name: getattr(session, name) for name in ("across", "up", "measure")}
                 MapView(session, act, session.model, dict(session.values), chosen)
             _Footer(session, act, shown)
-        tick = act(lambda _: session.next_frame())
+        tick = solara.use_memo(lambda: next_frame, [])
         Ticker(playing=session.playing, frame=frame, interval=_FRAME_MILLISECONDS, event_tick=tick)
         Address(query=address)
 

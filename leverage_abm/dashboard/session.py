@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from leverage_abm.agents.feedback import for_every_bank, mending_values
@@ -10,17 +11,29 @@ from leverage_abm.analysis.round_off import set_by_round_off
 from leverage_abm.dashboard.experiments import CHANGE_STEP, EXPERIMENTS, INTRODUCTIONS
 from leverage_abm.dashboard.live_run import WINDOW, LiveRun
 from leverage_abm.dashboard.pace import Pace
+from leverage_abm.dashboard.policy import offered_rules, rule_parameters, without
 from leverage_abm.files.output import csv_bytes
-from leverage_abm.parameters import AGENTS, SETTINGS, parameters_of, resolve
-from leverage_abm.parameters.declaration import SHOCK_SIZES
+from leverage_abm.parameters import (
+    AGENTS,
+    CONSTANT,
+    HOLDINGS,
+    SETTINGS,
+    choose,
+    known_parameters,
+    resolve,
+)
+from leverage_abm.parameters.declaration import PRICE_FALL, SHOCK_SIZES
+from leverage_abm.parameters.population import bank_count, stock_count
 from leverage_abm.runs import Scenario, run_scenario
 from leverage_abm.runs.scenario_files import scenario_toml
 from leverage_abm.support.errors import InputError
 
+SIZES = {"price_fall": PRICE_FALL, **SHOCK_SIZES}
 PAGE_LIMITS = {"n_banks": 200, "n_stocks": 20}  # beyond these a page would no longer be live
 SPEEDS = {"Slow": 1, "Medium": 4, "Fast": 20, "Top": 100}  # the most steps in a frame
 VIEWS = LIVE, MAP = "Live run", "Stability map"
-USUAL_SHOCKS = {"equity_loss": 0.1, "volatility_factor": 2.0, "trader_outflow": 0.1}
+USUAL_SHOCKS = dict.fromkeys(SIZES, 0.1) | {"volatility_factor": 2.0}
+ALL_MARKETS = "all markets"
 USUAL_CHOICES = {
     "speed": "Medium",
     "view": LIVE,
@@ -29,10 +42,26 @@ USUAL_CHOICES = {
     "measure": "cv",
     "shock_kind": "equity_loss",
     "shock_size": USUAL_SHOCKS["equity_loss"],
+    "shock_market": ALL_MARKETS,
+    "beside": False,
 }
 SEED = replace(SETTINGS["seed"], default=1, meaning="")
-_AFTERMATH = 50
+AFTERMATH = 50
 _LOADING_SECONDS = 5
+
+
+@cache
+def _made_up_banks() -> list[dict[str, Any]]:
+    return resolve(HOLDINGS, {})["banks"]
+
+
+def check_page_limits(values: dict[str, Any]) -> None:
+    for name, count in (("n_banks", bank_count(values)), ("n_stocks", stock_count(values))):
+        if count > PAGE_LIMITS[name]:
+            raise InputError(
+                f"{name} is {count:,}, and this page's limit is {PAGE_LIMITS[name]}. "
+                "Run it with `leverage-abm run`."
+            )
 
 
 class Session:
@@ -41,6 +70,8 @@ class Session:
     Attributes:
         experiment: the one that is showing, until a value is changed.
         messages: about the last upload, or the address.
+        beside: whether the same seed runs beside it, without the rule and the leverage limit.
+        uploads: the last file of banks, with its name, and the last list of markets.
     """
 
     speed: str
@@ -50,8 +81,11 @@ class Session:
     measure: str
     shock_kind: str
     shock_size: float
+    shock_market: str
+    beside: bool
 
-    def __init__(self) -> None:
+    def __init__(self, model: str | None = AGENTS) -> None:
+        """With no `model`, nothing runs until `load`."""
         vars(self).update(USUAL_CHOICES)
         self.seed: int = SEED.default
         self.playing = False
@@ -61,23 +95,24 @@ class Session:
         self.bank_files: dict[str, list[dict[str, Any]]] = {}
         self.pace = Pace()
         self._pinned_scenario: Scenario | None = None
-        self.select_model(AGENTS)
+        self.uploads: dict[str, Any] = {}
+        self._systems: dict[str, dict[str, Any]] = {}  # each model's banks and markets
+        self.model = ""
+        if model:
+            self.select_model(model)
 
     def load(
         self, model: str, parameters: dict[str, Any], story: str, steps: int = 0, **events: Any
     ) -> None:
         """Start afresh, and run `steps` ahead so that there is something to see."""
-        values = resolve(model, parameters)
-        for name in PAGE_LIMITS.keys() & values.keys():
-            if values[name] > PAGE_LIMITS[name]:
-                raise InputError(
-                    f"{name} is {values[name]:,}, and this page's limit is {PAGE_LIMITS[name]}. "
-                    "Run it with `leverage-abm run`."
-                )
+        check_page_limits(values := resolve(model, parameters))
         if self._pinned_scenario and self._pinned_scenario.model.name != model:
             self.unpin()
+        run = self._new_run(model, values, events)  # which may refuse, and then nothing changes
+        self._fit_shock(model, values)
         self.model, self.values = model, values
-        self._start(**events)
+        self._systems[model] = {n: values[n] for n in ("banks", "markets") if values.get(n)}
+        self._start(run)
         self.story = story
         deadline = time.perf_counter() + _LOADING_SECONDS
         while self.run.can_step and self.run.model.steps < steps:
@@ -87,7 +122,35 @@ class Session:
                 break
 
     def select_model(self, model: str) -> None:
-        self.load(model, {}, INTRODUCTIONS[model], WINDOW - 1)
+        self.load(model, self._systems.get(model, {}), INTRODUCTIONS[model], WINDOW - 1)
+
+    def select_rule(self, name: str) -> None:
+        rule = offered_rules()[choose(name, offered_rules(), "rule")]
+        values = without({*rule_parameters(self.model, self.values), "rule"}, self.values)
+        story = f"The banks follow the rule {name}." if rule else INTRODUCTIONS[self.model]
+        self.load(self.model, values | {"rule": rule}, story, WINDOW - 1)
+
+    def show_beside(self, beside: bool) -> None:
+        self.beside = beside
+        self.run.show_plain(beside)
+
+    def shock_kinds(self) -> list[str]:
+        return (
+            [] if self.model == CONSTANT else list(SIZES if self.model == HOLDINGS else SHOCK_SIZES)
+        )
+
+    def shock_markets(self) -> list[str]:
+        return [ALL_MARKETS, *(market["name"] for market in self.values.get("markets") or ())]
+
+    def _fit_shock(self, model: str, values: dict[str, Any]) -> None:
+        if (model == HOLDINGS) != (self.model == HOLDINGS):
+            self.shock_kind = "price_fall" if model == HOLDINGS else "equity_loss"
+            self.shock_size = USUAL_SHOCKS[self.shock_kind]
+        if self.shock_market not in (market["name"] for market in values.get("markets") or ()):
+            self.shock_market = ALL_MARKETS
+
+    def has_own_banks(self) -> bool:
+        return bool(banks := self.values.get("banks")) and banks != _made_up_banks()
 
     def start_experiment(self, name: str) -> None:
         one = EXPERIMENTS[name]
@@ -102,19 +165,25 @@ class Session:
         self.load(AGENTS, for_every_bank(values, mending_values(values)), story, WINDOW - 1)
 
     def drop_banks(self) -> None:
-        values = self.values | {"banks": None, "n_banks": 1}
-        self.load(AGENTS, values, INTRODUCTIONS[AGENTS], WINDOW - 1)
+        self.uploads = {}
+        values = without({"banks", "n_banks", "markets"}, self.values)
+        self.load(self.model, values, INTRODUCTIONS[self.model], WINDOW - 1)
 
     def reset(self) -> None:
-        self._start()
+        try:
+            self._start(self._new_run(self.model, self.values, {}))
+        except InputError as error:
+            self.messages = [f"Error: {error}"]
 
-    def _start(self, **events: Any) -> None:
+    def _new_run(self, model: str, values: dict[str, Any], events: dict[str, Any]) -> LiveRun:
+        return LiveRun(replace(Scenario.checked(model, values, seed=self.seed), **events))
+
+    def _start(self, run: LiveRun) -> None:
         self.playing, self.errors, self.story = False, {}, INTRODUCTIONS[self.model]
         self.experiment, self.messages = "", list[str]()
         self.close()
-        self.run = LiveRun(
-            replace(Scenario.checked(self.model, self.values, seed=self.seed), **events)
-        )
+        self.run = run
+        self.run.show_plain(self.beside)
         if self._pinned_scenario:
             self.pinned = LiveRun(replace(self._pinned_scenario, seed=self.seed))
         self._check_round_off()
@@ -145,8 +214,12 @@ class Session:
     def shock(self) -> None:
         """A paused run goes on a little, or there would be nothing to see."""
         if self.run.can_step and "shock_size" not in self.errors:
-            self.run.shock(**{self.shock_kind: self.shock_size})
-            for _ in range(1 if self.playing else _AFTERMATH):
+            size: Any = self.shock_size
+            if self.shock_kind == "price_fall" and self.shock_market != ALL_MARKETS:
+                size = {self.shock_market: size}
+            self.run.shock(**{self.shock_kind: size})
+            self.experiment = ""
+            for _ in range(1 if self.playing else AFTERMATH):
                 self.step()
 
     def set(self, name: str, value: Any) -> None:
@@ -156,7 +229,11 @@ class Session:
             if name == "shock_kind":
                 self.shock_kind, self.shock_size = value, USUAL_SHOCKS[value]
             elif name == "shock_size":
-                self.shock_size = SHOCK_SIZES[self.shock_kind].check(value)
+                self.shock_size = SIZES[self.shock_kind].check(value)
+            elif name == "shock_market":
+                self.shock_market = choose(value, self.shock_markets(), "market")
+            elif name == "rule":
+                self.select_rule(value)
             else:
                 if name == "seed":
                     self.seed = SEED.check(value)
@@ -167,7 +244,7 @@ class Session:
             self.errors[name] = str(error)
 
     def _set_parameter(self, name: str, value: Any) -> None:
-        parameter = parameters_of(self.model)[name]
+        parameter = known_parameters(self.model, self.values)[name]
         if name in PAGE_LIMITS:
             parameter = replace(parameter, at_most=PAGE_LIMITS[name])
         value = parameter.check(None if value == "" and parameter.optional else value)

@@ -117,3 +117,21 @@ def map_chart(cells: pd.DataFrame) -> Option:
         "visualMap": colours,
         "series": [one | {"progressive": 0} for one in series],
     }
+
+
+def marked(option: Option, cells: pd.DataFrame, present: dict[str, Any]) -> Option:
+    """With round numbers on axes of their own, and a ring at the `present` values."""
+    names, points = cells.columns[:2], math.isqrt(len(cells))
+    for side, name, position in zip(("xAxis", "yAxis"), names, ("bottom", "left"), strict=True):
+        low, high = cells[name].min(), cells[name].max()
+        half_cell, of_cells = (high - low) / (points - 1) / 2, option[side]
+        numbers = axis(of_cells["name"], of_cells["nameGap"], position=position, splitNumber=6)
+        numbers |= {"min": low - half_cell, "max": high + half_cell, "splitLine": {"show": False}}
+        numbers["axisLabel"] = {"showMinLabel": False, "showMaxLabel": False}
+        option = option | {side: [of_cells | {"show": False}, numbers]}
+    here = [present[name] for name in names]
+    ring = {"type": "scatter", "name": "the present values", "xAxisIndex": 1, "yAxisIndex": 1}
+    ring |= {"data": [] if None in here else [here], "symbolSize": 16, "silent": True, "z": 9}
+    ring["itemStyle"] = {"color": "#fff", "borderColor": "#000", "borderWidth": 3, "opacity": 1}
+    legend = option["legend"] | {"data": [*option["legend"]["data"], ring["name"]]}
+    return option | {"series": [*option["series"], ring], "legend": legend}

@@ -1,6 +1,6 @@
 <template>
   <span>
-    <v-btn small outlined title="A scenario file, or a list of banks" @click="$refs.file.click()">
+    <v-btn small outlined title="A scenario file, or a table of banks or of markets" @click="$refs.file.click()">
       <v-icon left small>mdi-upload</v-icon>Upload
     </v-btn>
     <input ref="file" type="file" hidden @change="read">

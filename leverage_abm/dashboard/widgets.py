@@ -18,15 +18,20 @@ def Ticker(playing: bool, frame: int, interval: int, event_tick: Callable[[int],
 
 
 @solara.component_vue("chart.vue")
-def _Chart(name: str, option: str, event_pick: Callable[[Any], None]) -> None: ...
+def _Chart(
+    name: str, option: str, event_pick: Callable[[Any], None], event_lost: Callable[[Any], None]
+) -> None: ...
 
 
 def chart(
-    name: str, option: Option | str, on_pick: Callable[[Any], None] = lambda data: None
+    name: str,
+    option: Option | str,
+    on_pick: Callable[[Any], None] = lambda data: None,
+    on_lost: Callable[[Any], None] = lambda data: None,
 ) -> None:
-    """`option` may be JSON text already."""
+    """`option` may be JSON text already. `on_lost` is for a `Feed` whose message went astray."""
     text = option if isinstance(option, str) else json.dumps(option)
-    _Chart(name=name, option=text, event_pick=on_pick).key(name)
+    _Chart(name=name, option=text, event_pick=on_pick, event_lost=on_lost).key(name)
 
 
 @solara.component_vue("figures.vue")

@@ -28,8 +28,20 @@ def _meaning(title: str) -> str | None:
     return _MEANINGS.get(split_title(title)[0])
 
 
-def has_markets_header(titles: list[str]) -> bool:
-    return bool({"size", "volatility"} & set(map(_meaning, titles)))
+def is_a_table_of_markets(path: Path) -> bool:
+    """Whether it has a size or a volatility, and nothing that only banks have."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            listing = read_listing("markets", path, None, _is_known, MOST_MARKETS)
+    except InputError:
+        return False
+    is_of_banks = re.search("equity|leverage|assets|capital|cet1", " ".join(listing.titles), re.I)
+    return bool({"size", "volatility"} & set(map(_meaning, listing.titles))) and not is_of_banks
+
+
+def _is_known(title: str) -> bool:
+    return bool(_meaning(title))
 
 
 def read_markets(
@@ -40,9 +52,7 @@ def read_markets(
     The header names each column: `name`, `size` in the banks' money, and a step's `volatility`.
     A blank cell takes the model's value. `decimal` and `sheet` are as for `read_banks`.
     """
-    listing = read_listing(
-        "markets", source, sheet, lambda title: bool(_meaning(title)), MOST_MARKETS
-    )
+    listing = read_listing("markets", source, sheet, _is_known, MOST_MARKETS)
     with blaming(listing.source):
         places = _find_columns(listing)
         markets = listing.entries(places, {*MARKET_VALUES}, decimal)

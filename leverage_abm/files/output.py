@@ -10,6 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from leverage_abm.parameters.parameter import class_name
@@ -85,6 +86,18 @@ def new_folder(path: Path) -> Path:
     return candidate
 
 
+def replace_if_extended(earlier: Path, later: Path) -> Path:
+    """`later` takes the place of a table all of whose lines it has. Returns where it is."""
+
+    def hashes(path: Path) -> np.ndarray:
+        with path.open("rb") as lines:
+            return np.fromiter(map(hash, lines), dtype=np.int64)
+
+    if later != earlier and earlier.is_file() and np.isin(hashes(earlier), hashes(later)).all():
+        return later.replace(earlier)
+    return later
+
+
 def _numbered(path: Path) -> Iterable[Path]:
     yield path
     yield from (path.with_stem(f"{path.stem}-{number}") for number in count(2))
@@ -126,6 +139,26 @@ def csv_pieces(table: pd.DataFrame) -> Iterator[bytes]:
 def _defuse(cell: Any) -> Any:
     is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
     return "'" + cell if is_formula else cell
+
+
+def read_own_csv(path: Path, text_columns: Iterable[str] = ()) -> pd.DataFrame:
+    """What `csv_bytes` wrote. The `text_columns` stay text, whatever they look like."""
+    table = pd.read_csv(
+        path,
+        dtype=dict.fromkeys(text_columns, str),
+        keep_default_na=False,
+        na_values=[""],
+        float_precision="round_trip",
+        low_memory=False,
+    )
+    for name in [name for name in table if table[name].dtype.kind == "O"]:
+        table[name] = table[name].map(_restore)
+    return table.rename(columns=_restore)
+
+
+def _restore(cell: Any) -> Any:
+    is_defused = isinstance(cell, str) and cell[:1] == "'" and _defuse(cell[1:]) == cell
+    return cell[1:] if is_defused else cell
 
 
 def plain(value: Any, labels: Mapping[type, str] | None = None) -> Any:

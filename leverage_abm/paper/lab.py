@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.analysis import leverage_ceiling, lyapunov
-from leverage_abm.leverage_abm.runs.scenario import Scenario
 from leverage_abm.parameters import VARIABLE, parameters_of
 from leverage_abm.runs import Run, simulate
+from leverage_abm.runs.scenario import Scenario
 from leverage_abm.studies import Comparison, Tuning, compare, tune
 from leverage_abm.studies.result import VerdictWarning
 from leverage_abm.sweeps import sweep

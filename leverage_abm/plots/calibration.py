@@ -16,7 +16,11 @@ _LAGS = 36
 def plot_calibration(
     prices: pd.Series, examples: pd.DataFrame, statistics: pd.DataFrame, title: str
 ) -> Figure:
-    """`examples` has the model's price paths in columns."""
+    """`examples` has the model's price paths in columns. With no prices, the statistics alone."""
+    if prices.empty:
+        figure = new_figure(9, 6.2, title)
+        _draw_statistics(figure.subplots(), statistics)
+        return figure
     figure = new_figure(13.3, 10, title)
     layout = [
         ["price", "model price"],

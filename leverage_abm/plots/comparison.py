@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from leverage_abm.leverage_abm.support.display import is_far, times
 from leverage_abm.plots.style import BLUE, GREY, INK, PALETTE, RED, look, new_figure, short_text
 from leverage_abm.plots.sweeps import measure_label
+from leverage_abm.support.display import is_far, times
 
 _COLOURS = {"better": BLUE, "worse": RED, "no clear difference": GREY}
 _MARKERS = "osD^v"

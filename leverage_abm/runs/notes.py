@@ -1,6 +1,7 @@
 """What a reader should know about a run before trusting its summary."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 import numpy as np
@@ -41,18 +42,23 @@ def feedback_of(run: Finished) -> float:
 
 def start_advice(run: Finished) -> str:
     """Empty unless the banks start in a position that cannot last."""
-    if run.scenario.model.name != AGENTS:
+    end = None if run.summary["outcome"] == COMPLETED else run.summary["last_step"]
+    return advice_on_start(run.scenario, feedback_of(run), run.failures, end)
+
+
+def advice_on_start(
+    scenario: Scenario, feedback: float, failures: Mapping[Any, int], end: int | None
+) -> str:
+    """`end` is the step at which the run broke down, if it has."""
+    if scenario.model.name != AGENTS:
         return ""
-    if warning := feedback_warning(run.scenario.parameters, feedback_of(run)):
+    if warning := feedback_warning(scenario.parameters, feedback):
         return warning
-    ends = [
-        *run.failures.values(),
-        *[run.summary["last_step"]] * (run.summary["outcome"] != COMPLETED),
-    ]
-    disturbed = [*run.scenario.changes, *(shock["step"] for shock in run.scenario.shocks)]
+    ends = [*failures.values(), *([] if end is None else [end])]
+    disturbed = [*scenario.changes, *(shock["step"] for shock in scenario.shocks)]
     if ends and min(ends) <= min([FIRST_STEPS, *disturbed]):
-        what = "A bank fails" if run.failures else "The run breaks down"
-        advice = remedy(run.scenario.parameters)
+        what = "A bank fails" if failures else "The run breaks down"
+        advice = remedy(scenario.parameters)
         return f"{what} by step {max(min(ends), 1)}, before any cycle. {advice}"
     return ""
 

@@ -3,6 +3,7 @@
 from leverage_abm.studies.calibration import Calibration, calibrate
 from leverage_abm.studies.comparison import Comparison, compare
 from leverage_abm.studies.optimisation import Optimum, optimise
+from leverage_abm.studies.saved import load
 from leverage_abm.studies.sobol import Sensitivity, sensitivity
 from leverage_abm.studies.stress_study import StressTest, stress
 from leverage_abm.studies.study_files import read_study
@@ -17,6 +18,7 @@ __all__ = [
     "Tuning",
     "calibrate",
     "compare",
+    "load",
     "optimise",
     "read_study",
     "sensitivity",

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -58,6 +58,7 @@ class Calibration(Result):
     """
 
     kind, printed = "calibrate", ("estimates", "statistics")
+    paths_file: ClassVar[str] = "paths.csv"
 
     estimates: pd.DataFrame
     p_value: float
@@ -76,6 +77,13 @@ class Calibration(Result):
         verdict = "is not rejected" if self.fits else "is rejected"
         title = f"The {self.settings['model']} model {verdict} (p = {self.p_value:.2g})"
         return plot_calibration(self.prices, self.examples, self.statistics, title)
+
+    def _further_tables(self) -> dict[str, pd.DataFrame]:
+        if self.prices.empty:
+            return {}
+        paths = {"time": self.prices.index, "data": self.prices.to_numpy()}
+        paths |= {f"model {name}": path.to_numpy() for name, path in self.examples.items()}
+        return {self.paths_file: pd.DataFrame(paths)}
 
     def _findings(self) -> dict[str, Any]:
         names = ("fits", "p_value", "distance", "parameters", "failed", "simulations")

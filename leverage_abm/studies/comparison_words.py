@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from leverage_abm.leverage_abm.support.display import is_far, times
 from leverage_abm.studies.arena import LONGER, NOT_COMPARABLE, Arena, Standing
 from leverage_abm.studies.statistics.verdicts import BETTER, UNCLEAR, WORSE
+from leverage_abm.support.display import is_far, times
 
 BASELINE = "none"
 _FEW = 0.1  # of the baseline's runs, that have anything to measure

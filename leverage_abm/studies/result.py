@@ -67,6 +67,10 @@ class Result:
         """The text of scenario.toml, where the answer is a set of parameters."""
         return None
 
+    def _further_tables(self) -> dict[str, pd.DataFrame]:
+        """By their files' names."""
+        return {}
+
     def _tables(self) -> list[pd.DataFrame]:
         return [getattr(self, name) for name in self.printed]
 
@@ -100,6 +104,7 @@ class Result:
             for name in (*self.printed, *self.stored, *self.optional)
             if getattr(self, name) is not None
         }
+        contents |= {name: csv_bytes(table) for name, table in self._further_tables().items()}
         contents[f"{self.kind}.png"] = picture = render(self._draw(), "png")
         page = {"text": self._repr_html_(), "picture": base64.b64encode(picture).decode()}
         contents["report.html"] = _PAGE.format(kind=self.kind, **page).encode()

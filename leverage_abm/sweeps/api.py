@@ -21,9 +21,10 @@ from leverage_abm.runs.scenario import BURN_IN, Changes
 from leverage_abm.support.errors import InputError, SweepError, describe_os_error
 from leverage_abm.support.progress import progress_bar
 from leverage_abm.support.version import package_versions
-from leverage_abm.sweeps import cluster
+from leverage_abm.sweeps import cluster, growth
 from leverage_abm.sweeps.batch import batch_run_blocks
 from leverage_abm.sweeps.blocks import Block, Layout, plan_layout, schema_with, seconds_per_run
+from leverage_abm.sweeps.description import stored_columns
 from leverage_abm.sweeps.design import Design
 from leverage_abm.sweeps.identity import (
     as_stored,
@@ -70,7 +71,8 @@ def sweep(
         engine: "auto" is "compiled", or "mesa" for a subclass of yours or a rule that does not
             compile.
         workers: processes, or threads for the compiled engine. By default one a core.
-        out: a folder that keeps each finished block, so that the same call resumes.
+        out: a folder that keeps each finished block, so that the same call resumes, and one with
+            more seeds or values runs only those.
         scheduler: a Dask scheduler's address, or a Dask cluster or client.
         measures: further columns: names such as "crash_rate", and functions of a Run.
         crash_size: the fall from a peak that crash_rate and crash_depth count.
@@ -110,9 +112,54 @@ def _run_study(
         study, description = as_stored(study, found.study, found.format_version), found.study
         python = found.versions.get("python", "")
         check_same(study, description, found.format_version, python, Path(out))
+        wanted = growth.extent_of(describe(study, found.format_version))
+        if wanted != growth.extent_of(description) or (found.folder / growth.ADDED).exists():
+            wanted = growth.extent_of(describe(study))
+            return _labelled(study, _grow(study, found, wanted, workers, scheduler, progress))
+    return _labelled(study, _run_piece(study, description, workers, out, scheduler, progress))
 
+
+def _labelled(study: Study, parts: list[pa.Table]) -> tuple[Design, list[int], str, list[pa.Table]]:
+    design = replace(study.design, columns=study.design.labels(class_labels(study)))
+    return design, study.seeds, study.first.engine, parts
+
+
+def _grow(
+    study: Study, first: Store, wanted: growth.Extent, workers: Any, scheduler: Any, progress: bool
+) -> list[pa.Table]:
+    """Run what no piece of the folder has."""
+    with open_store(first.folder, first.study, first.layout):
+        for piece in growth.pieces_of(first)[1:]:
+            python = piece.versions.get("python", "")
+            stored = piece.study | {"design": first.study["design"]}
+            check_same(study, stored, piece.format_version, python, first.folder)
+        parts, missing = growth.gather(first, wanted)
+        if not missing.any():
+            return parts
+        growth.note_request(first, wanted)
+        first.worked_on_with(package_versions())
+        for part in growth.missing_pieces(study, missing):
+            # Its classes keep the labels that they have in the whole study.
+            swept = part.design.labels(class_labels(study))
+            description = describe(part) | {"classes": describe(study)["classes"]}
+            description["swept"] = stored_columns(swept)
+            folder = growth.next_piece(first.folder)
+            _run_piece(part, description, workers, folder, scheduler, progress, first.folder)
+        return growth.gather(first, wanted)[0]
+
+
+def _run_piece(
+    study: Study,
+    description: dict[str, Any] | None,
+    workers: int | None,
+    out: str | Path | None,
+    scheduler: Any,
+    progress: bool,
+    part_of: Path | None = None,
+) -> list[pa.Table]:
     with ExitStack() as stack:
-        kept = f"Finished blocks are kept in {out}, and the same command resumes." if out else ""
+        kept = f"Finished blocks are kept in {part_of or out}, and the same command resumes."
+        kept = kept if out else ""
         try:
             crew = None
             if scheduler is not None:
@@ -129,24 +176,30 @@ def _run_study(
                 opened = open_store(Path(out), description, layout, columns, versions)
                 store = stack.enter_context(opened)
                 layout = store.layout
-            parts = _run_missing(study, layout, store, crew, processes, threads, progress)
+            return _run_missing(study, layout, store, crew, processes, threads, progress)
         except (OSError, SweepError) as error:
             problem = describe_os_error(error) if isinstance(error, OSError) else str(error)
             raise SweepError(f"{problem} {kept}".strip()) from None
         except KeyboardInterrupt as stop:
             stop.add_note(kept)
             raise
-    design = replace(study.design, columns=study.design.labels(class_labels(study)))
-    return design, study.seeds, study.first.engine, parts
 
 
 def load_sweep(folder: str | Path) -> pd.DataFrame:
     """The table that `sweep` stored. If blocks are missing it warns, and `attrs` says so too."""
     store = read_store(Path(folder))
-    found = (store.parts.read(block) for block in range(len(store.layout)))
-    parts = [store.parts.schema.empty_table(), *(part for part in found if part is not None)]
-    design = Design(store.study["design"] == "grid", swept_columns(store.study))
-    table = assemble(design, store.study["seeds"], store.study["engine"], parts)
+    requests = growth.requests_of(store)
+    whole = dict(growth.widest(requests))
+    if (store.folder / growth.ADDED).exists():
+        parts = growth.gather(store, whole)[0]
+    else:  # which needs no second copy of the rows
+        found = (store.parts.read(block) for block in range(len(store.layout)))
+        parts = [store.parts.schema.empty_table(), *(part for part in found if part is not None)]
+    design = Design(whole["design"] == "grid", swept_columns(whole))
+    table = assemble(design, whole["seeds"], store.study["engine"], parts)
+    if len(requests) > 1:
+        runs = max(len(table), growth.count_runs(whole, requests))
+        table.attrs = {"runs": runs, "partial": len(table) < runs}
     if table.attrs["partial"]:
         warnings.warn(
             f"The sweep in {folder} is partial: {len(table):,} of {table.attrs['runs']:,} runs. "

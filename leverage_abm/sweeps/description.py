@@ -33,9 +33,6 @@ def describe(study: Any, version: int = 2) -> dict[str, Any]:
     # A parameter that came after format 2 changes nothing at none, and older folders lack it.
     later = NONE_BEFORE_0_3.get(first.model.name, ())
     fixed = {name: value for name, value in fixed.items() if not (name in later and value is None)}
-    swept = study.design.labels(labels)
-    if "max_leverage" in swept:
-        swept["max_leverage"] = ["inf" if v == math.inf else v for v in swept["max_leverage"]]
     classes: list[Any]
     if version == 1:
         unwritten = FORMAT_1_VALUES.get(first.model.name, {}).items()
@@ -55,8 +52,16 @@ def describe(study: Any, version: int = 2) -> dict[str, Any]:
         "measures": [[one.name, Fingerprint([one.function]).as_json()] for one in study.measures],
         "seeds": study.seeds,
         "design": "grid" if study.design.is_grid else "table",
-        "swept": [[name, values] for name, values in swept.items()],
+        "swept": stored_columns(study.design.labels(labels)),
     }
+
+
+def stored_columns(swept: dict[str, list[Any]]) -> list[list[Any]]:
+    """JSON has no infinity."""
+    if "max_leverage" in swept:
+        limits = ["inf" if limit == math.inf else limit for limit in swept["max_leverage"]]
+        swept = swept | {"max_leverage": limits}
+    return [[name, values] for name, values in swept.items()]
 
 
 def _format_1_digest(cls: type) -> str:

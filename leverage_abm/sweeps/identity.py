@@ -40,8 +40,12 @@ def as_stored(study: Study, stored: dict[str, Any], version: int) -> Study:
 def check_same(
     study: Study, stored: dict[str, Any], version: int, python: str, folder: Path
 ) -> None:
-    """Refuse a folder whose results are not this study's. `python` is the one that began it."""
+    """Refuse a folder that differs in more than seeds and values. `python` is what began it."""
     now = describe(study, version)
+    # A swept class that just one of the two has is a value like any other.
+    swept = _swept_labels(now) | _swept_labels(stored)
+    ours, theirs = ({label for label, _ in one.get("classes") or ()} for one in (now, stored))
+    now, stored = (_without_extent(one, (ours ^ theirs) & swept) for one in (now, stored))
     verdicts = {
         key: _same_code(now[key], stored.get(key), python)
         if key in _CODE_KEYS
@@ -68,6 +72,16 @@ def check_same(
         )
     if version == 1:
         _warn_of_format_1(study, folder)
+
+
+def _swept_labels(description: dict[str, Any]) -> set[str]:
+    return {one for _, values in description["swept"] for one in values if isinstance(one, str)}
+
+
+def _without_extent(description: dict[str, Any], labels: set[str]) -> dict[str, Any]:
+    classes = [pair for pair in description.get("classes") or () if pair[0] not in labels]
+    names = [name for name, _ in description["swept"]]
+    return description | {"seeds": None, "swept": names, "classes": classes}
 
 
 def _same_code(now: list[Any], stored: Any, python: str) -> bool | None:

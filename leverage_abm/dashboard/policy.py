@@ -1,0 +1,49 @@
+"""The rules that the page offers, and a scenario without its rule and its limit."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from leverage_abm.parameters import known_parameters, parameters_of
+from leverage_abm.rules import BUILT_IN
+from leverage_abm.runs import Scenario
+
+NO_RULE = "none"
+
+# Only `leverage-abm serve --rule` adds to these. The page itself never takes code.
+OWN_RULES: dict[str, type] = {}
+
+
+def offered_rules() -> dict[str, Any]:
+    return {NO_RULE: None, **OWN_RULES, **{name: name for name in BUILT_IN}}
+
+
+def name_of(rule: Any) -> str:
+    return getattr(rule, "__name__", rule or NO_RULE)
+
+
+def rule_parameters(model: str, values: Mapping[str, Any]) -> list[str]:
+    return [name for name in known_parameters(model, values) if name not in parameters_of(model)]
+
+
+def has_policy(values: Mapping[str, Any]) -> bool:
+    holders = (values, *(values.get("banks") or ()))
+    return any(one.get("rule") or one.get("max_leverage") for one in holders)
+
+
+def policy_names(model: str, values: Mapping[str, Any]) -> set[str]:
+    return {"rule", "max_leverage", *rule_parameters(model, values)}
+
+
+def without(names: set[str], values: Mapping[str, Any]) -> dict[str, Any]:
+    """The banks' own values go too."""
+    rest = {name: value for name, value in values.items() if name not in names}
+    if rest.get("banks"):
+        rest["banks"] = [without(names, bank) for bank in rest["banks"]]
+    return rest
+
+
+def without_policy(scenario: Scenario) -> Scenario:
+    names = policy_names(scenario.model.name, scenario.parameters)
+    changes = {step: without(names, change) for step, change in scenario.changes.items()}
+    return replace(scenario, parameters=without(names, scenario.parameters), changes=changes)

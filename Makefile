@@ -30,6 +30,9 @@ benchmark: $(VENV)/installed-dev
 	$(BIN)/python benchmarks/agent_model.py
 	$(BIN)/python benchmarks/compiled_engine.py
 	$(BIN)/python benchmarks/compiled_agents.py
+	$(BIN)/python benchmarks/rules.py
+	$(BIN)/python benchmarks/holdings.py
+	$(BIN)/python benchmarks/compare.py
 	$(BIN)/python benchmarks/studies.py
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/dashboard.py

@@ -11,6 +11,7 @@ MARK = "<!-- Written by docs/write_reference.py, from the docstrings. Edits here
 METHODS = {
     "Run": ("measure", "plot", "save", "from_model", "feedback", "notes"),
     "LeverageCycleModel": ("set_parameters", "shock", "observe", "release"),
+    "Rule": ("setup", "update", "perceived_risk", "target_leverage"),
     "Bank": ("target_leverage", "perceived_risk", "update_risk", "portfolio_weights", "observe"),
     "NoiseTrader": ("portfolio_weights",),
     "Investor": ("portfolio_weights",),

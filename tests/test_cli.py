@@ -97,7 +97,9 @@ def test_help_version_and_parameters(cli):
     assert "reproduce" in cli("--help")
     for model in MODEL_NAMES:
         listed = re.findall(r"^  (\w+)", cli(f"parameters {model}"), re.M)
-        assert sorted(listed) == sorted(parameters_of(model))
+        known = parameters_of(model)
+        assert sorted(name for name in listed if name in known) == sorted(known)
+        assert ("window" in listed) == ("rule" in known)
 
 
 @pytest.mark.parametrize(

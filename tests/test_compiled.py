@@ -45,7 +45,9 @@ def random_sets(model, count):
     sets["risk_floor"] = rng.choice([0, 0, 1e-3], count)
     may_limit = (sets["cyclicality"] < 0) & (sets["risk_floor"] == 0)
     sets["max_leverage"] = np.where(may_limit, rng.choice([8, np.nan], count), np.nan)
-    return pd.DataFrame(sets)[list(parameters_of(model))]  # fails if one is not covered
+    sets["opening_leverage"] = rng.choice([3, np.nan], count)
+    names = [name for name in parameters_of(model) if name != "rule"]  # test_rules has that
+    return pd.DataFrame(sets)[names]  # fails if one is not covered
 
 
 @pytest.mark.parametrize("model", ["variable-equity", "constant-equity", "basel"])

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from test_identities import FAILING, populations, seeds
 
 from leverage_abm import Bank, simulate, sweep
-from leverage_abm.compiled import agent_fleet
 from leverage_abm.measures.summary import SUMMARY_TYPES
 from leverage_abm.parameters import parameters_of
 
@@ -27,6 +26,7 @@ OFF_DEFAULT = {
     "policy_reversion": st.floats(0.1, 1),
     "initial_equity": st.floats(5, 40),
     "initial_leverage": st.floats(1, 8),
+    "initial_risk": st.floats(1e-4, 1e-2),
     "least_start_risk": st.floats(0.05, 1),
     "stock_weight": st.floats(0.05, 0.4),
     "choice_intensity": st.floats(0, 1),
@@ -83,7 +83,7 @@ def test_the_engines_agree_on_random_populations(population, values, changes, sh
 
 def test_that_property_moves_every_parameter():
     drawn = {"n_stocks", "banks", "riskiness_spread", "redistribution", "portfolio_rule"}
-    below = {"max_leverage", "n_banks", "bank_class", "trader_class", "regulator_class"}
+    below = {"rule", "max_leverage", "n_banks", "bank_class", "trader_class", "regulator_class"}
     assert parameters_of("agents").keys() == OFF_DEFAULT.keys() | drawn | below
 
 
@@ -127,7 +127,9 @@ def test_any_row_replays_exactly_whatever_its_lane(monkeypatch):
     same |= {"changes": {50: {"theta": 0.2}}, "shocks": [{"step": 90, "equity_loss": 0.1}]}
     table = sweep("agents", grid, [5, 1, 9], **same)
     assert set(table["engine"]) == {"compiled"} and table["outcome"].nunique() > 1
-    monkeypatch.setattr(agent_fleet, "_CALL_SECONDS", 1e-5)  # stretches of a few rows
+    monkeypatch.setattr(
+        "leverage_abm.compiled.agents.fleet._CALL_SECONDS", 1e-5
+    )  # stretches of a few rows
     for row in table.to_dict("records")[::2]:
         run = simulate(**{name: row[name] for name in (*table.columns[:6], "engine")}, **same)
         np.testing.assert_equal(run.summary, {name: row[name] for name in SUMMARY_TYPES})

@@ -53,7 +53,7 @@ def test_a_fits_scenario_suits_every_command(cli):
     assert "completed" in cli("run fit/scenario.toml --seed 1")
     assert "40 runs" in cli("sweep fit/scenario.toml")
     assert "6 runs" in cli("sweep fit/scenario.toml --grid alpha=0.05,0.1 --seeds 3 --out grid")
-    assert "equity_loss=0.1" in cli("stress fit/scenario.toml")
+    assert "equity_loss: 0.1" in cli("stress fit/scenario.toml")
     assert "keeps mean_leverage" in cli("optimise fit/scenario.toml --seeds 2 --out best")
     table = pd.read_csv("best/table.csv", index_col=0)
     assert table["default"]["riskiness"] == pytest.approx(estimate)
@@ -66,7 +66,7 @@ def test_a_fits_scenario_suits_every_command(cli):
         ("tune --vary alpha=0.1", "LOW:HIGH"),
         ("tune --vary alpha=0.1:0.2", "--target"),
         ("sensitivity --vary alpha=0.1:0.2 --set alpha=0.1", "both fixed"),
-        ("stress basel", "Only the agent model"),
+        ("stress constant-equity", "takes no shock"),
         (f"stress {shlex.quote(str(BATCH))}/tune.toml", "leverage-abm tune"),
         (f"run {shlex.quote(str(BATCH))}/stress.toml", "leverage-abm stress"),
         (f"sweep {shlex.quote(str(BATCH))}/tune.toml", "leverage-abm tune"),

@@ -56,7 +56,7 @@ def _offer(rules: tuple[str, ...]) -> None:
 
     for rule in map(load_rule, rules):
         if isinstance(rule, type):  # the page has the built-in ones already
-            check_code(rule)
+            check_code(rule)  # type: ignore[arg-type]
             if rule.__name__.lower() in map(str.lower, offered_rules()):
                 raise InputError(f"Two rules are called {rule.__name__}. Rename one.")
             OWN_RULES[rule.__name__] = rule

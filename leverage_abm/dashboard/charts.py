@@ -38,6 +38,7 @@ def _line(name: str, values: pd.Series, colour: str, width: float = 1.8) -> Opti
         "data": list(zip(values.index.tolist(), _numbers(values), strict=True)),
         "showSymbol": False,
         "silent": True,
+        "emphasis": {"disabled": True},
         "color": colour,
         "lineStyle": {"width": width},
     }

@@ -26,7 +26,7 @@ class Feed:
 
     def send(self, option: Option, whole: bool = False) -> None:
         before = [] if whole or self._option is None else self._option["series"]
-        message = option | {"serial": self._serial + 1}
+        message: Option = option | {"serial": self._serial + 1}
         if [one["name"] for one in before] == [one["name"] for one in option["series"]]:
             message |= {"after": self._serial, "series": []}
             for old, new in zip(before, option["series"], strict=True):

@@ -90,9 +90,9 @@ def LiveView(session: Session, act: Act, frame: int) -> None:
 def _charts(session: Session, act: Act, rows: pd.DataFrame, drawn: _Drawn) -> None:
     run, names = session.run, chart_names(session.run)
     pinned = session.pinned.series().loc[rows.index[0] :] if session.pinned else None
-    # While it plays, the side charts and the figures take turns. The eye is on the main two.
-    sides = (*names[2:], "figures")
-    due = {*names[:2], sides[session.pace.frames % len(sides)], *(names - drawn.feeds.keys())}
+    # While it plays, each frame draws the prices and one part more. Drawing is what takes the time.
+    turns = [name for side in (*names[2:], "figures") for name in (names[1], side)]
+    due = {names[0], turns[session.pace.frames % len(turns)], *(names - drawn.feeds.keys())}
     due = due if session.playing and drawn.figures else {*names, "figures"}
     if "figures" in due:
         drawn.figures = figures_of(run, rows, pinned)

@@ -25,7 +25,7 @@ keep_to_this_machine()
 warnings.filterwarnings("ignore", message="Cookies with samesite")
 
 _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
-_FRAME_MILLISECONDS = 40
+_FRAME_MILLISECONDS = 33
 
 # A part is drawn again only when an argument changes. So each takes `shown`, the values of the
 # session that it shows, and costs a frame nothing.

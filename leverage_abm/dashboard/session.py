@@ -30,7 +30,7 @@ from leverage_abm.support.errors import InputError
 
 SIZES = {"price_fall": PRICE_FALL, **SHOCK_SIZES}
 PAGE_LIMITS = {"n_banks": 200, "n_stocks": 20}  # beyond these a page would no longer be live
-SPEEDS = {"Slow": 1, "Medium": 4, "Fast": 20, "Top": 100}  # the most steps in a frame
+SPEEDS = {"Slow": 1, "Medium": 2, "Fast": 20, "Top": 100}  # the most steps in a frame
 VIEWS = LIVE, MAP = "Live run", "Stability map"
 USUAL_SHOCKS = dict.fromkeys(SIZES, 0.1) | {"volatility_factor": 2.0}
 ALL_MARKETS = "all markets"

@@ -73,7 +73,8 @@ class Parameter:
             named = "a built-in rule's name, or " if self.base == "Rule" else ""
             return f"{named}a subclass of {self.base}"
         if self.kind not in (int, float):
-            return {str: "text", dict: "a table of names and values"}.get(self.kind, "a list")  # type: ignore[arg-type]
+            kinds: dict[Any, str] = {str: "text", dict: "a table of names and values"}
+            return kinds.get(self.kind, "a list")
         limits = {
             "above": self.above,
             "at least": self.at_least,

@@ -1,6 +1,7 @@
 """The picture of a stress test of real balance sheets: two rows of panels for each policy."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,7 +61,8 @@ def _draw_system(axes: Axes, table: pd.DataFrame, title: str) -> None:
     _bars(
         axes, labels, rows["mean"], rows["standard_error"], [INK, BLUE, ORANGE, ORANGE, GREY, GREY]
     )
-    axes.bar_label(axes.containers[-1], fmt="{:.2%}", padding=4, fontsize=10)
+    bars: Any = axes.containers[-1]
+    axes.bar_label(bars, fmt="{:.2%}", padding=4, fontsize=10)
     axes.set(title=title, xlabel="part of all equity, with 95% intervals", xmargin=0.18)
 
 

@@ -38,7 +38,8 @@ _CALLS: ContextVar[list[Call] | None] = ContextVar("calls", default=None)
 @contextmanager
 def noting_calls() -> Iterator[list[Call]]:
     """A list that gets every call of a rule, so that its compiled form can be tried on the same."""
-    token = _CALLS.set(calls := [])
+    calls: list[Call] = []
+    token = _CALLS.set(calls)
     try:
         yield calls
     finally:
@@ -74,7 +75,7 @@ class RuleRunner:
     """
 
     def __init__(self, cls: type[Rule], values: Mapping[str, Any]) -> None:
-        reading.check_code(cls)
+        reading.check_code(cls)  # type: ignore[arg-type]
         self.rule, self.bank, self.name = cls(), BankView(), cls.__name__
         adopt_own_parameters(self.rule, values, first=True)
         self.values = values
@@ -91,7 +92,7 @@ class RuleRunner:
         """`banks` is how many in the run may have as much state."""
         self._call("setup")
         state = vars(self.rule)
-        for name, use in reading.set_in_update(type(self.rule)).items():
+        for name, use in reading.set_in_update(type(self.rule)).items():  # type: ignore[arg-type]
             if name not in state and not isinstance(getattr(type(self.rule), name, None), property):
                 raise reading.refusal(type(self.rule), use, reading.first_set_in_update(name))
 

@@ -21,7 +21,7 @@ def with_working_engine(scenario: Scenario, may_fall_back: bool = True) -> Scena
     """Unless it `may_fall_back`, a kernel or a rule that does not compile is refused."""
     if scenario.engine != "compiled":
         return scenario
-    if problem := _kernel_problem(scenario.model):
+    if problem := _kernel_problem(scenario.model):  # type: ignore[arg-type]
         problem = f"The compiled engine cannot be built here ({problem})."
     elif not (problem := _rule_problem(scenario)):
         return scenario

@@ -199,7 +199,7 @@ def _arenas(
     for label, scenario in _read_models(models).items():
         with blaming(f"In {label}"):
             own = {n: v for n, v in scenario.items() if n not in ("model", *KEYS_OF_ONE_RUN)}
-            trials = Trials(scenario.get("model", label), own | keywords)
+            trials = Trials(scenario.get("model", label), {**own, **keywords})
             if arenas:
                 trials.join(next(iter(arenas.values())).trials)
             arenas[label] = Arena(trials, measures, equal, seeds)

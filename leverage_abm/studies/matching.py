@@ -74,7 +74,7 @@ class Matcher:
             further = _FURTHER if (means < level).any() else -_FURTHER
             # The level may also lie just before the riskiness at which runs begin to fail.
             edges = np.flatnonzero((means[:-1] < level) & np.isnan(means[1:]))[:1]
-            finer = [np.linspace(*places[at : at + 2], 6)[1:-1] for at in edges]
+            finer = [np.linspace(places[at], places[at + 1], 6)[1:-1] for at in edges]
             places, means = self._scan(np.concatenate([further, *finer]))
         return crossings(places, means / level - 1)
 

@@ -129,7 +129,7 @@ def _estimate(values: np.ndarray, failures: np.ndarray, seed: int) -> pd.DataFra
     if not np.ptp(values) > 1e-12 * np.abs(values).max():
         values = np.zeros_like(values)  # round-off is no variation
     found, (low, high) = sobol.indices(values), sobol.intervals(values, seed)
-    columns = {}
+    columns: dict[str, Any] = {}
     for row, kind in enumerate(("first_order", "total")):
         columns |= {kind: found[row], f"{kind}_low": low[row], f"{kind}_high": high[row]}
     if failures.any():

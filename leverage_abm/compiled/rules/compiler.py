@@ -122,12 +122,8 @@ def _declare(cls: type, layout: Layout) -> type[RuleType]:
             if isinstance(member, property):
                 _overload(overload_attribute, kind, own_name, translator.copy_of(member.fget))  # type: ignore[arg-type]
             elif isinstance(member, staticmethod):
-                _overload(
-                    overload_method,
-                    kind,
-                    own_name,
-                    _without_self(translator.copy_of(member.__func__)),
-                )  # type: ignore[arg-type]
+                function = translator.copy_of(member.__func__)  # type: ignore[arg-type]
+                _overload(overload_method, kind, own_name, _without_self(function))
             elif isinstance(member, FunctionType):
                 _overload(overload_method, kind, own_name, translator.copy_of(member))
             elif reading.member_of(cls, name)[0] and name not in own_parameters(cls):

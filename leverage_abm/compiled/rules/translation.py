@@ -7,7 +7,7 @@ since, or may not exist. Each copy has a snapshot of the globals that it uses.
 import argparse
 import inspect
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from types import CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
@@ -134,7 +134,8 @@ class Translator:
 
     def _rewritten(self, code: CodeType, scope: dict[str, Any]) -> CodeType:
         steps = Bytecode.from_code(code)
-        waiting, rewritten = iter(list(steps)), []
+        waiting: Iterator[Any] = iter(list(steps))
+        rewritten: list[Any] = []
         for step in waiting:
             if isinstance(step, Instr) and step.name == "STORE_ATTR":
                 rewritten.append(Instr("LOAD_CONST", step.arg, location=step.location))
@@ -145,7 +146,8 @@ class Translator:
                 rewritten += self._without_super(code, scope, waiting)
             elif self._reads_a_none(code, rewritten[-1:], step):
                 # As a constant, Numba drops the branch that `if self.cap is None` does not take.
-                rewritten += [Instr("POP_TOP"), Instr("LOAD_CONST", None, location=step.location)]
+                none: Any = None
+                rewritten += [Instr("POP_TOP"), Instr("LOAD_CONST", none, location=step.location)]
             else:
                 rewritten.append(step)
         steps[:] = rewritten
@@ -180,4 +182,4 @@ class Translator:
 
 def _name_in(step: Any) -> str:
     name = step.arg[-1] if isinstance(step.arg, tuple) else step.arg
-    return getattr(name, "name", name)
+    return str(getattr(name, "name", name))

@@ -25,9 +25,11 @@ def smoothed_root(offsets: np.ndarray, gaps: np.ndarray) -> float:
         return np.nan
     curve = np.polynomial.Polynomial.fit(offsets[known], gaps[known], 2)
     inside = [
-        one.real for one in curve.roots() if not one.imag and abs(one) <= np.abs(offsets).max()
+        float(one.real)
+        for one in curve.roots()
+        if not one.imag and abs(one) <= np.abs(offsets).max()
     ]
     if inside:
-        return float(min(inside, key=abs))
+        return inside[int(np.argmin(np.abs(inside)))]
     slope, level = np.polyfit(offsets[known], gaps[known], 1)
     return float(-level / slope)

@@ -11,7 +11,7 @@ class Estimate(NamedTuple):
 
     mean: float
     error: float
-    count: int
+    count: int  # type: ignore[assignment]
 
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """By Student's t. It is NaN with fewer than two seeds."""

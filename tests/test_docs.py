@@ -4,20 +4,21 @@ import ast
 import inspect
 import re
 import runpy
+import shlex
 import shutil
 from pathlib import Path
 
 import pytest
-from expected_shortfall_bank import ShortfallBank
-from garch_bank import GarchBank
+from garch_rule import MyGarch
 from mixed_market import mixed_market
 
 from leverage_abm import __version__, read_scenario, read_sweep, simulate, sweep
+from leverage_abm.cli import command
 from leverage_abm.parameters.listing import as_markdown
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-EXCERPTS = [inspect.getsource(part) for part in (ShortfallBank, GarchBank, mixed_market)]
+EXCERPTS = [inspect.getsource(part) for part in (MyGarch, mixed_market)]
 
 
 def text_of(name):
@@ -34,7 +35,42 @@ def test_python_blocks_run(name, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", "examples")
     blocks = [b for b in blocks_of(name, "python") if b not in EXCERPTS and "SLURM" not in b]
     Path("page.py").write_text("\n".join(blocks), encoding="utf-8")
-    assert {"run", "table"} & runpy.run_path("page.py", run_name="__main__").keys()
+    assert {"run", "table", "result"} & runpy.run_path("page.py", run_name="__main__").keys()
+
+
+SMALL = {
+    "calibrate": "--simulations 400",
+    "compare": "--seeds 5 --steps 100",
+    "optimise": "--seeds 2 --steps 200",
+    "reproduce": "--quick",
+    "sensitivity": "--samples 32 --steps 200",
+    "stress": "--seeds 4",
+    "tune": "--seeds 4 --steps 300",
+}
+
+
+def commands_of(name):
+    in_tables = re.findall(r"`(leverage-abm [^`]*)` \|$", text_of(name), re.M)
+    lines = [line for block in blocks_of(name, "sh") for line in block.splitlines()] + in_tables
+    return [
+        shlex.split(line, comments=True)[1:] for line in lines if line.startswith("leverage-abm")
+    ]
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if commands_of(name)])
+def test_commands_run_at_a_small_size(name, cli):
+    """Those that need a server are only parsed here. Other tests start one."""
+    for folder in ("examples", "batch"):
+        shutil.copytree(ROOT / folder, folder)
+    for verb, *words in commands_of(name):
+        if verb == "serve" or "--scheduler" in words:
+            assert command.commands[verb].make_context(verb, words).params
+        else:
+            assert cli(f"{verb} {shlex.join(words)} {SMALL.get(verb, '')}")
+
+
+def test_the_readme_is_short():
+    assert len(text_of("README.md").splitlines()) <= 105
 
 
 def test_toml_blocks_run(tmp_path):
@@ -49,7 +85,7 @@ def test_toml_blocks_run(tmp_path):
 
 
 def test_the_guide_shows_the_examples_as_they_are():
-    assert set(EXCERPTS) <= set(blocks_of("own-bank.md", "python"))
+    assert set(EXCERPTS) <= {*blocks_of("rules.md", "python"), *blocks_of("own-bank.md", "python")}
 
 
 def test_the_parameter_page_is_up_to_date():

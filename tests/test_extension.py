@@ -1,15 +1,16 @@
 """Users' own banks, traders and regulators, and the guide's examples."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
-from expected_shortfall_bank import ShortfallBank
-from garch_bank import GarchBank
+from garch_rule import MyGarch
 from mixed_market import mixed_market
+from shortfall_rule import Shortfall
 
 from leverage_abm import (
     Bank,
-    LeverageCycleModel,
     NoiseTrader,
     Parameter,
     Regulator,
@@ -102,18 +103,36 @@ def test_a_saved_run_with_an_own_class_repeats_from_python(tmp_path):
     pd.testing.assert_frame_equal(again.series, first.series)
 
 
-def test_the_shortfall_bank_recovers_a_gaussian_variance():
-    [bank] = LeverageCycleModel(bank_class=ShortfallBank, n_stocks=1, window=20_000).all_banks
-    for returns in np.random.default_rng(0).normal(0.01, 0.03, (20_000, 1)):
-        bank.update_risk(returns)
-    assert bank.perceived_risk() == pytest.approx(0.03**2, rel=0.05)
-    assert simulate(steps=300, seed=1, bank_class=ShortfallBank).outcome == "completed"
+def test_the_shortfall_rule_recovers_a_gaussian_variance():
+    rule, bank = Shortfall(), SimpleNamespace(risk=1.0)
+    rule.window, rule.tail = 20_000, 0.1
+    rule.setup(bank)
+    for bank.step, bank.last_return in enumerate(
+        np.random.default_rng(0).normal(0.01, 0.03, 20_000), 1
+    ):
+        rule.update(bank)
+    assert rule.perceived_risk(bank) == pytest.approx(0.03**2, rel=0.05)
+    assert simulate(steps=300, seed=1, rule=Shortfall, engine="compiled").outcome == "completed"
 
 
-def test_the_garch_bank_contains_the_moving_average():
+class AveragingBank(Bank):
+    def setup(self):
+        self.variance = super().perceived_risk()
+
+    def update_risk(self, returns):
+        super().update_risk(returns)
+        self.variance += 0.1 * (float(self.mix @ returns) ** 2 - self.variance)
+
+    def perceived_risk(self):
+        return self.variance
+
+
+@pytest.mark.parametrize(
+    "own", [{"rule": MyGarch, "baseline": 0, "persistence": 0.9}, {"bank_class": AveragingBank}]
+)
+def test_a_garch_rule_and_a_bank_can_repeat_the_moving_average(own):
     shared = {"steps": 40, "seed": 1, "n_stocks": 1, "demean_returns": False}
-    garch = simulate(bank_class=GarchBank, baseline=0, reaction=0.1, persistence=0.9, **shared)
-    pd.testing.assert_frame_equal(garch.series, simulate(**shared).series)
+    pd.testing.assert_frame_equal(simulate(**own, **shared).series, simulate(**shared).series)
 
 
 def test_the_mixed_markets_banks_answer_risk_in_opposite_ways():

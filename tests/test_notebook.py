@@ -16,9 +16,9 @@ def test_the_tutorial_runs_and_displays_its_results(tmp_path, monkeypatch):
         return [out.data[kind] for out in cell.outputs if kind in out.get("data", ())]
 
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    run, _, policies, stress, fit, _ = ("".join(shown(cell, "text/html")) for cell in cells)
-    assert "peak_leverage" in run and "<progress" in policies
-    assert "extra bank failures" in stress and "can make data like these" in fit
-    assert [len(shown(cell, "image/png")) for cell in cells] == [0, 1, 0, 1, 1, 1]
+    run, _, fit, policies, stress, _ = ("".join(shown(cell, "text/html")) for cell in cells)
+    assert "peak_leverage" in run and "<progress" in policies and "mine" in policies
+    assert "systemicness" in stress and "is not rejected" in fit
+    assert [len(shown(cell, "image/png")) for cell in cells] == [0, 1, 1, 1, 1, 1]
     printed = "".join(out.get("text", "") for cell in cells for out in cell.outputs)
     assert "Warning" not in printed and "\r" not in printed

@@ -18,7 +18,7 @@ from leverage_abm.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PALETTE, PU
 Option = dict[str, Any]
 
 _MOST_BANK_LINES, _MOST_NAMED_MARKETS = 30, 8
-_COMPANIONS = {"unshocked": GREEN, "no rule or limit": GREY, "pinned": PURPLE}
+_COMPANIONS = {"unshocked": GREEN, "no rule or limit": "#8c510a", "pinned": PURPLE}
 _STOCK_COLOURS = (ORANGE, GREEN, SKY)
 
 
@@ -53,11 +53,13 @@ def axis(name: str, gap: int, **more: Any) -> Option:
 def _chart(title: str, series: list[Option], across: Option, up: Option) -> Option:
     names = list(dict.fromkeys(one["name"] for one in series))
     legend = {"data": names, "show": len(names) > 1, "selectedMode": False, "top": 2, "right": 8}
-    legend |= {"type": "scroll", "left": 90} if len(names) > 5 else {}
+    legend |= {"icon": "rect", "itemWidth": 14, "itemHeight": 3, "itemGap": 8}
+    if len(names) > 5:  # a legend that scrolls cuts its text to the height of an item
+        legend |= {"type": "scroll", "left": 90, "itemHeight": 12, "icon": "path://M0,0h14v3h-14z"}
     return {
         "animation": False,
         "title": {"text": title, "textStyle": {"fontSize": 14}},
-        "legend": legend | {"icon": "rect", "itemWidth": 14, "itemHeight": 3, "itemGap": 8},
+        "legend": legend,
         "grid": {"left": 58, "right": 22, "top": 34, "bottom": 38},
         "xAxis": across,
         "yAxis": up,
@@ -165,7 +167,8 @@ def live_charts(
 
     def risk() -> Option:
         line = _line("risk", rows["risk"].where(rows["risk"] > 0), ORANGE)
-        return over_time("Perceived risk", "risk", [line], _whole_decades(rows["risk"]))
+        risks = pd.concat([one["risk"] for one in (rows, *others.values())])
+        return over_time("Perceived risk", "risk", [line], _whole_decades(risks))
 
     makers: dict[str, Callable[[], Option]] = {
         "prices": lambda: over_time("Prices", "price", _price_lines(run, rows), {}),

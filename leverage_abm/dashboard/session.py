@@ -110,6 +110,7 @@ class Session:
             self.unpin()
         run = self._new_run(model, values, events)  # which may refuse, and then nothing changes
         self._fit_shock(model, values)
+        self.beside &= model == self.model
         self.model, self.values = model, values
         self._systems[model] = {n: values[n] for n in ("banks", "markets") if values.get(n)}
         self._start(run)

@@ -203,9 +203,8 @@ class _TextTable(Table):
         # A comma comes last, as it may be a decimal mark. In one column it is nothing else.
         for delimiter in ";\t|,":
             split = [line for line in lines if delimiter in line]
-            common = len(split) > 1 and 2 * sum(delimiter in line for line in numeric) > len(
-                numeric
-            )
+            with_numbers = sum(delimiter in line for line in numeric)
+            common = len(split) > 1 and 2 * with_numbers >= len(numeric)
             if delimiter == ",":
                 common = any(not re.fullmatch(r"[^a-zA-Z/-]*|-[\d.,]*", line) for line in split)
             if common or (split and len(lines) == 1):

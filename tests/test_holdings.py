@@ -182,6 +182,8 @@ def test_a_table_of_markets_as_people_save_it(tmp_path):
     (path := tmp_path / "markets.csv").write_bytes(text.encode("utf-16"))
     clean = pd.read_csv(io.StringIO("name,size,volatility\nAñil,9000.5,0.003\nShares,,"))
     assert read_markets(path) == read_markets(clean)
+    path.write_text("```\nname,size,volatility\nAñil,9000.5,0.003\nShares,,\n```", encoding="utf-8")
+    assert read_markets(path) == read_markets(clean)
     assert read_markets(clean)[0] == {"name": "Añil", "size": 9000.5, "volatility": 0.003}
 
 

@@ -56,6 +56,9 @@ def read_markets(
     with blaming(listing.source):
         places = _find_columns(listing)
         markets = listing.entries(places, {*MARKET_VALUES}, decimal)
+        markets = {
+            at: one for at, one in markets.items() if set(one.get("name", " ")) != {"`"}
+        }  # a code fence
         for at in [at for at, market in markets.items() if is_total(market.get("name", ""))]:
             warnings.warn(
                 f"{at} is a total, and is left out: {markets.pop(at)['name']!r}", stacklevel=1

@@ -114,3 +114,8 @@ def test_pinned_means_within_a_factor_of_two():
 def test_near_the_line():
     near = [inference.is_near_the_line(p, 1000, 0.05) for p in (0.01, 0.03, 0.052, 0.09, 0.2)]
     assert near == [False, True, True, True, False]
+
+
+def test_the_data_count_as_one_more_run_in_a_p_value():
+    values = np.random.default_rng(0).normal(size=(99, 2))
+    assert inference.judge(values, np.array([50.0, 0])).p_value == 1 / 100

@@ -6,8 +6,11 @@ import pytest
 from scipy import stats
 
 from leverage_abm import InputError, Rule, compare, sweep
+from leverage_abm.studies import comparison_words
+from leverage_abm.studies.arena import Standing
 from leverage_abm.studies.statistics import losses, matching, verdicts
 from leverage_abm.studies.statistics.means import Estimate
+from leverage_abm.support.display import percent
 
 ROOT = Path(__file__).parents[1]
 UNCLEAR = "no clear difference"
@@ -141,3 +144,13 @@ def test_losses_by_hand():
     shocked = losses.Equities(*np.array([[[10.0, -1]], [[8, -1]], [[6, -1]]]))
     np.testing.assert_allclose(losses.losses(twin, shocked), [[[0.2, np.nan]], [[0.3, np.nan]]])
     assert losses.losses(twin.of_system(), shocked.of_system()).total == pytest.approx(0.5)
+
+
+def test_each_side_of_a_trade_off_keeps_its_subject():
+    def said(**found):
+        standing = Standing({name: {"verdict": one} for name, one in found.items()}, {"failed": 0})
+        return comparison_words._remarks(standing, standing, None)
+
+    assert said(crash_rate="better", crash_depth="worse") == ["crashes are rarer but deeper"]
+    assert said(crash_rate="worse", cv="better") == ["cv is lower, but crashes are more frequent"]
+    assert [percent(share) for share in (0, 0.004, 0.3, 0.996)] == ["0%", "0.4%", "30%", "99.6%"]

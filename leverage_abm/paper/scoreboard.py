@@ -14,7 +14,6 @@ from leverage_abm.rules import BUILT_IN
 from leverage_abm.studies.arena import LONGER, NOT_COMPARABLE
 from leverage_abm.studies.comparison import USUAL_SCENARIOS, Comparison
 from leverage_abm.studies.comparison_words import scoreboard
-from leverage_abm.studies.statistics.verdicts import BETTER
 
 _HELD = "agent model with equity held"
 _MODELS = {
@@ -71,13 +70,22 @@ _POLICIES = {
 def _check(row: Any, steps: int, seeds: int) -> Check:
     """Passes where the verdict is "better". A difference that is not comparable has no value."""
     statistic = f"{row.model}, {steps:,} steps: change in {_MEASURES[row.measure]}"
-    is_judged = not row.verdict.startswith(NOT_COMPARABLE)
-    margin = row.high - row.difference if is_judged else 0.0
-    below = (
-        None if row.model == _HELD else min(-margin, 0 if row.verdict == BETTER else row.difference)
+    if row.verdict.startswith(NOT_COMPARABLE):
+        return Check(statistic, math.nan, None, seeds, None, None if row.model == _HELD else 0)
+    margin = row.high - row.difference
+    return Check(
+        statistic,
+        row.difference,
+        margin / 1.96,
+        seeds,
+        None,
+        None if row.model == _HELD else -margin,
     )
-    value = row.difference if is_judged else math.nan
-    return Check(statistic, value, margin / 1.96 if is_judged else None, seeds, None, below)
+
+
+def _notes_on(result: Comparison, policy: str) -> str:
+    own = (note for note in result.notes if note.startswith(f"{policy}: "))
+    return " ".join(note.removeprefix(f"{policy}: ") for note in own)
 
 
 def _checks(result: Comparison, policy: str, measures: list[str]) -> list[Check]:
@@ -91,7 +99,9 @@ def _checks(result: Comparison, policy: str, measures: list[str]) -> list[Check]
 
 
 def _exhibit(title: str, caption: str, result: Comparison, claims: list[Claim]) -> Exhibit:
-    caption = " ".join([caption, _HOW_TO_READ, result.headline, *result.notes[1:]])
+    caption = " ".join(
+        [caption, _HOW_TO_READ, *(note for note in result.notes if note.startswith("In "))]
+    )
     longer = result.longer[["difference", "low", "high", "verdict", "failed", "mean_assets"]]
     data = pd.concat([result.table, longer.add_prefix("longer_")], axis=1)
     verdicts = scoreboard(result.table).rename_axis(columns=None).reset_index()
@@ -106,7 +116,7 @@ def figure_15(lab: Lab) -> Exhibit:
             f"scoreboard-{policy.id}",
             f"At equal leverage, {name} gives fewer and smaller crashes in every model.",
             _checks(result, name, ["crash_rate", "max_drawdown"]),
-            policy.note,
+            f"{_notes_on(result, name)} {policy.note}".strip(),
         )
         for name, policy in _POLICIES.items()
     ]
@@ -132,6 +142,7 @@ def figure_16(lab: Lab) -> Exhibit:
             f"rule-{name}",
             f"At equal leverage, the rule {name} makes crashes rarer in every model.",
             _checks(result, name, ["crash_rate"]),
+            _notes_on(result, name),
         )
         for name in policies
     ]

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from leverage_abm.plots.style import BLUE, GREY, INK, PALETTE, RED, look, new_figure, short_text
 from leverage_abm.plots.sweeps import measure_label
-from leverage_abm.support.display import is_far, times
+from leverage_abm.support.display import is_far, percent, times
 
 _COLOURS = {"better": BLUE, "worse": RED, "no clear difference": GREY}
 _MARKERS = "osD^v"
@@ -82,7 +82,7 @@ def _draw_differences(axes: Axes, rows: pd.DataFrame, named: bool) -> None:
     baseline, policies = rows.iloc[0], rows.iloc[1:]
     beside = axes.get_yaxis_transform()
     for place, row in enumerate(policies.itertuples()):
-        remarks = [f"{row.failed:.0%} fail"] if row.failed > 0 else []
+        remarks = [f"{percent(row.failed)} fail"] if row.failed > 0 else []
         if is_far(ratio := row.mean_assets / baseline["mean_assets"]):
             remarks.append(f"assets ×{times(ratio)}")
         if colour := _COLOURS.get(row.verdict):
@@ -121,7 +121,7 @@ def _draw_differences(axes: Axes, rows: pd.DataFrame, named: bool) -> None:
     axes.set_axisbelow(True)
     axes.locator_params(axis="x", nbins=5)
     usual = f"{baseline['mean']:.3g}" if np.isfinite(baseline["mean"]) else "no value"
-    failed = f", and {baseline['failed']:.0%} fail" if baseline["failed"] > 0 else ""
+    failed = f", and {percent(baseline['failed'])} fail" if baseline["failed"] > 0 else ""
     axes.set_xlabel(
         f"{measure_label(baseline['measure'])}; no policy: {usual}{failed}", fontsize=10
     )

@@ -12,6 +12,7 @@ from matplotlib.ticker import PercentFormatter
 from leverage_abm.parameters.population import bank_name
 from leverage_abm.plots.series import draw_markets
 from leverage_abm.plots.style import BLUE, GREY, INK, ORANGE, RED, look, new_figure, short_text
+from leverage_abm.support.display import percent
 
 _MOST_BANKS, _LONGEST_NAME = 12, 26
 _AT_95_PERCENT = 1.96
@@ -78,7 +79,7 @@ def _draw_losses(axes: Axes, banks: pd.DataFrame) -> None:
     for place, share in enumerate(shown["shocked"]):
         if share > 0:
             axes.annotate(
-                f" fails in {share:.0%} of runs",
+                f" fails in {percent(share)} of runs",
                 (shown["loss"].iloc[place], place),
                 va="center",
                 color=RED,

@@ -28,6 +28,7 @@ from leverage_abm.plots.style import (
     look,
     new_figure,
 )
+from leverage_abm.support.display import percent
 
 CV_LABEL = "CV of the price"
 _MEASURE_LABELS = {
@@ -223,7 +224,7 @@ def draw_heat_map(
         size = np.clip(220 / max(len(across_levels), len(up_levels)), 1.5, 8)
         cross: dict[str, Any] = {"marker": "x", "linestyle": "none", "color": RED}
         axes.plot(marked["x"], marked["y"], markersize=size, markeredgewidth=size / 4, **cross)
-        label = f"some runs failed (up to {marked['failed'].max():.0%})"
+        label = f"some runs failed (up to {percent(marked['failed'].max())})"
         keys.append(Line2D([], [], label=label, **cross))
     if keys and legend:
         axes.figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 4))

@@ -16,6 +16,7 @@ from leverage_abm.studies.statistics import verdicts
 from leverage_abm.studies.statistics.means import Estimate, estimate, paired_difference
 from leverage_abm.studies.statistics.verdicts import BETTER, UNCLEAR, WORSE, Slope
 from leverage_abm.studies.trials import UNSET, Samples, Trials
+from leverage_abm.support.display import percent
 from leverage_abm.support.errors import InputError
 
 NOT_COMPARABLE = "not comparable: "
@@ -202,7 +203,8 @@ class Arena:
         """Why the verdict cannot stand, if it cannot."""
         values, others = samples.values[name][0], baseline.values[name][0]
         failed, others_failed = samples.failed[name][0], baseline.failed[name][0]
-        shares = f"{failed.mean():.0%} of its runs fail, and {others_failed.mean():.0%} with none"
+        shares = f"{percent(failed.mean())} of its runs fail, and "
+        shares += f"{percent(others_failed.mean())} with no policy"
         if max(failed.mean(), others_failed.mean()) > MOST_FAILED:
             return shares
         if verdict != WORSE and verdicts.fails_more(failed, others_failed):

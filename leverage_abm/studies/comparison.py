@@ -152,7 +152,7 @@ def compare(
     }
     return Comparison(
         comparison_words.headline(table, arenas),
-        comparison_words.notes(table, arenas, usual),
+        comparison_words.notes(table, arenas, usual, longer),
         settings,
         table,
         longer_table.drop(columns="holds_longer"),

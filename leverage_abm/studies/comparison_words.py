@@ -7,9 +7,10 @@ import pandas as pd
 
 from leverage_abm.studies.arena import LONGER, NOT_COMPARABLE, Arena, Standing
 from leverage_abm.studies.statistics.verdicts import BETTER, UNCLEAR, WORSE
-from leverage_abm.support.display import is_far, times
+from leverage_abm.support.display import is_far, percent, times
 
 BASELINE = "none"
+Standings = Mapping[tuple[str, str], Standing]  # by model and policy
 _FEW = 0.1  # of the baseline's runs, that have anything to measure
 _IN_WORDS = {
     ("crash_rate", BETTER): "crashes are rarer",
@@ -76,7 +77,7 @@ def scoreboard(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def notes(
-    table: pd.DataFrame, arenas: Mapping[str, Arena], standings: Mapping[tuple[str, str], Standing]
+    table: pd.DataFrame, arenas: Mapping[str, Arena], standings: Standings, longer: Standings
 ) -> list[str]:
     found = [
         f"Lower is better. A * marks a verdict that is not the same in runs {LONGER} times as "
@@ -85,7 +86,9 @@ def notes(
     for policy in table["policy"].unique()[1:]:
         models_by_remark: dict[str, list[str]] = {}
         for model, arena in arenas.items():
-            for remark in _remarks(standings[model, policy], standings[model, BASELINE], arena):
+            usual = standings[model, policy]
+            remarks = _remarks(usual, standings[model, BASELINE], arena)
+            for remark in [*remarks, *_remarks_on_longer(usual, longer[model, policy])]:
                 models_by_remark.setdefault(remark, []).append(model)
         sentences = [f"In {listed(models)}, {one}." for one, models in models_by_remark.items()]
         if sentences:
@@ -94,7 +97,7 @@ def notes(
         found += _blind_measures(model, arena)
         if share := standings[model, BASELINE].shared.get("failed"):
             found.append(
-                f"In {model}, {share:.0%} of the runs fail with no policy, and are in no mean."
+                f"In {model}, {percent(share)} of the runs fail with no policy, and are in no mean."
             )
     return found
 
@@ -114,7 +117,10 @@ def _remarks(standing: Standing, baseline: Standing, arena: Arena) -> list[str]:
     if gains and costs:
         among = " in the runs that survive" if standing.shared["failed"] else ""
         trade_off = f"{listed(gains)}{among}, but {listed(costs)}"
-        remarks.append(trade_off.replace(", but crashes are", " but"))
+        is_one_subject = len(gains) == 1 and gains[0].startswith("crashes are") and not among
+        remarks.append(
+            trade_off.replace(", but crashes are", " but") if is_one_subject else trade_off
+        )
     elif standing.fails_more:
         remarks.append("there are more failures")
     remarks += [
@@ -134,6 +140,14 @@ def _remarks(standing: Standing, baseline: Standing, arena: Arena) -> list[str]:
             f"a riskiness of {others} gives that {arena.equal} too, and the lowest is used"
         )
     return remarks
+
+
+def _remarks_on_longer(usual: Standing, longer: Standing) -> list[str]:
+    if longer.fails_more and longer.shared["failed"]:
+        return [f"{percent(longer.shared['failed'])} of the longer runs fail"]
+    if usual.shared and not longer.shared:
+        return ["it cannot be matched in the longer runs"]
+    return []
 
 
 def _blind_measures(model: str, arena: Arena) -> list[str]:

@@ -16,6 +16,7 @@ from leverage_abm.parameters import Parameter, known_parameters
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.result import Result, VerdictWarning
 from leverage_abm.studies.trials import Trials, describe_runs, scenario_of
+from leverage_abm.support.display import percent
 from leverage_abm.support.errors import InputError
 from leverage_abm.sweeps.study import describe_set
 
@@ -188,7 +189,7 @@ def tune(
         notes += space.edge_notes(found, "Wider bounds may reach the targets.")
         warnings.warn(headline, VerdictWarning, stacklevel=2)
     if row["failed"]:
-        notes.append(f"{row['failed']:.0%} of the runs fail there, and the means leave them out.")
+        notes.append(f"{percent(row['failed'])} of the runs fail there, and are in no mean.")
     if len(space) > len(wanted):
         notes.append("With more parameters than targets, other values may do just as well.")
     settings = trials.description(study) | {

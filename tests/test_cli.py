@@ -81,7 +81,7 @@ def test_a_failed_run_is_a_result(cli, arguments, message, rows):
         ("run missing.toml", "Cannot read missing.toml"),
         ("run varible-equity", "Did you mean 'variable-equity'"),
         ("parameters banks", "Unknown model"),
-        ("reproduce 16", "from 1 to 15"),
+        ("reproduce 17", "from 1 to 16"),
         ("analyze lyapunov agents", "needs a map"),
         ("analyze jacobian --state risk=-1", "risk must be"),
         (f"sweep {EXAMPLE}", "no [grid]"),

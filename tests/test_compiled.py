@@ -123,7 +123,8 @@ def test_log_and_exp_are_within_two_ulps():
 
 
 def test_numba_loads_only_when_needed_and_its_code_is_cached():
-    sweep("constant-equity", {}, steps=5)
+    for model in ("basel", "constant-equity"):  # what was compiled before must not matter
+        sweep(model, {}, steps=5)
     script = """
 import sys
 from leverage_abm import *

@@ -160,7 +160,7 @@ def test_uploads_and_the_advice_on_real_banks(tab):
         file = {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
         tab.page.set_input_files("input[type=file]", file)
 
-    send("bad.csv", "name,leverage\n<i>A</i>,0.1")
+    send("bad.csv", "name,equity\n<i>A</i>,-1")
     expect(tab.page.locator(".message")).to_contain_text("<i>A</i>")
     send("banks.csv", (Path(__file__).parents[1] / "examples/banks.csv").read_text())
     expect(tab.page.locator(".notice")).to_contain_text("The feedback at the start")

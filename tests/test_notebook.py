@@ -9,15 +9,16 @@ from nbclient import NotebookClient
 def test_the_tutorial_runs_and_displays_its_results(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     notebook = nbformat.read(Path(__file__).parents[1] / "examples/tutorial.ipynb", 4)
-    notebook.cells.append(nbformat.v4.new_code_cell("run.plot()"))
+    last = "from leverage_abm import sweep\nsweep('basel', {}, 2, 50)\nrun.plot()"
+    notebook.cells.append(nbformat.v4.new_code_cell(last))
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
 
     def shown(cell, kind):
         return [out.data[kind] for out in cell.outputs if kind in out.get("data", ())]
 
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    run, _, fit, policies, stress, _ = ("".join(shown(cell, "text/html")) for cell in cells)
-    assert "peak_leverage" in run and "<progress" in policies and "mine" in policies
+    run, _, fit, policies, stress, swept = ("".join(shown(cell, "text/html")) for cell in cells)
+    assert "peak_leverage" in run and "<progress" in swept and "mine" in policies
     assert "systemicness" in stress and "is not rejected" in fit
     assert [len(shown(cell, "image/png")) for cell in cells] == [0, 1, 1, 1, 1, 1]
     printed = "".join(out.get("text", "") for cell in cells for out in cell.outputs)

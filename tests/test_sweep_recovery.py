@@ -179,7 +179,7 @@ def test_damage_anywhere_in_a_part_is_never_read_as_data(stored, tmp_path):
     "other",
     [
         {"steps": 51},
-        {"seeds": 2},
+        {"seeds": [5]},
         {"b": -0.4},
         {"engine": "compiled"},
         {"burn_in": 0.1},

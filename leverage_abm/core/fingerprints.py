@@ -116,6 +116,9 @@ class Fingerprint:
             return self._describe(kind), self._describe(own)
         if isinstance(thing, _VALUELESS) or inspect.isdatadescriptor(thing):
             return kind.__name__, ["None", "None"]  # as stored sweeps have it
+        if kind.__module__.startswith(("numba.core", "llvmlite")):
+            # The compiler's registries and types fill as it works, and hold nothing of the code's.
+            return kind.__name__, str(thing) if ".types" in kind.__module__ else None
         if kind.__module__.startswith("scipy.stats") and hasattr(
             getattr(thing, "dist", thing), "cdf"
         ):

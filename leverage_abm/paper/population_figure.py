@@ -17,6 +17,7 @@ _BANKS, _RING, _MAP_RING = 10, 6, 10
 _AS_ONE = 0.5  # below this synchrony, banks no longer move as one
 _MATCHING = {"riskiness": (0.01, 0.2)}
 _KEPT = ["riskiness", "seed", "outcome", "cv", "synchrony", "mean_leverage", "defaults"]
+_MEASURES = ["crash_rate"]
 _AS_SET, _MATCHED = "same riskiness", "same mean leverage"
 
 
@@ -53,13 +54,15 @@ def _compare(lab: Lab, dimension: Dimension) -> pd.DataFrame:
     tables: list[pd.DataFrame] = []
     for level in dimension.levels:
         values = _population(dimension.id, level) | _settings(lab)
-        as_set = matched = lab.sweep(AGENTS, {"riskiness": [usual]}, seeds=seeds, **values)
+        measured = values | {"seeds": seeds, "measures": _MEASURES}
+        as_set = matched = lab.sweep(AGENTS, {"riskiness": [usual]}, **measured)
         if tables:
             target = {"mean_leverage": tables[0]["mean_leverage"].mean()}
             found = lab.tune(AGENTS, _MATCHING, target, seeds=max(seeds // 5, 4), **values)
             grid = {"riskiness": [found.parameters["riskiness"]]}
-            matched = lab.sweep(AGENTS, grid, seeds=seeds, **values)
-        both = stack("comparison", {_AS_SET: as_set[_KEPT], _MATCHED: matched[_KEPT]})
+            matched = lab.sweep(AGENTS, grid, **measured)
+        kept = [*_KEPT, *_MEASURES]
+        both = stack("comparison", {_AS_SET: as_set[kept], _MATCHED: matched[kept]})
         tables.append(both.assign(dimension=dimension.id, level=level))
     return pd.concat(tables).assign(failed=lambda rows: rows["outcome"] != "completed")
 
@@ -184,6 +187,11 @@ def _claim(dimension: Dimension, data: pd.DataFrame) -> Claim:
                 "at equal mean leverage, share of the most different banks' runs that fail",
                 matched["failed"],
             ),
+            check("crashes in 1,000 steps, identical banks", same["crash_rate"]),
+            check(
+                "at equal mean leverage, crashes in 1,000 steps, most different banks",
+                matched["crash_rate"],
+            ),
             check("matched mean leverage, most different banks over identical", leverage),
             check(
                 f"at equal mean leverage, CV over identical banks' where the {dimension.axis} "
@@ -193,5 +201,7 @@ def _claim(dimension: Dimension, data: pd.DataFrame) -> Claim:
             check("synchrony of the most different banks", as_set["synchrony"]),
             check("failures in a run of the most different banks", as_set["defaults"]),
         ],
-        "In the second rule, a run that fails counts as not calmer. The ratios leave it out.",
+        "Stable here means a low CV, as in the paper. That need not mean fewer crashes, so their "
+        "rate stands beside it. In the second rule, a run that fails counts as not calmer. The "
+        "ratios leave it out.",
     )

@@ -82,7 +82,7 @@ def cost(steps):
 if __name__ == "__main__":
     cost(1200)
     cost(12_000)
-    count = int(sys.argv[1]) if sys.argv[1:] else 200
+    count = int(sys.argv[1]) if sys.argv[1:] else 300
     print(scores(trials(count)).map("{:.1%}".format))
     print(
         "Rejected, with 100 prices and 200 simulations:", rejections(2 * count, 99, simulations=200)

@@ -140,6 +140,7 @@ assert stats.cache_hits and not stats.cache_misses, stats
     assert result.returncode == 0, result.stderr
 
 
+@pytest.mark.slow
 def test_the_cache_follows_the_loaded_code_and_survives_damage(tmp_path):
     shutil.copytree(
         Path(leverage_abm.__file__).parent,

@@ -163,7 +163,8 @@ def test_uploads_and_the_advice_on_real_banks(tab):
     send("bad.csv", "name,equity\n<i>A</i>,-1")
     expect(tab.page.locator(".message")).to_contain_text("<i>A</i>")
     send("banks.csv", (Path(__file__).parents[1] / "examples/banks.csv").read_text())
-    expect(tab.page.locator(".notice")).to_contain_text("The feedback at the start")
+    expect(tab.page.locator(".words > .notice")).to_contain_text("The feedback at the start")
+    expect(tab.page.locator(".message")).to_contain_text("open in the model holdings")
     tab.press("Use these values")
     tab.wait_for_step("step == 599")
     send("basel.toml", 'model = "basel"\nsteps = 120')
@@ -188,6 +189,7 @@ def test_a_reload_loses_no_setting_and_a_bad_address_gets_a_message(tab, server)
     expect(tab.page.locator(".message")).to_contain_text("not '<b>'")
 
 
+@pytest.mark.slow
 def test_mesas_own_page_shows_each_model(browser, tmp_path):
     command = [sys.executable, "-m", "solara", "run", "examples/mesa_page.py", "--production"]
     command += ["--no-check-version", "--no-open", "--host", "127.0.0.1"]
@@ -231,6 +233,7 @@ def test_another_site_is_refused_and_a_forwarded_port_is_not(server):
     assert status("/_solara/cdn/missing@1.0.0/x.js") == 404
 
 
+@pytest.mark.slow
 def test_solara_run_shows_the_same_page(browser, tmp_path, monkeypatch):
     monkeypatch.setenv("VSCODE_PID", "1")  # there Solara would take its scripts from a CDN
     monkeypatch.setenv("SOLARA_HOME", str(tmp_path))  # as on a first start

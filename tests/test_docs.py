@@ -57,12 +57,18 @@ def commands_of(name):
     ]
 
 
-@pytest.mark.parametrize("name", [name for name in PAGES if commands_of(name)])
+def new_commands_of(name):
+    """The README repeats commands of other pages, and each need run only once."""
+    others = [one for page in PAGES if page != name == "README.md" for one in commands_of(page)]
+    return [one for one in commands_of(name) if one not in others]
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if new_commands_of(name)])
 def test_commands_run_at_a_small_size(name, cli):
     """Those that need a server are only parsed here. Other tests start one."""
     for folder in ("examples", "batch"):
         shutil.copytree(ROOT / folder, folder)
-    for verb, *words in commands_of(name):
+    for verb, *words in new_commands_of(name):
         if verb == "serve" or "--scheduler" in words:
             assert command.commands[verb].make_context(verb, words).params
         else:

@@ -23,6 +23,7 @@ from leverage_abm.agents.portfolio import optimal_mix
 from leverage_abm.runs import MODELS
 
 
+@pytest.mark.slow
 def test_the_default_model_cycles_for_5000_steps():
     runs = [simulate(steps=5000, seed=seed, record_banks=False) for seed in range(10)]
     assert {run.outcome for run in runs} == {"completed"}

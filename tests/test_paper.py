@@ -11,6 +11,7 @@ from leverage_abm.paper import QUICK, Lab, make_figures
 from leverage_abm.paper.claims import Claim, check
 
 
+@pytest.mark.slow
 def test_a_quick_reproduction_writes_everything(cli):
     cli("reproduce --quick --out paper --page page.md")
     for number in range(1, 17):

@@ -43,13 +43,13 @@ def study(tmp_path_factory):
 
 
 @contextmanager
-def sweep_under_way(path, out):
+def sweep_under_way(path, out, parts="parts/*.parquet"):
     command = [*COMMAND, path, "--out", out, "--workers", "2"]
     # A shell's background job ignores Ctrl-C, and its children would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
-            wait_until(lambda: any(out.glob("parts/*.parquet")))
+            wait_until(lambda: any(out.glob(parts)))
             yield process
         finally:
             process.kill()
@@ -88,6 +88,24 @@ def test_a_killed_sweep_leaves_no_workers_and_redoes_only_what_is_missing(study,
 
 
 @posix_only
+@pytest.mark.slow
+def test_a_sweep_that_is_killed_as_it_grows_resumes_to_the_same_table(study, tmp_path):
+    path, whole = study
+    first = sweep(**read_sweep(path) | {"seeds": 1}, out=tmp_path, workers=1)
+    with sweep_under_way(path, tmp_path, "added/*/parts/*.parquet") as process:
+        helpers = psutil.Process(process.pid).children(recursive=True)
+    wait_until(lambda: all(map(has_ended, helpers)))
+
+    with pytest.warns(UserWarning, match="partial"):
+        assert len(first) < len(load_sweep(tmp_path)) < len(whole)
+    kept = snapshot(tmp_path, "**/*.parquet")
+    resumed = sweep(**read_sweep(path), out=tmp_path, workers=1)
+    pd.testing.assert_frame_equal(resumed, whole, check_exact=True)
+    assert kept.items() <= snapshot(tmp_path).items()
+
+
+@posix_only
+@pytest.mark.slow
 def test_a_killed_supervisor_gives_the_message_alone(study, tmp_path):
     with sweep_under_way(study[0], tmp_path) as process:
         children = psutil.Process(process.pid).children()
@@ -122,6 +140,7 @@ def test_a_worker_that_dies_is_reported():
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_full_disk_stops_the_sweep_and_it_resumes(tmp_path):
     import resource
 
@@ -142,6 +161,7 @@ def test_a_full_disk_stops_the_sweep_and_it_resumes(tmp_path):
         assert not list(out.glob("**/*.unfinished"))
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(
         "from leverage_abm import Bank, sweep\n"
@@ -179,7 +199,6 @@ def test_damage_anywhere_in_a_part_is_never_read_as_data(stored, tmp_path):
     "other",
     [
         {"steps": 51},
-        {"seeds": [5]},
         {"b": -0.4},
         {"engine": "compiled"},
         {"burn_in": 0.1},
@@ -225,6 +244,7 @@ def test_folders_that_hold_no_sound_sweep(stored, tmp_path):
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_dask_cluster_survives_the_loss_of_a_worker(study, tmp_path):
     from concurrent.futures import ThreadPoolExecutor
 

@@ -54,9 +54,11 @@ class Titles:
 
 
 def how_to_name(title: str, meaning: str) -> str:
+    """The last way is the only one for a table that is uploaded to the dashboard."""
+    edit = "delete the column" if meaning == IGNORE else f"rename the column to {meaning}"
     return (
         f'--banks-column "{title}={meaning}", or banks_columns = {{"{title}" = "{meaning}"}} in a '
-        "file (in Python, a dict)"
+        f"file (in Python, a dict); or {edit}"
     )
 
 

@@ -154,3 +154,53 @@ def test_each_side_of_a_trade_off_keeps_its_subject():
     assert said(crash_rate="better", crash_depth="worse") == ["crashes are rarer but deeper"]
     assert said(crash_rate="worse", cv="better") == ["cv is lower, but crashes are more frequent"]
     assert [percent(share) for share in (0, 0.004, 0.3, 0.996)] == ["0%", "0.4%", "30%", "99.6%"]
+
+
+def test_a_level_just_below_a_narrow_peak_is_matched_on_the_way_up():
+    """Leverage peaks at 6 near a riskiness of 0.05, between two places of the first scan."""
+    result = compare({"basel": {"initial_leverage": 5.8}}, ["historical"], "crash_rate", 25)
+    usual, rule = result.table.itertuples()
+    assert rule.mean_leverage == pytest.approx(usual.mean_leverage, rel=0.02)
+    below, above = (
+        sweep(
+            "basel",
+            {"riskiness": [0.95 * rule.riskiness, 1.05 * rule.riskiness]},
+            25,
+            rule="historical",
+            initial_leverage=5.8,
+        )
+        .groupby("riskiness")["mean_leverage"]
+        .mean()
+    )
+    assert below < usual.mean_leverage < above
+    assert matching.spans_beside_peaks(np.array([-0.9, -0.5, -0.6, -0.1, -0.4, np.nan])) == [2, 3]
+
+
+def test_the_summary_says_how_ones_own_policy_fares_against_each_other():
+    def table(**middles):
+        rows = [
+            ("m", policy, measure, middle - 1, middle + 1, "better" if middle < -1 else UNCLEAR)
+            for policy, pair in middles.items()
+            for measure, middle in zip(["crash_rate", "crash_depth"], pair, strict=True)
+        ]
+        names = ["model", "policy", "measure", "low", "high", "verdict"]
+        return pd.DataFrame(rows, columns=names).assign(holds_longer=True)
+
+    shared = {"none": (0, 0), "mine": (-5, -5), "weak": (0, -5), "strong": (-5, -9)}
+    shared |= {"mixed": (-9, 0), "close": (-6.5, -3.5)}
+    usual = table(**shared, brief=(-9, -9), failing=(-9, -9))
+    longer = table(**shared, brief=(-5, -5), failing=(-9, -9))
+    longer.loc[longer["policy"] == "failing", "verdict"] = "not comparable: runs fail"
+    [said] = comparison_words._against_the_others("mine", usual, longer)
+    for part in ("always beats weak;", "always loses to strong;", "and loses to mixed;"):
+        assert part in said
+    assert said.endswith("clearly from close, brief and failing.")
+
+    accounts = [
+        comparison_words._account_of(name, usual[usual["policy"] == name])
+        for name in ("mine", "none")
+    ]
+    assert accounts == [
+        "Under mine, crashes are rarer and shallower in m.",
+        "none has no clear effect.",
+    ]

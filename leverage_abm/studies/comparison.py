@@ -31,6 +31,7 @@ from leverage_abm.studies.trials import Trials
 from leverage_abm.support.errors import InputError, blaming
 
 MOST_POLICIES, MOST_MODELS, MOST_LEVELS, FEWEST_SEEDS = 30, 12, 30, 5
+_MOST_FEATURED = 3
 COLUMNS = (
     *("model", "policy", "measure", "mean", "difference", "low", "high", "verdict"),
     *("holds_longer", "failed", "riskiness", "mean_leverage", "mean_assets"),
@@ -151,7 +152,7 @@ def compare(
         "tuning_seeds": any_one.tuning_seeds,
     }
     return Comparison(
-        comparison_words.headline(table, arenas),
+        comparison_words.headline(table, longer_table, arenas, _featured(named)),
         comparison_words.notes(table, arenas, usual, longer),
         settings,
         table,
@@ -168,6 +169,13 @@ def _read_policies(policies: Any) -> dict[str, Any]:
     if not named:
         raise InputError("Give at least one policy beside the baseline.")
     return {BASELINE: {}} | named
+
+
+def _featured(policies: Mapping[str, Any]) -> list[str]:
+    """The user's own, as against the built-in rules, if they are few enough to speak of each."""
+    theirs = [{}, *({"rule": name} for name in BUILT_IN)]
+    own = [name for name, policy in policies.items() if policy not in theirs]
+    return own if len(own) <= _MOST_FEATURED else []
 
 
 def _refuse_mistakes(name: str, policy: Any, arenas: Iterable[Arena]) -> None:

@@ -1,6 +1,7 @@
 """What a comparison says. Every sentence is made from its table."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,15 @@ _IN_WORDS = {
 }
 
 
+# By whether a policy leads its rival anywhere, and whether the rival leads it anywhere.
+_RANKS = {
+    (True, False): "always beats {}",
+    (False, True): "always loses to {}",
+    (True, True): "both beats and loses to {}",
+    (False, False): "never differs clearly from {}",
+}
+
+
 def listed(words: Iterable[str]) -> str:
     *first, last = words
     return f"{', '.join(first)} and {last}" if first else last
@@ -31,24 +41,81 @@ def _effect(measure: str, verdict: str) -> str:
     )
 
 
-def headline(table: pd.DataFrame, arenas: Mapping[str, Arena]) -> str:
+def _all_of(effects: Iterable[str]) -> str:
+    """Two effects on crashes share their subject."""
+    return re.sub(r"(crashes are [a-z ]+?)( and|,) crashes are", r"\1\2", listed(effects))
+
+
+def headline(
+    table: pd.DataFrame, longer: pd.DataFrame, arenas: Mapping[str, Arena], featured: Sequence[str]
+) -> str:
+    """The `featured` policies come first, and are spoken of whatever was found."""
     any_one = next(iter(arenas.values()))
-    models = listed(
-        f"{label} ({arena.study.first.steps:,} steps)" for label, arena in arenas.items()
-    )
+    models = listed(f"{label} ({_terms_of(arena)})" for label, arena in arenas.items())
     terms = f"at equal {any_one.equal}" if any_one.equal else "with nothing tuned"
     opening = f"Each policy against none, {terms}, on {len(any_one.study):,} seeds of {models}."
 
     rows = table[table["policy"] != BASELINE]
-    findings = [
+    findings = []
+    for policy in featured:
+        findings.append(_account_of(policy, rows[rows["policy"] == policy]))
+        findings += _against_the_others(policy, table, longer)
+    findings += [
         f"Under {policy}, {'; '.join(effects)}."
         for policy, own in rows.groupby("policy", sort=False)
-        if (effects := _lasting_effects(own))
+        if policy not in featured and (effects := _lasting_effects(own))
     ]
     lasting = f"in runs {LONGER} times as long too"
     if not findings:
         return f"{opening} No policy has an effect that is clear in each model, and {lasting}."
-    return f"{opening} These effects hold {lasting}. {' '.join(findings)}"
+    return f"{opening} An effect counts here only if it holds {lasting}. {' '.join(findings)}"
+
+
+def _terms_of(arena: Arena) -> str:
+    size = arena.trials.settings.get("crash_size")
+    return f"{arena.study.first.steps:,} steps" + (f", crashes of {100 * size:g}%" if size else "")
+
+
+def _account_of(policy: str, rows: pd.DataFrame) -> str:
+    """Each lasting effect of one policy, and the models in which it shows."""
+    if rows["verdict"].str.startswith(NOT_COMPARABLE).all():
+        return f"{policy} is not comparable, and the notes say why."
+    lasting = rows[rows["holds_longer"] & rows["verdict"].isin([BETTER, WORSE])]
+    if lasting.empty:
+        return f"{policy} has no clear effect."
+    by_place: dict[str, list[str]] = {}
+    for (measure, verdict), own in lasting.groupby(["measure", "verdict"], sort=False):
+        is_everywhere = 1 < len(own) == rows["model"].nunique()
+        place = "every model" if is_everywhere else listed(own["model"])
+        by_place.setdefault(place, []).append(_effect(str(measure), str(verdict)))
+    effects = "; ".join(f"{_all_of(effects)} in {place}" for place, effects in by_place.items())
+    return f"Under {policy}, {effects}."
+
+
+def _against_the_others(policy: str, table: pd.DataFrame, longer: pd.DataFrame) -> list[str]:
+    """One policy leads another where their intervals do not overlap, at either length."""
+    is_judged = [~one["verdict"].str.startswith(NOT_COMPARABLE) for one in (table, longer)]
+    lengths = [
+        one.where(is_judged[0] & is_judged[1])[["low", "high"]].set_axis(
+            pd.MultiIndex.from_frame(table[["policy", "model", "measure"]])
+        )
+        for one in (table, longer)
+    ]
+
+    def leads(first: str, second: str) -> bool:
+        usual, long = (one.xs(first)["high"] < one.xs(second)["low"] for one in lengths)
+        return bool((usual & long).any())
+
+    rivals: dict[tuple[bool, bool], list[str]] = {}
+    for rival in table["policy"].unique():
+        if rival not in (policy, BASELINE):
+            rivals.setdefault((leads(policy, rival), leads(rival, policy)), []).append(rival)
+    parts = [words.format(listed(rivals[key])) for key, words in _RANKS.items() if key in rivals]
+    if rivals.keys() <= {(False, False)}:
+        return ["It differs clearly from no other policy."] if rivals else []
+    return [
+        f"Where two policies can both be judged and differ clearly, {policy} {'; it '.join(parts)}."
+    ]
 
 
 def _lasting_effects(rows: pd.DataFrame) -> list[str]:
@@ -62,7 +129,7 @@ def _lasting_effects(rows: pd.DataFrame) -> list[str]:
             else:
                 place = " in every model" if len(own) > 1 else ""
             by_place.setdefault(place, []).append(_effect(str(measure), judged["verdict"].iloc[0]))
-    return [listed(effects) + place for place, effects in by_place.items()]
+    return [_all_of(effects) + place for place, effects in by_place.items()]
 
 
 def scoreboard(table: pd.DataFrame) -> pd.DataFrame:

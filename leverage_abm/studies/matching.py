@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.studies.statistics import verdicts
-from leverage_abm.studies.statistics.matching import crossings, smoothed_root
+from leverage_abm.studies.statistics.matching import crossings, smoothed_root, spans_beside_peaks
 from leverage_abm.studies.statistics.means import mean_and_error
 from leverage_abm.studies.trials import Samples, Trials
 
@@ -70,12 +70,13 @@ class Matcher:
 
     def _crossings(self, level: float) -> list[float]:
         places, means = self._scan(_SCAN)
+        spans, further = spans_beside_peaks(means / level - 1), np.empty(0)
         if not crossings(places, means / level - 1):
             further = _FURTHER if (means < level).any() else -_FURTHER
             # The level may also lie just before the riskiness at which runs begin to fail.
-            edges = np.flatnonzero((means[:-1] < level) & np.isnan(means[1:]))[:1]
-            finer = [np.linspace(places[at], places[at + 1], 6)[1:-1] for at in edges]
-            places, means = self._scan(np.concatenate([further, *finer]))
+            spans += np.flatnonzero((means[:-1] < level) & np.isnan(means[1:]))[:1].tolist()
+        finer = [np.linspace(places[at], places[at + 1], 6)[1:-1] for at in spans]
+        places, means = self._scan(np.concatenate([further, *finer]))
         return crossings(places, means / level - 1)
 
     def _refine(self, place: float, level: float) -> Match | None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 _CLEAR = 0.05  # a curve that strays less than this between two crossings has crossed once
+_NEAR_PEAK = 0.25  # between two places, a curve may peak this much above both
 
 
 def crossings(places: np.ndarray, gaps: np.ndarray) -> list[float]:
@@ -16,6 +17,13 @@ def crossings(places: np.ndarray, gaps: np.ndarray) -> list[float]:
             found.append(float(places[at] + part * (places[at + 1] - places[at])))
             has_left = False
     return found
+
+
+def spans_beside_peaks(gaps: np.ndarray) -> list[int]:
+    """Where a crossing may hide: on each side of the first two peaks that are near the level."""
+    before, middle, after = gaps[:-2], gaps[1:-1], gaps[2:]
+    is_peak = (before < middle) & (middle > after) & (abs(middle) < _NEAR_PEAK)
+    return [int(at) + side for at in np.flatnonzero(is_peak)[:2] for side in (0, 1)]
 
 
 def smoothed_root(offsets: np.ndarray, gaps: np.ndarray) -> float:

@@ -94,7 +94,10 @@ def test_the_command_takes_a_file_with_levels_and_a_rule(cli):
     assert len(frontier) > 8 and frontier["reached"].tolist() == pytest.approx(
         frontier["level"], rel=0.08
     )
-    cli(f"compare basel --rule {ROOT}/examples/my_rule.py:Climb --seeds 6 --steps 200 --out rule")
+    small = "--seeds 6 --steps 200 --crash-size 0.025 --out rule"
+    said = cli(f"compare basel --rule {ROOT}/examples/my_rule.py:Climb {small}")
+    summary = " ".join(said.partition("Lower is better")[0].split())
+    assert "basel (200 steps, crashes of 2.5%)" in summary and summary.count("Climb") > 1
     assert {"none", "Climb", "stressed"} <= set(pd.read_csv("rule/table.csv")["policy"])
 
 

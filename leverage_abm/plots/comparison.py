@@ -48,9 +48,7 @@ def plot_comparison(
                     measure,
                 )
         scenario = settings["models"][model]
-        crash = (
-            f", falls of {float(scenario['crash_size']):.0%}" if "crash_size" in scenario else ""
-        )
+        crash = f", falls of {100 * scenario['crash_size']:g}%" if "crash_size" in scenario else ""
         panels[0].set_title(
             f"{short_text(model, 32)}: {scenario['steps']:,} steps{crash}", fontsize=12
         )

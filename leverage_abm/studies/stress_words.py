@@ -12,6 +12,7 @@ from leverage_abm.parameters.population import bank_count
 from leverage_abm.parameters.validation import rules_in
 from leverage_abm.studies import stress_holdings as parts
 from leverage_abm.studies.twins import Twins
+from leverage_abm.sweeps.study import describe_set
 
 _MOST_LISTED = 10
 
@@ -28,9 +29,12 @@ def describe_shock(shock: Mapping[str, object]) -> str:
 def headline(twins: Twins, tables: Mapping[str, pd.DataFrame], policy: str) -> str:
     """`tables` are those of one `policy`."""
     model, seeds = twins.study.first.model.name, len(twins.study)
+    values = twins.study.first.parameters
+    given = describe_set({n: values[n] for n in twins.study.fixed if n not in ("banks", "markets")})
     opening = (
         f"A shock at step {twins.at:,} ({describe_shock(twins.shock)}), followed for "
-        f"{twins.horizon:,} steps on {seeds:,} seeds of the {model} model."
+        f"{twins.horizon:,} steps on {seeds:,} seeds of the {model} model"
+        f"{f', with {given}' if given and not policy else ''}."
     )
     key = "A response is the shocked price over its unshocked twin's, less 1."
     if model != HOLDINGS:
@@ -44,8 +48,9 @@ def headline(twins: Twins, tables: Mapping[str, pd.DataFrame], policy: str) -> s
     return (
         f"{opening} {who} {len(tables['banks']):,} banks lose {loss(parts.TOTAL)} of their equity: "
         f"{loss(parts.DIRECT)} directly, {loss(parts.SELLING)} by selling at a fixed target, and "
-        f"{loss(parts.RISING_RISK)} more as perceived risk rises. That rests on depth: "
-        f"it is {loss(parts.SHALLOW)} if they are half as deep, and {loss(parts.DEEP)} if twice. "
+        f"{loss(parts.RISING_RISK)} more as perceived risk rises. That rests on the markets' "
+        f"depth: it is {loss(parts.SHALLOW)} if they are half as deep, and {loss(parts.DEEP)} if "
+        "twice. "
         f"{_assumed(tables['markets'])} ± is the standard error over seeds, and leaves out the "
         f"doubt in those assumptions. {key}"
     )

@@ -85,6 +85,8 @@ class Trials:
         self.settings: dict[str, Any] = {"engine": "auto"} | {
             name: value for name in _SETTINGS if (value := self.given.pop(name, None)) is not None
         }
+        if "crash_size" in self.settings:  # it may be text, and results print it
+            self.settings["crash_size"] = SETTINGS["crash_size"].check(self.settings["crash_size"])
         self.measures: list[Measure] = []
         self._asked: dict[str, Measure] = {}  # by column, as each was given
 

@@ -18,6 +18,7 @@ from leverage_abm.plots.style import render
 from leverage_abm.support.display import paragraph
 
 MARK = "<!-- Written by examples/us_market.py. Edits here are lost. -->"
+OTHER_SEEDS = (1, 2, 3, 4)
 NO_BANK = {"initial_equity": 1e-9}
 NOISE = {name: ends for name, ends in FIT_BOUNDS["basel"].items() if "risk" not in name}
 CASES = {
@@ -49,6 +50,15 @@ def fit_all(prices, **settings):
             check = calibrate(model, later, {}, **first.parameters, **settings)
             fits[name] = {"whole": whole, "earlier": first, "later": check}
     return fits
+
+
+def other_seeds(prices, **settings):
+    """The Basel map is near the line, where the simulations' own noise can decide the verdict."""
+    fits = [calibrate("basel", prices, seed=seed, **settings) for seed in OTHER_SEEDS]
+    return (
+        f"With {len(fits)} other seeds for the simulations, the Basel map's p for the whole period "
+        f"is {', '.join(f'{fit.p_value:.2g}' for fit in fits)}. The line is 0.05."
+    )
 
 
 def table(rows):
@@ -89,7 +99,7 @@ def headline(fits):
     )
 
 
-def page(prices, fits, picture):
+def page(prices, fits, doubt, picture):
     whole = {name: one["whole"] for name, one in fits.items()}
     parts = {"whole": "whole period", "earlier": "earlier half", "later": "later half, unseen"}
     verdicts = pd.DataFrame(fits).T.map(verdict).rename(columns=parts)
@@ -126,6 +136,8 @@ later half, with nothing free. A smaller distance is a closer fit.
 
 {table(verdicts)}
 
+{paragraph(doubt)}
+
 These statistics lie outside the range of 90% of the model's runs. One in ten would by chance.
 
 {table(misses)}
@@ -156,7 +168,8 @@ def main(path, **settings):
     fits, picture = fit_all(prices, **settings), Path("images", f"{path.stem}.png")
     (path.parent / "images").mkdir(parents=True, exist_ok=True)
     (path.parent / picture).write_bytes(render(fits["Basel map"]["whole"].plot(), "png", 70))
-    path.write_text(page(prices, fits, picture.as_posix()), encoding="utf-8")
+    doubt = other_seeds(prices, **settings)
+    path.write_text(page(prices, fits, doubt, picture.as_posix()), encoding="utf-8")
     print(paragraph(headline(fits)))
 
 

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,15 @@ from leverage_abm.dashboard.live_run import WINDOW, LiveRun
 from leverage_abm.parameters import HOLDINGS, known_parameters
 from leverage_abm.parameters.listing import show_value
 from leverage_abm.plots.series import evenly_spread
-from leverage_abm.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PALETTE, PURPLE, RED, SKY
+from leverage_abm.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
 
 Option = dict[str, Any]
 
-_MOST_BANK_LINES, _MOST_NAMED_MARKETS = 30, 8
+_MOST_BANK_LINES = 30
 _COMPANIONS = {"unshocked": GREEN, "no rule or limit": "#8c510a", "pinned": PURPLE}
 _STOCK_COLOURS = (ORANGE, GREEN, SKY)
+_MARKET_COLOURS = (ORANGE, PURPLE, SKY, RED, GREY, INK, "#6a3d9a", "#999933")
+_BAR_IN_A_BOX = "path://M0,0zM0,12zM0,4.5h14v3h-14z"
 
 
 def _numbers(values: Any) -> list[float | None]:
@@ -55,7 +56,7 @@ def _chart(title: str, series: list[Option], across: Option, up: Option) -> Opti
     legend = {"data": names, "show": len(names) > 1, "selectedMode": False, "top": 2, "right": 8}
     legend |= {"icon": "rect", "itemWidth": 14, "itemHeight": 3, "itemGap": 8}
     if len(names) > 5:  # a legend that scrolls cuts its text to the height of an item
-        legend |= {"type": "scroll", "left": 90, "itemHeight": 12, "icon": "path://M0,0h14v3h-14z"}
+        legend |= {"type": "scroll", "left": 90, "itemHeight": 12, "icon": _BAR_IN_A_BOX}
     return {
         "animation": False,
         "title": {"text": title, "textStyle": {"fontSize": 14}},
@@ -183,9 +184,11 @@ def live_charts(
 
 def _price_lines(run: LiveRun, rows: pd.DataFrame) -> list[Option]:
     columns = [name for name in rows if name.startswith("price_")]
-    if run.model.name == HOLDINGS and len(columns) <= _MOST_NAMED_MARKETS:
-        colours = cycle(colour for colour in PALETTE if colour not in (BLUE, GREEN))
-        lines = [_line(n.removeprefix("price_"), rows[n], next(colours), 0.8) for n in columns]
+    if run.model.name == HOLDINGS and len(columns) <= len(_MARKET_COLOURS):
+        lines = [
+            _line(name.removeprefix("price_"), rows[name], colour, 0.8)
+            for name, colour in zip(columns, _MARKET_COLOURS, strict=False)
+        ]
     elif run.twin or run.plain or len(columns) < 2:  # the pair that matters needs the room
         lines = []
     elif len(columns) <= len(_STOCK_COLOURS):

@@ -48,9 +48,9 @@ def assemble(design: Design, seeds: list[int], engine: str, parts: list[pa.Table
 
 
 def _warn_of_errors(table: pd.DataFrame, inputs: list[str]) -> None:
-    errors = table[table["error"].notna()]
+    errors = np.flatnonzero(table["error"].notna())
     if len(errors):
-        first = errors.iloc[0]
+        first = table.iloc[errors[0]]
         warnings.warn(
             f"{len(errors):,} of {len(table):,} runs raised an exception; see the error column. "
             f"The first, at {describe_set(first[inputs].to_dict())}: {first['error']}",

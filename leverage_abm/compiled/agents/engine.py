@@ -28,6 +28,7 @@ from leverage_abm.compiled.toolkit.vectors import WIDTH
 from leverage_abm.parameters.sets import complete_sets
 
 _TASK_SECONDS = 0.02
+_DRAWS_LIKE_A_BANK = 400  # so many draws in each lane take as long as setting up a bank
 
 
 def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
@@ -61,11 +62,11 @@ def _tasks(job: Job, sets: list[dict[str, Any]], threads: int) -> Iterator[np.nd
         by_shape[shape_of(values, job.steps), names].append(place)
     for (shape, _), places in by_shape.items():
         runs = (np.array(places)[:, None] * job.repeats + np.arange(job.repeats)).ravel()
-        if shape.banks <= WIDTH:
-            # A task of many sets and few seeds draws few random numbers. With more banks, it is
-            # setting the sets up that takes the time.
-            runs = runs[np.argsort(runs % job.repeats // WIDTH, kind="stable")]
         rows = job.steps + 1
+        if shape.draws * rows > _DRAWS_LIKE_A_BANK * shape.banks:
+            # A task of many sets and few seeds draws few random numbers. In short runs of many
+            # banks, it is setting the sets up that takes the time.
+            runs = runs[np.argsort(runs % job.repeats // WIDTH, kind="stable")]
         own_noise = shape.draws if job.paired else shape.draws / min(len(places), 32)
         columns = len(job.with_columns_of(sets[places[0]]).columns)
         numbers = rows * (columns + own_noise + (shape.banks if shape.banks > 1 else 0))

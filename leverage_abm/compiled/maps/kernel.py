@@ -73,9 +73,9 @@ def all_at_root(given: Any) -> bool:
 
 @inlined
 def take_powers(states: Any, given: Any, passing: Any) -> None:
-    for group in range(len(states)):
+    for group in range(GROUPS):
         passing[group].power = log(states[group].risk + given[group].risk_floor)
-    for group in range(len(states)):
+    for group in range(GROUPS):
         base, own = states[group].risk + given[group].risk_floor, passing[group]
         own.power = power_given_log(base, own.power, given[group].cyclicality)
 
@@ -129,18 +129,18 @@ def kernel(map_module: ModuleType) -> Callable[..., None]:
         """
 
         def advance(given: Any, states: Any, rows: Any, passing: Any, draws: Any) -> None:
-            for group in range(len(states)):
+            for group in range(GROUPS):
                 passing[group].last_return = growth(states[group], given[group])
-            for group in range(len(states)):
+            for group in range(GROUPS):
                 passing[group].last_return = log(passing[group].last_return)
-            for group in range(len(states)):
+            for group in range(GROUPS):
                 state, log_return = states[group], passing[group].last_return
                 draw, outflow = side_by_side(draws, group * NARROW), passing[group].outflow
                 store(state, step_from(state, given[group], rows[group], log_return, draw, outflow))
 
         def fill_rows(given: Any, states: Any, rows: Any, passing: Any) -> None:
             take_powers(states, given, passing)
-            for group in range(len(states)):
+            for group in range(GROUPS):
                 target = riskiness_of(states[group], given[group]) * passing[group].power
                 store(rows[group], row_of(states[group], given[group], target))
 
@@ -177,10 +177,11 @@ def kernel(map_module: ModuleType) -> Callable[..., None]:
                             passing[group].last_return,
                         )
                     consult(given, states, rows, seats, tallies, True)
-                for group in range(len(rows)):
+                if quick:
+                    for group in range(GROUPS):
+                        store(rows[group], observe(states[group], given[group]))
+                for group in range(GROUPS):
                     row, tally = rows[group], tallies[group]
-                    if quick:
-                        store(row, observe(states[group], given[group]))
                     accept(row, equity(row, given[group]), tally, time)
                     if time >= burn_in_rows:
                         watch(row, tally, time - burn_in_rows)

@@ -6,6 +6,7 @@ write to the buffer, and in Python `views` gives an array for each field.
 
 import math
 import operator
+from functools import cache
 from typing import Annotated, Any
 
 import numpy as np
@@ -22,11 +23,13 @@ ByStock = Annotated[Any, "a vector for each stock"]
 Rest = Annotated[Any, "all the vectors that are left"]
 
 
+@cache
 def _kinds(layout: Any) -> dict[str, Any]:
     """A field that is declared as a plain float is a Number."""
     return {n: Number if kind is float else kind for n, kind in layout.__annotations__.items()}
 
 
+@cache
 def _place(layout: Any, field: str) -> tuple[int, int]:
     """How many single vectors, and how many lists by stock, stand before the field."""
     before = list(_kinds(layout).values())[: layout._fields.index(field)]

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from typing import Any
 
 import pandas as pd
 import solara
@@ -15,6 +16,7 @@ from leverage_abm.dashboard.widgets import Act, Figures, button, chart
 from leverage_abm.measures.cycles import find_cycles
 
 _FEWEST_ROWS = 20  # on each side of an event, for a CV to be worth showing
+_FIGURES = "figures"
 
 
 def _cv(prices: pd.Series) -> str:
@@ -53,12 +55,37 @@ def figures_of(run: LiveRun, rows: pd.DataFrame, pinned: pd.DataFrame | None) ->
     ]
 
 
-class _Drawn:
-    """What the browser has of this view."""
+class Screen:
+    """What the browser has of the live view, and the widgets that carry it there."""
 
     def __init__(self) -> None:
         self.feeds = defaultdict[str, Feed](Feed)
         self.figures: list[list[str]] = []
+        self.widgets: dict[str, Any] = {}
+
+    def clear(self) -> None:
+        self.feeds.clear()
+        self.widgets.clear()
+        self.figures = []
+
+    def work_out(self, session: Session, rows: pd.DataFrame) -> None:
+        """While it plays, a frame has the prices and one part more. Drawing takes the time."""
+        run, names = session.run, chart_names(session.run)
+        pinned = session.pinned.series().loc[rows.index[0] :] if session.pinned else None
+        turns = [name for side in (*names[2:], _FIGURES) for name in (names[1], side)]
+        due = {names[0], turns[session.pace.frames % len(turns)], *(names - self.feeds.keys())}
+        due = due if session.playing and self.figures else {*names, _FIGURES}
+        if _FIGURES in due:
+            self.figures = figures_of(run, rows, pinned)
+        for name, option in live_charts(run, rows, pinned, due - {_FIGURES}).items():
+            self.feeds[name].send(option, whole=not session.playing)
+
+    def show_frame(self, session: Session) -> None:
+        """Straight to the widgets. Solara would walk through the whole page, at twice the cost."""
+        self.work_out(session, session.run.series())
+        self.widgets[_FIGURES].figures = self.figures
+        for name in chart_names(session.run):
+            self.widgets[name].option = self.feeds[name].message
 
 
 @solara.component
@@ -73,39 +100,34 @@ def _Words(story: str, notices: list[str], may_mend: bool, session: Session, act
 
 
 @solara.component
-def LiveView(session: Session, act: Act, frame: int) -> None:
-    drawn = solara.use_memo(_Drawn, [])
+def LiveView(session: Session, act: Act, frame: int, screen: Screen | None = None) -> None:
+    drawn = solara.use_memo(lambda: screen or Screen(), [])
+    solara.use_effect(lambda: drawn.clear, [])
     run, rows = session.run, session.run.series()
     advice = run.start_advice()
     round_off = "At this risk decay, round-off decides when the 2D map crashes." * session.round_off
     notices = [text for text in (run.ending(), advice, round_off) if text]
     may_mend = bool(advice and mending_values(run.model.start_parameters))
+    elements = {}
     with solara.Div(classes=["view"]):
         story = session.story if run.can_step else re.sub(r"Press Play[^.]*\.", "", session.story)
         _Words(story, notices, may_mend, session, act)
         if not rows.empty:
-            _charts(session, act, rows, drawn)
+            drawn.work_out(session, rows)
+            with solara.Div(classes=["live", f"live-{run.model.name}"]):
+                elements[_FIGURES] = Figures(figures=drawn.figures)
+                for name in chart_names(run):
+                    elements[name] = _Fed(name, drawn.feeds[name].message, drawn, act).key(name)
 
+    def find_widgets() -> None:
+        drawn.widgets = {name: solara.get_widget(one) for name, one in elements.items()}
+        if elements:  # Solara skips figures like those it last drew, and has not seen the frames
+            drawn.widgets[_FIGURES].figures = drawn.figures
 
-def _charts(session: Session, act: Act, rows: pd.DataFrame, drawn: _Drawn) -> None:
-    run, names = session.run, chart_names(session.run)
-    pinned = session.pinned.series().loc[rows.index[0] :] if session.pinned else None
-    # While it plays, each frame draws the prices and one part more. Drawing is what takes the time.
-    turns = [name for side in (*names[2:], "figures") for name in (names[1], side)]
-    due = {names[0], turns[session.pace.frames % len(turns)], *(names - drawn.feeds.keys())}
-    due = due if session.playing and drawn.figures else {*names, "figures"}
-    if "figures" in due:
-        drawn.figures = figures_of(run, rows, pinned)
-    for name, option in live_charts(run, rows, pinned, due - {"figures"}).items():
-        drawn.feeds[name].send(option, whole=not session.playing)
-
-    with solara.Div(classes=["live", f"live-{run.model.name}"]):
-        Figures(figures=drawn.figures)
-        for name in names:
-            _Fed(name, drawn.feeds[name].message, drawn, act).key(name)
+    solara.use_effect(find_widgets)
 
 
 @solara.component
-def _Fed(name: str, message: str, drawn: _Drawn, act: Act) -> None:
+def _Fed(name: str, message: str, drawn: Screen, act: Act) -> None:
     start_afresh = solara.use_memo(lambda: act(lambda _: drawn.feeds.pop(name, None)), [name])
     chart(name, message, on_lost=start_afresh)

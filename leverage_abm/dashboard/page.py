@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import solara
 
@@ -11,7 +11,7 @@ from leverage_abm.dashboard import uploads
 from leverage_abm.dashboard.address import address_of, open_session
 from leverage_abm.dashboard.controls import Control, Controls, ShockControl
 from leverage_abm.dashboard.experiments import EXPERIMENTS
-from leverage_abm.dashboard.live_view import LiveView
+from leverage_abm.dashboard.live_view import LiveView, Screen
 from leverage_abm.dashboard.map_view import MapView
 from leverage_abm.dashboard.policy import has_policy
 from leverage_abm.dashboard.privacy import keep_to_this_machine
@@ -99,6 +99,15 @@ def _Footer(session: Session, act: Act, shown: Any) -> None:
         upload_button(uploads.MOST_BYTES, act(uploads.upload, session))
 
 
+def _events(session: Session) -> int:
+    return len(session.run.model.changes) + len(session.run.model.past_shocks)
+
+
+def _beside_the_charts(session: Session) -> Any:
+    """All else on the page that a step can change while the run goes on."""
+    return _events(session), dict(session.values), session.run.start_advice()
+
+
 @solara.component
 def Page() -> None:
     query = solara.use_router().search
@@ -115,13 +124,19 @@ def Page() -> None:
 
         return handle
 
+    screen, ticker = solara.use_memo(Screen, []), solara.use_ref(cast(Any, None))
+
     def next_frame(_: int) -> None:
+        before = _beside_the_charts(session)
         session.next_frame()
-        set_frames(lambda count: count + 1)
+        if session.playing and screen.widgets and _beside_the_charts(session) == before:
+            screen.show_frame(session)
+            ticker.current.frame = -abs(ticker.current.frame) - 1  # any new number asks for more
+        else:
+            set_frames(lambda count: count + 1)
 
     act = solara.use_memo(lambda: new_act, [])
-    events = len(session.run.model.changes) + len(session.run.model.past_shocks)
-    address = solara.use_memo(lambda: address_of(session), [edits, events])
+    address = solara.use_memo(lambda: address_of(session), [edits, _events(session)])
     shown = (address, session.playing, session.run.can_step, bool(session.pinned))
     shown_too = (*shown, session.waiting(), dict(session.values), dict(session.errors))
     with solara.Div(classes=["dashboard"]):
@@ -133,14 +148,21 @@ def Page() -> None:
                 for message in session.messages:
                     solara.Text(message, classes=["notice", "message"])
             if session.view == LIVE:
-                LiveView(session, act, frame)
+                LiveView(session, act, frame, screen)
             else:
                 chosen = {name: getattr(session, name) for name in ("across", "up", "measure")}
                 MapView(session, act, session.model, dict(session.values), chosen)
             _Footer(session, act, shown)
         tick = solara.use_memo(lambda: next_frame, [])
-        Ticker(playing=session.playing, frame=frame, interval=_FRAME_MILLISECONDS, event_tick=tick)
+        ticking = Ticker(
+            playing=session.playing, frame=frame, interval=_FRAME_MILLISECONDS, event_tick=tick
+        )
         Address(query=address)
+
+    def find_ticker() -> None:
+        ticker.current = solara.get_widget(ticking)
+
+    solara.use_effect(find_ticker)
 
 
 @solara.component

@@ -266,10 +266,9 @@ def test_ones_own_rule_plays_beside_none_and_a_price_fall_moves_the_bars(tab):
     assert len(bars["data"]) == 30 and sum(bar["value"] for bar in bars["data"]) > 0
 
 
-def test_a_reset_in_mid_play_shows_the_start_again(tab):
-    tab.press("Reset")
-    tab.wait_for_step("step == 0")
+def test_figures_go_back_when_the_opening_run_is_chosen_in_mid_play(tab):
+    opening = tab.step()
     tab.press("Play")
-    tab.wait_for_step("step > 40")
-    tab.press("Reset")
-    tab.wait_for_step("step < 40")
+    tab.wait_for_step(f"step > {opening + 40}")
+    tab.press("The cycle")
+    tab.wait_for_step(f"step == {opening}")

@@ -121,8 +121,6 @@ def LiveView(session: Session, act: Act, frame: int, screen: Screen | None = Non
 
     def find_widgets() -> None:
         drawn.widgets = {name: solara.get_widget(one) for name, one in elements.items()}
-        if elements:  # Solara skips figures like those it last drew, and has not seen the frames
-            drawn.widgets[_FIGURES].figures = drawn.figures
 
     solara.use_effect(find_widgets)
 

@@ -207,3 +207,8 @@ def test_the_summary_says_how_ones_own_policy_fares_against_each_other():
         "Under mine, crashes are rarer and shallower in m.",
         "none has no clear effect.",
     ]
+
+
+def test_a_keyword_replaces_the_scenarios_value_under_any_of_its_names():
+    result = compare({"basel": {"riskiness": 0.1}}, ["garch"], "cv", 5, alpha=0.04, steps=100)
+    assert result.table["riskiness"].iloc[0] == 0.04

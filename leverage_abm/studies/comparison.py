@@ -17,8 +17,9 @@ from leverage_abm.parameters import (
     choose,
     known_parameters,
     normalise,
+    parameters_of,
 )
-from leverage_abm.parameters.validation import rules_in
+from leverage_abm.parameters.validation import rules_in, spellings_of
 from leverage_abm.registry import MODELS, model_class
 from leverage_abm.rules import BUILT_IN, reading
 from leverage_abm.runs.scenario_files import KEYS_OF_ONE_RUN
@@ -207,13 +208,22 @@ def _arenas(
     for label, scenario in _read_models(models).items():
         with blaming(f"In {label}"):
             own = {n: v for n, v in scenario.items() if n not in ("model", *KEYS_OF_ONE_RUN)}
-            trials = Trials(scenario.get("model", label), {**own, **keywords})
+            model = model_class(scenario.get("model", label))
+            trials = Trials(model, _overridden(model.name, own, keywords))
             if arenas:
                 trials.join(next(iter(arenas.values())).trials)
             arenas[label] = Arena(trials, measures, equal, seeds)
         if len(seeds := arenas[label].study.seeds) < FEWEST_SEEDS:
             raise InputError(f"An interval needs at least {FEWEST_SEEDS} seeds. Give more.")
     return arenas
+
+
+def _overridden(model: str, own: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """A keyword replaces the scenario's value, however either is spelt."""
+    spellings = spellings_of(parameters_of(model))
+    replaced = {spellings.get(normalise(name)) for name in keywords} - {None}
+    kept = {n: value for n, value in own.items() if spellings.get(normalise(n)) not in replaced}
+    return {**kept, **keywords}
 
 
 def _read_models(models: Any) -> Mapping[str, Mapping[str, Any]]:

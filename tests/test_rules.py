@@ -1,5 +1,6 @@
 """Users' rules: one class on both engines, in every model, wherever a parameter goes."""
 
+import inspect
 import json
 from pathlib import Path
 
@@ -182,12 +183,15 @@ def test_too_much_state_is_refused():
 
 def test_plain_batch_run_and_worker_processes():
     wanted = simulate("basel", 10, 4, rule=Climb, climb=0.01)
+    # Mesa 3.5 puts its own rng in the place of a seed among the parameters.
+    seeding = {"rng": [4]} if "rng" in inspect.signature(mesa.batch_run).parameters else {}
     rows = mesa.batch_run(
         BaselModel,
         {"rule": [Climb], "climb": 0.01, "seed": [4]},
         max_steps=10,
         data_collection_period=1,
         display_progress=False,
+        **seeding,
     )
     assert next(row["price"] for row in rows if row["Step"] == 10) == wanted.series["price"][10]
 

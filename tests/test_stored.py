@@ -122,6 +122,15 @@ def test_a_sweep_of_format_2_resumes(study, state, tmp_path):
     assert all(parts_of(folder)[name] == before[name] for name in before if "part" in name)
 
 
+@pytest.mark.skipif(not hasattr(format_2.CappedBank, "_datasets"), reason="needs Mesa 3.5")
+def test_a_class_is_known_again_that_release_0_2_stored_under_mesa_3_5(tmp_path):
+    folder = copy_of("sweep-2-class-mesa-3.5", tmp_path)
+    before = parts_of(folder)
+    table = sweep(**format_2.SWEEPS["class"], out=folder, workers=1)
+    assert_is_the_stored_table(table, "sweep-2-class")
+    assert all(parts_of(folder)[name] == before[name] for name in before if "part" in name)
+
+
 @pytest.mark.parametrize("kind", ["stress", "tune", "optimise", "sensitivity", "calibrate"])
 def test_a_study_file_of_format_1_opens(kind):
     keywords = read_study(STORED / f"study-1-{kind}.toml", kind)

@@ -49,8 +49,10 @@ def is_users(module: str | None) -> bool:
 class Fingerprint:
     """`things`, and what they reach in their own modules and those that `follow` accepts."""
 
+    _not_of_the_class: tuple[str, ...] = ("_datasets",)  # Mesa 3.5 gives it to each Agent subclass
+
     def __init__(self, things: Iterable[Any], follow: Callable[[Any], bool] = is_users) -> None:
-        things = list(things)
+        self._things = things = list(things)
         own = {getattr(thing, "__module__", None) or "" for thing in things}
         own = {module for module in own if not module.startswith("leverage_abm")}
         self._follow = lambda module: module in own or follow(module)
@@ -68,6 +70,8 @@ class Fingerprint:
 
     def as_json(self) -> dict[str, Any]:
         parts = {"values": self.values, "bytecode": self.bytecode, "source": self.source}
+        if (earlier := _FingerprintIn02(self._things).values) != self.values:
+            parts["values_in_0_2"] = earlier
         return parts | {"python": PYTHON} | ({"unseen": self.unseen} if self.unseen else {})
 
     def _describe(self, thing: Any) -> Any:
@@ -144,7 +148,7 @@ class Fingerprint:
                 (name, self._describe(member))
                 for name, member in sorted(vars(base).items())
                 if isinstance(member, FunctionType) or not name.startswith(("__", "_abc"))
-                if not name.startswith("__annotate")
+                if not name.startswith("__annotate") and name not in self._not_of_the_class
             ]
             if self._follow(base.__module__)
             else base.__name__
@@ -193,6 +197,12 @@ class Fingerprint:
             if isinstance(value, ModuleType):
                 found |= self._within(value, f"{path}.{name}", names - {name})
         return found
+
+
+class _FingerprintIn02(Fingerprint):
+    """As sweeps have it that release 0.2 began under Mesa 3.5."""
+
+    _not_of_the_class = ()
 
 
 def closure_of(function: FunctionType) -> dict[str, Any]:

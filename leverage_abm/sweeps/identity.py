@@ -95,7 +95,7 @@ def _same_code(now: list[Any], stored: Any, python: str) -> bool | None:
             if ours != theirs and (same_python or not ours or not theirs):
                 return False
             sure &= ours == theirs
-        elif not isinstance(theirs, dict) or ours["values"] != theirs["values"]:
+        elif not isinstance(theirs, dict) or not _same_values(ours, theirs):
             return False
         else:
             part = "bytecode" if ours["python"] == theirs["python"] else "source"
@@ -104,6 +104,10 @@ def _same_code(now: list[Any], stored: Any, python: str) -> bool | None:
             elif ours[part] != theirs[part]:
                 return False
     return sure or None
+
+
+def _same_values(ours: dict[str, Any], theirs: dict[str, Any]) -> bool:
+    return theirs["values"] in (ours["values"], ours.get("values_in_0_2"))
 
 
 def _warn_of_format_1(study: Study, folder: Path) -> None:

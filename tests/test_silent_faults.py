@@ -145,7 +145,8 @@ def test_letters_that_no_font_has_get_one_warning(tmp_path):
     names = [{"name": "\U00013000\U00013001 bank"}, {"name": "\U00013002"}]
     with pytest.warns(UserWarning, match="No font") as caught:
         simulate(steps=3, seed=1, banks=names).save(tmp_path)
-    assert len(caught) == 1
+    # An old matplotlib is warned of by its own parser.
+    assert len([one for one in caught if not issubclass(one.category, DeprecationWarning)]) == 1
 
 
 def test_a_sweeps_picture_has_words_and_errors_and_its_whole_title():

@@ -59,7 +59,9 @@ def commands_of(name):
 
 def new_commands_of(name):
     """The README repeats commands of other pages, and each need run only once."""
-    others = [one for page in PAGES if page != name == "README.md" for one in commands_of(page)]
+    if name != "README.md":
+        return commands_of(name)
+    others = [one for page in PAGES if page != name for one in commands_of(page)]
     return [one for one in commands_of(name) if one not in others]
 
 

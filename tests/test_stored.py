@@ -112,23 +112,22 @@ def test_an_old_path_is_the_same_module():
     assert import_module("leverage_abm.errors") is import_module("leverage_abm.support.errors")
 
 
-@pytest.mark.parametrize("state", ["", "-half"])
-@pytest.mark.parametrize("study", format_2.SWEEPS)
-def test_a_sweep_of_format_2_resumes(study, state, tmp_path):
-    folder = copy_of(f"sweep-2-{study}{state}", tmp_path)
+def assert_format_2_resumes(study, folder):
     before = parts_of(folder)
     table = sweep(**format_2.SWEEPS[study], out=folder, workers=1)
     assert_is_the_stored_table(table, f"sweep-2-{study}")
     assert all(parts_of(folder)[name] == before[name] for name in before if "part" in name)
 
 
+@pytest.mark.parametrize("state", ["", "-half"])
+@pytest.mark.parametrize("study", format_2.SWEEPS)
+def test_a_sweep_of_format_2_resumes(study, state, tmp_path):
+    assert_format_2_resumes(study, copy_of(f"sweep-2-{study}{state}", tmp_path))
+
+
 @pytest.mark.skipif(not hasattr(format_2.CappedBank, "_datasets"), reason="needs Mesa 3.5")
 def test_a_class_is_known_again_that_release_0_2_stored_under_mesa_3_5(tmp_path):
-    folder = copy_of("sweep-2-class-mesa-3.5", tmp_path)
-    before = parts_of(folder)
-    table = sweep(**format_2.SWEEPS["class"], out=folder, workers=1)
-    assert_is_the_stored_table(table, "sweep-2-class")
-    assert all(parts_of(folder)[name] == before[name] for name in before if "part" in name)
+    assert_format_2_resumes("class", copy_of("sweep-2-class-mesa-3.5", tmp_path))
 
 
 @pytest.mark.parametrize("kind", ["stress", "tune", "optimise", "sensitivity", "calibrate"])

@@ -55,6 +55,14 @@ def sweep_under_way(path, out, parts="parts/*.parquet"):
             process.kill()
 
 
+def assert_resumes_and_keeps_its_parts(study, out):
+    path, whole = study
+    kept = snapshot(out, "**/*.parquet")
+    resumed = sweep(**read_sweep(path), out=out, workers=1)
+    pd.testing.assert_frame_equal(resumed, whole, check_exact=True)
+    assert kept.items() <= snapshot(out).items()
+
+
 def has_ended(process):
     try:
         return process.status() == psutil.STATUS_ZOMBIE
@@ -81,10 +89,7 @@ def test_a_killed_sweep_leaves_no_workers_and_redoes_only_what_is_missing(study,
     with pytest.warns(UserWarning, match="partial"):
         partial = load_sweep(tmp_path)
     assert partial.attrs["partial"] and 0 < len(partial) < len(whole)
-    kept = snapshot(tmp_path, "parts/*.parquet")
-    resumed = sweep(**read_sweep(path), out=tmp_path, workers=1)
-    pd.testing.assert_frame_equal(resumed, whole, check_exact=True)
-    assert kept.items() <= snapshot(tmp_path).items()
+    assert_resumes_and_keeps_its_parts(study, tmp_path)
 
 
 @posix_only
@@ -98,10 +103,7 @@ def test_a_sweep_that_is_killed_as_it_grows_resumes_to_the_same_table(study, tmp
 
     with pytest.warns(UserWarning, match="partial"):
         assert len(first) < len(load_sweep(tmp_path)) < len(whole)
-    kept = snapshot(tmp_path, "**/*.parquet")
-    resumed = sweep(**read_sweep(path), out=tmp_path, workers=1)
-    pd.testing.assert_frame_equal(resumed, whole, check_exact=True)
-    assert kept.items() <= snapshot(tmp_path).items()
+    assert_resumes_and_keeps_its_parts(study, tmp_path)
 
 
 @posix_only

@@ -42,10 +42,11 @@ def _live_fields(own: Mapping[str, Any], unit: float) -> dict[str, float]:
 
 
 def _start_fields(own: Mapping[str, Any]) -> dict[str, float]:
-    fields = _live_fields(own, unit_of(own))
+    unit = unit_of(own)
+    fields = _live_fields(own, unit)
     risk, scale = start_of(own, own["riskiness"], fields["risk_floor"], own["cyclicality"])
     fields |= {name: own[name] for name in ("initial_equity", "initial_leverage", "stock_weight")}
-    return fields | {"initial_risk": risk, "risk_scale": scale, "unit": unit_of(own)}
+    return fields | {"initial_risk": risk, "risk_scale": scale, "unit": unit}
 
 
 def _places_in_row(columns: Sequence[str], values: Mapping[str, Any]) -> list[int]:

@@ -75,6 +75,7 @@ class Fleet:
         )
         self._given, self._state, _, self._tally, self._passing = map(views, layouts, self._buffers)
         self._tally.running[:], self._tally.synchrony[:] = 1, np.nan
+        self._tally.rows[:] = job.steps + 1  # unless the run ends early
         self.series = np.empty((len(job.columns), len(which), job.steps + 1))
 
         starts = [module.start(module.Parameters(*row)) for row in tables[START].tolist()]

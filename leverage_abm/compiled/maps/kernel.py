@@ -13,7 +13,13 @@ from leverage_abm.compiled.rules.seats import Seat, ask
 from leverage_abm.compiled.tally import Tally, watch
 from leverage_abm.compiled.toolkit import fast_math, records, vectors
 from leverage_abm.compiled.toolkit.cache import compile_kernel
-from leverage_abm.compiled.toolkit.fast_math import inlined, log, power_given_log
+from leverage_abm.compiled.toolkit.fast_math import (
+    ROOT,
+    inlined,
+    log,
+    power_at_root,
+    power_given_log,
+)
 from leverage_abm.compiled.toolkit.records import Number, all_finite, narrow_records, store
 from leverage_abm.compiled.toolkit.vectors import NARROW, anywhere, side_by_side, where
 from leverage_abm.core import equations, numerics
@@ -44,12 +50,12 @@ def accept(row: Any, equity: Any, tally: Any, step: int) -> None:
     """End the runs whose row is not valid, or shows no equity. Their lanes go on computing."""
     if step == 0:
         tally.start_price = row.price
-    valid = (tally.running > 0) & all_finite(row)
-    valid &= equations.price_in_range(row.price, tally.start_price)
-    failing = valid & (equity <= 0)
-    tally.rows += where(valid, 1.0, 0.0)
-    tally.running = where(valid & ~failing, 1.0, 0.0)
-    if anywhere(failing):
+    valid = all_finite(row) & equations.price_in_range(row.price, tally.start_price)
+    ending = (tally.running > 0) & (~valid | (equity <= 0))
+    if anywhere(ending):
+        failing = ending & valid
+        tally.running = where(ending, 0.0, tally.running)
+        tally.rows = where(ending, where(valid, step + 1, step), tally.rows)
         tally.bankrupt = tally.defaults = where(failing, 1.0, tally.bankrupt)
         tally.creditor_loss = where(failing, -equity, tally.creditor_loss)
 
@@ -64,10 +70,10 @@ def any_running(tallies: Any) -> bool:
 
 @inlined
 def all_at_root(given: Any) -> bool:
-    """Whether every lane has b = −0.5, whose power is a quick square root."""
+    """Whether every lane has b = −0.5."""
     others = False
     for group in range(len(given)):
-        others |= anywhere(~(given[group].cyclicality == -0.5))
+        others |= anywhere(~(given[group].cyclicality == ROOT))
     return not others
 
 
@@ -110,7 +116,7 @@ def keep_columns(
 def kernel(map_module: ModuleType) -> Callable[..., None]:
     # Numba's cache key covers these, so each must pickle the same way in every process.
     growth, step_from, equity = map_module.growth, map_module.step_from, map_module.equity
-    observe, row_of, riskiness_of = map_module.observe, map_module.row_of, map_module.riskiness_of
+    row_of, riskiness_of = map_module.row_of, map_module.riskiness_of
     Given, State, Row = map_module.Parameters, map_module.State, map_module.Row
     ask_rule = consult_rule if "equity" in Row._fields else consult_no_rule
 
@@ -130,19 +136,24 @@ def kernel(map_module: ModuleType) -> Callable[..., None]:
 
         def advance(given: Any, states: Any, rows: Any, passing: Any, draws: Any) -> None:
             for group in range(GROUPS):
-                passing[group].last_return = growth(states[group], given[group])
-            for group in range(GROUPS):
-                passing[group].last_return = log(passing[group].last_return)
+                passing[group].last_return = log(growth(states[group], given[group]))
             for group in range(GROUPS):
                 state, log_return = states[group], passing[group].last_return
                 draw, outflow = side_by_side(draws, group * NARROW), passing[group].outflow
                 store(state, step_from(state, given[group], rows[group], log_return, draw, outflow))
 
-        def fill_rows(given: Any, states: Any, rows: Any, passing: Any) -> None:
-            take_powers(states, given, passing)
-            for group in range(GROUPS):
-                target = riskiness_of(states[group], given[group]) * passing[group].power
-                store(rows[group], row_of(states[group], given[group], target))
+        def fill_row(given: Any, state: Any, row: Any, power: Any) -> None:
+            store(row, row_of(state, given, riskiness_of(state, given) * power))
+
+        def fill_rows(given: Any, states: Any, rows: Any, passing: Any, at_root: bool) -> None:
+            if at_root:
+                for group in range(GROUPS):
+                    power = power_at_root(states[group].risk + given[group].risk_floor)
+                    fill_row(given[group], states[group], rows[group], power)
+            else:
+                take_powers(states, given, passing)
+                for group in range(GROUPS):
+                    fill_row(given[group], states[group], rows[group], passing[group].power)
 
         def consult(
             given: Any, states: Any, rows: Any, seats: Any, tallies: Any, updating: bool
@@ -159,9 +170,10 @@ def kernel(map_module: ModuleType) -> Callable[..., None]:
             tallies = narrow_records(Tally, buffers[3][batch], 0)
             passing = narrow_records(Passing, buffers[4][batch], 0)
             seats = narrow_records(Seat, buffers[5][batch], 0)  # none, if no run has a rule
-            quick = all_at_root(given) and not len(seats)  # then a row needs no loops of its own
+            at_root = all_at_root(given)
 
-            fill_rows(given, states, rows, passing)  # a change or a shock may have moved the target
+            # A change or a shock may have moved the target since the last call.
+            fill_rows(given, states, rows, passing, at_root)
             consult(given, states, rows, seats, tallies, False)
             for time in range(first, stop):
                 if time % _CHECK_EVERY == 0 and not any_running(tallies):
@@ -169,17 +181,11 @@ def kernel(map_module: ModuleType) -> Callable[..., None]:
                 if time > 0:
                     draws = noise[time - max(first, 1), places[batch] :]
                     advance(given, states, rows, passing, draws)
-                if time > 0 and not quick:
-                    fill_rows(given, states, rows, passing)
+                    fill_rows(given, states, rows, passing, at_root)
                     for group in range(len(seats)):
-                        seats[group].step, seats[group].last_return = (
-                            time,
-                            passing[group].last_return,
-                        )
+                        seats[group].step = time
+                        seats[group].last_return = passing[group].last_return
                     consult(given, states, rows, seats, tallies, True)
-                if quick:
-                    for group in range(GROUPS):
-                        store(rows[group], observe(states[group], given[group]))
                 for group in range(GROUPS):
                     row, tally = rows[group], tallies[group]
                     accept(row, equity(row, given[group]), tally, time)

@@ -22,6 +22,8 @@ INLINE: dict[str, Any] = {"forceinline": True, "error_model": "numpy", "fastmath
 inlined = register_jitable(**INLINE)
 called = register_jitable(**INLINE | {"forceinline": False})
 
+ROOT = -0.5  # the usual cyclicality, whose power is a quick square root
+
 _LN2_HIGH = 0.6931471803691238  # ends in zero bits, so its product with an exponent is exact
 _LN2_LOW = 1.9082149292705877e-10
 _SMALLEST_NORMAL = 2.0**-1022
@@ -83,16 +85,27 @@ def clip(x: Any, lowest: float, highest: float) -> Any:
 
 
 @inlined
-def log(x: Any) -> Any:
-    """With x = 2ᵏ(1 + f) and s = f/(2 + f), log x = k·log 2 + 2·atanh s."""
-    subnormal = x < _SMALLEST_NORMAL
-    bits = _to_bits(where(subnormal, x * 2.0**54, x)) + (_ONE_BITS - _ROOT_HALF_BITS)
+def _log_of_normal(x: Any, doublings: Any) -> Any:
+    """log x, less the `doublings` that made x normal.
+
+    With x = 2ᵏ(1 + f) and s = f/(2 + f), log x = k·log 2 + 2·atanh s.
+    """
+    bits = _to_bits(x) + (_ONE_BITS - _ROOT_HALF_BITS)
     biased_k = _from_bits(((bits >> _FRACTION_BITS) & 0xFFF) + _SHIFTER_BITS)
-    k = biased_k - where(subnormal, _SHIFTER + _BIAS + 54, _SHIFTER + _BIAS)
+    k = biased_k - (_SHIFTER + _BIAS + doublings)
     f = _from_bits((bits & _FRACTION_MASK) + _ROOT_HALF_BITS) - 1
     s = f / (2 + f)
     tail = s * s * _polynomial(s * s, _ATANH_SERIES)
-    value = (k * _LN2_HIGH + f) - (s * (f - tail) - k * _LN2_LOW)
+    return (k * _LN2_HIGH + f) - (s * (f - tail) - k * _LN2_LOW)
+
+
+@inlined
+def log(x: Any) -> Any:
+    if not anywhere(~((x >= _SMALLEST_NORMAL) & (x < math.inf))):
+        return _log_of_normal(x, 0.0)  # as below, with a third less work
+
+    subnormal = x < _SMALLEST_NORMAL
+    value = _log_of_normal(where(subnormal, x * 2.0**54, x), where(subnormal, 54.0, 0.0))
     value = where(x < math.inf, value, x)
     return where(x > 0, value, where(x == 0, -math.inf, math.nan))
 
@@ -122,21 +135,26 @@ def _general_power(base: Any, exponent: Any) -> Any:
     return power_of_log(log(base), exponent)
 
 
+@inlined
+def power_at_root(base: Any) -> Any:
+    return 1 / math.sqrt(base)
+
+
 def _power_of_one(base: Any, exponent: Any) -> Any:
-    return 1 / math.sqrt(base) if exponent == -0.5 else _general_power(base, exponent)
+    return power_at_root(base) if exponent == ROOT else _general_power(base, exponent)
 
 
 @inlined
 def power_given_log(base: Any, log_base: Any, exponent: Any) -> Any:
     """For vectors. A lane's result does not depend on what the other lanes hold."""
-    value, at_root = power_of_log(log_base, exponent), exponent == -0.5
-    return where(at_root, 1 / math.sqrt(base), value) if anywhere(at_root) else value
+    value, at_root = power_of_log(log_base, exponent), exponent == ROOT
+    return where(at_root, power_at_root(base), value) if anywhere(at_root) else value
 
 
 def _power_by_lane(base: Any, exponent: Any) -> Any:
-    if anywhere(~(exponent == -0.5)):
+    if anywhere(~(exponent == ROOT)):
         return power_given_log(base, log(base), exponent)
-    return 1 / math.sqrt(base)
+    return power_at_root(base)
 
 
 @overload(numerics.power, jit_options=INLINE, strict=False)

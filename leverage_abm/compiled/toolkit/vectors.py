@@ -132,9 +132,11 @@ def where(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> A
 
 @intrinsic
 def anywhere(typing_context: Any, condition: Any) -> Any:
-    """Whether the condition holds in any lane."""
+    """Whether the condition holds in any lane, or for a plain number."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if not isinstance(condition, Vector):
+            return arguments[0]
         bits = builder.bitcast(arguments[0], ir.IntType(condition.width))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 

@@ -1,4 +1,5 @@
 import io
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -175,6 +176,20 @@ def test_doubtful_markets_draw_a_warning(market, message):
         simulate(
             "holdings", 1, banks=BANKS, markets=[{"name": "Bonds"} | market, {"name": "Shares"}]
         )
+
+
+def test_one_small_market_in_another_unit_is_named():
+    """The banks still hold a plausible share of all markets together."""
+    banks = [BANKS[0] | {"holdings": {"Bonds": 120, "Shares": 6, "Gold": 0.001}}]
+    sizes = {"Bonds": 600, "Shares": 30, "Gold": 1000}
+
+    def run(sizes):
+        simulate("holdings", 1, banks=banks, markets=[{"name": n, "size": sizes[n]} for n in sizes])
+
+    with warnings.catch_warnings(action="error"):
+        run(sizes)
+    with pytest.warns(UserWarning, match="only 0.0002 of the market 'Shares'"):
+        run(sizes | {"Shares": 30_000})
 
 
 def test_a_table_of_markets_as_people_save_it(tmp_path):

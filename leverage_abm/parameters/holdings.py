@@ -22,7 +22,8 @@ MARKET_VALUES = {
 
 _MADE_UP = Path(__file__).with_name("made_up")
 _ROUNDING = 1 + 1e-9
-_TINY_SHARE = 5e-4  # of all markets. Banks that hold less suggest sizes in a smaller unit.
+_TINY_SHARE = 5e-4  # Banks that hold less of a market suggest its size is in a smaller unit.
+_SIZEABLE = 0.02  # of all holdings. Of a market in which they have less, any share is plausible.
 _WILD_VOLATILITY = 0.03  # a day's is seldom more
 
 
@@ -161,12 +162,30 @@ def check_system(values: Mapping[str, Any]) -> None:
     if (values["passive_bank"] or 0) >= len(system.money):
         raise InputError(f"passive_bank must be below {len(system.money)}, the number of banks.")
 
-    if (share := held.sum() / system.sizes.sum()) < _TINY_SHARE:
-        warnings.warn(
-            f"The banks hold only {share:.2g} of their markets, so their sales hardly move a "
-            "price. Are the sizes in the same unit as the banks' money?",
-            stacklevel=1,
-        )
+    _warn_of_sizes(system)
+    _warn_of_volatilities(system)
+
+
+def _warn_of_sizes(system: System) -> None:
+    """All sizes may be in another unit than the banks' money, or only some."""
+    held = system.money.sum(axis=0)
+    shares = held / system.sizes
+    is_odd = (shares < _TINY_SHARE) & (held > _SIZEABLE * held.sum())
+    if is_odd.any() and shares.max() >= _TINY_SHARE:
+        oddest = int(np.argmin(np.where(is_odd, shares, np.inf)))
+        share, markets = shares[oddest], f"the market {system.names[oddest]!r}"
+    elif (share := held.sum() / system.sizes.sum()) < _TINY_SHARE:
+        markets = "their markets"
+    else:
+        return
+    warnings.warn(
+        f"The banks hold only {share:.2g} of {markets}, so their sales hardly move a price. Are "
+        "the sizes in the same unit as the banks' money?",
+        stacklevel=1,
+    )
+
+
+def _warn_of_volatilities(system: System) -> None:
     if (highest := system.volatilities.max()) > _WILD_VOLATILITY:
         warnings.warn(
             f"The market {system.names[system.volatilities.argmax()]!r} has a volatility of "

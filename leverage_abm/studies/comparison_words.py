@@ -1,7 +1,7 @@
 """What a comparison says. Every sentence is made from its table."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,13 @@ from leverage_abm.support.display import is_far, percent, times
 BASELINE = "none"
 Standings = Mapping[tuple[str, str], Standing]  # by model and policy
 _FEW = 0.1  # of the baseline's runs, that have anything to measure
-_IN_WORDS = {
-    ("crash_rate", BETTER): "crashes are rarer",
-    ("crash_rate", WORSE): "crashes are more frequent",
-    ("crash_depth", BETTER): "crashes are shallower",
-    ("crash_depth", WORSE): "crashes are deeper",
+_CRASHES = "crashes are "
+_OF_CRASHES = {
+    ("crash_rate", BETTER): "rarer",
+    ("crash_rate", WORSE): "more frequent",
+    ("crash_depth", BETTER): "shallower",
+    ("crash_depth", WORSE): "deeper",
 }
-
 
 # By whether a policy leads its rival anywhere, and whether the rival leads it anywhere.
 _RANKS = {
@@ -36,14 +36,25 @@ def listed(words: Iterable[str]) -> str:
 
 
 def _effect(measure: str, verdict: str) -> str:
-    return _IN_WORDS.get(
-        (measure, verdict), f"{measure} is {'lower' if verdict == BETTER else 'higher'}"
+    if (measure, verdict) in _OF_CRASHES:
+        return _CRASHES + _OF_CRASHES[measure, verdict]
+    return f"{measure} is {'lower' if verdict == BETTER else 'higher'}"
+
+
+def _all_of(effects: Sequence[str]) -> str:
+    """Two effects on crashes in a row share their subject."""
+    return listed(
+        effect.removeprefix(_CRASHES) if before.startswith(_CRASHES) else effect
+        for before, effect in pairwise(["", *effects])
     )
 
 
-def _all_of(effects: Iterable[str]) -> str:
-    """Two effects on crashes share their subject."""
-    return re.sub(r"(crashes are [a-z ]+?)( and|,) crashes are", r"\1\2", listed(effects))
+def _trade_off(gains: Sequence[str], costs: Sequence[str], some_fail: bool) -> str:
+    if some_fail:
+        return f"{_all_of(gains)} in the runs that survive, but {_all_of(costs)}"
+    if len(gains) == 1 and gains[0].startswith(_CRASHES) and costs[0].startswith(_CRASHES):
+        return f"{gains[0]} but {_all_of(costs).removeprefix(_CRASHES)}"
+    return f"{_all_of(gains)}, but {_all_of(costs)}"
 
 
 def headline(
@@ -182,12 +193,7 @@ def _remarks(standing: Standing, baseline: Standing, arena: Arena) -> list[str]:
 
     remarks = []
     if gains and costs:
-        among = " in the runs that survive" if standing.shared["failed"] else ""
-        trade_off = f"{listed(gains)}{among}, but {listed(costs)}"
-        is_one_subject = len(gains) == 1 and gains[0].startswith("crashes are") and not among
-        remarks.append(
-            trade_off.replace(", but crashes are", " but") if is_one_subject else trade_off
-        )
+        remarks.append(_trade_off(gains, costs, standing.shared["failed"] > 0))
     elif standing.fails_more:
         remarks.append("there are more failures")
     remarks += [

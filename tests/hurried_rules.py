@@ -156,4 +156,37 @@ class Mixed(Cooling, Counting):
         super(Cooling, self).update(bank)
 
 
-ALL = (Counting, Rolled, Helped, Explicit, Grid, Quantile, Sample, Constant, Cooling, Mixed)
+class Strikes(Rule):
+    def setup(self, bank):
+        self.losses = np.array([0, 0, 0, 0])
+
+    def update(self, bank):
+        self.losses[1:] = self.losses[:-1]
+        self.losses[0] = 1.0 if bank.step > 8 and bank.step % 3 else 0.0
+
+    def target_leverage(self, bank):
+        strikes = int(self.losses.sum())
+        if strikes > 0:
+            return super().target_leverage(bank) * (0.9 + 0.1 * 2**-strikes + pow(10, -strikes - 1))
+        elif strikes == 0:
+            return super().target_leverage(bank)
+
+
+class Shifted(Rule):
+    def setup(self, bank):
+        self.returns = np.zeros(5)
+
+    def update(self, bank):
+        self.returns[:-1] = self.returns[1:]
+        self.returns[-1] = bank.last_return
+
+    def perceived_risk(self, bank):
+        tails = (self.returns**4).mean()
+        tails **= 0.5
+        return bank.risk + self.returns.std(ddof=1) ** 2 + tails
+
+
+ALL = (
+    *(Counting, Rolled, Helped, Explicit, Grid, Quantile, Sample, Constant, Cooling, Mixed),
+    *(Strikes, Shifted),
+)

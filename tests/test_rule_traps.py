@@ -35,7 +35,19 @@ class Generating(Rule):
 
 class Dicing(Rule):
     def target_leverage(self, bank):
-        return 1 + np.random.random()
+        return 1 + (np.random.random() if bank.step > 1000 else 0)
+
+
+class Adding(Rule):
+    """NumPy's True + True is True, and Numba's 2. It shows only once the window is full."""
+
+    def setup(self, bank):
+        self.window = np.zeros(250)
+
+    def perceived_risk(self, bank):
+        if bank.step < len(self.window):
+            return bank.risk
+        return bank.risk * ((self.window[0] < 1) + (self.window[1] < 1))
 
 
 @pytest.mark.parametrize(
@@ -45,6 +57,7 @@ class Dicing(Rule):
         (Listing, "self.history is a deque"),
         (Generating, "generator expression.*line"),
         (Dicing, "random numbers"),
+        (Adding, "at step 250 its compiled perceived_risk gives"),
     ],
 )
 def test_what_does_not_compile_runs_on_mesa_with_one_sentence(rule, message):
@@ -77,7 +90,7 @@ class Late(Rule):
     fault = Parameter(0)
 
     def setup(self, bank):
-        self.count, self.values = 0, np.ones(30)
+        self.count, self.values, self.whole = 0, np.ones(30), np.zeros(2, int)
 
     def update(self, bank):
         self.count += 1
@@ -85,6 +98,8 @@ class Late(Rule):
             self.values[self.count] = 1.0
         if self.fault == 2:
             self.values[0] = 1 / (self.count - 30)
+        if self.fault == 7 and self.count == 30:
+            self.whole[0] = 0.3
 
     def perceived_risk(self, bank):
         if bank.step < 30:
@@ -97,26 +112,63 @@ class Late(Rule):
             return max(bank.risk, math.log(self.values[0] - 1))
         if self.fault == 6:
             return min(bank.risk, self.values[0] / (self.values[1] - 1))
+        if self.fault == 8:
+            return min(bank.risk, (self.values[0] - 1) ** -0.5)
+        if self.fault == 9:
+            return min(bank.risk, (self.values[0] - 2) ** 0.5)
         return bank.risk
 
 
 @pytest.mark.parametrize("model", ["agents", "basel"])
 def test_a_late_fault_is_the_same_error_on_both_engines(model):
     kinds = [IndexError, ZeroDivisionError, InputError, InputError, ValueError, ZeroDivisionError]
+    kinds += [InputError, ZeroDivisionError, ValueError]
     for fault, kind in enumerate(kinds, 1):
         for engine in ENGINES:
             with pytest.raises(kind, match="rule Late, at step 30"):
                 simulate(model, 40, 1, rule=Late, fault=fault, engine=engine)
 
-    with pytest.warns(UserWarning, match="12 of 14 runs raised"):
+    with pytest.warns(UserWarning, match="18 of 20 runs raised"):
         slow, fast = (
             sweep(
-                model, {"fault": range(7)}, 2, 32, rule=Late, engine=e, workers=1, measures=["skew"]
+                model,
+                {"fault": range(10)},
+                2,
+                32,
+                rule=Late,
+                engine=e,
+                workers=1,
+                measures=["skew"],
             )
             for e in ENGINES
         )
-    assert fast["outcome"].tolist() == ["completed"] * 2 + ["error"] * 12
+    assert fast["outcome"].tolist() == ["completed"] * 2 + ["error"] * 18
     pd.testing.assert_frame_equal(fast.iloc[:, :-1], slow.iloc[:, :-1], rtol=1e-5)
+
+
+def test_a_whole_number_never_wraps_round():
+    class Tripling(Rule):
+        def setup(self, bank):
+            self.number = 1
+
+        def update(self, bank):
+            if bank.step > 700:
+                self.number *= 3
+
+    assert 3**33 < 2**53 < 3**34
+    with pytest.raises(InputError, match=r"at step 734.*whole number.*engine='mesa'"):
+        simulate("basel", 750, 1, rule=Tripling, engine="compiled")
+
+
+def test_the_mean_of_no_numbers_is_nan_as_in_numpy():
+    class Downside(Rule):
+        def perceived_risk(self, bank):
+            mean = np.zeros(0).mean()
+            return bank.risk if np.isnan(mean) else mean
+
+    with pytest.warns(RuntimeWarning, match="empty"):
+        run = simulate("basel", 5, 1, rule=Downside, engine="mesa")
+    pd.testing.assert_frame_equal(run.series, simulate("basel", 5, 1).series)
 
 
 class Counts(Rule):

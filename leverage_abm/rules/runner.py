@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -46,12 +47,19 @@ def noting_calls() -> Iterator[list[Call]]:
         _CALLS.reset(token)
 
 
-class _Division:
-    """NumPy reports to this, so that its numbers raise on a division by 0 as Python's do."""
+class _Arithmetic:
+    """NumPy reports to this, so that its numbers raise in a division or a power as Python's do."""
 
     def write(self, message: str) -> None:
-        if "scalar divide" in message:
+        if sys._getframe(1).f_globals.get("__name__", "").startswith("numpy."):
+            return  # as in the mean of no numbers, which is NaN in compiled code too
+        problem, _, operation = message.strip().partition(" encountered in scalar ")
+        if operation in ("divide", "floor_divide", "remainder") and "overflow" not in problem:
             raise ZeroDivisionError("float division by zero")
+        if operation == "power" and "zero" in problem:
+            raise ZeroDivisionError("0.0 cannot be raised to a negative power")
+        if operation == "power":
+            raise ValueError("a power is too large, or is a root of a negative number")
 
 
 class _WholeNumbers(np.ndarray):
@@ -64,6 +72,10 @@ class _WholeNumbers(np.ndarray):
                 "with a decimal point, as in np.full(n, 0.0)."
             )
         super().__setitem__(place, value)
+
+    def __array_wrap__(self, result: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        """A sum or a mean is a number, as that of a plain array is."""
+        return super().__array_wrap__(result, context) if result.ndim else result[()]
 
 
 class RuleRunner:
@@ -96,18 +108,19 @@ class RuleRunner:
             if name not in state and not isinstance(getattr(type(self.rule), name, None), property):
                 raise reading.refusal(type(self.rule), use, reading.first_set_in_update(name))
 
-        self.resume(state)
-        if (size := banks * sum(state[name].nbytes for name in self._shapes)) > STATE_LIMIT:
+        arrays = [one for one in state.values() if isinstance(one, np.ndarray)]
+        if (size := banks * sum(one.nbytes for one in arrays)) > STATE_LIMIT:
             raise TooMuchState(
                 f"The rule {self.name} needs {size / 1e9:,.1f} GB for {banks:,} bank(s), and the "
                 f"limit is {STATE_LIMIT / 1e9:g} GB a run. Use a shorter window, or fewer banks."
             )
-        self._own_arrays(list(self._shapes))
+        self.resume(state)
 
     def resume(self, state: Mapping[str, Any]) -> None:
         """Take up a state: the one that `setup` left, or one that compiled code has reached."""
         vars(self.rule).update(state)
         self._shapes = {n: one.shape for n, one in state.items() if isinstance(one, np.ndarray)}
+        self._own_arrays(list(self._shapes))
 
     def update(self) -> None:
         state = vars(self.rule)
@@ -174,7 +187,7 @@ class RuleRunner:
 
     def _call(self, method: str) -> Any:
         try:
-            with np.errstate(divide="log", invalid="log", over="ignore", call=_Division()):
+            with np.errstate(divide="log", invalid="log", over="log", call=_Arithmetic()):
                 value = getattr(self.rule, method)(self.bank)
         except InputError as error:
             raise self._refusal(str(error)) from None

@@ -1,6 +1,7 @@
 """Falling back to Mesa where the compiled engine cannot be had."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -9,11 +10,14 @@ from leverage_abm.maps import MapModel
 from leverage_abm.parameters import own_parameters
 from leverage_abm.parameters.population import bank_count
 from leverage_abm.parameters.validation import rules_in
+from leverage_abm.rules import BUILT_IN
 from leverage_abm.rules.runner import Call, noting_calls
 from leverage_abm.runs.scenario import Scenario
 from leverage_abm.support.errors import InputError
 
-_TRIAL_STEPS, _TRIAL_BANKS = 5, 200
+_FIRST_STEPS, _MANY_BANKS = 5, 200
+# Many a rule does its real work only once a window is full, so a user's own is tried for longer.
+_TRIAL_STEPS, _TRIAL_BANK_STEPS = 600, 3000
 _TRIED: set[Any] = set()  # the compiled rules that have passed a trial, each with its model
 
 
@@ -33,7 +37,7 @@ def with_working_engine(scenario: Scenario, may_fall_back: bool = True) -> Scena
 
 
 def _rule_problem(scenario: Scenario) -> str:
-    """Run a few steps in Python, where a mistake shows at its own line, and compare the forms."""
+    """Run some steps in Python, where a mistake shows at its own line, and compare the forms."""
     if not (rules := rules_in(scenario.parameters)):
         return ""
     from leverage_abm.compiled.rules.blocks import NotCompilable
@@ -66,15 +70,24 @@ def _check_changes(rule: type, scenario: Scenario) -> None:
 
 
 def _first_calls(scenario: Scenario) -> list[Call]:
+    """An error in the first steps is raised. A later one is left to the runs that meet it."""
     values = scenario.parameters
+    banks = bank_count(values)
+    first_steps = min(scenario.steps, _FIRST_STEPS if banks <= _MANY_BANKS else 1)
+    is_built_in = set(rules_in(values)) <= set(BUILT_IN.values())
+    steps = 0 if is_built_in else min(_TRIAL_STEPS, _TRIAL_BANK_STEPS // banks)
+
     with noting_calls() as calls:
         model = scenario.model(seed=scenario.seed, record_every=0, **values)
-        for _ in range(
-            min(scenario.steps, _TRIAL_STEPS if bank_count(values) <= _TRIAL_BANKS else 1)
-        ):
+        for _ in range(first_steps):
             model.step()
+        sound = len(calls)
+        with suppress(Exception):
+            while model.running and model.steps < steps:
+                model.step()
+                sound = len(calls)
         model.release()
-    return calls
+    return calls[:sound]
 
 
 @cache

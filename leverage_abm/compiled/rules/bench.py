@@ -126,6 +126,6 @@ def _raised_in_python(seated: _Seated, block: np.ndarray) -> Exception:
     except Exception as error:
         return error
     return InputError(
-        f"The rule {runner.name}, at step {fields['step']}: its compiled form failed. To see why, "
-        "run it with engine='mesa'."
+        f"The rule {runner.name}, at step {fields['step']}: its compiled form failed where "
+        "Python's does not, as it does if a whole number passes 2**53. Use engine='mesa'."
     )

@@ -27,7 +27,8 @@ from leverage_abm.compiled.rules.blocks import (
 )
 from leverage_abm.compiled.rules.objects import RuleModel, RuleType, as_bank, opener
 from leverage_abm.compiled.rules.seats import SIGNATURE, Seat
-from leverage_abm.compiled.rules.translation import OPTIONS, Translator, name_after
+from leverage_abm.compiled.rules.stand_ins import OPTIONS
+from leverage_abm.compiled.rules.translation import Translator, name_after
 from leverage_abm.core.fingerprints import Fingerprint
 from leverage_abm.parameters import own_parameters
 from leverage_abm.rules import reading
@@ -42,6 +43,7 @@ _NUMBERS = itertools.count()
 _LOCK = threading.Lock()
 _REASONS = {
     r"yield in a closure|generator": "a generator expression (put it in square brackets)",
+    r"exception_match|Exception matching": "an except that names a kind of error (use an if)",
     r"Untyped global name '(\w+)'": "{}",
     r"unsupported NumPy function '([\w.]+)'": "{}",
     r"unexpected keyword argument '(\w+)'": "the keyword {}",
@@ -86,6 +88,8 @@ class Compiler:
                 warnings.simplefilter("ignore", numba.NumbaWarning)
                 kind = _declare(self._cls, layout)
                 function = numba.cfunc(SIGNATURE)(_entry(kind))
+        except NotCompilable:
+            raise
         except Exception as error:  # Numba raises many kinds
             raise _explained(self._cls, str(error)) from error
         if kind.too_narrow:
@@ -107,7 +111,7 @@ def _declare(cls: type, layout: Layout) -> type[RuleType]:
     """A type of Numba's that has the rule's state, constants and methods."""
     constants = dict(layout.constants)
     state = {*dict(layout.fields), *constants}
-    translator = Translator(cls, [name for name, value in constants.items() if value is None])
+    translator = Translator(cls, layout)
     kind: Any = type(f"Rule{next(_NUMBERS)}", (RuleType,), {"layout": layout, "too_narrow": {}})
     kind.constants = constants
     register_model(kind)(RuleModel)
@@ -170,8 +174,9 @@ def _entry(kind: type[RuleType]) -> Callable[..., None]:
             block[FAILURE] = IN_UPDATE
             to_change(block).update(bank)
         block[FAILURE] = IN_DECIDING
-        seat[_RISK * width] = risk = np.float64(to_read(block).perceived_risk(bank))
-        seat[_TARGET * width] = target = np.float64(to_read(block).target_leverage(bank))
+        # The sums raise where a method has ended without a return.
+        seat[_RISK * width] = risk = np.float64(0.0 + to_read(block).perceived_risk(bank))
+        seat[_TARGET * width] = target = np.float64(0.0 + to_read(block).target_leverage(bank))
         if risk >= 0 and not math.isnan(target):
             block[FAILURE] = 0.0
 

@@ -20,6 +20,7 @@ from leverage_abm.compiled.rules.seats import Seat
 from leverage_abm.rules.rule import FIELDS
 
 _NUMBERS = types.CPointer(types.float64)
+_LARGEST_WHOLE = 2**53  # Python's have no end, and compiled ones would wrap round in silence
 
 
 class BankType(types.Type):
@@ -142,7 +143,7 @@ def _read_state(context: Any, builder: Any, rule: RuleType, block: Any, name: st
     return array._getvalue()
 
 
-def _number_setter(name: str) -> Any:
+def _number_setter(name: str, is_whole: bool) -> Any:
     @intrinsic
     def set_number(typing_context: Any, rule: Any, value: Any) -> Any:
         stored = _stored_as(rule.type_of(name))
@@ -154,7 +155,12 @@ def _number_setter(name: str) -> Any:
 
         return types.none(rule, stored), build
 
-    return lambda rule, key, value: set_number(rule, value)
+    def set_whole_number(rule: Any, key: str, value: Any) -> None:
+        if abs(value) > _LARGEST_WHOLE:
+            raise OverflowError("the number may soon outgrow its 64 bits")
+        set_number(rule, value)
+
+    return set_whole_number if is_whole else lambda rule, key, value: set_number(rule, value)
 
 
 def _array_setter(name: str) -> Any:
@@ -196,4 +202,6 @@ def _set_state(rule: Any, key: Any, value: Any) -> Any:
         return None
     if not np.can_cast(as_dtype(number), field.dtype, "same_kind"):
         rule.too_narrow[name] = "float64" if isinstance(number, types.Float) else "int64"
-    return _array_setter(name) if field.dimensions else _number_setter(name)
+    if field.dimensions:
+        return _array_setter(name)
+    return _number_setter(name, field.dtype == "int64" and isinstance(number, types.Integer))

@@ -7,68 +7,28 @@ since, or may not exist. Each copy has a snapshot of the globals that it uses.
 import argparse
 import inspect
 import math
-from collections.abc import Callable, Collection, Iterator
+import random
+from collections.abc import Iterator
 from types import CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
-from bytecode import Bytecode, CellVar, Instr
-from numba import types
-from numba.extending import overload, register_jitable
+from bytecode import BinaryOp, Bytecode, CellVar, Instr
+from numba.extending import register_jitable
 
+from leverage_abm.compiled.rules.blocks import Layout, NotCompilable
+from leverage_abm.compiled.rules.stand_ins import OPTIONS, STAND_INS, WITH_DDOF, power
 from leverage_abm.compiled.toolkit import fast_math as fast_math  # lets rules call `equations`
 from leverage_abm.core import equations
 from leverage_abm.core.fingerprints import closure_of, codes_in, is_users
 
-# As in Python, a wrong index and a division by 0 raise.
-OPTIONS: dict[str, Any] = {"boundscheck": True, "error_model": "python", "forceinline": True}
-
 _READS = ("LOAD_METHOD", "LOAD_ATTR", "LOAD_SUPER_ATTR")
-
-
-def _raising(function: Callable[[float], float]) -> Any:
-    """Numba's form of the function gives NaN or infinity, where Python's raises."""
-
-    @register_jitable(**OPTIONS)
-    def checked(x: float) -> float:
-        value = function(x)
-        if math.isfinite(x) and not math.isfinite(value):
-            raise ValueError("math domain or range error")
-        return value
-
-    return checked
-
-
-_MATH = {
-    function: _raising(function)
-    for function in (math.log, math.log2, math.log10, math.log1p, math.sqrt, math.exp)
+_CONSTANTS = ("LOAD_CONST", "LOAD_SMALL_INT")
+_POWERS: dict[Any, BinaryOp] = {
+    BinaryOp.POWER: BinaryOp.MATRIX_MULTIPLY,
+    BinaryOp.INPLACE_POWER: BinaryOp.INPLACE_MATRIX_MULTIPLY,
 }
-
-
-def _clip(a: Any, a_min: Any, a_max: Any) -> Any:
-    return np.clip(a, a_min, a_max)
-
-
-@overload(_clip, jit_options=OPTIONS, strict=False)
-def _compile_clip(a: Any, a_min: Any, a_max: Any) -> Any:
-    """Numba clips only arrays."""
-    if all(isinstance(one, types.Number) for one in (a, a_min, a_max)):
-        return lambda a, a_min, a_max: min(max(a, a_min), a_max)
-    return lambda a, a_min, a_max: np.clip(a, a_min, a_max)
-
-
-@register_jitable(**OPTIONS)
-def _variance(a: np.ndarray, ddof: int = 0) -> Any:
-    """Numba's takes no ddof."""
-    return np.var(a) * a.size / (a.size - ddof)
-
-
-@register_jitable(**OPTIONS)
-def _deviation(a: np.ndarray, ddof: int = 0) -> Any:
-    return np.sqrt(_variance(a, ddof))
-
-
-_STAND_INS: dict[Any, Any] = _MATH | {np.clip: _clip, np.var: _variance, np.std: _deviation}
+_GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
 
 
 def name_after(cls: type, home: type, name: str) -> str:
@@ -79,9 +39,12 @@ def name_after(cls: type, home: type, name: str) -> str:
 class Translator:
     """For the methods of one rule, and the functions that they call."""
 
-    def __init__(self, cls: type, nones: Collection[str]) -> None:
-        """`nones` are the attributes of self that are None."""
-        self._cls, self._nones = cls, nones
+    def __init__(self, cls: type, layout: Layout) -> None:
+        self._cls = cls
+        self._nones = [name for name, value in layout.constants if value is None]
+        self._has_whole_arrays = any(
+            field.dimensions and np.dtype(field.dtype).kind in "iu" for _, field in layout.fields
+        )
         self._copies: dict[FunctionType, FunctionType] = {}
 
     def copy_of(self, function: FunctionType) -> FunctionType:
@@ -89,6 +52,7 @@ class Translator:
             return self._copies[function]
         closure = closure_of(function)
         scope: dict[str, Any] = {"__name__": function.__module__, "__builtins__": __builtins__}
+        scope["pow"] = power
         cells = {name: CellType() for name in function.__code__.co_freevars}
         code = self._rewritten(function.__code__, function.__globals__ | closure)
         copy = FunctionType(
@@ -106,8 +70,13 @@ class Translator:
 
     def value_of(self, value: Any, names: set[str]) -> Any:
         """A global as Numba can take it, for code that may read these `names` from it."""
-        if callable(value) and any(value is known for known in _STAND_INS):
-            return _STAND_INS[value]
+        if _is_random(value):
+            raise NotCompilable(
+                "it draws random numbers, which the run's seed does not fix (a Bank subclass has "
+                "seeded ones, in self.random)"
+            )
+        if callable(value) and any(value is known for known in STAND_INS):
+            return STAND_INS[value]
         if isinstance(value, FunctionType):
             is_ready = value.__module__ == equations.__name__
             is_own = is_users(value.__module__) or value.__module__.startswith("leverage_abm.")
@@ -137,28 +106,44 @@ class Translator:
         waiting: Iterator[Any] = iter(list(steps))
         rewritten: list[Any] = []
         for step in waiting:
-            if isinstance(step, Instr) and step.name == "STORE_ATTR":
-                rewritten.append(Instr("LOAD_CONST", step.arg, location=step.location))
-                rewritten.append(Instr("STORE_SUBSCR", location=step.location))
-            elif (
-                isinstance(step, Instr) and step.name == "LOAD_GLOBAL" and _name_in(step) == "super"
-            ):
-                rewritten += self._without_super(code, scope, waiting)
-            elif self._reads_a_none(code, rewritten[-1:], step):
-                # As a constant, Numba drops the branch that `if self.cap is None` does not take.
-                none: Any = None
-                rewritten += [Instr("POP_TOP"), Instr("LOAD_CONST", none, location=step.location)]
-            else:
+            if not isinstance(step, Instr):  # a label, or an end of a try
                 rewritten.append(step)
+            elif step.name == "LOAD_GLOBAL" and _name_in(step) == "super":
+                rewritten += self._without_super(code, scope, waiting)
+            else:
+                before = rewritten[-1] if rewritten else None
+                added = self._in_place_of(step, before if isinstance(before, Instr) else None, code)
+                rewritten += [Instr(*one, location=step.location) for one in added] or [step]
         steps[:] = rewritten
         return steps.to_code()
 
-    def _reads_a_none(self, code: CodeType, before: list[Any], step: Any) -> bool:
-        if not all(isinstance(one, Instr) for one in (*before, step)) or step.name != "LOAD_ATTR":
-            return False
-        return (
-            _name_in(step) in self._nones and _name_in(before[0]) == "self" == code.co_varnames[0]
-        )
+    def _in_place_of(self, step: Instr, before: Instr | None, code: CodeType) -> list[Any]:
+        """Names and arguments of instructions, or none if the step can stay as it is."""
+        same = (step.name, step.arg)
+        if step.name == "STORE_ATTR":
+            return [("LOAD_CONST", step.arg), ("STORE_SUBSCR",)]
+
+        if step.name == "BINARY_OP" and step.arg in _POWERS:
+            is_square = before and before.name in _CONSTANTS and before.arg == 2
+            on_tuples = [("BUILD_TUPLE", 1), *_wrapping(2), (step.name, _POWERS[step.arg])]
+            return [] if is_square else on_tuples
+
+        if step.name == "STORE_SLICE":  # from Python 3.12 on
+            return [*_wrapping(3), same]
+        if step.name == "STORE_SUBSCR":
+            is_slice = before and before.name == "BUILD_SLICE"
+            return [*_wrapping(2), same] if is_slice or self._has_whole_arrays else []
+
+        if step.name not in _READS or before is None:
+            return []
+        name, is_of_self = _name_in(step), (_name_in(before),) == ("self",) == code.co_varnames[:1]
+        if is_of_self and name in self._nones:
+            # As a constant, Numba drops the branch that `if self.cap is None` does not take.
+            return [("POP_TOP",), ("LOAD_CONST", None)]
+        is_of_array = not is_of_self and before.name != "LOAD_GLOBAL"
+        if name in WITH_DDOF and is_of_array and ("ddof",) in code.co_consts:
+            return [_reading(step, WITH_DDOF[name])]
+        return []
 
     def _without_super(self, code: CodeType, scope: dict[str, Any], waiting: Any) -> list[Instr]:
         """Turn the rest of `super().name` or `super(Home, self).name` into `self.name_after_N`."""
@@ -173,11 +158,23 @@ class Translator:
 
         own, name = code.co_varnames[0], name_after(self._cls, home, _name_in(step))  # type: ignore[arg-type]
         load = ("LOAD_DEREF", CellVar(own)) if own in code.co_cellvars else ("LOAD_FAST", own)
-        # From Python 3.12 on, one instruction reads both methods and attributes, with a flag.
-        read = (
-            ("LOAD_ATTR", (step.arg[0], name)) if isinstance(step.arg, tuple) else (step.name, name)
-        )
-        return [Instr(*one, location=step.location) for one in (load, read)]
+        return [Instr(*one, location=step.location) for one in (load, _reading(step, name))]
+
+
+def _wrapping(depth: int) -> list[tuple[str, int]]:
+    """Put the operand that lies so deep in the stack into a tuple, for `stand_ins` to find."""
+    return [("SWAP", depth), ("BUILD_TUPLE", 1), ("SWAP", depth)]
+
+
+def _reading(step: Any, name: str) -> tuple[str, Any]:
+    """The step that reads a method or an attribute, for another name."""
+    # From Python 3.12 on, one instruction reads both, with a flag.
+    return ("LOAD_ATTR", (step.arg[0], name)) if isinstance(step.arg, tuple) else (step.name, name)
+
+
+def _is_random(value: Any) -> bool:
+    owner = getattr(value, "__self__", value)
+    return value is random or value is np.random or isinstance(owner, _GENERATORS)
 
 
 def _name_in(step: Any) -> str:

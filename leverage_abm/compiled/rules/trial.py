@@ -35,5 +35,5 @@ def try_compiled(compiler: Compiler, calls: Sequence[Call]) -> None:
             if not math.isclose(found, call.result, rel_tol=_TOLERANCE, abs_tol=1e-24):
                 raise NotCompilable(
                     f"at step {call.fields['step']} its compiled {call.method} gives {found:.6g}, "
-                    f"and Python's {call.result:.6g}. Does it draw random numbers?"
+                    f"and Python's {call.result:.6g}"
                 )

@@ -1,0 +1,143 @@
+"""What a rule's compiled form calls where Numba's own would differ from Python's, or is missing.
+
+An operator has no name to replace. So `translation` puts its operands into tuples of one, on which
+Numba has no such operator, and an overload here takes them out again. A power arrives as
+`(a,) @ (b,)`, since Numba takes any ** that gives an array for its own.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import overload, overload_method, register_jitable
+
+# As in Python, a wrong index and a division by 0 raise.
+OPTIONS: dict[str, Any] = {"boundscheck": True, "error_model": "python", "forceinline": True}
+
+
+def _raising(function: Callable[[float], float]) -> Any:
+    """Numba's form of the function gives NaN or infinity, where Python's raises."""
+
+    @register_jitable(**OPTIONS)
+    def checked(x: float) -> float:
+        value = function(x)
+        if math.isfinite(x) and not math.isfinite(value):
+            raise ValueError("math domain or range error")
+        return value
+
+    return checked
+
+
+def _is_wrapped(kind: Any) -> bool:
+    return isinstance(kind, types.BaseTuple) and len(kind) == 1
+
+
+@register_jitable(**OPTIONS)
+def power(base: Any, exponent: Any) -> Any:
+    return operator.matmul((base,), (exponent,))
+
+
+@overload(operator.matmul, jit_options=OPTIONS, strict=False)
+def _compile_power(base: Any, exponent: Any) -> Any:
+    """In floats: with whole numbers, Numba's 2 ** -1 is 0, and so is its 2 ** 64."""
+    if not (_is_wrapped(base) and _is_wrapped(exponent)):
+        return None
+    if isinstance(base[0], types.Array) or isinstance(exponent[0], types.Array):
+        return lambda base, exponent: base[0] ** exponent[0]
+
+    def checked(base: Any, exponent: Any) -> float:
+        value = math.pow(float(base[0]), float(exponent[0]))
+        if not math.isfinite(value) and math.isfinite(base[0]) and math.isfinite(exponent[0]):
+            raise ValueError("the power has no value")
+        return value
+
+    return checked
+
+
+@overload(operator.imatmul, jit_options=OPTIONS, strict=False)
+def _compile_power_in_place(base: Any, exponent: Any) -> Any:
+    if not (_is_wrapped(base) and _is_wrapped(exponent)):
+        return None
+    if isinstance(base[0], types.Array):
+        return lambda base, exponent: np.power(base[0], exponent[0], base[0])
+    return lambda base, exponent: base @ exponent
+
+
+@overload(operator.setitem, jit_options=OPTIONS, strict=False)
+def _compile_store(array: Any, place: Any, value: Any) -> Any:
+    """Numba would cut the fraction off a number that is put into an array of integers."""
+    if not _is_wrapped(array):
+        return None
+    kinds = getattr(array[0], "dtype", None), getattr(value, "dtype", value)
+    may_be_cut = isinstance(kinds[0], types.Integer) and isinstance(kinds[1], types.Float)
+    is_shift = isinstance(place, types.SliceType) and all(
+        isinstance(one, types.Array) and one.ndim == 1 for one in (array[0], value)
+    )
+
+    def store(array: Any, place: Any, value: Any) -> None:
+        array[0][place] = value
+
+    def checked(array: Any, place: Any, value: Any) -> None:
+        if np.any(np.asarray(value) % 1 != 0):
+            raise ValueError("an array of whole numbers cannot hold a fraction")
+        array[0][place] = value
+
+    def shift(array: Any, place: Any, value: Any) -> None:
+        """As in window[1:] = window[:-1], which takes Numba five seconds to compile."""
+        part, numbers = array[0][place], value.copy()
+        if len(numbers) != len(part) and len(numbers) != 1:
+            raise ValueError("the slice and the array differ in length")
+        for at in range(len(part)):
+            part[at] = numbers[min(at, len(numbers) - 1)]
+
+    if may_be_cut:
+        return checked
+    return shift if is_shift else store
+
+
+def _clip(a: Any, a_min: Any, a_max: Any) -> Any:
+    return np.clip(a, a_min, a_max)
+
+
+@overload(_clip, jit_options=OPTIONS, strict=False)
+def _compile_clip(a: Any, a_min: Any, a_max: Any) -> Any:
+    """Numba clips only arrays."""
+    if all(isinstance(one, types.Number) for one in (a, a_min, a_max)):
+        return lambda a, a_min, a_max: min(max(a, a_min), a_max)
+    return lambda a, a_min, a_max: np.clip(a, a_min, a_max)
+
+
+@register_jitable(**OPTIONS)
+def _variance(a: np.ndarray, ddof: int = 0) -> Any:
+    """Numba's takes no ddof."""
+    return np.var(a) * a.size / (a.size - ddof) if a.size > ddof else math.nan
+
+
+@register_jitable(**OPTIONS)
+def _deviation(a: np.ndarray, ddof: int = 0) -> Any:
+    return np.sqrt(_variance(a, ddof))
+
+
+# An array's methods cannot be replaced, so where a rule gives a ddof they get these names.
+WITH_DDOF = {"var": "var_with_ddof", "std": "std_with_ddof"}
+
+
+@overload_method(types.Array, WITH_DDOF["var"], jit_options=OPTIONS)
+def _compile_variance(a, ddof=0):  # type: ignore[no-untyped-def]
+    return lambda a, ddof=0: _variance(a, ddof)
+
+
+@overload_method(types.Array, WITH_DDOF["std"], jit_options=OPTIONS)
+def _compile_deviation(a, ddof=0):  # type: ignore[no-untyped-def]
+    return lambda a, ddof=0: _deviation(a, ddof)
+
+
+_MAY_RAISE = (
+    *(math.log, math.log2, math.log10, math.log1p, math.sqrt, math.exp, math.expm1),
+    *(math.acos, math.asin, math.acosh, math.atanh, math.cosh, math.sinh, math.gamma, math.lgamma),
+)
+STAND_INS: dict[Any, Any] = {function: _raising(function) for function in _MAY_RAISE}
+STAND_INS |= {math.pow: power, np.clip: _clip, np.var: _variance, np.std: _deviation}

@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from leverage_abm import InputError, read_banks, read_prices, read_scenario
+from leverage_abm import InputError, read_banks, read_markets, read_prices, read_scenario
 from leverage_abm.analysis import cycle_statistics
 
 TABLES = Path(__file__).parent / "tables"
@@ -179,3 +179,70 @@ def test_quarters_a_contents_sheet_and_a_column_by_number():
 def test_a_question_about_prices_names_the_cause(name, message):
     with pytest.raises(InputError, match=message):
         read_prices(TABLES / f"prices-{name}.csv")
+
+
+@pytest.mark.parametrize("name", ["of which: Oak UK", "Std. dev."])
+def test_a_part_of_a_bank_and_a_spread_are_no_banks(table, name):
+    with pytest.warns(UserWarning, match=f"left out: '{name}'"):
+        assert sheets_of(read_banks(table(f"{HEAD}{name},141,1.4\n"))) == OAK_AND_ELM
+
+
+def test_a_gap_in_the_assets_is_not_filled_in_silence(table):
+    with pytest.warns(UserWarning, match="Line 3 has no assets"):
+        read_banks(table("Name,Equity,Assets\nOak,600,7500\nElm,400,"))
+
+
+def test_rows_in_different_currencies_are_not_added_up(table):
+    text = "Name,Equity,Leverage,Reporting currency\nOak,600,12.5,EUR\nElm,400,10.5,JPY"
+    with pytest.raises(InputError, match=r"different units.*Reporting currency=ignore"):
+        read_banks(table(text))
+    banks = read_banks(table(text), columns={"Reporting currency": "ignore"})
+    assert sheets_of(banks) == OAK_AND_ELM
+    with pytest.warns(UserWarning, match="not used"):
+        assert sheets_of(read_banks(table(text.replace("JPY", "€")))) == OAK_AND_ELM
+
+
+def holdings_of(banks):
+    return [bank["holdings"] for bank in banks]
+
+
+def test_a_percentage_is_no_amount(table):
+    with pytest.raises(InputError, match=r"'Equity' is in percent.*Equity=equity_percent"):
+        read_banks(table("Name,Equity,Assets\nOak,8%,7500"))
+    assert sheets_of(
+        read_banks(table("Name,Equity,Assets\nOak,8%,7500"), columns={"Equity": "equity_percent"})
+    ) == [OAK_AND_ELM[0]]
+
+    file = table("Name,Equity,Assets,Spain,Italy\nOak,600,7500,5%,70")
+    with pytest.raises(InputError, match=r"'Spain' is in percent.*Spain=ignore"):
+        read_banks(file, markets=["Spain", "Italy"])
+    banks = read_banks(file, markets=["Spain", "Italy"], columns={"Spain": "ignore"})
+    assert holdings_of(banks) == [{"Italy": 70}]
+
+
+def test_holdings_take_the_unit_of_the_assets_where_no_equity_is_given(table):
+    file = table("Name,Assets (EUR m),Leverage,Spain (EUR bn)\nOak,7500,12.5,2")
+    assert holdings_of(read_banks(file, holdings="Spain")) == [{"Spain": 2000}]
+
+
+@pytest.mark.parametrize(("unit", "message"), [("EUR bn", "by 1,000"), ("USD m", "in USD")])
+def test_the_two_tables_must_be_in_one_unit(table, unit, message):
+    file = table("Name,Equity (EUR m),Leverage,Spain\nOak,600,12.5,200")
+    markets = pd.DataFrame({"Name": ["Spain"], f"Size ({unit})": [900]})
+    for given in (markets, read_markets(markets)):
+        with pytest.raises(InputError, match=message):
+            read_banks(file, markets=given)
+    markets.columns = ["Name", "Size (€m)"]
+    assert holdings_of(read_banks(file, markets=markets)) == [{"Spain": 200}]
+
+
+def test_a_column_of_totals_does_not_double_the_holdings(table):
+    text = "Name,Equity,Leverage,sov_ES,sov_IT,sov_total\nOak,600,12.5,5,1,6\nElm,400,10.5,2,3,5"
+    with pytest.warns(UserWarning, match="sov_total"):
+        banks = read_banks(table(text), holdings="sov_*")
+    assert holdings_of(banks) == [{"sov_ES": 5, "sov_IT": 1}, {"sov_ES": 2, "sov_IT": 3}]
+    with pytest.warns(UserWarning, match="'sov_EU' is kept, but is the sum"):
+        read_banks(table(text.replace("total", "EU")), holdings="sov_*")
+
+    file = table("Name,Equity,Leverage,ES_total,IT_total\nOak,600,12.5,5,1")
+    assert holdings_of(read_banks(file, holdings="*_total")) == [{"ES_total": 5, "IT_total": 1}]

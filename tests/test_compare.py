@@ -197,7 +197,8 @@ def test_the_summary_says_how_ones_own_policy_fares_against_each_other():
     [said] = comparison_words._against_the_others("mine", usual, longer)
     for part in ("always beats weak;", "always loses to strong;", "and loses to mixed;"):
         assert part in said
-    assert said.endswith("clearly from close, brief and failing.")
+    assert said.endswith("clearly from close and brief.")
+    assert comparison_words._against_the_others("failing", usual, longer) == []
 
     accounts = [
         comparison_words._account_of(name, usual[usual["policy"] == name])

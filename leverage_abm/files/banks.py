@@ -22,12 +22,14 @@ from leverage_abm.files.bank_columns import (
     Titles,
     find_columns,
     how_to_name,
+    place_of,
 )
+from leverage_abm.files.bank_units import HELD, apply_units
 from leverage_abm.files.listings import Entry as Entry
 from leverage_abm.files.listings import Listing, read_listing
-from leverage_abm.files.markets import holding_columns, read_markets
-from leverage_abm.files.totals import drop_totals
-from leverage_abm.files.units import Unit, split_title
+from leverage_abm.files.markets import holding_columns, read_markets, unit_of_sizes
+from leverage_abm.files.totals import doubt_column_of_sums, drop_totals
+from leverage_abm.files.units import Unit
 from leverage_abm.parameters import AGENTS, HOLDINGS, Parameter, normalise, parameters_of
 from leverage_abm.parameters.holdings import HOLDING, checked_markets
 from leverage_abm.parameters.validation import check_names, classes_in, entry_parameters
@@ -44,7 +46,6 @@ READING_KEYS = (
 )
 
 _MOST_BANKS = int(parameters_of(AGENTS)["n_banks"].at_most or 0)
-_HELD = "holding: "  # before a market's name, while its column is read
 _AGREE = 0.02  # how far a rounded leverage may be from assets over equity
 _STAND_INS = {
     ASSETS: Parameter(0.0, name="assets", above=0),
@@ -79,22 +80,26 @@ def read_banks(
         bank_class, rule: the banks' own, whose parameters may then be columns too. So may those
             of the rules that a column `rule` names.
     """
+    if is_a_table(markets):
+        markets = read_markets(markets)
+    of_markets = unit_of_sizes(markets)
     if markets is not None:
-        markets = (
-            read_markets(markets) if is_a_table(markets) else checked_markets(list(markets), [])
-        )
+        markets = checked_markets(list(markets), [])
     known = entry_parameters(classes_in([bank_class, {"rule": rule}]))
     listing = read_listing("banks", source, sheet, Titles(known).is_known, _MOST_BANKS)
     with blaming(listing.source):
         ruled = [at for at, title in enumerate(listing.titles) if normalise(title) == "rule"]
         rules = [rule, *(cell for at in ruled for cell in listing.cells(at).values())]
         held = holding_columns(listing.titles, markets, holdings) if markets or holdings else {}
+        if isinstance(columns, Mapping):  # a column that is given a meaning is no holding
+            for column in columns:
+                held.pop(place_of(column, listing.titles), None)
         model = HOLDINGS if held or "holdings" in map(normalise, listing.titles) else AGENTS
         known = entry_parameters(
             classes_in([bank_class, {"rule": rules}, *listing.rows.values()]), model
         )
         places = find_columns(listing, Titles(known), columns, held)
-        return _banks_in(listing, places, held, known | _STAND_INS, decimal)
+        return _banks_in(listing, places, held, known | _STAND_INS, decimal, of_markets)
 
 
 def with_banks_read(parameters: Mapping[str, Any], folder: Path | None = None) -> dict[str, Any]:
@@ -150,19 +155,20 @@ def _banks_in(
     held: Mapping[int, str],
     known: Mapping[str, Parameter],
     decimal: str | None,
+    of_markets: Unit,
 ) -> list[Entry]:
     """`held` has the market of each column that is a holding."""
-    places = places | {_HELD + market: place for place, market in held.items()}
+    places = places | {HELD + market: place for place, market in held.items()}
     known = {
         **known,
         **{
-            _HELD + market: replace(HOLDING, name=f"its holding of {market}")
+            HELD + market: replace(HOLDING, name=f"its holding of {market}")
             for market in held.values()
         },
     }
     numeric = {name for name in places if known[name].kind in (float, int)}
     banks = listing.entries(places, numeric, decimal)
-    _apply_units(banks, listing, places, numeric)
+    apply_units(banks, listing, {n: at for n, at in places.items() if n in numeric}, of_markets)
     drop_totals(banks, _amounts)
     _doubt_bare_rows(banks)
     if not banks:
@@ -174,50 +180,17 @@ def _banks_in(
             _settle_balance_sheet(bank, {name: listing.titles[at] for name, at in places.items()})
             if held:
                 bank["holdings"] = {
-                    market: bank.pop(_HELD + market, 0.0) for market in held.values()
+                    market: bank.pop(HELD + market, 0.0) for market in held.values()
                 }
             if bank.get("risk_floor") and bank.get("max_leverage"):
                 raise InputError("max_leverage and risk_floor both set σ₀. Leave one blank.")
+    if held:
+        doubt_column_of_sums([bank["holdings"] for bank in banks.values()])
+    elif ASSETS in places:
+        _doubt_missing_assets(banks)
     check_names(list(banks.values()), list(banks).__getitem__)
     listing.doubt_spelling([bank.get("name", "") for bank in banks.values()])
     return list(banks.values())
-
-
-def _apply_units(
-    banks: Mapping[str, Entry], listing: Listing, places: Mapping[str, int], numeric: set[str]
-) -> None:
-    """Put money in the unit of the equity, and turn a column in percent into parts of 1."""
-    titles = {name: listing.titles[places[name]] for name in numeric}
-    # A market may be called "Bonds USD", which is its name and no unit.
-    units = {
-        name: Unit() if normalise(name) == normalise(_HELD + title) else split_title(title)[1]
-        for name, title in titles.items()
-    }
-    money = {
-        name: unit
-        for name, unit in units.items()
-        if name in (EQUITY, ASSETS) or name.startswith(_HELD)
-    }
-    if len({unit.currency for unit in money.values()} - {""}) > 1:
-        raise InputError("its columns are in different currencies. Convert them to one.")
-    base = units[EQUITY].scale if EQUITY in units else 0
-
-    for name, unit in units.items():
-        if unit.percent and name in money:
-            title = titles[name]
-            raise InputError(
-                f"the column {title!r} is in percent, and {name} is an amount. Say what it gives, "
-                f"with {how_to_name(title, IGNORE)}. Equity in percent of assets is {PERCENT}."
-            )
-        for at, cell in listing.cells(places[name]).items():
-            if not isinstance(banks[at][name], float):
-                continue
-            if name in money and base and unit.scale:
-                banks[at][name] *= unit.scale / base
-            elif name == PERCENT and cell.endswith("%"):
-                banks[at][name] *= 100
-            elif unit.percent and name not in (RATIO, PERCENT, LEVERAGE) and cell[-1] != "%":
-                banks[at][name] /= 100
 
 
 def _stated_leverage(bank: Entry) -> float | None:
@@ -274,6 +247,16 @@ def _doubt_bare_rows(banks: dict[str, Entry]) -> None:
         warnings.warn(
             f"{bare[0]} has no value{more}, so it is a bank with the model's values. "
             "If it is a note, remove it.",
+            stacklevel=1,
+        )
+
+
+def _doubt_missing_assets(banks: Mapping[str, Entry]) -> None:
+    """A blank parameter is a choice, but a blank in a balance sheet is more likely a gap."""
+    if lacking := [at for at, bank in banks.items() if EQUITY in bank and LEVERAGE not in bank]:
+        more = f", like {len(lacking) - 1:,} more" if len(lacking) > 1 else ""
+        warnings.warn(
+            f"{lacking[0]} has no assets{more}, so it takes the model's initial_leverage.",
             stacklevel=1,
         )
 

@@ -11,7 +11,8 @@ import pandas as pd
 
 from leverage_abm.files.listings import INDEX, Entry, Listing, read_listing
 from leverage_abm.files.tables import is_total
-from leverage_abm.files.units import is_unit, split_title
+from leverage_abm.files.totals import is_called_a_total
+from leverage_abm.files.units import Unit, is_unit, split_title
 from leverage_abm.parameters import normalise
 from leverage_abm.parameters.holdings import MARKET_VALUES, MOST_MARKETS, checked_markets
 from leverage_abm.parameters.names import nearest
@@ -22,6 +23,16 @@ _MEANINGS = {
     **dict.fromkeys(("size", "market size", "depth", "market depth"), "size"),
     **dict.fromkeys(("volatility", "vol", "daily volatility"), "volatility"),
 }
+
+
+class _Markets(list[Entry]):
+    """It remembers the unit of the sizes, so that a table of banks can be held against it."""
+
+    unit = Unit()
+
+
+def unit_of_sizes(markets: Any) -> Unit:
+    return markets.unit if isinstance(markets, _Markets) else Unit()
 
 
 def _meaning(title: str) -> str | None:
@@ -70,7 +81,13 @@ def read_markets(
                         MARKET_VALUES["volatility"].check(markets[at]["volatility"]) / 100
                     )
         listing.doubt_spelling([market.get("name", "") for market in markets.values()])
-        return checked_markets([market for market in markets.values() if market], [])
+        found = _Markets(checked_markets([market for market in markets.values() if market], []))
+        if "size" in places:
+            found.unit = split_title(listing.titles[places["size"]])[1]
+            cells = listing.cells(places["size"]).values()
+            if found.unit.percent or any(cell.endswith("%") for cell in cells):
+                raise InputError("the sizes are in percent. Give them in the banks' money.")
+        return found
 
 
 def _find_columns(listing: Listing) -> dict[str, int]:
@@ -81,7 +98,8 @@ def _find_columns(listing: Listing) -> dict[str, int]:
                 raise InputError(f"two columns give the {meaning}. Keep one.")
         elif guess := nearest(split_title(title)[0], ["size", "volatility"]):
             raise InputError(
-                f"Unknown column {title!r}. Did you mean '{guess}'? Rename or remove it."
+                f"Unknown column {title!r}. Did you mean '{guess}'? Rename or remove it. A "
+                "size is in the banks' money, and a volatility is one step's, as a part of 1."
             )
         elif title not in ("", INDEX, "Unnamed: 0"):
             unused.append(title)
@@ -109,6 +127,10 @@ def holding_columns(
             raise InputError(
                 f"no column matches the holdings {pattern!r} (found: {', '.join(titles)[:300]})."
             )
+        totals = [at for at in places if at not in found and is_called_a_total(bare[at])]
+        for at in totals if len(totals) < len(places) else ():  # "*_total" means them all
+            places.remove(at)
+            warnings.warn(f"The column {titles[at]!r} is a total, and no holding.", stacklevel=1)
         if markets and (lacking := [bare[at] for at in places if at not in found]):
             raise InputError(
                 f"the holding {lacking[0]!r} is not in the table of markets. Add it there."

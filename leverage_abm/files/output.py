@@ -18,6 +18,9 @@ from leverage_abm.support.errors import InputError
 from leverage_abm.support.progress import progress_bar
 
 UNFINISHED_SUFFIX = ".unfinished"
+# From 3.1 on pandas always reads a float to its last bit, and warns of being asked to.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 Content = bytes | Iterable[bytes]  # a large file comes in pieces
@@ -148,8 +151,8 @@ def read_own_csv(path: Path, text_columns: Iterable[str] = ()) -> pd.DataFrame:
         dtype=dict.fromkeys(text_columns, str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
         low_memory=False,
+        **_EXACT_FLOATS,
     )
     for name in [name for name in table if table[name].dtype.kind == "O"]:
         table[name] = table[name].map(_restore)

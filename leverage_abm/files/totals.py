@@ -1,4 +1,4 @@
-"""Rows of a table that are no bank or market, but sum or average the others."""
+"""Rows and columns of a table that are no bank or market, but sum or average the others."""
 
 import re
 import warnings
@@ -12,17 +12,23 @@ from leverage_abm.files.tables import is_total, words
 _OF_MANY = re.compile(
     r"\b((sub)?totals?|sum|summe|gesamt|insgesamt|totale|somme|average|avg|mean|median|aggregate"
     r"|overall|all( \w+)? (banks|institutions|markets)|^all$|^(whole )?system$|^min(imum)?$"
-    r"|^max(imum)?$)\b"
+    r"|^max(imum)?$|^std$|^(std?|standard) ?dev(iation)?$|^count$)\b"
 )
+_PART = re.compile(r"(of which|o w|thereof|davon|darunter|dont|di cui)\b")
 _OF_ONE = re.compile(r"\b(bank|banca|banco|banque|group|holdings?|plc|ag|sa|nv|ltd|inc|spa)\b")
 _ROUNDING = 0.005
 
 
 def drop_totals(entries: dict[str, Entry], amounts_of: Callable[[Entry], list[float]]) -> None:
     """Leave them out, with a warning. `amounts_of` gives what adds up in a row, or NaN."""
-    for at in [at for at, entry in entries.items() if _is_called_a_total(entry.get("name", ""))]:
+    for at in [at for at, entry in entries.items() if is_called_a_total(entry.get("name", ""))]:
         warnings.warn(
             f"{at} is a total, and is left out: {entries.pop(at)['name']!r}", stacklevel=1
+        )
+    for at in [at for at, entry in entries.items() if _PART.match(words(entry.get("name", "")))]:
+        warnings.warn(
+            f"{at} is part of another row, and is left out: {entries.pop(at)['name']!r}",
+            stacklevel=1,
         )
     if len(entries) < 3:
         return
@@ -47,7 +53,21 @@ def drop_totals(entries: dict[str, Entry], amounts_of: Callable[[Entry], list[fl
             )
 
 
-def _is_called_a_total(name: str) -> bool:
+def doubt_column_of_sums(holdings: list[dict[str, float]]) -> None:
+    """Warn of a market in which every bank holds just what it holds in all others together."""
+    money = np.array([list(one.values()) for one in holdings])
+    if len(money) < 2 or np.count_nonzero(money.any(axis=0)) < 3:
+        return
+    others = money.sum(axis=1, keepdims=True) - money
+    for place in np.flatnonzero((np.abs(money - others) <= _ROUNDING * others).all(axis=0)):
+        warnings.warn(
+            f"The holding {list(holdings[0])[place]!r} is kept, but is the sum of the others. If "
+            "it is a total, remove it.",
+            stacklevel=1,
+        )
+
+
+def is_called_a_total(name: str) -> bool:
     label = words(str(name))
     return is_total(label) or bool(_OF_MANY.search(label) and not _OF_ONE.search(label))
 

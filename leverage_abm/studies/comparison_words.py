@@ -117,13 +117,19 @@ def _against_the_others(policy: str, table: pd.DataFrame, longer: pd.DataFrame) 
         usual, long = (one.xs(first)["high"] < one.xs(second)["low"] for one in lengths)
         return bool((usual & long).any())
 
+    def meets(rival: str) -> bool:
+        ours, theirs = (lengths[0].xs(one)["low"].notna() for one in (policy, rival))
+        return bool((ours & theirs).any())
+
     rivals: dict[tuple[bool, bool], list[str]] = {}
     for rival in table["policy"].unique():
-        if rival not in (policy, BASELINE):
+        if rival not in (policy, BASELINE) and meets(rival):
             rivals.setdefault((leads(policy, rival), leads(rival, policy)), []).append(rival)
     parts = [words.format(listed(rivals[key])) for key, words in _RANKS.items() if key in rivals]
     if rivals.keys() <= {(False, False)}:
-        return ["It differs clearly from no other policy."] if rivals else []
+        return (
+            [f"It does not differ clearly from {listed(rivals[False, False])}."] if rivals else []
+        )
     return [
         f"Where two policies can both be judged and differ clearly, {policy} {'; it '.join(parts)}."
     ]

@@ -33,7 +33,7 @@ def headline(twins: Twins, tables: Mapping[str, pd.DataFrame], policy: str) -> s
     given = describe_set({n: values[n] for n in twins.study.fixed if n not in ("banks", "markets")})
     opening = (
         f"A shock at step {twins.at:,} ({describe_shock(twins.shock)}), followed for "
-        f"{twins.horizon:,} steps on {seeds:,} seeds of the {model} model"
+        f"{twins.horizon:,} steps on {seeds:,} seed{'' if seeds == 1 else 's'} of the {model} model"
         f"{f', with {given}' if given and not policy else ''}."
     )
     key = "A response is the shocked price over its unshocked twin's, less 1."

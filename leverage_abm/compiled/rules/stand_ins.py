@@ -81,8 +81,9 @@ def _compile_store(array: Any, place: Any, value: Any) -> Any:
         array[0][place] = value
 
     def checked(array: Any, place: Any, value: Any) -> None:
-        if np.any(np.asarray(value) % 1 != 0):
-            raise ValueError("an array of whole numbers cannot hold a fraction")
+        for number in np.asarray(value).flat:
+            if number % 1 != 0:
+                raise ValueError("an array of whole numbers cannot hold a fraction")
         array[0][place] = value
 
     def shift(array: Any, place: Any, value: Any) -> None:

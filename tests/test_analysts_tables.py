@@ -246,3 +246,25 @@ def test_a_column_of_totals_does_not_double_the_holdings(table):
 
     file = table("Name,Equity,Leverage,ES_total,IT_total\nOak,600,12.5,5,1")
     assert holdings_of(read_banks(file, holdings="*_total")) == [{"ES_total": 5, "IT_total": 1}]
+
+
+@pytest.mark.parametrize("corner", ["Name", ""])
+@pytest.mark.parametrize(
+    ("read", "rows"),
+    [
+        (read_banks, "Equity,600,400\nTotal assets,7500,4200\nSpain,5,2"),
+        (read_markets, "Size,900,800\nVolatility,0.01,0.02"),
+    ],
+)
+def test_a_transposed_table_is_called_so(table, read, rows, corner):
+    file = table(f"{corner},Oak,Elm\n{rows}")
+    for source in (file, pd.read_csv(file, index_col=0)):
+        with pytest.raises(InputError, match="Transpose it"):
+            read(source)
+
+
+def test_banks_may_have_the_names_of_titles(table):
+    banks = read_banks(table("Name,Equity\nEquity,600\nCapital,400"))
+    assert [bank["name"] for bank in banks] == ["Equity", "Capital"]
+    banks = read_banks(table("Name,EK\nEquity,600\nOak,400"), columns={"EK": "equity"})
+    assert [bank["initial_equity"] for bank in banks] == [600, 400]

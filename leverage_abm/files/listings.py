@@ -143,6 +143,11 @@ def read_listing(what: str, source: Any, sheet: Any, is_known: IsKnown, most_row
         raise InputError(
             f"{listing.source}: it is over the limit of {most_rows:,} {what}. Keep fewer."
         )
+    if _is_transposed(listing, is_known):
+        raise InputError(
+            f"{listing.source}: its titles run down the first column. Transpose it, so that each "
+            f"of the {what} has a row."
+        )
 
     for at in [at for at, row in listing.rows.items() if _is_footnote(row)]:
         note = listing.rows.pop(at)[0]
@@ -150,6 +155,15 @@ def read_listing(what: str, source: Any, sheet: Any, is_known: IsKnown, most_row
     widest = max(map(len, listing.rows.values()), default=0)
     listing.titles += [""] * (widest - len(listing.titles))
     return listing
+
+
+def _is_transposed(listing: Listing, is_known: IsKnown) -> bool:
+    """One title in the first column is not enough, since a bank may be called Equity."""
+    if any(map(is_known, listing.titles[1:])):
+        return False
+    rows = [list(map(str, row)) for row in (listing.titles, *listing.rows.values())]
+    with_numbers = [row for row in rows if any(map(numbers.looks_like_number, row[1:]))]
+    return sum(is_known(row[0]) for row in with_numbers) > 1
 
 
 def _the_sheet(what: str, tables: Mapping[str, Table], is_known: IsKnown) -> Table:

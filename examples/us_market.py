@@ -53,12 +53,14 @@ def fit_all(prices, **settings):
 
 
 def other_seeds(prices, **settings):
-    """The Basel map is near the line, where the simulations' own noise can decide the verdict."""
-    fits = [calibrate("basel", prices, seed=seed, **settings) for seed in OTHER_SEEDS]
-    return (
-        f"With {len(fits)} other seeds for the simulations, the Basel map's p for the whole period "
-        f"is {', '.join(f'{fit.p_value:.2g}' for fit in fits)}. The line is 0.05."
-    )
+    """The simulations' own noise can decide a verdict near the line, and lead a search astray."""
+    sentences = [f"We fitted the whole period again with {len(OTHER_SEEDS)} other seeds."]
+    for name in ("Basel map", "agent model"):
+        fits = [calibrate(CASES[name][0], prices, seed=seed, **settings) for seed in OTHER_SEEDS]
+        p_values = ", ".join(f"{fit.p_value:.2g}" for fit in fits)
+        distances = ", ".join(f"{fit.distance:.0f}" for fit in fits)
+        sentences.append(f"The {name} has a p of {p_values}, and a distance of {distances}.")
+    return " ".join([*sentences, "A p below 0.05 rejects."])
 
 
 def table(rows):
@@ -71,6 +73,8 @@ def missed(fit):
 
 
 def verdict(fit):
+    if np.isinf(fit.distance):
+        return "**rejected** (most runs fail)"
     word = "not rejected" if fit.fits else "**rejected**"
     return f"{word} (p = {fit.p_value:.2g}, distance {fit.distance:.0f})"
 
@@ -121,7 +125,7 @@ The data are the market's {len(prices):,} month-end values from {prices.index[0]
 {prices.index[-1]:%B %Y}, with dividends.
 They come from Kenneth R. French's data library, by way of the `arch` package. One step is a month.
 [Calibration](calibration.md) explains the method and each statistic. To write this page again, in
-about two minutes:
+a few minutes:
 
 ```sh
 pip install ".[market]"

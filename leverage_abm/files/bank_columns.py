@@ -4,7 +4,7 @@ import difflib
 import re
 import reprlib
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from leverage_abm.files import numbers
@@ -84,7 +84,7 @@ def find_columns(
             meaning = _untitled(listing, place, has_names="name" in meanings.values())
         elif meaning is None:
             _refuse_a_slip(title, titles)
-            _refuse_mixed_units(title, listing.cells(place).values())
+            _refuse_mixed_units(listing, place)
             unused.append(title)
         elif meaning in (LEVERAGE, _DOUBTFUL) and place not in chosen:
             meaning = _kind_of_leverage(listing, place, meaning)
@@ -166,11 +166,12 @@ def _refuse_a_slip(title: str, titles: Titles) -> None:
         )
 
 
-def _refuse_mixed_units(title: str, cells: Iterable[Any]) -> None:
+def _refuse_mixed_units(listing: Listing, place: int) -> None:
     """A column of currencies may say that the rows cannot be added up."""
+    title = listing.titles[place]
     if not re.search(r"\b(currency|ccy|units?)$", words(title)):
         return
-    units = {split_title(f"money {cell}")[1] for cell in cells}
+    units = {split_title(f"money {cell}")[1] for cell in listing.cells(place).values()}
     if len({unit.currency for unit in units} - {""}) > 1 or len({u.scale for u in units} - {0}) > 1:
         raise InputError(
             f"by the column {title!r}, the banks' money is in different units. Convert it to one. "

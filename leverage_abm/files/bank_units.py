@@ -35,10 +35,9 @@ def apply_units(
     _check_against_markets(common, of_markets)
 
     for name, unit in units.items():
-        cells = listing.cells(places[name])
-        if name in amounts and (unit.percent or any(cell[-1] == "%" for cell in cells.values())):
+        if name in amounts and (unit.percent or listing.has_percent_signs(places[name])):
             raise InputError(_is_no_amount(titles[name], name))
-        for at, cell in cells.items():
+        for at, cell in listing.cells(places[name]).items():
             if not isinstance(banks[at][name], float):
                 continue
             if name in amounts and unit.scale:

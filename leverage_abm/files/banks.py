@@ -243,9 +243,8 @@ def _doubt_bare_rows(banks: dict[str, Entry]) -> None:
                 warnings.warn(f"{at} has no name and no value, and is left out.", stacklevel=1)
     bare = [at for at, bank in banks.items() if bank.keys() <= {"name"}]
     if 0 < len(bare) < len(banks):
-        more = f", like {len(bare) - 1:,} more" if len(bare) > 1 else ""
         warnings.warn(
-            f"{bare[0]} has no value{more}, so it is a bank with the model's values. "
+            f"{bare[0]} has no value{_like_more(bare)}, so it is a bank with the model's values. "
             "If it is a note, remove it.",
             stacklevel=1,
         )
@@ -254,11 +253,16 @@ def _doubt_bare_rows(banks: dict[str, Entry]) -> None:
 def _doubt_missing_assets(banks: Mapping[str, Entry]) -> None:
     """A blank parameter is a choice, but a blank in a balance sheet is more likely a gap."""
     if lacking := [at for at, bank in banks.items() if EQUITY in bank and LEVERAGE not in bank]:
-        more = f", like {len(lacking) - 1:,} more" if len(lacking) > 1 else ""
         warnings.warn(
-            f"{lacking[0]} has no assets{more}, so it takes the model's initial_leverage.",
+            f"{lacking[0]} has no assets{_like_more(lacking)}, so it takes the model's "
+            "initial_leverage.",
             stacklevel=1,
         )
+
+
+def _like_more(rows: list[str]) -> str:
+    """For a warning that names only the first."""
+    return f", like {len(rows) - 1:,} more" if len(rows) > 1 else ""
 
 
 def _checked(parameter: Parameter, value: Any) -> Any:

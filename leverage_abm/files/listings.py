@@ -54,6 +54,9 @@ class Listing:
         found = {at: row[place] for at, row in self.rows.items() if place < len(row)}
         return {at: cell for at, cell in found.items() if cell not in _BLANKS}
 
+    def has_percent_signs(self, place: int) -> bool:
+        return any(cell.endswith("%") for cell in self.cells(place).values())
+
     def entries(
         self, places: Mapping[str, int], numeric: set[str], decimal: Any
     ) -> dict[str, Entry]:

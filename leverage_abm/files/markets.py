@@ -11,7 +11,7 @@ import pandas as pd
 
 from leverage_abm.files.listings import INDEX, Entry, Listing, read_listing
 from leverage_abm.files.tables import is_total
-from leverage_abm.files.totals import is_called_a_total
+from leverage_abm.files.totals import drop_by_name, is_called_a_total
 from leverage_abm.files.units import Unit, is_unit, split_title
 from leverage_abm.parameters import normalise
 from leverage_abm.parameters.holdings import MARKET_VALUES, MOST_MARKETS, checked_markets
@@ -70,10 +70,7 @@ def read_markets(
         markets = {
             at: one for at, one in markets.items() if set(one.get("name", " ")) != {"`"}
         }  # a code fence
-        for at in [at for at, market in markets.items() if is_total(market.get("name", ""))]:
-            warnings.warn(
-                f"{at} is a total, and is left out: {markets.pop(at)['name']!r}", stacklevel=1
-            )
+        drop_by_name(markets, is_total, "a total")
         if "volatility" in places and split_title(listing.titles[places["volatility"]])[1].percent:
             for at, cell in listing.cells(places["volatility"]).items():
                 if at in markets and not cell.endswith("%"):
@@ -84,8 +81,7 @@ def read_markets(
         found = _Markets(checked_markets([market for market in markets.values() if market], []))
         if "size" in places:
             found.unit = split_title(listing.titles[places["size"]])[1]
-            cells = listing.cells(places["size"]).values()
-            if found.unit.percent or any(cell.endswith("%") for cell in cells):
+            if found.unit.percent or listing.has_percent_signs(places["size"]):
                 raise InputError("the sizes are in percent. Give them in the banks' money.")
         return found
 

@@ -21,15 +21,8 @@ _ROUNDING = 0.005
 
 def drop_totals(entries: dict[str, Entry], amounts_of: Callable[[Entry], list[float]]) -> None:
     """Leave them out, with a warning. `amounts_of` gives what adds up in a row, or NaN."""
-    for at in [at for at, entry in entries.items() if is_called_a_total(entry.get("name", ""))]:
-        warnings.warn(
-            f"{at} is a total, and is left out: {entries.pop(at)['name']!r}", stacklevel=1
-        )
-    for at in [at for at, entry in entries.items() if _PART.match(words(entry.get("name", "")))]:
-        warnings.warn(
-            f"{at} is part of another row, and is left out: {entries.pop(at)['name']!r}",
-            stacklevel=1,
-        )
+    drop_by_name(entries, is_called_a_total, "a total")
+    drop_by_name(entries, _is_called_a_part, "part of another row")
     if len(entries) < 3:
         return
 
@@ -53,6 +46,12 @@ def drop_totals(entries: dict[str, Entry], amounts_of: Callable[[Entry], list[fl
             )
 
 
+def drop_by_name(entries: dict[str, Entry], is_such: Callable[[str], bool], what: str) -> None:
+    """Leave out the rows whose names show them to be `what`, with a warning."""
+    for at in [at for at, entry in entries.items() if is_such(entry.get("name", ""))]:
+        warnings.warn(f"{at} is {what}, and is left out: {entries.pop(at)['name']!r}", stacklevel=1)
+
+
 def doubt_column_of_sums(holdings: list[dict[str, float]]) -> None:
     """Warn of a market in which every bank holds just what it holds in all others together."""
     money = np.array([list(one.values()) for one in holdings])
@@ -65,6 +64,10 @@ def doubt_column_of_sums(holdings: list[dict[str, float]]) -> None:
             "it is a total, remove it.",
             stacklevel=1,
         )
+
+
+def _is_called_a_part(name: str) -> bool:
+    return bool(_PART.match(words(name)))
 
 
 def is_called_a_total(name: str) -> bool:

@@ -125,11 +125,11 @@ def _against_the_others(policy: str, table: pd.DataFrame, longer: pd.DataFrame) 
     for rival in table["policy"].unique():
         if rival not in (policy, BASELINE) and meets(rival):
             rivals.setdefault((leads(policy, rival), leads(rival, policy)), []).append(rival)
+    if not rivals:
+        return []
+    if rivals.keys() == {(False, False)}:
+        return [f"It does not differ clearly from {listed(rivals[False, False])}."]
     parts = [words.format(listed(rivals[key])) for key, words in _RANKS.items() if key in rivals]
-    if rivals.keys() <= {(False, False)}:
-        return (
-            [f"It does not differ clearly from {listed(rivals[False, False])}."] if rivals else []
-        )
     return [
         f"Where two policies can both be judged and differ clearly, {policy} {'; it '.join(parts)}."
     ]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from stored import format_2
+from stored import format_2, release_3
 from stored.studies import SWEEPS
 
 from leverage_abm import load_sweep, read_scenario, read_study, read_sweep, simulate, sweep
@@ -135,3 +135,19 @@ def test_a_study_file_of_format_1_opens(kind):
     keywords = read_study(STORED / f"study-1-{kind}.toml", kind)
     assert keywords["model"] in ("agents", "variable-equity", "basel")
     assert keywords["shock" if kind == "stress" else "bounds"]
+
+
+@pytest.mark.parametrize("study", release_3.SWEEPS)
+def test_a_sweep_of_release_0_3_resumes_and_grows(study, tmp_path):
+    folder, request = copy_of(f"sweep-2-{study}", tmp_path), release_3.SWEEPS[study][-1]
+    assert_is_the_stored_table(sweep(**request, out=folder), f"sweep-2-{study}")
+    request = request | {"seeds": 5}
+    grown = sweep(**request, out=folder)
+    pd.testing.assert_frame_equal(grown, sweep(**request)[grown.columns], rtol=1e-6)
+
+
+def test_a_comparisons_file_of_format_1_opens():
+    assert list(read_study(STORED / "study-1-compare.toml", "compare")["models"]) == [
+        "agents",
+        "basel",
+    ]

@@ -10,7 +10,7 @@ from scipy import stats
 
 from leverage_abm import InputError, calibrate, simulate
 from leverage_abm.measures.statistics import observed, read_statistics
-from leverage_abm.studies.price_data import prepare
+from leverage_abm.studies.calibrate.price_data import prepare
 from leverage_abm.studies.statistics.inference import Cloud, judge
 
 BENCHMARK = runpy.run_path(Path(__file__).parents[1] / "benchmarks/calibration.py")

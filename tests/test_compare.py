@@ -6,8 +6,7 @@ import pytest
 from scipy import stats
 
 from leverage_abm import InputError, Rule, compare, sweep
-from leverage_abm.studies import comparison_words
-from leverage_abm.studies.arena import Standing
+from leverage_abm.studies.compare.arena import Standing
 from leverage_abm.studies.statistics import losses, matching, verdicts
 from leverage_abm.studies.statistics.means import Estimate
 from leverage_abm.support.display import percent

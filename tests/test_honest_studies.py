@@ -15,7 +15,7 @@ from leverage_abm import (
     sweep,
     tune,
 )
-from leverage_abm.studies.price_data import prepare
+from leverage_abm.studies.calibrate.price_data import prepare
 
 KNOWN = {"steps": 0, "workers": 1}
 LOSS = {"equity_loss": 0.1}

@@ -72,7 +72,7 @@ def compare(
 def _read_sources(sources: tuple[str, ...], tables: dict[str, Any]) -> dict[str, Any]:
     from leverage_abm.parameters import HOLDINGS, MODEL_NAMES, choose
     from leverage_abm.studies import read_study
-    from leverage_abm.studies.comparison import USUAL_SCENARIOS
+    from leverage_abm.studies.compare.study import USUAL_SCENARIOS
 
     keywords: dict[str, Any] = {}
     models = {}

@@ -142,7 +142,7 @@ def stress(
     by 5%.
     """
     from leverage_abm import studies
-    from leverage_abm.studies.stress_study import with_enough_steps
+    from leverage_abm.studies.stress.study import with_enough_steps
 
     sizes = options.given(**{name: given.pop(name) for name in SHOCK_SIZES})
     if price_fall:
@@ -198,7 +198,7 @@ def optimise(
     leverage at least where it is.
     """
     from leverage_abm import studies
-    from leverage_abm.studies.usual_search import with_usual_search
+    from leverage_abm.studies.search.usual import with_usual_search
 
     keywords = read_keywords("optimise", **given)
     if before := free_the_bounded(keywords, vary, given["assignments"]):

@@ -11,9 +11,9 @@ from leverage_abm.paper.lab import Lab
 from leverage_abm.paper.limit_alone import limit_claim
 from leverage_abm.parameters import AGENTS, BASEL, VARIABLE
 from leverage_abm.rules import BUILT_IN
-from leverage_abm.studies.arena import LONGER, NOT_COMPARABLE
-from leverage_abm.studies.comparison import USUAL_SCENARIOS, Comparison
-from leverage_abm.studies.comparison_words import scoreboard
+from leverage_abm.studies.compare.arena import LONGER, NOT_COMPARABLE
+from leverage_abm.studies.compare.study import USUAL_SCENARIOS, Comparison
+from leverage_abm.studies.compare.words import scoreboard
 
 _HELD = "agent model with equity held"
 _MODELS = {

@@ -2,8 +2,8 @@
 
 import base64
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -12,6 +12,7 @@ import pandas as pd
 
 from leverage_abm.files.output import csv_bytes, plain
 from leverage_abm.files.saving import STUDY_RECORD, save_result
+from leverage_abm.runs.scenario_files import SHARED_KEYS, as_keywords, with_banks_file
 from leverage_abm.support.display import as_html, as_text
 from leverage_abm.support.version import package_versions
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
+STUDY_SCENARIO_KEYS = (*SHARED_KEYS, "model_class", "crash_size")
 _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>leverage-abm {kind}</title>
@@ -37,6 +39,9 @@ class VerdictWarning(UserWarning):
     """A study did not find what was asked for. Its result says so too."""
 
 
+KINDS: dict[str, type["Result"]] = {}  # each subclass enters itself
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """A study's answer.
@@ -48,20 +53,46 @@ class Result:
     """
 
     kind: ClassVar[str]
+    file_keys: ClassVar[tuple[str, ...]]  # those of its study file, beside a scenario's
     printed: ClassVar[tuple[str, ...]]  # the attributes that are short tables
     stored: ClassVar[tuple[str, ...]] = ()  # and long ones, which only `save` writes
     optional: ClassVar[tuple[str, ...]] = ()  # and those that may be None
+    index_of: ClassVar[Mapping[str, str]] = {}  # for a table, the last column of its index
+    text_in: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # its columns that are never numbers
 
     headline: str
     notes: list[str]
     settings: dict[str, Any]
 
+    def __init_subclass__(cls) -> None:
+        KINDS.setdefault(cls.kind, cls)
+
+    @classmethod
+    def _keywords_from(
+        cls, document: dict[str, Any], folder: Path, options: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Those of the study's function, from its file in `folder`."""
+        keys = (*STUDY_SCENARIO_KEYS, *cls.file_keys)
+        return with_banks_file(as_keywords(document, keys), folder, **options)
+
+    @classmethod
+    def _restored(
+        cls, tables: dict[str, Any], record: Mapping[str, Any], read: Callable[[str], pd.DataFrame]
+    ) -> dict[str, Any]:
+        """The saved tables, with what a CSV file cannot hold put back. `read` opens further ones."""
+        return tables
+
     def _draw(self) -> "Figure":
         raise NotImplementedError
 
     def _findings(self) -> dict[str, Any]:
-        """For study.json."""
-        return {}
+        """For study.json: each attribute that is no table."""
+        values = {one.name: getattr(self, one.name) for one in fields(self)}
+        return {
+            name: value
+            for name, value in values.items()
+            if name not in self.optional and not isinstance(value, pd.DataFrame | pd.Series)
+        }
 
     def _scenario(self) -> str | None:
         """The text of scenario.toml, where the answer is a set of parameters."""
@@ -110,8 +141,7 @@ class Result:
         contents["report.html"] = _PAGE.format(kind=self.kind, **page).encode()
         if scenario := self._scenario():
             contents["scenario.toml"] = scenario.encode()
-        document = {"format_version": FORMAT_VERSION, "study": self.kind, "headline": self.headline}
-        document |= {**self._findings(), "notes": self.notes, "settings": self.settings}
+        document = {"format_version": FORMAT_VERSION, "study": self.kind, **self._findings()}
         document["versions"] = package_versions()
         return save_result(Path(folder), contents, STUDY_RECORD, _for_json(document), overwrite)
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from leverage_abm.parameters import canonical, known_parameters
 from leverage_abm.parameters.validation import rules_in
-from leverage_abm.studies.matching import MOST_FAILED, Match, Matcher, NoMatch
+from leverage_abm.studies.compare.matching import MOST_FAILED, Match, Matcher, NoMatch
 from leverage_abm.studies.policies import under
 from leverage_abm.studies.same_start import OF_THE_START, start_of_baseline
 from leverage_abm.studies.statistics import verdicts

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -18,11 +18,12 @@ from leverage_abm.measures.statistics import (
     straightened,
 )
 from leverage_abm.parameters import SETTINGS, Parameter, canonical, known_parameters
-from leverage_abm.parameters.declaration import FIT_BOUNDS
+from leverage_abm.parameters.declaration import BASEL, FIT_BOUNDS
+from leverage_abm.parameters.names import normalise
 from leverage_abm.runs import run_scenario
 from leverage_abm.studies.bounds import Bounds, read_bounds
-from leverage_abm.studies.fitting import Found, Search, Simulator
-from leverage_abm.studies.price_data import prepare
+from leverage_abm.studies.calibrate.fitting import Found, Search, Simulator
+from leverage_abm.studies.calibrate.price_data import prepare
 from leverage_abm.studies.result import Result, VerdictWarning
 from leverage_abm.studies.statistics.inference import (
     credible_interval,
@@ -58,6 +59,11 @@ class Calibration(Result):
     """
 
     kind, printed = "calibrate", ("estimates", "statistics")
+    file_keys = (
+        *("prices", "column", "decimal", "day_first", "sheet", "every", "from", "to"),
+        *("bounds", "statistics", "simulations", "seed"),
+    )
+    index_of: ClassVar = {"estimates": "parameter", "statistics": "statistic"}
     paths_file: ClassVar[str] = "paths.csv"
 
     estimates: pd.DataFrame
@@ -70,6 +76,34 @@ class Calibration(Result):
     simulations: int
     prices: pd.Series
     examples: pd.DataFrame
+
+    @classmethod
+    def _keywords_from(
+        cls, document: dict[str, Any], folder: Path, options: dict[str, Any]
+    ) -> dict[str, Any]:
+        if "model" not in map(normalise, document):
+            document = document | {"model": BASEL}
+        keywords = super()._keywords_from(document, folder, options)
+        if "prices" in keywords:
+            if not isinstance(keywords["prices"], str):
+                raise InputError('prices must name a file, like prices = "prices.csv".')
+            keywords["prices"] = folder / keywords["prices"]
+        renamed = {"from": "start", "to": "end"}
+        return {renamed.get(key, key): value for key, value in keywords.items()}
+
+    @classmethod
+    def _restored(
+        cls, tables: dict[str, Any], record: Mapping[str, Any], read: Callable[[str], pd.DataFrame]
+    ) -> dict[str, Any]:
+        if cls.paths_file not in record.get("files", ()):  # release 0.2 stored no paths
+            return tables | {"prices": pd.Series(dtype=float), "examples": pd.DataFrame()}
+        table = read(cls.paths_file)
+        times, prices = table.pop("time"), table.pop("data")
+        if times.dtype.kind == "O":
+            dates = pd.to_datetime(times, format="ISO8601", errors="coerce", utc=True)
+            times = dates.dt.tz_localize(None) if dates.notna().all() else times
+        examples = table.set_axis(range(table.shape[1]), axis=1)
+        return tables | {"prices": prices.set_axis(pd.Index(times)), "examples": examples}
 
     def _draw(self) -> Any:
         from leverage_abm.plots.calibration import plot_calibration
@@ -84,10 +118,6 @@ class Calibration(Result):
         paths = {"time": self.prices.index, "data": self.prices.to_numpy()}
         paths |= {f"model {name}": path.to_numpy() for name, path in self.examples.items()}
         return {self.paths_file: pd.DataFrame(paths)}
-
-    def _findings(self) -> dict[str, Any]:
-        names = ("fits", "p_value", "distance", "parameters", "failed", "simulations")
-        return {name: getattr(self, name) for name in names}
 
     def _scenario(self) -> str:
         found_by = {"study": self.kind, "data": self.settings["data"]}

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from leverage_abm.studies.study_files import KEYS
+from leverage_abm.studies.search.optimisation import Optimum
 from leverage_abm.studies.trials import Trials
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.progress import tell
@@ -15,7 +15,7 @@ _REACH = 5  # riskiness may move by this factor, either way
 
 def with_usual_search(keywords: dict[str, Any]) -> dict[str, Any]:
     """The keywords of `optimise` for the banks' own rule, at no less leverage than they have."""
-    fixed = {n: v for n, v in keywords.items() if n not in ("model", *KEYS["optimise"])}
+    fixed = {n: v for n, v in keywords.items() if n not in ("model", *Optimum.file_keys)}
     trials = Trials(keywords["model"], fixed | {"progress": False})
     values = trials.check({}).first.parameters
     decay = values["risk_decay"]

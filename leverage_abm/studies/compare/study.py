@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -23,9 +24,10 @@ from leverage_abm.parameters.validation import rules_in, spellings_of
 from leverage_abm.registry import MODELS, model_class
 from leverage_abm.rules import BUILT_IN, reading
 from leverage_abm.runs.scenario_files import KEYS_OF_ONE_RUN
-from leverage_abm.studies import comparison_words
-from leverage_abm.studies.arena import NOT_COMPARABLE, Arena, Standing
-from leverage_abm.studies.comparison_words import BASELINE
+from leverage_abm.studies.compare import words
+from leverage_abm.studies.compare.arena import NOT_COMPARABLE, Arena, Standing
+from leverage_abm.studies.compare.files import read_comparison
+from leverage_abm.studies.compare.words import BASELINE
 from leverage_abm.studies.policies import read_policies
 from leverage_abm.studies.result import Result
 from leverage_abm.studies.trials import Trials
@@ -73,15 +75,23 @@ class Comparison(Result):
     """
 
     kind, printed, stored, optional = "compare", ("table",), ("longer",), ("frontier",)
+    file_keys = ("models", "policies", "measures", "seeds", "equal", "levels")
+    text_in: ClassVar = dict.fromkeys(("table", "longer", "frontier"), ("model", "measure"))
 
     table: pd.DataFrame
     longer: pd.DataFrame
     frontier: pd.DataFrame | None = None
 
+    @classmethod
+    def _keywords_from(
+        cls, document: dict[str, Any], folder: Path, options: dict[str, Any]
+    ) -> dict[str, Any]:
+        return read_comparison(document, folder, options, cls.file_keys)
+
     def _tables(self) -> list[pd.DataFrame]:
         numbers = self.table.set_index(["model", "policy", "measure"])
         shown = ["mean", "difference", "low", "high", "failed", "riskiness"]
-        return [comparison_words.scoreboard(self.table), numbers[shown]]
+        return [words.scoreboard(self.table), numbers[shown]]
 
     def _draw(self) -> Any:
         from leverage_abm.plots.comparison import plot_comparison
@@ -153,8 +163,8 @@ def compare(
         "tuning_seeds": any_one.tuning_seeds,
     }
     return Comparison(
-        comparison_words.headline(table, longer_table, arenas, _featured(named)),
-        comparison_words.notes(table, arenas, usual, longer),
+        words.headline(table, longer_table, arenas, _featured(named)),
+        words.notes(table, arenas, usual, longer),
         settings,
         table,
         longer_table.drop(columns="holds_longer"),

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from leverage_abm.studies.arena import LONGER, NOT_COMPARABLE, Arena, Standing
+from leverage_abm.studies.compare.arena import LONGER, NOT_COMPARABLE, Arena, Standing
 from leverage_abm.studies.statistics.verdicts import BETTER, UNCLEAR, WORSE
 from leverage_abm.support.display import is_far, percent, times
 

@@ -8,11 +8,11 @@ import pandas as pd
 from leverage_abm.core.base import COMPLETED
 from leverage_abm.parameters import HOLDINGS
 from leverage_abm.parameters.population import bank_labels
-from leverage_abm.studies import stress_holdings
 from leverage_abm.studies.statistics.losses import Equities, Losses, losses
 from leverage_abm.studies.statistics.means import mean_and_error
-from leverage_abm.studies.stress_holdings import DIRECT, TOTAL
-from leverage_abm.studies.twins import Twins, values_of
+from leverage_abm.studies.stress import holdings
+from leverage_abm.studies.stress.holdings import DIRECT, TOTAL
+from leverage_abm.studies.stress.twins import Twins, values_of
 
 _SOON = 5
 _THIRDS = ("lowest", "middle", "highest")
@@ -44,11 +44,11 @@ def tables_of(twins: Twins) -> dict[str, pd.DataFrame]:
         system = losses(*(one.of_system() for one in pair))
         parts = {TOTAL: system.total, DIRECT: system.direct}
         if first.model.name == HOLDINGS:
-            parts |= stress_holdings.further_losses(twins, system)
-            banks["systemicness"], banks["systemicness_error"] = stress_holdings.systemicness(
+            parts |= holdings.further_losses(twins, system)
+            banks["systemicness"], banks["systemicness_error"] = holdings.systemicness(
                 twins, system
             )
-            tables |= stress_holdings.market_tables(twins)
+            tables |= holdings.market_tables(twins)
         rows = {name: pd.Series(values, seeds) for name, values in parts.items()} | rows
 
     values = pd.DataFrame(rows).astype(float)

@@ -1,9 +1,9 @@
 """`stress`: each seed with a shock, and its twin without."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -12,12 +12,12 @@ from leverage_abm.parameters import HOLDINGS, SETTINGS, Parameter, normalise
 from leverage_abm.parameters.population import bank_count
 from leverage_abm.parameters.shocks import check_shock
 from leverage_abm.registry import model_class
-from leverage_abm.studies import stress_holdings, stress_words
 from leverage_abm.studies.policies import changes_of, read_policies, under
 from leverage_abm.studies.result import Result
-from leverage_abm.studies.stress_tables import tables_of
+from leverage_abm.studies.stress import holdings, words
+from leverage_abm.studies.stress.tables import tables_of
+from leverage_abm.studies.stress.twins import Twins
 from leverage_abm.studies.trials import Trials
-from leverage_abm.studies.twins import Twins
 from leverage_abm.support.errors import InputError, blaming
 from leverage_abm.sweeps.study import Study
 
@@ -44,6 +44,12 @@ class StressTest(Result):
 
     kind, printed, stored = "stress", ("table",), ("response", "runs", "banks")
     optional = ("markets", "prices")
+    file_keys = ("shock", "at", "horizon", "seeds", "policies")
+    index_of: ClassVar = {
+        **{"table": "statistic", "runs": "seed", "banks": "bank", "markets": "market"},
+        **{"response": "step", "prices": "step"},
+    }
+    text_in: ClassVar = {"prices": ("market",)}
 
     table: pd.DataFrame
     response: pd.DataFrame
@@ -51,6 +57,26 @@ class StressTest(Result):
     banks: pd.DataFrame
     markets: pd.DataFrame | None = None
     prices: pd.DataFrame | None = None
+
+    @classmethod
+    def _restored(
+        cls, tables: dict[str, Any], record: Mapping[str, Any], read: Callable[[str], pd.DataFrame]
+    ) -> dict[str, Any]:
+        settings, response, banks = record["settings"], tables["response"], tables["banks"]
+        if settings["policies"]:
+            titles = (title.rpartition(" ") for title in response)
+            pairs = [(policy, int(seed)) for policy, _, seed in titles]
+            response.columns = pd.MultiIndex.from_tuples(pairs, names=["policy", "seed"])
+        else:
+            response.columns = pd.Index(map(int, response.columns), name="seed")
+
+        # A bank with no name goes by its position.
+        scenarios = [settings["parameters"], *settings["policies"].values()]
+        entries = [bank for one in scenarios for bank in one.get("banks") or ()]
+        names = {bank.get("name") for bank in entries if isinstance(bank, dict)}
+        flat = banks.reset_index()
+        flat["bank"] = [int(n) if n.isdecimal() and n not in names else n for n in flat["bank"]]
+        return tables | {"banks": flat.set_index(banks.index.names)}
 
     def _by_policy(self, name: str) -> dict[str, pd.DataFrame]:
         table, policies = getattr(self, name), self.settings["policies"]
@@ -63,7 +89,7 @@ class StressTest(Result):
         if self.markets is not None:
             tables.insert(0, self.markets.drop(columns=["size_given", "volatility_given"]))
         for policy, banks in self._by_policy("banks").items():
-            for ranking in stress_words.rankings(banks):
+            for ranking in words.rankings(banks):
                 tables.append(ranking.rename_axis(columns=policy or None))
         return tables
 
@@ -71,7 +97,7 @@ class StressTest(Result):
         from leverage_abm.plots.losses import plot_losses
         from leverage_abm.plots.stress import plot_stress
 
-        shock = stress_words.describe_shock(self.settings["shock"])
+        shock = words.describe_shock(self.settings["shock"])
         title = f"{self.settings['model']}: a shock at step {self.settings['at']:,} ({shock})"
         in_holdings = self.prices is not None
         names = ("table", "prices", "banks") if in_holdings else ("response", "runs", "banks")
@@ -126,13 +152,13 @@ def stress(
 
     tables = _joined(found)
     first = next(iter(plans))
-    headline = stress_words.headline(plans[first], found[first], first)
+    headline = words.headline(plans[first], found[first], first)
     if not tables["runs"]["reached_shock"].any():
         headline = f"Every run fails before the shock at step {at:,}, so there is no response."
     notes = [
         f"{name}: {note}" if name else note
         for name, twins in plans.items()
-        for note in stress_words.notes(twins, found[name])
+        for note in words.notes(twins, found[name])
     ]
     settings = trials.description(study) | {"parameters": trials.given, "policies": named}
     settings["changes"] = [{"step": step, **one} for step, one in changes_of(trials).items()]
@@ -167,9 +193,7 @@ def _check_size(study: Study, at: int, horizon: int, policies: int) -> None:
 def _count_runs(twins: Twins) -> int:
     first, a_seed = twins.study.first, 3
     if first.model.name == HOLDINGS:
-        a_seed += stress_holdings.FURTHER_RUNS + 2 * len(
-            stress_holdings.systemic_banks(first.parameters)
-        )
+        a_seed += holdings.FURTHER_RUNS + 2 * len(holdings.systemic_banks(first.parameters))
     return a_seed * len(twins.study)
 
 

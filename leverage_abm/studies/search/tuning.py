@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,8 @@ class Tuning(Result):
     """
 
     kind, printed, stored = "tune", ("table",), ("trials",)
+    file_keys = ("bounds", "targets", "tolerance", "seeds", "seed")
+    index_of: ClassVar = {"table": "measure"}
 
     parameters: dict[str, Any]
     met: bool
@@ -51,9 +53,6 @@ class Tuning(Result):
 
         found = {name: self.parameters[name] for name in self.settings["bounds"]}
         return plot_tuning(self.trials, found, self.table, self.settings["in_logs"], self.met)
-
-    def _findings(self) -> dict[str, Any]:
-        return {"parameters": self.parameters, "met": self.met, "failed": self.failed}
 
     def _scenario(self) -> str:
         return scenario_of(

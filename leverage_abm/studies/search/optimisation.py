@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,11 @@ class Optimum(Result):
     """
 
     kind, printed, stored = "optimise", ("table",), ("trials",)
+    file_keys = (
+        *("bounds", "measure", "at_least", "at_most", "baseline"),
+        *("max_failed", "trials", "seeds", "seed"),
+    )
+    index_of: ClassVar = {"table": "value"}
 
     parameters: dict[str, Any]
     feasible: bool
@@ -51,9 +56,6 @@ class Optimum(Result):
         from leverage_abm.plots.searches import plot_optimum
 
         return plot_optimum(self.trials, self.table, self.settings)
-
-    def _findings(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("parameters", "feasible", "confirmed")}
 
     def _scenario(self) -> str:
         found_by = {"study": self.kind, "confirmed": self.confirmed}

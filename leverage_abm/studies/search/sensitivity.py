@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,8 @@ class Sensitivity(Result):
     """
 
     kind, printed, stored = "sensitivity", ("indices",), ("samples",)
+    file_keys = ("bounds", "measure", "samples", "seeds", "seed")
+    index_of: ClassVar = {"indices": "parameter"}
 
     indices: pd.DataFrame
     noise: float
@@ -49,9 +51,6 @@ class Sensitivity(Result):
         from leverage_abm.plots.searches import plot_sensitivity
 
         return plot_sensitivity(self.indices, self.noise, self.samples, self.settings["measure"])
-
-    def _findings(self) -> dict[str, Any]:
-        return {"noise": self.noise, "failed": self.failed}
 
 
 def sensitivity(

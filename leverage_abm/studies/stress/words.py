@@ -10,8 +10,8 @@ from leverage_abm.parameters import AGENTS, HOLDINGS
 from leverage_abm.parameters.holdings import system_of
 from leverage_abm.parameters.population import bank_count
 from leverage_abm.parameters.validation import rules_in
-from leverage_abm.studies import stress_holdings as parts
-from leverage_abm.studies.twins import Twins
+from leverage_abm.studies.stress import holdings as parts
+from leverage_abm.studies.stress.twins import Twins
 from leverage_abm.sweeps.study import describe_set
 
 _MOST_LISTED = 10

@@ -1,0 +1,1 @@
+"""`calibrate`: a model fitted to prices, and the test of that fit."""

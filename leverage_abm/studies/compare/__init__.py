@@ -1,0 +1,1 @@
+"""`compare`: policies against none, at equal leverage."""

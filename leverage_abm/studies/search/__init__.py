@@ -1,0 +1,1 @@
+"""`tune`, `optimise` and `sensitivity`, which vary parameters within bounds."""

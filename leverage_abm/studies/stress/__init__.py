@@ -1,0 +1,1 @@
+"""`stress`: a shock to a model, beside the same runs without it."""

@@ -11,12 +11,13 @@ import numpy as np
 
 from leverage_abm.agents.estimators import MovingCovariance
 from leverage_abm.agents.investor import Investor
+from leverage_abm.agents.opening import OPENING, start_of, unit_of
 from leverage_abm.agents.portfolio import optimal_mix, sharpe_mix
 from leverage_abm.core import equations
 from leverage_abm.core.reporters import kept
 from leverage_abm.core.subclasses import adopt_own_parameters
 from leverage_abm.parameters import own_parameters
-from leverage_abm.parameters.population import OPENING, stock_count, unit_of
+from leverage_abm.parameters.population import stock_count
 from leverage_abm.rules.reading import warn_if_deaf_to_a_scare
 from leverage_abm.rules.runner import RuleRunner, runner_for
 from leverage_abm.support.errors import InputError
@@ -34,18 +35,6 @@ class BankRow(NamedTuple):
     target_leverage: float = math.nan
     risk: float = math.nan
     failed: bool = True
-
-
-def start_of(
-    values: Mapping[str, Any], riskiness: float, risk_floor: float, cyclicality: float
-) -> tuple[float, float]:
-    """A bank's perceived risk at step 0, and its ratio to the variance of the bank's mix."""
-    if OPENING in values:
-        return values[OPENING].risk, 1.0
-    risk = values["initial_risk"] or equations.start_risk(
-        values["initial_leverage"], riskiness, risk_floor, cyclicality, values["least_start_risk"]
-    )
-    return risk, 1.0 if values["normalise_risk"] else values["stock_weight"] ** 2
 
 
 class Bank(Investor):

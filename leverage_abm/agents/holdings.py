@@ -1,17 +1,20 @@
 """The model of real balance sheets: the agent model, with the guesses taken out."""
 
+import math
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
 from leverage_abm.agents.bank import Bank
 from leverage_abm.agents.market import Market
 from leverage_abm.agents.model import TOTALS, LeverageCycleModel
+from leverage_abm.agents.opening import banks_with_holdings
 from leverage_abm.agents.outside import OutsideInvestors
 from leverage_abm.parameters import HOLDINGS
-from leverage_abm.parameters.shocks import falls_of
+from leverage_abm.parameters.population import market_names
+from leverage_abm.parameters.shocks import SHOCKS, falls_of
 
 
 class HoldingsModel(LeverageCycleModel):
@@ -23,6 +26,11 @@ class HoldingsModel(LeverageCycleModel):
     name = HOLDINGS
     default_steps = 250
     by_stock = ("price",)
+    has_markets = True
+    shock_kinds = tuple(SHOCKS)
+    usual_shock_step = 0
+    # The cycle needs speed, and bonds fall little.
+    usual_scenario: ClassVar = {"adjustment_speed": 1.0, "steps": 500, "crash_size": 0.05}
     introduction = (
         "Banks keep their real portfolios, and sell a little each day when they have too little "
         "equity for their risk. Let a price fall, and see who loses."
@@ -34,7 +42,19 @@ class HoldingsModel(LeverageCycleModel):
 
     @classmethod
     def columns_for(cls, values: Mapping[str, Any]) -> tuple[str, ...]:
-        return (*TOTALS, *(f"price_{market['name']}" for market in values["markets"]))
+        return (*TOTALS, *(f"price_{name}" for name in market_names(values)))
+
+    @classmethod
+    def bank_values(cls, values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+        return banks_with_holdings(values)
+
+    @classmethod
+    def same_start(cls, values: Mapping[str, Any], factor: float = 1.0) -> dict[str, Any]:
+        return {}  # the observed balance sheets, which no policy moves
+
+    @classmethod
+    def start_feedback(cls, values: Mapping[str, Any]) -> float:
+        return math.nan
 
     def advance(self) -> None:
         returns, index_return = self.market.returns, self.market.index_return

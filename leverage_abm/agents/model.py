@@ -1,7 +1,7 @@
 """The agent model of the paper's sections 2 and 3."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,9 +9,11 @@ from mesa.agent import AgentSet
 
 from leverage_abm.agents.bank import Bank, BankRow
 from leverage_abm.agents.dividends import Dividends
+from leverage_abm.agents.feedback import start_feedback
 from leverage_abm.agents.further import FurtherInvestors
 from leverage_abm.agents.investor import Investor
 from leverage_abm.agents.market import Market
+from leverage_abm.agents.opening import first_risk
 from leverage_abm.agents.regulator import Regulator
 from leverage_abm.agents.trader import NoiseTrader
 from leverage_abm.core import equations
@@ -44,6 +46,8 @@ class LeverageCycleModel(CycleModel):
 
     name = AGENTS
     default_steps = 1500
+    has_agents = True
+    usual_scenario: ClassVar[Mapping[str, Any]] = {}
     by_stock: ClassVar[tuple[str, ...]] = STOCK_QUANTITIES
     introduction = (
         "Banks borrow more while markets look calm, which lifts prices, until a small shock makes"
@@ -53,6 +57,28 @@ class LeverageCycleModel(CycleModel):
     @classmethod
     def series_columns(cls, n_stocks: int = 0) -> tuple[str, ...]:
         return series_names(n_stocks)
+
+    @classmethod
+    def in_words(cls) -> str:
+        return "agent model" if cls.name == AGENTS else super().in_words()
+
+    @classmethod
+    def bank_values(cls, values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+        """The model's `values` as they stand for each bank in turn."""
+        return bank_values(values)
+
+    @classmethod
+    def same_start(cls, values: Mapping[str, Any], factor: float = 1.0) -> dict[str, Any]:
+        risks = [factor * first_risk(bank) for bank in bank_values(values)]
+        entries = values["banks"] or [{}] * len(risks)
+        if len(set(risks)) == 1 and not any("initial_risk" in one for one in entries):
+            return {"initial_risk": risks[0]}
+        pairs = zip(entries, risks, strict=True)
+        return {"banks": [entry | {"initial_risk": risk} for entry, risk in pairs]}
+
+    @classmethod
+    def start_feedback(cls, values: Mapping[str, Any]) -> float:
+        return start_feedback(values)
 
     def advance(self) -> None:
         n_stocks = len(self.market.prices)
@@ -83,7 +109,7 @@ class LeverageCycleModel(CycleModel):
         self._further = FurtherInvestors(self)
         self.all_banks: list[Bank] = [
             (own["bank_class"] or values["bank_class"] or Bank)(self, position, own)
-            for position, own in enumerate(bank_values(values))
+            for position, own in enumerate(self.bank_values(values))
         ]
         self.banks = AgentSet(self.all_banks, random=self.random)
         self.trader: NoiseTrader = self._new_trader()
@@ -131,7 +157,7 @@ class LeverageCycleModel(CycleModel):
         )
 
     def apply_parameters(self) -> None:
-        for bank, own in zip(self.all_banks, bank_values(self.parameters), strict=True):
+        for bank, own in zip(self.all_banks, self.bank_values(self.parameters), strict=True):
             bank.adopt_parameters(own)
             bank.adopt_own_parameters(
                 {name: own[name] for name in self.changing_for(bank.position)}

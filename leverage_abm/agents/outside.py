@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from leverage_abm.agents.investor import Investor
+from leverage_abm.agents.opening import System, system_of
 from leverage_abm.core import equations
-from leverage_abm.parameters.holdings import System, system_of
 
 if TYPE_CHECKING:
     from leverage_abm.agents.model import LeverageCycleModel

@@ -139,6 +139,15 @@ def read_assignments(assignments: Iterable[str], flag: str = "--set") -> dict[st
     return values
 
 
+def one_or_by_name(values: tuple[str, ...] | str | None, name: str) -> Any:
+    """An option that is one value for all, or is repeated as NAME=VALUE. None if not given."""
+    if not isinstance(values, tuple):
+        return values
+    if len(values) == 1 and "=" not in values[0]:
+        return values[0]
+    return read_assignments(values, f"--{name.replace('_', '-')}") or None
+
+
 def file_named(source: str) -> Path | None:
     """None for what is meant as a model's name. A run's folder stands for its summary.json."""
     from leverage_abm.parameters import normalise

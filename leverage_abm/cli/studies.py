@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from leverage_abm.cli import options
-from leverage_abm.parameters.declaration import HOLDINGS, SHOCK_SIZES
+from leverage_abm.parameters.shocks import BANKS, MARKETS, SHOCKS
 from leverage_abm.support.errors import InputError
 
 if TYPE_CHECKING:
     from leverage_abm.studies.result import Result
 
-_USUAL_SHOCK, _USUAL_FALL = {"equity_loss": 0.1}, {"price_fall": 0.05}
 
 vary_option = click.option(
     "--vary", multiple=True, metavar="NAME=LOW:HIGH", help="A parameter's bounds. May be repeated."
@@ -104,20 +103,19 @@ def carry_out(
 
 
 def _shock_options(function: Callable[..., None]) -> Callable[..., None]:
-    for name, size in reversed(SHOCK_SIZES.items()):
-        flag, help_text = f"--{name.replace('_', '-')}", f"{size.meaning.capitalize()}."
-        function = click.option(flag, metavar="X", help=help_text)(function)
+    for name, kind in reversed(SHOCKS.items()):
+        by_market = kind.hits == MARKETS
+        function = click.option(
+            f"--{name.replace('_', '-')}",
+            multiple=by_market,
+            metavar="[MARKET=]X" if by_market else "X",
+            help=f"{kind.size.meaning.capitalize()}." + " May be repeated." * by_market,
+        )(function)
     return function
 
 
 @_study
 @_shock_options
-@click.option(
-    "--price-fall",
-    multiple=True,
-    metavar="[MARKET=]X",
-    help="In holdings: the part by which one market's price falls, or all. May be repeated.",
-)
 @click.option("--hit", multiple=True, metavar="BANK", help="A bank to hit. By default all.")
 @click.option("--at", metavar="STEP", help="When the shock strikes (300; in holdings 0).")
 @click.option("--horizon", metavar="N", help="For how many steps to follow it (50).")
@@ -133,7 +131,6 @@ def stress(
     overwrite: bool,
     hit: tuple[str, ...],
     policy: tuple[str, ...],
-    price_fall: tuple[str, ...],
     **given: Any,
 ) -> None:
     """See what a shock does, beside the same runs without it.
@@ -142,18 +139,17 @@ def stress(
     by 5%.
     """
     from leverage_abm import studies
+    from leverage_abm.registry import model_class
     from leverage_abm.studies.stress.study import with_enough_steps
 
-    sizes = options.given(**{name: given.pop(name) for name in SHOCK_SIZES})
-    if price_fall:
-        is_for_all = len(price_fall) == 1 and "=" not in price_fall[0]
-        sizes["price_fall"] = (
-            price_fall[0] if is_for_all else options.read_assignments(price_fall, "--price-fall")
-        )
+    sizes = {name: options.one_or_by_name(given.pop(name), name) for name in SHOCKS}
+    sizes = options.given(**sizes)
     keywords = read_keywords("stress", **given)
     if "shock" not in keywords and "steps" in keywords:
         keywords = with_enough_steps(keywords)
-    usual = _USUAL_FALL if keywords["model"] == HOLDINGS and not hit else _USUAL_SHOCK
+    kinds = model_class(keywords["model"]).shock_kinds
+    fitting = [name for name in kinds if SHOCKS[name].hits == BANKS or not hit]
+    usual = {name: SHOCKS[name].usual for name in fitting[:1]}
     shock = keywords.get("shock", {} if sizes else usual)
     if isinstance(shock, dict):
         shock = options.with_options(shock, sizes | options.given(banks=list(hit) or None))

@@ -63,6 +63,13 @@ class CycleModel(mesa.Model):
     introduction: ClassVar[str]  # a sentence or two for a newcomer
     by_stock: ClassVar[tuple[str, ...]] = ()  # what has a column for each stock, like price_0
     years_a_step: ClassVar[float | None] = None  # None where a step has no set length
+    has_agents: ClassVar[bool] = False
+    has_markets: ClassVar[bool] = False  # named ones, with sizes
+    can_fail: ClassVar[bool] = True
+    shock_kinds: ClassVar[tuple[str, ...]] = ("equity_loss", "volatility_factor", "trader_outflow")
+    usual_shock_step: ClassVar[int] = 300
+    # Values and settings at which a policy has something to prevent. None where there are none.
+    usual_scenario: ClassVar[Mapping[str, Any] | None] = None
 
     def __init__(
         self,
@@ -139,6 +146,23 @@ class CycleModel(mesa.Model):
         """The columns of a run with these parameters."""
         return cls.series_columns(values.get("n_stocks", 0))
 
+    @classmethod
+    def in_words(cls) -> str:
+        return f"{cls.name} model"
+
+    @classmethod
+    def same_start(cls, values: Mapping[str, Any], factor: float = 1.0) -> dict[str, Any]:
+        """What makes any policy start as these values do, with their first risk times `factor`.
+
+        The start follows from riskiness, and can move a whole run, so no policy may have its own.
+        """
+        return {}
+
+    @classmethod
+    def start_feedback(cls, values: Mapping[str, Any]) -> float:
+        """NaN for a model that has no such measure."""
+        return math.nan
+
     def start(self) -> None:
         """Build the state of step 0."""
         raise NotImplementedError
@@ -210,7 +234,7 @@ class CycleModel(mesa.Model):
             **sizes: any of equity_loss, volatility_factor, trader_outflow and price_fall, and
                 `banks`, the names or positions of the banks that take the first two.
         """
-        checked = check_shock(self.name, self.parameters, sizes)
+        checked = check_shock(self, self.parameters, sizes)
         if not self.running:
             raise InputError(f"The run ended at step {self.last_step}, so it takes no shock.")
         with np.errstate(all="ignore"):

@@ -32,7 +32,6 @@ from leverage_abm.parameters import (
     normalise,
     resolve,
 )
-from leverage_abm.parameters.declaration import SHOCK_SIZES
 from leverage_abm.runs import Scenario
 from leverage_abm.support.errors import InputError
 
@@ -57,7 +56,7 @@ def address_of(session: Session) -> str:
     if session.experiment:
         values = {"experiment": session.experiment}
     unmarked = USUAL_CHOICES | {"shock_size": USUAL_SHOCKS[session.shock_kind]}
-    unmarked |= {"shock_kind": "price_fall"} if session.model == HOLDINGS else {}
+    unmarked |= {"shock_kind": kind for kind in session.shock_kinds()[:1]}
     choices = {n: getattr(session, n) for n, one in unmarked.items() if getattr(session, n) != one}
     return urlencode({"model": session.model, "seed": session.seed, **values, **choices})
 
@@ -121,7 +120,7 @@ def _restore(session: Session, query: str) -> None:
         "view": VIEWS,
         "shock_market": session.shock_markets(),
     }
-    allowed["shock_kind"] = session.shock_kinds() or SHOCK_SIZES
+    allowed["shock_kind"] = session.shock_kinds() or SIZES
     for name, choices in (allowed | {"across": axes, "up": axes, "measure": measures}).items():
         if name in chosen:
             setattr(session, name, choose(chosen[name], sorted(choices), f"value of {name}"))

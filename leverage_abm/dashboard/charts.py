@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.dashboard.live_run import WINDOW, LiveRun
-from leverage_abm.parameters import HOLDINGS, known_parameters
+from leverage_abm.parameters import known_parameters
 from leverage_abm.parameters.listing import show_value
 from leverage_abm.plots.series import evenly_spread
 from leverage_abm.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
@@ -136,7 +136,7 @@ def companions_of(run: LiveRun, first: int, pinned: pd.DataFrame | None) -> dict
 
 def chart_names(run: LiveRun) -> tuple[str, ...]:
     """The first two are the main ones."""
-    if run.model.name == HOLDINGS:
+    if run.model.has_markets:
         return "prices", "losses", "leverage", "risk"
     return "prices", "leverage", "risk", "equity", "phase"
 
@@ -184,7 +184,7 @@ def live_charts(
 
 def _price_lines(run: LiveRun, rows: pd.DataFrame) -> list[Option]:
     columns = [name for name in rows if name.startswith("price_")]
-    if run.model.name == HOLDINGS and len(columns) <= len(_MARKET_COLOURS):
+    if run.model.has_markets and len(columns) <= len(_MARKET_COLOURS):
         lines = [
             _line(name.removeprefix("price_"), rows[name], colour, 0.8)
             for name, colour in zip(columns, _MARKET_COLOURS, strict=False)

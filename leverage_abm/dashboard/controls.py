@@ -10,9 +10,9 @@ from leverage_abm.dashboard.policy import name_of, offered_rules, rule_parameter
 from leverage_abm.dashboard.session import SIZES
 from leverage_abm.dashboard.widgets import button
 from leverage_abm.parameters import Parameter, known_parameters
-from leverage_abm.parameters.declaration import SHOCK_SIZES
 from leverage_abm.parameters.listing import grouped
 from leverage_abm.parameters.population import own_names
+from leverage_abm.parameters.shocks import MARKETS, SHOCKS
 from leverage_abm.plots.style import RED
 
 Setter = Callable[[str, Any], None]
@@ -84,9 +84,9 @@ def ShockControl(
     stopped: bool,
     on_set: Setter,
     on_shock: Callable[[], None],
-    kinds: tuple[str, ...] = tuple(SHOCK_SIZES),
-    market: str = "",
-    markets: tuple[str, ...] = (),
+    kinds: tuple[str, ...],
+    market: str,
+    markets: tuple[str, ...],
 ) -> None:
     def choice(name: str, chosen: str, choices: tuple[str, ...]) -> None:
         Control(
@@ -95,7 +95,7 @@ def ShockControl(
 
     with solara.Div(classes=["shock"]):
         choice("shock_kind", kind, kinds)
-        if kind == "price_fall":
+        if SHOCKS[kind].hits == MARKETS:
             choice("shock_market", market, markets)
         Control(replace(SIZES[kind], name="shock_size", live=True), size, False, error, on_set)
         button("Shock", on_shock, disabled=stopped, outlined=False, color=RED, dark=not stopped)

@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.agents.feedback import start_feedback
 from leverage_abm.core.base import BANKRUPT
 from leverage_abm.dashboard.policy import policy_names, without, without_policy
-from leverage_abm.parameters import AGENTS, HOLDINGS
 from leverage_abm.parameters.limits import check_size
 from leverage_abm.parameters.population import bank_count, bank_labels, bank_name
 from leverage_abm.parameters.shocks import check_shock
@@ -42,7 +40,7 @@ class LiveRun:
         self.twin: LiveRun | None = None
         self.plain: LiveRun | None = None
         self.error = ""
-        self._start_equities = self.model.bank_equities() if self.model.name == HOLDINGS else []
+        self._start_equities = self.model.bank_equities() if self.model.has_markets else []
         self._rows: deque[dict[str, float]] = deque(maxlen=WINDOW)
         self._bank_leverages: deque[list[float]] = deque(maxlen=WINDOW)
         self._keep_row()
@@ -110,7 +108,7 @@ class LiveRun:
                 self.plain.change(**rest)
 
     def shock(self, **sizes: Any) -> None:
-        check_shock(self.model.name, self.model.parameters, sizes)
+        check_shock(self.model, self.model.parameters, sizes)
         if not self.twin:
             self.twin = copy.deepcopy(self, {id(self.plain): None})
             self.twin._only_follow()
@@ -159,15 +157,13 @@ class LiveRun:
     def start_advice(self) -> str:
         """Empty unless the banks start in a position that cannot last."""
         model = self.model
-        if model.name != AGENTS:
-            return ""
         so_far = replace(self._opening, changes=model.changes, shocks=model.past_shocks)
         end = None if model.running else model.last_step
         return advice_on_start(so_far, self._start_feedback, model.failures, end)
 
     @cached_property
     def _start_feedback(self) -> float:
-        return start_feedback(self.model.start_parameters)
+        return self.model.start_feedback(self.model.start_parameters)
 
     def ending(self) -> str:
         """Why the run has stopped, in plain words; empty while it can go on."""

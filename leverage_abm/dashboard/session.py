@@ -15,24 +15,24 @@ from leverage_abm.dashboard.policy import offered_rules, rule_parameters, withou
 from leverage_abm.files.output import csv_bytes
 from leverage_abm.parameters import (
     AGENTS,
-    CONSTANT,
     HOLDINGS,
     SETTINGS,
     choose,
     known_parameters,
     resolve,
 )
-from leverage_abm.parameters.declaration import PRICE_FALL, SHOCK_SIZES
-from leverage_abm.parameters.population import bank_count, stock_count
+from leverage_abm.parameters.population import bank_count, market_names, stock_count
+from leverage_abm.parameters.shocks import MARKETS, SHOCKS
+from leverage_abm.registry import MODELS
 from leverage_abm.runs import Scenario, run_scenario
 from leverage_abm.runs.scenario_files import scenario_toml
 from leverage_abm.support.errors import InputError
 
-SIZES = {"price_fall": PRICE_FALL, **SHOCK_SIZES}
+SIZES = {name: kind.size for name, kind in SHOCKS.items()}
 PAGE_LIMITS = {"n_banks": 200, "n_stocks": 20}  # beyond these a page would no longer be live
 SPEEDS = {"Slow": 1, "Medium": 2, "Fast": 20, "Top": 100}  # the most steps in a frame
 VIEWS = LIVE, MAP = "Live run", "Stability map"
-USUAL_SHOCKS = dict.fromkeys(SIZES, 0.1) | {"volatility_factor": 2.0}
+USUAL_SHOCKS = {name: max(kind.usual, 0.1) for name, kind in SHOCKS.items()}  # enough to see
 ALL_MARKETS = "all markets"
 USUAL_CHOICES = {
     "speed": "Medium",
@@ -136,18 +136,17 @@ class Session:
         self.run.show_plain(beside)
 
     def shock_kinds(self) -> list[str]:
-        return (
-            [] if self.model == CONSTANT else list(SIZES if self.model == HOLDINGS else SHOCK_SIZES)
-        )
+        return list(MODELS[self.model].shock_kinds)
 
     def shock_markets(self) -> list[str]:
-        return [ALL_MARKETS, *(market["name"] for market in self.values.get("markets") or ())]
+        return [ALL_MARKETS, *market_names(self.values)]
 
     def _fit_shock(self, model: str, values: dict[str, Any]) -> None:
-        if (model == HOLDINGS) != (self.model == HOLDINGS):
-            self.shock_kind = "price_fall" if model == HOLDINGS else "equity_loss"
+        kinds = MODELS[model].shock_kinds
+        if kinds and (not self.model or kinds != MODELS[self.model].shock_kinds):
+            self.shock_kind = kinds[0]
             self.shock_size = USUAL_SHOCKS[self.shock_kind]
-        if self.shock_market not in (market["name"] for market in values.get("markets") or ()):
+        if self.shock_market not in market_names(values):
             self.shock_market = ALL_MARKETS
 
     def has_own_banks(self) -> bool:
@@ -216,7 +215,7 @@ class Session:
         """A paused run goes on a little, or there would be nothing to see."""
         if self.run.can_step and "shock_size" not in self.errors:
             size: Any = self.shock_size
-            if self.shock_kind == "price_fall" and self.shock_market != ALL_MARKETS:
+            if SHOCKS[self.shock_kind].hits == MARKETS and self.shock_market != ALL_MARKETS:
                 size = {self.shock_market: size}
             self.run.shock(**{self.shock_kind: size})
             self.experiment = ""

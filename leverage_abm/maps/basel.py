@@ -2,7 +2,8 @@
 
 import math
 import sys
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
 
 from leverage_abm.core.equations import start_risk, target_leverage
 from leverage_abm.core.numerics import clip, log, sqrt
@@ -145,7 +146,18 @@ class BaselModel(MapModel):
     name = BASEL
     map = sys.modules[__name__]
     years_a_step = 0.1
+    can_fail = False
+    usual_scenario: ClassVar = {"initial_leverage": 5.8}  # the authors' own start for policies
     introduction = (
         "A bank under Basel-like rules and a fund that leans towards a fair price, at realistic "
         "sizes. A boom and its crash take ten to fifteen years."
     )
+
+    @classmethod
+    def same_start(cls, values: Mapping[str, Any], factor: float = 1.0) -> dict[str, Any]:
+        leverage, risk = start_of_bank(cls.map_parameters(values))
+        return {
+            "initial_leverage": None,
+            "initial_risk": factor * risk,
+            "opening_leverage": leverage,
+        }

@@ -84,6 +84,8 @@ class ConstantEquityModel(MapModel):
     """The 2D map. `leverage-abm parameters constant-equity` lists the keywords."""
 
     name = CONSTANT
+    can_fail = False
+    shock_kinds = ()
     map = sys.modules[__name__]
     introduction = (
         "The cycle at its barest: the price is leverage times a fixed equity, and nothing is "

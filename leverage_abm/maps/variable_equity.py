@@ -2,7 +2,8 @@
 
 import math
 import sys
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
 
 from leverage_abm.core.equations import (
     moving_average,
@@ -145,7 +146,12 @@ class VariableEquityModel(MapModel):
 
     name = VARIABLE
     map = sys.modules[__name__]
+    usual_scenario: ClassVar = {"riskiness": 0.5}  # the paper's figure 9; at 0.1 it seldom crashes
     introduction = (
         "The cycle reduced to one bank, one trader and one stock. Leverage creeps up as perceived"
         " risk fades, and drops when it jumps."
     )
+
+    @classmethod
+    def same_start(cls, values: Mapping[str, Any], factor: float = 1.0) -> dict[str, Any]:
+        return {"initial_risk": factor * start(cls.map_parameters(values)).risk}

@@ -268,17 +268,7 @@ FIT_BOUNDS: dict[str, dict[str, tuple[float, float]]] = {
                "trader_noise": (0.1, 20.0)},
 }
 
-SHOCK_SIZES = {size.name: size for size in (
-    Parameter(0.0, "the part of its equity that a bank loses outside the stock market",
-              name="equity_loss", at_least=0),
-    Parameter(1.0, "the factor on the volatility that a bank perceives",
-              name="volatility_factor", above=0),
-    Parameter(0.0, "the part of the trader's assets that leaves the model",
-              name="trader_outflow", at_least=0, below=1),
-)}
 
-PRICE_FALL = Parameter(0.0, "the part by which prices fall at once, in all markets or by name",
-                       name="price_fall", at_least=0, below=1)
 
 # Settings shape a run or a sweep, and are no part of the economics.
 SETTINGS = {setting.name: setting for setting in (

@@ -1,16 +1,17 @@
-"""The banks and markets of the model `holdings`: their checks, and the start that they give."""
+"""The banks and markets of the model `holdings`: their checks and their defaults."""
 
 import csv
 import reprlib
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from leverage_abm.parameters.names import choose, normalise, with_keys
 from leverage_abm.parameters.parameter import Parameter
+from leverage_abm.parameters.population import market_names
 from leverage_abm.support.errors import InputError, blaming
 
 MOST_MARKETS = 1_000
@@ -114,42 +115,28 @@ def checked_holdings(bank: Mapping[str, Any], names: MarketNames) -> dict[str, f
     return holdings
 
 
-class System(NamedTuple):
-    """The start. `money` is by bank and market, and the others by market."""
-
-    names: list[str]
-    money: np.ndarray
-    sizes: np.ndarray
-    volatilities: np.ndarray
-    covariance: np.ndarray
-
-    @property
-    def outside(self) -> np.ndarray:
-        """The money of all other investors."""
-        return self.sizes - self.money.sum(axis=0)
-
-
-def system_of(values: Mapping[str, Any]) -> System:
-    markets, correlation = values["markets"], values["correlation"]
-    names = [market["name"] for market in markets]
-    money = np.array(
+def money_of(values: Mapping[str, Any]) -> np.ndarray:
+    """By bank and market."""
+    names = market_names(values)
+    return np.array(
         [[bank["holdings"].get(name, 0.0) for name in names] for bank in values["banks"]]
     )
-    by_share = money.sum(axis=0) / values["bank_share"]
-    sizes = np.array(
-        [market.get("size", size) for market, size in zip(markets, by_share, strict=True)]
-    )
-    volatilities = np.array([one.get("volatility", values["market_volatility"]) for one in markets])
-    correlations = np.where(np.eye(len(names)), 1.0, correlation)
-    return System(
-        names, money, sizes, volatilities, correlations * np.outer(volatilities, volatilities)
-    )
+
+
+def sizes_of(values: Mapping[str, Any], held: np.ndarray) -> np.ndarray:
+    pairs = zip(values["markets"], held / values["bank_share"], strict=True)
+    return np.array([market.get("size", by_share) for market, by_share in pairs])
+
+
+def volatilities_of(values: Mapping[str, Any]) -> np.ndarray:
+    usual = values["market_volatility"]
+    return np.array([market.get("volatility", usual) for market in values["markets"]])
 
 
 def check_system(values: Mapping[str, Any]) -> None:
-    system = system_of(values)
-    held = system.money.sum(axis=0)
-    for name, size, theirs in zip(system.names, system.sizes, held, strict=True):
+    names, held = market_names(values), money_of(values).sum(axis=0)
+    sizes, count = sizes_of(values, held), len(values["banks"])
+    for name, size, theirs in zip(names, sizes, held, strict=True):
         if not size:
             raise InputError(
                 f"No bank holds {reprlib.repr(name)}, so it needs a size. Give it one."
@@ -159,22 +146,21 @@ def check_system(values: Mapping[str, Any]) -> None:
                 f"The market {reprlib.repr(name)} has a size of {size:,.6g}, and the banks hold "
                 f"{theirs:,.6g} of it. It must be larger. Are both in the same unit?"
             )
-    if (values["passive_bank"] or 0) >= len(system.money):
-        raise InputError(f"passive_bank must be below {len(system.money)}, the number of banks.")
+    if (values["passive_bank"] or 0) >= count:
+        raise InputError(f"passive_bank must be below {count}, the number of banks.")
 
-    _warn_of_sizes(system)
-    _warn_of_volatilities(system)
+    _warn_of_sizes(names, held, sizes)
+    warn_of_volatilities(names, volatilities_of(values))
 
 
-def _warn_of_sizes(system: System) -> None:
+def _warn_of_sizes(names: list[str], held: np.ndarray, sizes: np.ndarray) -> None:
     """All sizes may be in another unit than the banks' money, or only some."""
-    held = system.money.sum(axis=0)
-    shares = held / system.sizes
+    shares = held / sizes
     is_odd = (shares < _TINY_SHARE) & (held > _SIZEABLE * held.sum())
     if is_odd.any() and shares.max() >= _TINY_SHARE:
         oddest = int(np.argmin(np.where(is_odd, shares, np.inf)))
-        share, markets = shares[oddest], f"the market {system.names[oddest]!r}"
-    elif (share := held.sum() / system.sizes.sum()) < _TINY_SHARE:
+        share, markets = shares[oddest], f"the market {names[oddest]!r}"
+    elif (share := held.sum() / sizes.sum()) < _TINY_SHARE:
         markets = "their markets"
     else:
         return
@@ -185,31 +171,11 @@ def _warn_of_sizes(system: System) -> None:
     )
 
 
-def _warn_of_volatilities(system: System) -> None:
-    if (highest := system.volatilities.max()) > _WILD_VOLATILITY:
+def warn_of_volatilities(names: list[str], volatilities: np.ndarray) -> None:
+    if (highest := volatilities.max()) > _WILD_VOLATILITY:
         warnings.warn(
-            f"The market {system.names[system.volatilities.argmax()]!r} has a volatility of "
+            f"The market {names[volatilities.argmax()]!r} has a volatility of "
             f"{highest:g}, which looks like a year's or a percentage. It must be one step's, as a "
             "part of 1: a day's 0.3% is 0.003, and a year's is about 16 times a day's.",
             stacklevel=1,
         )
-
-
-class Opening(NamedTuple):
-    """One bank's start. Its `unit` is k = λ₀/σ²(0)^b, so its first target is α·λ₀."""
-
-    stock_weight: float
-    mix: np.ndarray
-    covariance: np.ndarray
-    risk: float
-    unit: float
-
-
-def opening_of(bank: Mapping[str, Any], money: np.ndarray, covariance: np.ndarray) -> Opening:
-    held = float(money.sum())
-    mix = money / held if held else np.full(len(money), 1 / len(money))
-    risk = float(covariance.dot(mix).dot(mix))
-    weight = min(held / (bank["initial_equity"] * bank["initial_leverage"]), 1.0)
-    return Opening(
-        weight, mix, covariance, risk, bank["initial_leverage"] / risk ** bank["cyclicality"]
-    )

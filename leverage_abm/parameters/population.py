@@ -5,10 +5,7 @@ from collections.abc import Iterator, Mapping
 from statistics import NormalDist
 from typing import Any
 
-from leverage_abm.parameters.holdings import opening_of, system_of
-
 _NORMAL = NormalDist()
-OPENING = "its opening"  # the key of a bank's start in `holdings`, which no parameter can take
 _FLOORS = {"risk_floor": 0.0, "max_leverage": None}
 
 
@@ -23,7 +20,11 @@ def bank_count(values: Mapping[str, Any]) -> int:
 
 def stock_count(values: Mapping[str, Any]) -> int:
     """0 for a map."""
-    return len(values.get("markets") or ()) or values.get("n_stocks", 0)
+    return len(market_names(values)) or values.get("n_stocks", 0)
+
+
+def market_names(values: Mapping[str, Any]) -> list[str]:
+    return [market["name"] for market in values.get("markets") or ()]
 
 
 def bank_labels(values: Mapping[str, Any]) -> list[int] | list[str]:
@@ -40,32 +41,25 @@ def bank_name(label: int | str) -> str:
 
 def bank_values(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """The model's `values` as they stand for each bank in turn."""
-    if "markets" in values:
-        yield from _banks_with_holdings(values)
-        return
-    count = values["n_banks"]
+    count = bank_count(values)
     for position, entry in enumerate(values["banks"] or [{}] * count):
-        boldness = _NORMAL.inv_cdf((position + 0.5) / count)
         bank: dict[str, Any] = {**values, "stocks": None}
-        bank["initial_equity"] /= count
-        bank["riskiness"] *= math.exp(values["riskiness_spread"] * boldness)
-        if values["risk_decay_spread"]:
-            memory = (1 - values["risk_decay"]) / values["risk_decay"]
-            memory *= math.exp(-values["risk_decay_spread"] * boldness)
-            bank["risk_decay"] = 1 / (1 + memory)
+        if "initial_equity" in values:
+            bank |= _spread(values, position, count)
         if entry.keys() & _FLOORS:
             bank |= _FLOORS
         yield bank | entry
 
 
-def _banks_with_holdings(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    system = system_of(values)
-    for entry, money in zip(values["banks"], system.money, strict=True):
-        bank = {**values, **(_FLOORS if entry.keys() & _FLOORS else {}), **entry, "stocks": None}
-        bank[OPENING] = opening = opening_of(bank, money, system.covariance)
-        yield bank | {"stock_weight": opening.stock_weight}
-
-
-def unit_of(bank: Mapping[str, Any]) -> float:
-    """The factor that a bank has on its riskiness: k in `holdings`, and otherwise 1."""
-    return bank[OPENING].unit if OPENING in bank else 1.0
+def _spread(values: Mapping[str, Any], position: int, count: int) -> dict[str, float]:
+    """A bank's share of the equity, and its place in the spreads of riskiness and memory."""
+    boldness = _NORMAL.inv_cdf((position + 0.5) / count)
+    own = {
+        "initial_equity": values["initial_equity"] / count,
+        "riskiness": values["riskiness"] * math.exp(values["riskiness_spread"] * boldness),
+    }
+    if values["risk_decay_spread"]:
+        memory = (1 - values["risk_decay"]) / values["risk_decay"]
+        memory *= math.exp(-values["risk_decay_spread"] * boldness)
+        own["risk_decay"] = 1 / (1 + memory)
+    return own

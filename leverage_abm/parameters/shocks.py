@@ -1,18 +1,12 @@
-"""The check of a shock, and the banks that it hits."""
+"""The kinds of shock, the check of one, and the banks that it hits."""
 
 import reprlib
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from leverage_abm.parameters.declaration import (
-    CONSTANT,
-    HOLDINGS,
-    PRICE_FALL,
-    SETTINGS,
-    SHOCK_SIZES,
-)
+from leverage_abm.parameters.declaration import SETTINGS
 from leverage_abm.parameters.holdings import MarketNames
 from leverage_abm.parameters.names import nearest, normalise, with_keys
 from leverage_abm.parameters.parameter import Parameter
@@ -23,22 +17,62 @@ Shock = dict[str, Any]
 Shocks = Iterable[Mapping[str, Any]]
 
 
-def check_shock(model: str, values: Mapping[str, Any], given: Mapping[str, Any]) -> Shock:
-    """One shock, without its step."""
-    if model == CONSTANT:
-        raise InputError(f"The {model} model has no balance sheet, and takes no shock.")
-    given = with_keys(given, [*SHOCK_SIZES, "price_fall", "banks"], "key of a shock")
-    shock = {name: size.check(given[name]) for name, size in SHOCK_SIZES.items() if name in given}
-    if "price_fall" in given:
-        shock = {"price_fall": _check_fall(model, values, given["price_fall"])} | shock
+class ShockKind(NamedTuple):
+    """Its size's default is no shock at all, and `usual` is the size to offer a newcomer."""
+
+    size: Parameter
+    hits: str
+    usual: float
+
+    def check(self, given: Any, values: Mapping[str, Any]) -> float | dict[str, float]:
+        if self.hits == MARKETS and isinstance(given, Mapping) and given:
+            with blaming(self.size.name):
+                return MarketNames(values["markets"]).spell(given, self.size)
+        return self.size.check(given)
+
+    def hundredth(self, size: Any) -> Any:
+        if isinstance(size, Mapping):
+            return {market: self.hundredth(part) for market, part in size.items()}
+        return self.size.default + (size - self.size.default) / 100
+
+
+def _kind(name: str, hits: str, usual: float, none: float, meaning: str, **limits: Any) -> Any:
+    return name, ShockKind(Parameter(none, meaning, name=name, **limits), hits, usual)
+
+
+BANKS, TRADER, MARKETS = "the banks", "the trader, not banks", "all who hold a market"
+# In the order in which they act.
+# fmt: off
+SHOCKS: dict[str, ShockKind] = dict([
+    _kind("price_fall", MARKETS, 0.05, 0.0,
+          "the part by which prices fall at once, in all markets or by name", at_least=0, below=1),
+    _kind("equity_loss", BANKS, 0.1, 0.0,
+          "the part of its equity that a bank loses outside the stock market", at_least=0),
+    _kind("volatility_factor", BANKS, 2.0, 1.0,
+          "the factor on the volatility that a bank perceives", above=0),
+    _kind("trader_outflow", TRADER, 0.1, 0.0,
+          "the part of the trader's assets that leaves the model", at_least=0, below=1),
+])
+# fmt: on
+
+
+def check_shock(model: Any, values: Mapping[str, Any], given: Mapping[str, Any]) -> Shock:
+    """One shock to a model of this class, without its step."""
+    if not model.shock_kinds:
+        raise InputError(f"The {model.name} model has no balance sheet, and takes no shock.")
+    given = with_keys(given, [*SHOCKS, "banks"], "key of a shock")
+    if foreign := given.keys() - {*model.shock_kinds, "banks"}:
+        raise InputError(
+            f"Only the model holdings takes a {min(foreign)}, and this is the {model.name} model. "
+            f"Run holdings, or give an {model.shock_kinds[0]}."
+        )
+    shock: Shock = {n: kind.check(given[n], values) for n, kind in SHOCKS.items() if n in given}
     if not shock:
-        sizes = [*SHOCK_SIZES, "price_fall"] if model == HOLDINGS else SHOCK_SIZES
-        raise InputError(f"A shock needs one or more of: {', '.join(sizes)}.")
+        raise InputError(f"A shock needs one or more of: {', '.join(model.shock_kinds)}.")
     if (banks := given.get("banks")) is not None:
-        if shock.keys() == {"trader_outflow"}:
-            raise InputError("trader_outflow hits the trader, not banks. Leave banks out.")
-        if shock.keys() <= {"trader_outflow", "price_fall"}:
-            raise InputError("price_fall hits all who hold a market. Leave banks out.")
+        if not any(SHOCKS[name].hits == BANKS for name in shock):
+            name = next(iter(shock))
+            raise InputError(f"{name} hits {SHOCKS[name].hits}. Leave banks out.")
         several = isinstance(banks, Iterable) and not isinstance(banks, str | Mapping)
         listed = list(banks) if several else [banks]
         shock["banks"] = [one.item() if hasattr(one, "item") else one for one in listed]
@@ -49,21 +83,14 @@ def check_shock(model: str, values: Mapping[str, Any], given: Mapping[str, Any])
     return shock
 
 
-def _check_fall(model: str, values: Mapping[str, Any], fall: Any) -> float | dict[str, float]:
-    if model != HOLDINGS:
-        raise InputError(
-            f"Only the model holdings takes a price_fall, and this is the {model} model. Run "
-            "holdings, or give an equity_loss."
-        )
-    if isinstance(fall, Mapping) and fall:
-        with blaming("price_fall"):
-            return MarketNames(values["markets"]).spell(fall, PRICE_FALL)
-    return PRICE_FALL.check(fall)
+def negligible(shock: Mapping[str, Any]) -> Shock:
+    """The same shock at a hundredth of its size."""
+    return {n: SHOCKS[n].hundredth(size) if n in SHOCKS else size for n, size in shock.items()}
 
 
 def falls_of(shock: Mapping[str, Any], values: Mapping[str, Any]) -> list[float]:
     """The part by which each market's price falls."""
-    fall = shock["price_fall"]
+    fall = shock.get("price_fall", 0.0)
     return [
         fall.get(one["name"], 0.0) if isinstance(fall, Mapping) else fall
         for one in values["markets"]
@@ -83,7 +110,7 @@ def _doubt_positions(banks: list[Any], positions: list[int], labels: list[Any]) 
             )
 
 
-def check_shocks(model: str, values: Mapping[str, Any], given: Any, steps: int) -> list[Shock]:
+def check_shocks(model: Any, values: Mapping[str, Any], given: Any, steps: int) -> list[Shock]:
     """The shocks by step. Those at one step stay in the order given."""
     given = [given] if isinstance(given, Mapping) else given
     listed = list(given) if isinstance(given, Iterable) else [given]

@@ -7,10 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from leverage_abm.agents.feedback import feedback_warning, remedy, start_feedback
+from leverage_abm.agents.feedback import feedback_warning, remedy
 from leverage_abm.core.base import COMPLETED
 from leverage_abm.measures.regimes import FIXED_POINT_CV
-from leverage_abm.parameters import AGENTS
 from leverage_abm.parameters.population import bank_count, bank_name
 from leverage_abm.runs.scenario import Scenario
 
@@ -33,11 +32,9 @@ class Finished(Protocol):
 
 
 def feedback_of(run: Finished) -> float:
-    if run.scenario.model.name != AGENTS:
-        return math.nan
     if "feedback" in run.series and len(run.series):  # it counts a user's further investors too
         return float(run.series["feedback"].iloc[0])
-    return start_feedback(run.scenario.parameters)
+    return run.scenario.model.start_feedback(run.scenario.parameters)
 
 
 def start_advice(run: Finished) -> str:
@@ -50,7 +47,7 @@ def advice_on_start(
     scenario: Scenario, feedback: float, failures: Mapping[Any, int], end: int | None
 ) -> str:
     """`end` is the step at which the run broke down, if it has."""
-    if scenario.model.name != AGENTS:
+    if math.isnan(feedback):
         return ""
     if warning := feedback_warning(scenario.parameters, feedback):
         return warning

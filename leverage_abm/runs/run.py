@@ -21,7 +21,7 @@ from leverage_abm.measures.built_in import CRASH, with_crash_size
 from leverage_abm.measures.choice import as_number, check_columns, read_measure
 from leverage_abm.measures.paths import Paths
 from leverage_abm.measures.summary import Summariser
-from leverage_abm.parameters import AGENTS, HOLDINGS, SETTINGS
+from leverage_abm.parameters import SETTINGS
 from leverage_abm.parameters.population import bank_count, bank_labels
 from leverage_abm.runs.notes import feedback_of, notes_on
 from leverage_abm.runs.scenario import BURN_IN, Scenario
@@ -173,8 +173,7 @@ class Run:
         last = self.summary["last_step"]
         endings = {COMPLETED: f"completed {last:,} steps", BANKRUPT: f"bankrupt at step {last:,}"}
         ending = endings.get(self.outcome, f"diverged after step {last:,}")
-        name = "agent" if self.scenario.model.name == AGENTS else self.scenario.model.name
-        return f"{name} model, seed {self.seed}: {ending}"
+        return f"{self.scenario.model.in_words()}, seed {self.seed}: {ending}"
 
     def plot(self) -> "Figure":
         """The run's picture, with its changes and shocks marked."""
@@ -189,11 +188,9 @@ class Run:
         title, model = f"The {self.headline()}", self.scenario.model
         series = self.series.select_dtypes("number")
         series = series.where(series.abs() < LARGEST_DRAWN)
-        if model.name in (AGENTS, HOLDINGS):
-            banks, plot = (
-                self.banks if len(self.banks) else None,
-                plot_agents if model.name == AGENTS else plot_holdings,
-            )
+        if model.has_agents:
+            banks = self.banks if len(self.banks) else None
+            plot = plot_holdings if model.has_markets else plot_agents
             figure = plot(series, banks, [*self.failures.values()], title, [*self.failures])
         else:
             figure = plot_map(series, title, model.years_a_step)

@@ -69,7 +69,7 @@ class Scenario:
             _check_changes(model, values, changes or {}, steps),
             SETTINGS["record_every"].check(record_every),
             SETTINGS["record_banks"].check(record_banks),
-            check_shocks(model.name, values, shocks, steps) if shocks is not None else [],
+            check_shocks(model, values, shocks, steps) if shocks is not None else [],
         )
         scenario.check_size()
         scenario._check_rules()
@@ -90,7 +90,7 @@ class Scenario:
 
     @property
     def has_agents(self) -> bool:
-        return "banks" in self.parameters
+        return self.model.has_agents
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -25,6 +25,7 @@ from leverage_abm.compiled.job import (
 )
 from leverage_abm.compiled.rules.bench import Compilers
 from leverage_abm.compiled.toolkit.vectors import WIDTH
+from leverage_abm.parameters.population import market_names
 from leverage_abm.parameters.sets import complete_sets
 
 _TASK_SECONDS = 0.02
@@ -58,8 +59,7 @@ def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
 def _tasks(job: Job, sets: list[dict[str, Any]], threads: int) -> Iterator[np.ndarray]:
     by_shape: dict[tuple[Shape, Any], list[int]] = defaultdict(list)
     for place, values in enumerate(sets):
-        names = tuple(market["name"] for market in values.get("markets", ()))
-        by_shape[shape_of(values, job.steps), names].append(place)
+        by_shape[shape_of(job.model, values, job.steps), tuple(market_names(values))].append(place)
     for (shape, _), places in by_shape.items():
         runs = (np.array(places)[:, None] * job.repeats + np.arange(job.repeats)).ravel()
         rows = job.steps + 1

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from leverage_abm.agents.bank import start_of
 from leverage_abm.agents.model import STOCK_QUANTITIES
+from leverage_abm.agents.opening import OPENING, start_of, system_of, unit_of
 from leverage_abm.agents.outside import outside_start
 from leverage_abm.compiled.agents import shocks
 from leverage_abm.compiled.agents.kernel import kernel
@@ -22,8 +22,7 @@ from leverage_abm.compiled.tally import Tally, summary_of
 from leverage_abm.compiled.toolkit.records import aligned_zeros, record_size, views
 from leverage_abm.compiled.toolkit.vectors import WIDTH
 from leverage_abm.core import equations
-from leverage_abm.parameters.holdings import system_of
-from leverage_abm.parameters.population import OPENING, bank_values, unit_of
+from leverage_abm.parameters.population import bank_values, market_names
 from leverage_abm.parameters.shocks import banks_hit, falls_of
 from leverage_abm.parameters.validation import rules_in
 from leverage_abm.rules.rule import FIELDS
@@ -51,7 +50,7 @@ def _start_fields(own: Mapping[str, Any]) -> dict[str, float]:
 
 def _places_in_row(columns: Sequence[str], values: Mapping[str, Any]) -> list[int]:
     """Where the kernel's Row has each of these columns of the series."""
-    stocks = [one["name"] for one in values.get("markets", ())] or range(values["n_stocks"])
+    stocks = market_names(values) or range(values["n_stocks"])
     by_stock = [f"{quantity}_{stock}" for quantity in STOCK_QUANTITIES for stock in stocks]
     places = {
         name: at for at, name in enumerate([*Row._fields[: Row._fields.index("prices")], *by_stock])
@@ -75,7 +74,7 @@ class Fleet:
         compilers: Compilers,
     ) -> None:
         self._job, self._sets, self._runs = job, sets, len(which)
-        self._shape = shape = shape_of(sets[0], job.steps)
+        self._shape = shape = shape_of(job.model, sets[0], job.steps)
         stocks, batches = shape.stocks, math.ceil(len(which) / shape.runs_a_batch)
         groups = math.ceil(shape.banks / WIDTH) if shape.by_bank else shape.banks
         # Each lane's run, and each place's bank. Spare lanes repeat the last.
@@ -112,7 +111,9 @@ class Fleet:
         self._tally.synchrony[:] = np.nan
         self._banks.solvent[:] = places < shape.banks
         self._banks.may_hold[:] = self._may_hold()
-        self._bank_values = [list(bank_values(values)) for values in sets]  # as at the start
+        self._bank_values = [
+            list(job.model.bank_values(values)) for values in sets
+        ]  # as at the start
         self._set_parameters(starting=True)
         if shape.holdings:
             self._open_holdings()

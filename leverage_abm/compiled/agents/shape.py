@@ -34,6 +34,6 @@ class Shape(NamedTuple):
         return compiled_step_seconds(self.banks, self.stocks, self.optimal)
 
 
-def shape_of(values: Mapping[str, Any], steps: int) -> Shape:
+def shape_of(model: Any, values: Mapping[str, Any], steps: int) -> Shape:
     optimal = values.get("portfolio_rule") == "optimal"
-    return Shape(bank_count(values), stock_count(values), optimal, steps, "markets" in values)
+    return Shape(bank_count(values), stock_count(values), optimal, steps, model.has_markets)

@@ -11,7 +11,6 @@ from leverage_abm.parameters import canonical, known_parameters
 from leverage_abm.parameters.validation import rules_in
 from leverage_abm.studies.compare.matching import MOST_FAILED, Match, Matcher, NoMatch
 from leverage_abm.studies.policies import under
-from leverage_abm.studies.same_start import OF_THE_START, start_of_baseline
 from leverage_abm.studies.statistics import verdicts
 from leverage_abm.studies.statistics.means import Estimate, estimate, paired_difference
 from leverage_abm.studies.statistics.verdicts import BETTER, UNCLEAR, WORSE, Slope
@@ -23,6 +22,8 @@ NOT_COMPARABLE = "not comparable: "
 LONGER = 5  # times the steps, in the runs that check each verdict
 SIZES = ("mean_leverage", "mean_assets")
 
+# A policy that sets one of these means to start elsewhere.
+OF_THE_START = {"banks", "n_banks", "initial_risk", "initial_leverage", "opening_leverage"}
 _FEWEST_VALUES = 5
 _FURTHEST = 0.1  # from the baseline's level, on the fresh seeds
 _OTHER_START = 4.0  # times the start's risk
@@ -84,7 +85,7 @@ class Arena:
         named = canonical(model.name, {n: v for n, v in policy.items() if n != "changes"}, known)
         values: dict[str, Any] = {"steps": length * self.study.first.steps}
         if self.equal and not named.keys() & OF_THE_START:
-            values |= start_of_baseline(model.name, self._values, start)
+            values |= model.same_start(self._values, start)
         return trials.beside(values)
 
     def _samples(
@@ -227,7 +228,7 @@ class Arena:
     def _doubt_the_start(self, policy: Mapping[str, Any], usual: Standing) -> None:
         """A rule with a long memory may keep the start's risk. That must decide no verdict."""
         assert self.equal and usual.match
-        if not start_of_baseline(self.trials.model.name, self._values):
+        if not self.trials.model.same_start(self._values):
             return
         gaps = []
         for start in (1.0, _OTHER_START):

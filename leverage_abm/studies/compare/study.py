@@ -9,10 +9,6 @@ import pandas as pd
 
 from leverage_abm.core.subclasses import is_ours
 from leverage_abm.parameters import (
-    AGENTS,
-    BASEL,
-    HOLDINGS,
-    VARIABLE,
     Parameter,
     canonical,
     choose,
@@ -53,11 +49,10 @@ _FRONTIER = (
 )
 
 # Settings at which each model has something to prevent.
-USUAL_SCENARIOS: dict[str, dict[str, Any]] = {
-    AGENTS: {},
-    VARIABLE: {"riskiness": 0.5},  # that of the paper's figure 9; at 0.1 it seldom crashes
-    BASEL: {"initial_leverage": 5.8},  # the authors' own start for comparing policies
-    HOLDINGS: {"adjustment_speed": 1.0, "steps": 500, "crash_size": 0.05},  # the cycle needs speed
+USUAL_SCENARIOS = {
+    name: dict(model.usual_scenario)
+    for name, model in MODELS.items()
+    if model.usual_scenario is not None
 }
 
 

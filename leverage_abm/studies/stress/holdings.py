@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from leverage_abm.agents.opening import System, system_of
 from leverage_abm.parameters import own_parameters
-from leverage_abm.parameters.holdings import System, system_of
 from leverage_abm.parameters.shocks import falls_of
 from leverage_abm.parameters.validation import rules_in
 from leverage_abm.studies.statistics.losses import Losses, three_parts
@@ -92,7 +92,7 @@ def market_tables(twins: Twins) -> dict[str, pd.DataFrame]:
     reached = twins.reached(twin, shocked)
     ratios = np.array([values_of(shocked, one) / values_of(twin, one) for one in measures])
     responses = np.where(reached, ratios.swapaxes(1, 2) - 1, np.nan)  # by market, step and seed
-    responses[:, 0] = -np.array(falls_of({"price_fall": 0.0} | twins.shock, values))[:, None]
+    responses[:, 0] = -np.array(falls_of(twins.shock, values))[:, None]
     means, errors = mean_and_error(responses)
 
     markets = {

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from leverage_abm.core.base import CycleModel
-from leverage_abm.parameters import HOLDINGS, SETTINGS, Parameter, normalise
-from leverage_abm.parameters.population import bank_count
+from leverage_abm.parameters import SETTINGS, Parameter, normalise
+from leverage_abm.parameters.population import bank_count, market_names
 from leverage_abm.parameters.shocks import check_shock
 from leverage_abm.registry import model_class
 from leverage_abm.studies.policies import changes_of, read_policies, under
@@ -22,7 +22,7 @@ from leverage_abm.support.errors import InputError, blaming
 from leverage_abm.sweeps.study import Study
 
 MOST_VALUES, MOST_POLICIES = 50_000_000, 12
-_AT = Parameter(300, name="at", at_least=0, at_most=500_000)
+_AT = Parameter(0, name="at", at_least=0, at_most=500_000)
 _HORIZON = Parameter(50, name="horizon", at_least=1, at_most=10_000)
 
 
@@ -143,7 +143,7 @@ def stress(
         with blaming(f"The policy {name!r}") if name else nullcontext():
             own = under(trials, policy)
             study = own.check({}, seeds)
-            checked = check_shock(study.first.model.name, study.first.parameters, shock)
+            checked = check_shock(study.first.model, study.first.parameters, shock)
             _check_size(study, at, horizon, max(len(named), 1))
         plans[name], seeds = Twins(own, study, checked, at, horizon), study.seeds
 
@@ -167,8 +167,7 @@ def stress(
 
 
 def _checked_at(at: Any, model: Any) -> int:
-    usual = 0 if model_class(model).name == HOLDINGS else _AT.default
-    return _AT.check(usual if at is None else at)
+    return _AT.check(model_class(model).usual_shock_step if at is None else at)
 
 
 def with_enough_steps(keywords: dict[str, Any]) -> dict[str, Any]:
@@ -182,7 +181,7 @@ def _check_size(study: Study, at: int, horizon: int, policies: int) -> None:
     first = study.first
     if first.steps < at + horizon:
         raise InputError(f"steps must be at least at + horizon, {at + horizon:,}. Leave steps out.")
-    paths = 1 + len(first.parameters.get("markets", ()))
+    paths = 1 + len(market_names(first.parameters))
     if policies * len(study) * (paths * horizon + 4 * bank_count(first.parameters)) > MOST_VALUES:
         raise InputError(
             f"policies × seeds × (prices × horizon + 4 × banks) is over the limit of "
@@ -192,7 +191,7 @@ def _check_size(study: Study, at: int, horizon: int, policies: int) -> None:
 
 def _count_runs(twins: Twins) -> int:
     first, a_seed = twins.study.first, 3
-    if first.model.name == HOLDINGS:
+    if first.model.has_markets:
         a_seed += holdings.FURTHER_RUNS + 2 * len(holdings.systemic_banks(first.parameters))
     return a_seed * len(twins.study)
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.core.base import COMPLETED
-from leverage_abm.parameters import HOLDINGS
 from leverage_abm.parameters.population import bank_labels
 from leverage_abm.studies.statistics.losses import Equities, Losses, losses
 from leverage_abm.studies.statistics.means import mean_and_error
@@ -43,7 +42,7 @@ def tables_of(twins: Twins) -> dict[str, pd.DataFrame]:
         _add_losses(banks, losses(*pair))
         system = losses(*(one.of_system() for one in pair))
         parts = {TOTAL: system.total, DIRECT: system.direct}
-        if first.model.name == HOLDINGS:
+        if first.model.has_markets:
             parts |= holdings.further_losses(twins, system)
             banks["systemicness"], banks["systemicness_error"] = holdings.systemicness(
                 twins, system

@@ -10,8 +10,8 @@ import pandas as pd
 
 from leverage_abm.core.base import BANKRUPT, COMPLETED
 from leverage_abm.measures.paths import Measure, Paths
-from leverage_abm.parameters.declaration import SHOCK_SIZES
 from leverage_abm.parameters.population import bank_count
+from leverage_abm.parameters.shocks import negligible
 from leverage_abm.studies.statistics.losses import Equities, Losses, losses
 from leverage_abm.studies.trials import Trials
 from leverage_abm.sweeps.study import Study
@@ -36,7 +36,7 @@ class Twins:
 
     def nudged(self, measures: list[Measure]) -> pd.DataFrame:
         """After a hundredth of the shock. Chaos parts two runs after even that."""
-        return self._run(_hundredth_of(self.shock), measures, None, None)
+        return self._run(negligible(self.shock), measures, None, None)
 
     def _run(self, shock: Any, measures: list[Measure], values: Any, grid: Any) -> pd.DataFrame:
         shocks = [*self.study.first.shocks, *([{"step": self.at, **shock}] if shock else [])]
@@ -100,15 +100,3 @@ def _failed_at(paths: Paths) -> np.ndarray:
 def _equities(at: int, end: int, by_bank: bool, paths: Paths) -> np.ndarray:
     found = Equities(paths.equities[at][:, 0], paths.equities[at][:, 1], paths.equities[end][:, 0])
     return np.column_stack(found if by_bank else found.of_system())
-
-
-def _hundredth_of(shock: Mapping[str, Any]) -> dict[str, Any]:
-    smaller = dict(shock)
-    for name in shock.keys() & SHOCK_SIZES.keys():
-        none = SHOCK_SIZES[name].default
-        smaller[name] = none + (shock[name] - none) / 100
-    if isinstance(fall := shock.get("price_fall"), Mapping):
-        smaller["price_fall"] = {market: part / 100 for market, part in fall.items()}
-    elif fall is not None:
-        smaller["price_fall"] = fall / 100
-    return smaller

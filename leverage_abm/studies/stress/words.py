@@ -4,10 +4,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from leverage_abm.agents.feedback import feedback_warning, start_feedback
+from leverage_abm.agents.feedback import feedback_warning
+from leverage_abm.agents.opening import system_of
 from leverage_abm.core.base import COMPLETED
-from leverage_abm.parameters import AGENTS, HOLDINGS
-from leverage_abm.parameters.holdings import system_of
 from leverage_abm.parameters.population import bank_count
 from leverage_abm.parameters.validation import rules_in
 from leverage_abm.studies.stress import holdings as parts
@@ -37,7 +36,7 @@ def headline(twins: Twins, tables: Mapping[str, pd.DataFrame], policy: str) -> s
         f"{f', with {given}' if given and not policy else ''}."
     )
     key = "A response is the shocked price over its unshocked twin's, less 1."
-    if model != HOLDINGS:
+    if not twins.study.first.model.has_markets:
         return f"{opening} {key}"
 
     def loss(name: str) -> str:
@@ -91,7 +90,7 @@ def rankings(banks: pd.DataFrame) -> list[pd.DataFrame]:
 def notes(twins: Twins, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     first, runs = twins.study.first, tables["runs"]
     values, reached = first.parameters, runs[runs["reached_shock"]]
-    found = [feedback_warning(values, start_feedback(values))] if first.model.name == AGENTS else []
+    found = [feedback_warning(values, first.model.start_feedback(values))]
 
     raised = runs[["outcome", "twin_outcome"]].eq("error").any(axis=1).sum()
     if early := len(runs) - len(reached):
@@ -112,7 +111,7 @@ def notes(twins: Twins, tables: Mapping[str, pd.DataFrame]) -> list[str]:
             found.append("A run that has ended counts towards the losses with its last equity.")
     if ended and bank_count(values) > 1 and values["on_default"] == "stop":
         found.append("A run ends at its first failure. To see it spread, set on_default=liquidate.")
-    if first.model.name == HOLDINGS:
+    if first.model.has_markets:
         found += _holdings_notes(values, tables["banks"])
     return [note for note in found if note]
 

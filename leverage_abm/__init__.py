@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from leverage_abm.rules import Rule  # which also makes the built-in rules' names known
 from leverage_abm.support.errors import InputError, SweepError
 from leverage_abm.support.moved import OLD_PATHS, keep_old_paths
 from leverage_abm.support.version import __version__
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from leverage_abm.files.prices import read_prices
     from leverage_abm.maps import BaselModel, ConstantEquityModel, VariableEquityModel
     from leverage_abm.parameters import Parameter
-    from leverage_abm.rules import Rule
     from leverage_abm.runs import Run, read_scenario, simulate
     from leverage_abm.studies import (
         calibrate,
@@ -77,7 +77,7 @@ __all__ = [
 
 _PARTS = (
     *("parameters", "core.equations", "files.prices", "files.banks"),
-    *("rules", "agents", "maps", "runs", "sweeps", "studies"),
+    *("agents", "maps", "runs", "sweeps", "studies"),
 )
 
 keep_old_paths()

@@ -130,6 +130,9 @@ def test_a_part_imports_only_those_above_it_on_the_architecture_page():
         part = file.relative_to(ROOT / "leverage_abm").parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             module = getattr(node, "module", None) or ""
+            if isinstance(node, ast.Constant | ast.alias):  # as in import_module, or a plain import
+                text = str(getattr(node, "value", None) or getattr(node, "name", ""))
+                module = text if re.fullmatch(r"leverage_abm(\.\w+)+", text) else ""
             if module.startswith("leverage_abm.") and not part.startswith("__"):
                 assert order.index(module.split(".")[1]) <= order.index(part), file
 

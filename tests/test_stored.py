@@ -95,17 +95,11 @@ def test_files_of_format_2(tmp_path):
     assert parts_of(folder) == before
 
 
-# These could be called only from inside the maps' first kernel, and went with it.
-KERNEL_INSIDES = ("leverage_abm.maps.compiled.kernel", "leverage_abm.maps.compiled.lanes")
-
-
-@pytest.mark.parametrize("release", [1, 2])
-def test_every_released_name_still_imports(release):
-    for line in (STORED / f"names-{release}.txt").read_text().splitlines():
+def test_every_released_name_still_imports():
+    for line in (STORED / "names.txt").read_text().splitlines():
         module, *names = line.split()
-        if module not in KERNEL_INSIDES:
-            found = import_module(module)
-            assert [name for name in names if not hasattr(found, name)] == [], module
+        found = import_module(module)
+        assert [name for name in names if not hasattr(found, name)] == [], module
 
 
 def test_an_old_path_is_the_same_module():

@@ -13,7 +13,7 @@ from leverage_abm.core.base import CycleModel
 from leverage_abm.parameters import choose
 from leverage_abm.runs import Scenario, run_scenario
 from leverage_abm.support.progress import progress_bar
-from leverage_abm.sweeps.identity import class_labels
+from leverage_abm.sweeps.description import class_labels
 from leverage_abm.sweeps.study import Study
 
 _MOST_VALUES, _MOST_PEAKS = 10_000, 200

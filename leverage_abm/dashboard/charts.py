@@ -11,8 +11,7 @@ import pandas as pd
 from leverage_abm.dashboard.live_run import WINDOW, LiveRun
 from leverage_abm.parameters import known_parameters
 from leverage_abm.parameters.listing import show_value
-from leverage_abm.plots.series import evenly_spread
-from leverage_abm.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
+from leverage_abm.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, evenly_spread
 
 Option = dict[str, Any]
 

@@ -12,7 +12,7 @@ from leverage_abm.files.listings import INDEX, Listing
 from leverage_abm.files.tables import words
 from leverage_abm.files.units import split_title
 from leverage_abm.parameters import AGENTS, Parameter, choose, normalise, parameters_of
-from leverage_abm.parameters.parameter import built_in_rules, own_parameters
+from leverage_abm.parameters.parameter import BUILT_IN_RULES, own_parameters
 from leverage_abm.parameters.validation import spellings_of
 from leverage_abm.support.errors import InputError
 
@@ -150,7 +150,7 @@ def _refuse_a_slip(title: str, titles: Titles) -> None:
         raise InputError(
             f"{title} is the same for all banks. Set it for the whole model. {leave_out}"
         )
-    if any(_key(title) in own_parameters(cls) for cls in built_in_rules().values()):
+    if any(_key(title) in own_parameters(cls) for cls in BUILT_IN_RULES.values()):
         raise InputError(
             f"{title} is a parameter of a rule that no bank has. Set rule too. {leave_out}"
         )

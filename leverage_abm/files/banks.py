@@ -25,8 +25,7 @@ from leverage_abm.files.bank_columns import (
     place_of,
 )
 from leverage_abm.files.bank_units import HELD, apply_units
-from leverage_abm.files.listings import Entry as Entry
-from leverage_abm.files.listings import Listing, read_listing
+from leverage_abm.files.listings import Entry, Listing, read_listing
 from leverage_abm.files.markets import holding_columns, read_markets, unit_of_sizes
 from leverage_abm.files.totals import doubt_column_of_sums, drop_totals
 from leverage_abm.files.units import Unit

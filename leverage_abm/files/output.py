@@ -106,16 +106,6 @@ def _numbered(path: Path) -> Iterable[Path]:
     yield from (path.with_stem(f"{path.stem}-{number}") for number in count(2))
 
 
-def check_unused(folder: Path, names: Iterable[str], remedy: str) -> None:
-    """Refuse a folder that holds any of these files."""
-    check_is_folder(folder)
-    for name in names:
-        if (folder / name).exists():
-            raise InputError(
-                f"{folder} already holds {name}. Choose another folder, or pass {remedy}."
-            )
-
-
 def check_is_folder(folder: Path) -> None:
     existing = next((path for path in (folder, *folder.absolute().parents) if path.exists()), None)
     if existing is None:

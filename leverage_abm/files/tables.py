@@ -18,8 +18,13 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from leverage_abm.files.text import as_utf8, read_bytes
-from leverage_abm.files.workbooks import CELL_LIMIT as CELL_LIMIT
-from leverage_abm.files.workbooks import MergedCells, Place, check_size, put, unread_cells
+from leverage_abm.files.workbooks import (
+    MergedCells,
+    Place,
+    check_size,
+    put,
+    unread_cells,
+)
 from leverage_abm.parameters import choose
 from leverage_abm.support.errors import InputError
 

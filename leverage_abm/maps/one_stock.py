@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from leverage_abm.core.equations import borrowing, equity_transfer, loss_of, moving_average
-from leverage_abm.core.numerics import log
 
 EVEN_WEIGHT = 0.5
 
@@ -47,9 +46,3 @@ def shocked(state: Any, given: Any, outflow: Any, shock: Mapping[str, Any]) -> t
 def next_risk(state: Any, given: Any, log_return: float) -> float:
     """σ² ← (1 − δ)σ² + δx²"""
     return moving_average(state.risk, log_return * log_return, given.risk_decay)
-
-
-def learn(state: Any, given: Any) -> tuple[float, float]:
-    """The last log return, and the perceived risk that follows from it."""
-    log_return = log(state.price / state.previous_price)
-    return log_return, next_risk(state, given, log_return)

@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from leverage_abm.parameters.declaration import MODEL_NAMES, PRESETS, parameters_of
-from leverage_abm.parameters.parameter import Parameter, built_in_rules, own_parameters
+from leverage_abm.parameters.parameter import BUILT_IN_RULES, Parameter, own_parameters
 
 
 def show_value(value: Any) -> str:
@@ -40,7 +40,7 @@ def as_text(model: str) -> str:
     for group, members in grouped(list(parameters_of(model).values())):
         lines += ["", group]
         lines += [line for one in members for line in _entry(one)]
-    for name, cls in built_in_rules().items() if "rule" in parameters_of(model) else ():
+    for name, cls in BUILT_IN_RULES.items() if "rule" in parameters_of(model) else ():
         lines += ["", textwrap.fill(f"rule = {name}: {cls.__doc__}", 96)]
         lines += [line for one in own_parameters(cls).values() for line in _entry(one)]
     for preset in _presets(model):
@@ -75,7 +75,7 @@ def as_markdown() -> str:
             lines.append(f"| {' | '.join(cells)} | {one.range} | {one.meaning}{marks} |")
     lines += ["", "## Built-in rules", "", "[Rules](rules.md#built-in-rules) describes them.", ""]
     lines += ["| rule | parameter | default | allowed | meaning |", "|---" * 5 + "|"]
-    for name, cls in built_in_rules().items():
+    for name, cls in BUILT_IN_RULES.items():
         for one in own_parameters(cls).values():
             meaning = f"{one.meaning} **live**" if one.live else one.meaning
             lines.append(

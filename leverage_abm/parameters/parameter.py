@@ -5,13 +5,15 @@ import re
 import reprlib
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cache
-from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, TypeAdapter, ValidationError
 
 from leverage_abm.parameters.names import choose, nearest, normalise
 from leverage_abm.support.errors import InputError
+
+# By name. Rules declare parameters, so they stand above this part, and enter themselves here.
+BUILT_IN_RULES: dict[str, type] = {}
 
 
 @dataclass
@@ -111,9 +113,9 @@ class Parameter:
         if self.base == "Rule" and (name := built_in_name(value)):
             return name
         if self.base == "Rule" and isinstance(value, str):
-            guess = nearest(value, built_in_rules())
+            guess = nearest(value, BUILT_IN_RULES)
             hint = (
-                f"Did you mean '{guess}'?" if guess else f"They are: {', '.join(built_in_rules())}."
+                f"Did you mean '{guess}'?" if guess else f"They are: {', '.join(BUILT_IN_RULES)}."
             )
             raise InputError(
                 f"{reprlib.repr(value)} is no built-in rule. {hint} A file never loads code, so "
@@ -139,14 +141,9 @@ class Parameter:
         return InputError(f"{self.name} must be {allowed}, not {reprlib.repr(value)}.{hint}")
 
 
-def built_in_rules() -> dict[str, type]:
-    """By name. The rules declare parameters, so this part can import them only when asked."""
-    return import_module("leverage_abm.rules").BUILT_IN
-
-
 def built_in_name(rule: Any) -> str | None:
     """The name of the built-in rule that is this class, or that this text spells."""
-    for name, cls in built_in_rules().items():
+    for name, cls in BUILT_IN_RULES.items():
         if rule is cls or (isinstance(rule, str) and normalise(rule) == normalise(name)):
             return name
     return None

@@ -24,9 +24,9 @@ from leverage_abm.parameters.holdings import (
 )
 from leverage_abm.parameters.names import choose, nearest, normalise
 from leverage_abm.parameters.parameter import (
+    BUILT_IN_RULES,
     Parameter,
     built_in_name,
-    built_in_rules,
     own_parameters,
 )
 from leverage_abm.parameters.population import bank_labels, bank_values
@@ -177,7 +177,7 @@ def _unknown(model: str, typed: str, spellings: Mapping[str, str]) -> InputError
             f"{typed} is a setting of the run, not a parameter. Give it as its own option"
             + ("." if normalise(typed) in NOT_IN_FILES else ", or at the top of the file.")
         )
-    rules = [n for n, cls in built_in_rules().items() if normalise(typed) in own_parameters(cls)]
+    rules = [n for n, cls in BUILT_IN_RULES.items() if normalise(typed) in own_parameters(cls)]
     if rules:
         return InputError(
             f"{typed} is a parameter of the rule {' or '.join(rules)}, which not every run or bank "
@@ -206,12 +206,12 @@ def _built_in_among(rules: Any) -> Iterator[type]:
     listed = rules if isinstance(rules, list | tuple) else [rules]
     for rule in dict.fromkeys(one for one in listed if isinstance(one, str)):
         if name := built_in_name(rule):
-            yield built_in_rules()[name]
+            yield BUILT_IN_RULES[name]
 
 
 def rule_class(rule: str | type | None) -> Any:
     """The class of a checked value of `rule`, or None."""
-    return built_in_rules()[rule] if isinstance(rule, str) else rule
+    return BUILT_IN_RULES[rule] if isinstance(rule, str) else rule
 
 
 def rules_in(values: Mapping[str, Any]) -> list[Any]:

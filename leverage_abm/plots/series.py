@@ -20,12 +20,12 @@ from leverage_abm.plots.style import (
     PALETTE,
     PURPLE,
     RED,
+    evenly_spread,
     legend_above,
     look,
     new_figure,
     short_text,
 )
-from leverage_abm.plots.style import evenly_spread as evenly_spread
 
 _MOST_LINES = 200  # more would only add ink
 _MOST_NAMES = 4

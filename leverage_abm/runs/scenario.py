@@ -12,9 +12,7 @@ from leverage_abm.parameters.limits import check_size
 from leverage_abm.parameters.population import stock_count
 from leverage_abm.parameters.shocks import Shock, Shocks, banks_hit, check_shocks
 from leverage_abm.parameters.validation import classes_in, rules_in
-from leverage_abm.registry import MAPS as MAPS
-from leverage_abm.registry import MODELS as MODELS
-from leverage_abm.registry import model_class
+from leverage_abm.registry import MODELS, model_class
 from leverage_abm.rules import Rule, reading
 from leverage_abm.support.errors import InputError, blaming
 

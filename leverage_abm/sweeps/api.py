@@ -24,9 +24,9 @@ from leverage_abm.support.version import package_versions
 from leverage_abm.sweeps import cluster, growth
 from leverage_abm.sweeps.batch import batch_run_blocks
 from leverage_abm.sweeps.blocks import Block, Layout, plan_layout, schema_with, seconds_per_run
-from leverage_abm.sweeps.description import describe, stored_columns
+from leverage_abm.sweeps.description import class_labels, describe, stored_columns
 from leverage_abm.sweeps.design import Design
-from leverage_abm.sweeps.identity import as_stored, check_same, class_labels, swept_columns
+from leverage_abm.sweeps.identity import as_stored, check_same, swept_columns
 from leverage_abm.sweeps.processes import run_in_processes
 from leverage_abm.sweeps.store import Store, find_store, open_store, read_store
 from leverage_abm.sweeps.study import Study

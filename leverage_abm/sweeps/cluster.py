@@ -53,10 +53,6 @@ def slots(client: Any) -> int:
     return sum(client.nthreads().values())
 
 
-def run_on_cluster(client: Any, blocks: Iterable[Block], deliver: Deliver) -> None:
-    Crew(client, has_own_code=False).run(blocks, deliver, lambda versions: None)
-
-
 class Crew:
     """A cluster whose workers are fit for the work. One that joins later is checked as well.
 

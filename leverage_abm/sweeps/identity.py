@@ -11,7 +11,6 @@ from leverage_abm.core.fingerprints import PYTHON
 from leverage_abm.files.output import plain
 from leverage_abm.parameters.declaration import FORMAT_1_VALUES
 from leverage_abm.support.errors import InputError
-from leverage_abm.sweeps.description import class_labels as class_labels
 from leverage_abm.sweeps.description import describe
 from leverage_abm.sweeps.study import Study
 

@@ -19,8 +19,7 @@ from leverage_abm.measures.choice import check_columns, read_measures
 from leverage_abm.measures.paths import Measure, needs_runs
 from leverage_abm.parameters import SETTINGS, Parameter, canonical, known_parameters, normalise
 from leverage_abm.parameters.population import bank_count, stock_count
-from leverage_abm.parameters.sets import STRUCTURE, complete_sets, structure_of
-from leverage_abm.parameters.sets import parameter_sets as parameter_sets
+from leverage_abm.parameters.sets import STRUCTURE, complete_sets, parameter_sets, structure_of
 from leverage_abm.parameters.validation import (
     LINKED,
     check_together,
@@ -31,7 +30,6 @@ from leverage_abm.runs import Scenario, model_class
 from leverage_abm.runs.engines import with_working_engine
 from leverage_abm.runs.scenario import can_compile, pick_engine
 from leverage_abm.support.errors import InputError
-from leverage_abm.sweeps.description import describe
 from leverage_abm.sweeps.design import MOST_RUNS, Design, check_count, count_of, read_design, sized
 
 MOST_MESA_RUNS = 2_000_000
@@ -167,10 +165,6 @@ class Study:
                     check_together(first.model.name, values := values | change)
             except InputError as error:
                 raise InputError(f"At {describe_set(swept)}: {error}") from None
-
-    def description(self) -> dict[str, Any]:
-        """All that decides the results, as JSON can hold it."""
-        return describe(self)
 
 
 def scenario_at(first: Scenario, parameters: Mapping[str, Any]) -> Scenario:

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,6 @@ from leverage_abm.compiled.maps.kernel import LANES, kernel
 from leverage_abm.compiled.rules.bench import Compilers
 from leverage_abm.core.equations import floor_in_force
 from leverage_abm.maps.base import MapModel
-from leverage_abm.measures.paths import Paths
 from leverage_abm.parameters import parameters_of
 from leverage_abm.parameters.sets import complete_sets
 
@@ -107,28 +106,3 @@ def replay(job: Job, record_every: int, with_banks: bool, on_rows: Callable[[int
     steps = np.arange(int(rows[0]))
     steps = steps[recorded(steps, record_every, last_to_keep(summary))]
     return Replay(summary, steps, fleet.series[:, 0, steps].T, None, failed_at[0])
-
-
-def summarise(
-    model: type[MapModel],
-    table: np.ndarray,
-    seeds: Sequence[int],
-    steps: int,
-    burn_in_rows: int,
-    threads: int = 1,
-    series: np.ndarray | None = None,
-) -> Columns:
-    """The summary of every row of a `parameter_table` with every seed, the seed varying fastest.
-
-    For a single run, `series` is filled with its rows.
-    """
-    swept = dict(zip(model.map.Parameters._fields, table.T, strict=True))
-    wanted = series is not None and len(series) > 0
-
-    def reduce(paths: Paths, runs: np.ndarray) -> Columns:
-        if series is not None and wanted and runs[0] == 0:
-            series[:] = np.column_stack([rows[0] for rows in paths.series.values()])[: len(series)]
-        return paths.summary
-
-    job = Job(model, {}, swept, seeds, steps, burn_in_rows, all_columns=wanted)
-    return run_job(job, reduce, threads)

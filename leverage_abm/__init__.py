@@ -25,16 +25,10 @@ if TYPE_CHECKING:
     from leverage_abm.maps import BaselModel, ConstantEquityModel, VariableEquityModel
     from leverage_abm.parameters import Parameter
     from leverage_abm.runs import Run, read_scenario, simulate
-    from leverage_abm.studies import (
-        calibrate,
-        compare,
-        load,
-        optimise,
-        read_study,
-        sensitivity,
-        stress,
-        tune,
-    )
+    from leverage_abm.studies import load, optimise, read_study, sensitivity, tune
+    from leverage_abm.studies.calibrate.study import calibrate
+    from leverage_abm.studies.compare.study import compare
+    from leverage_abm.studies.stress.study import stress
     from leverage_abm.sweeps import load_sweep, plot_sweep, read_sweep, sweep
 
 __all__ = [

@@ -12,6 +12,7 @@ from leverage_abm.analysis.stability import regime_of
 from leverage_abm.core.base import CycleModel
 from leverage_abm.parameters import choose
 from leverage_abm.runs import Scenario, run_scenario
+from leverage_abm.runs.simulation import run_on_its_engine
 from leverage_abm.support.progress import progress_bar
 from leverage_abm.sweeps.description import class_labels
 from leverage_abm.sweeps.study import Study
@@ -44,6 +45,7 @@ def bifurcation(
     column = choose(column, opening.series.columns, "column")
 
     rows, warned = [], False
+    settings["engine"] = study.on_working_engine().first.engine
     labels = study.design.labels(class_labels(study))[name]
     for value, label in zip(
         progress_bar(values, unit=" runs", delay=2, leave=False), labels, strict=True
@@ -52,7 +54,7 @@ def bifurcation(
             model, study.fixed | {name: value}, seed=seed, record_banks=False, **settings
         )
         warned = warned or warn_of_round_off(scenario)
-        run = run_scenario(scenario)
+        run = run_on_its_engine(scenario)
         regime, settled = regime_of(run), run.series[column].to_numpy()[scenario.burn_in_rows :]
         if regime == "cycles" and len(peaks := find_peaks(settled)[0]):
             heights = settled[peaks[-_MOST_PEAKS:]]

@@ -28,6 +28,7 @@ class Job:
         fixed: checked values. A parameter in neither this nor `swept` has its default.
         columns: those of the series that are to be kept, unless `all_columns` are.
         equity_steps: those at which the banks' equities are to be kept.
+        audited: a rule whose calls are to be put on `tapes`, in a job of one run.
     """
 
     model: Any
@@ -42,6 +43,8 @@ class Job:
     columns: tuple[str, ...] = ()
     all_columns: bool = False
     equity_steps: tuple[int, ...] = ()
+    audited: type | None = None
+    tapes: list[Any] = field(default_factory=list)
 
     @property
     def sets(self) -> int:

@@ -11,16 +11,14 @@ import inspect
 import io
 import linecache
 import logging
-import os
 import sys
-import sysconfig
 import threading
 import tokenize
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import pairwise
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -29,8 +27,9 @@ import pandas as pd
 
 PYTHON = "{}.{}".format(*sys.version_info)
 
-_INSTALLED = tuple({sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")})
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, PurePath)
+_SCHEME = 2  # digests of values that were made in another way cannot be compared
+_MESAS_OWN = "_datasets"  # Mesa 3.5 gives it to each Agent subclass
 _LOGGING = {"append", "add", "extend"}
 _LOADS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF")
 _VALUELESS = (type(threading.Lock()), type(threading.RLock()), logging.Logger)
@@ -43,16 +42,29 @@ def is_users(module: str | None) -> bool:
     if package == "leverage_abm" or package in sys.stdlib_module_names - {"__main__"}:
         return False
     file = getattr(sys.modules.get(package), "__file__", None) or ""
-    return package == "__main__" or not file.startswith(_INSTALLED)
+    return package == "__main__" or not _is_installed(package, file)
+
+
+@cache
+def _is_installed(package: str, file: str) -> bool:
+    """Wherever pip has put it. An editable install lists no files, so it is the user's."""
+    path = Path(file)
+    if {"site-packages", "dist-packages"} & set(path.parts):
+        return True
+    folder, start = (
+        (path.parent.parent, f"{package}/")
+        if path.stem == "__init__"
+        else (path.parent, f"{path.name},")
+    )
+    records = folder.glob("*.dist-info/RECORD") if file else ()
+    return any(f"\n{start}" in "\n" + record.read_text(errors="replace") for record in records)
 
 
 class Fingerprint:
     """`things`, and what they reach in their own modules and those that `follow` accepts."""
 
-    _not_of_the_class: tuple[str, ...] = ("_datasets",)  # Mesa 3.5 gives it to each Agent subclass
-
     def __init__(self, things: Iterable[Any], follow: Callable[[Any], bool] = is_users) -> None:
-        self._things = things = list(things)
+        things = list(things)
         own = {getattr(thing, "__module__", None) or "" for thing in things}
         own = {module for module in own if not module.startswith("leverage_abm")}
         self._follow = lambda module: module in own or follow(module)
@@ -70,9 +82,7 @@ class Fingerprint:
 
     def as_json(self) -> dict[str, Any]:
         parts = {"values": self.values, "bytecode": self.bytecode, "source": self.source}
-        if (earlier := _FingerprintIn02(self._things).values) != self.values:
-            parts["values_in_0_2"] = earlier
-        return parts | {"python": PYTHON} | ({"unseen": self.unseen} if self.unseen else {})
+        return parts | {"python": PYTHON, "scheme": _SCHEME}
 
     def _describe(self, thing: Any) -> Any:
         if isinstance(thing, _PLAIN):
@@ -119,7 +129,7 @@ class Fingerprint:
             own = state if isinstance(state, tuple) else getattr(thing, "__dict__", None)
             return self._describe(kind), self._describe(own)
         if isinstance(thing, _VALUELESS) or inspect.isdatadescriptor(thing):
-            return kind.__name__, ["None", "None"]  # as stored sweeps have it
+            return kind.__name__
         if kind.__module__.startswith(("numba.core", "llvmlite")):
             # The compiler's registries and types fill as it works, and hold nothing of the code's.
             return kind.__name__, str(thing) if ".types" in kind.__module__ else None
@@ -148,7 +158,7 @@ class Fingerprint:
                 (name, self._describe(member))
                 for name, member in sorted(vars(base).items())
                 if isinstance(member, FunctionType) or not name.startswith(("__", "_abc"))
-                if not name.startswith("__annotate") and name not in self._not_of_the_class
+                if not name.startswith("__annotate") and name != _MESAS_OWN
             ]
             if self._follow(base.__module__)
             else base.__name__
@@ -179,13 +189,6 @@ class Fingerprint:
                 reached |= self._within(value, name, names)
             elif isinstance(value, list | set) and _is_only_added_to(name, steps):
                 reached[name] = "a log"  # the runs fill it, and nothing here reads it
-        if names & {"environ", "getenv"}:
-            reached["the environment"] = [
-                os.environ.get(text) for text in texts if text.isidentifier()
-            ]
-        if "argv" in names:
-            reached["the command line"] = sys.argv
-
         defaults = (function.__defaults__, function.__kwdefaults__)
         return self._describe((defaults, *sorted(reached.items())))
 
@@ -197,12 +200,6 @@ class Fingerprint:
             if isinstance(value, ModuleType):
                 found |= self._within(value, f"{path}.{name}", names - {name})
         return found
-
-
-class _FingerprintIn02(Fingerprint):
-    """As sweeps have it that release 0.2 began under Mesa 3.5."""
-
-    _not_of_the_class = ()
 
 
 def closure_of(function: FunctionType) -> dict[str, Any]:

@@ -56,7 +56,7 @@ def address_of(session: Session) -> str:
     if session.experiment:
         values = {"experiment": session.experiment}
     unmarked = USUAL_CHOICES | {"shock_size": USUAL_SHOCKS[session.shock_kind]}
-    unmarked |= {"shock_kind": kind for kind in session.shock_kinds()[:1]}
+    unmarked |= {"shock_kind": next(iter(session.shock_kinds()), session.shock_kind)}
     choices = {n: getattr(session, n) for n, one in unmarked.items() if getattr(session, n) != one}
     return urlencode({"model": session.model, "seed": session.seed, **values, **choices})
 

@@ -3,11 +3,15 @@
 import dis
 import inspect
 import linecache
+import random
 import warnings
 from collections.abc import Iterator
 from functools import lru_cache
-from types import FunctionType
+from itertools import pairwise
+from types import CodeType, FunctionType
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from leverage_abm.core.fingerprints import closure_of, codes_in, is_users
 from leverage_abm.rules.rule import FIELDS, no_such_field, read_only
@@ -17,6 +21,9 @@ DECISIONS = ("perceived_risk", "target_leverage")
 HOOKS = ("setup", "update", *DECISIONS)
 _READS = ("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR")
 _VARIABLES = ("LOAD_FAST", "LOAD_DEREF", "LOAD_GLOBAL", "STORE_FAST_LOAD_FAST")
+_FROM_OUTSIDE = ("LOAD_GLOBAL", "LOAD_DEREF")
+_GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
+_MAKERS = (random.Random, np.random.RandomState, np.random.default_rng)
 
 
 class Use(NamedTuple):
@@ -46,6 +53,10 @@ def _variable(step: dis.Instruction) -> str:
     return step.argval[-1] if isinstance(step.argval, tuple) else step.argval
 
 
+def _line_of(step: dis.Instruction, code: CodeType) -> int:
+    return (step.positions and step.positions.lineno) or code.co_firstlineno
+
+
 def _uses_in(function: FunctionType, roles: dict[str, str]) -> Iterator[Use]:
     for code in codes_in(function.__code__):
         steps = [one for one in dis.get_instructions(code) if one.opname != "EXTENDED_ARG"]
@@ -62,20 +73,19 @@ def _uses_in(function: FunctionType, roles: dict[str, str]) -> Iterator[Use]:
                 owner = read_from.get(step.argval, "")
             if after_super and not is_set:
                 owner, after_super = "super", False
-            line = (step.positions and step.positions.lineno) or code.co_firstlineno
+            line = _line_of(step, code)
             yield Use(roles.get(owner, owner), step.argval, is_set, code.co_filename, line)
 
 
-def uses_from(cls: type, methods: tuple[str, ...]) -> list[Use]:
-    """Those in these methods, and in every method and function of the user's that they call."""
+def _reached_from(cls: type, methods: tuple[str, ...]) -> dict[FunctionType, list[Use]]:
+    """These methods, and every method and function of the user's that they call."""
     waiting = [(*member_of(cls, name), name) for name in methods]
-    seen, found = set[FunctionType](), []
+    found: dict[FunctionType, list[Use]] = {}
     while waiting:
         home, member, name = waiting.pop()
         function = getattr(member, "fget", getattr(member, "__func__", member))
-        if not isinstance(function, FunctionType) or function in seen:
+        if not isinstance(function, FunctionType) or function in found:
             continue
-        seen.add(function)
         roles = {}
         if home and not isinstance(member, staticmethod | classmethod):
             meanings = ("self", "bank") if name in HOOKS else ("self",)
@@ -83,8 +93,8 @@ def uses_from(cls: type, methods: tuple[str, ...]) -> list[Use]:
             roles = dict(zip(arguments, meanings, strict=False))
 
         scope = function.__globals__ | closure_of(function)
-        for use in _uses_in(function, roles):
-            found.append(use)
+        found[function] = list(_uses_in(function, roles))
+        for use in found[function]:
             if use.owner in ("self", "super"):
                 after = home if use.owner == "super" else None
                 waiting.append((*member_of(cls, use.name, after), use.name))
@@ -96,6 +106,10 @@ def uses_from(cls: type, methods: tuple[str, ...]) -> list[Use]:
         helpers = (scope[n] for n in names & scope.keys() if isinstance(scope[n], FunctionType))
         waiting += [(None, one, "") for one in helpers if is_users(one.__module__)]
     return found
+
+
+def uses_from(cls: type, methods: tuple[str, ...]) -> list[Use]:
+    return [use for uses in _reached_from(cls, methods).values() for use in uses]
 
 
 def refusal(cls: type, use: Use, problem: str) -> InputError:
@@ -154,3 +168,47 @@ def warn_if_deaf_to_a_scare(cls: type) -> None:
             "volatility_factor cannot reach it. Use an equity_loss, or a rule that reads it.",
             stacklevel=1,
         )
+
+
+def is_random(value: Any) -> bool:
+    """Whether it is a source of random numbers, or a method of one."""
+    owner = getattr(value, "__self__", value)
+    return value is random or value is np.random or isinstance(owner, _GENERATORS)
+
+
+def _draws_in(function: FunctionType) -> Iterator[str]:
+    """The places that draw, but for those that make a generator with a seed of its own."""
+    scope = function.__globals__ | closure_of(function)
+    for code in codes_in(function.__code__):
+        steps = [one for one in dis.get_instructions(code) if one.opname != "PUSH_NULL"]
+        value = None
+        for step, then in pairwise(steps):
+            if step.opname in _READS:
+                value = getattr(value, step.argval, None) if inspect.ismodule(value) else None
+            else:
+                value = scope.get(step.argval) if step.opname in _FROM_OUTSIDE else None
+            is_unseeded = any(value is one for one in _MAKERS) and "CALL" in then.opname
+            is_draw = is_random(value) and not inspect.ismodule(value)
+            if is_unseeded or is_draw or (step.opname in _READS and step.argval == "rvs"):
+                yield place_of(code.co_filename, _line_of(step, code))
+
+
+@lru_cache(maxsize=256)
+def why_unrepeatable(cls: type) -> str:
+    """Empty, unless the rule draws random numbers that nothing seeds."""
+    reached = _reached_from(cls, HOOKS)
+    codes = [code for function in reached for code in codes_in(function.__code__)]
+    if any("seed" in code.co_names or ("random_state",) in code.co_consts for code in codes):
+        return ""
+    for function in reached:
+        for place in _draws_in(function):
+            return (
+                f"The rule {cls.__name__} draws random numbers in {place}, which the run's seed "
+                "does not fix. A Bank subclass has seeded ones, in self.random."
+            )
+    return ""
+
+
+def warn_if_it_draws(cls: type) -> None:
+    if problem := why_unrepeatable(cls):
+        warnings.warn(f"{problem} The rule runs on Mesa, and no run repeats.", stacklevel=1)

@@ -4,11 +4,9 @@ import math
 import numbers
 import sys
 from collections import deque
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Mapping
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -26,27 +24,6 @@ class TooMuchState(InputError):
     """The rules' arrays would not fit in memory."""
 
 
-class Call(NamedTuple):
-    runner: "RuleRunner"
-    method: str
-    fields: dict[str, Any]
-    result: Any
-
-
-_CALLS: ContextVar[list[Call] | None] = ContextVar("calls", default=None)
-
-
-@contextmanager
-def noting_calls() -> Iterator[list[Call]]:
-    """A list that gets every call of a rule, so that its compiled form can be tried on the same."""
-    calls: list[Call] = []
-    token = _CALLS.set(calls)
-    try:
-        yield calls
-    finally:
-        _CALLS.reset(token)
-
-
 class _Arithmetic:
     """NumPy reports to this, so that its numbers raise in a division or a power as Python's do."""
 
@@ -60,6 +37,10 @@ class _Arithmetic:
             raise ZeroDivisionError("0.0 cannot be raised to a negative power")
         if operation == "power":
             raise ValueError("a power is too large, or is a root of a negative number")
+
+
+def python_arithmetic() -> np.errstate:
+    return np.errstate(divide="log", invalid="log", over="log", call=_Arithmetic())
 
 
 class _WholeNumbers(np.ndarray):
@@ -92,6 +73,11 @@ class RuleRunner:
         adopt_own_parameters(self.rule, values, first=True)
         self.values = values
         self._shapes: dict[str, tuple[int, ...]] = {}
+        self._arrays: dict[str, np.ndarray] = {}  # its own copies, as they last stood
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._own_arrays(list(self._shapes))  # an unpickled array may refuse to be unlocked
 
     def show(self, **fields: Any) -> bool:
         """Give the bank's fields, and learn whether the rule may be called with them."""
@@ -124,20 +110,26 @@ class RuleRunner:
 
     def update(self) -> None:
         state = vars(self.rule)
-        before = dict(state)
+        before = set(state)
         self._lock_arrays(False)
         self._call("update")
 
-        if new := state.keys() - before.keys():
+        if new := state.keys() - before:
             raise self._refusal(reading.first_set_in_update(min(new)))
-        replaced = [name for name in self._shapes if state[name] is not before[name]]
+        self.keep_arrays_apart()
+
+    def keep_arrays_apart(self) -> None:
+        """After an update, check and copy each array that it has set anew."""
+        state = vars(self.rule)
+        replaced = [name for name, array in self._arrays.items() if state[name] is not array]
         for name in replaced:
             if np.shape(state[name]) != self._shapes[name]:
                 raise self._refusal(
                     f"self.{name} has the shape {self._shapes[name]} after setup, and must keep "
                     "it. Make it at its full size there, and overwrite its oldest entry."
                 )
-        self._own_arrays(replaced)
+        if replaced:
+            self._own_arrays(replaced)
 
     def decide(self) -> tuple[float, float]:
         """The perceived risk and the target leverage."""
@@ -169,7 +161,7 @@ class RuleRunner:
     def _own_arrays(self, names: list[str]) -> None:
         """Copy these arrays, so that no other bank and no global shares one."""
         state = vars(self.rule)
-        for first, second in combinations(self._shapes, 2) if names else ():
+        for first, second in combinations(self._shapes, 2):
             if np.may_share_memory(state[first], state[second]):
                 raise self._refusal(
                     f"self.{first} and self.{second} are the same array. Give one a .copy()."
@@ -177,6 +169,7 @@ class RuleRunner:
         for name in names:
             own = np.array(state[name], order="C")
             state[name] = own.view(_WholeNumbers) if own.dtype.kind in "iu" else own
+            self._arrays[name] = state[name]
 
     def _lock_arrays(self, locked: bool) -> None:
         for name in self._shapes:
@@ -187,10 +180,15 @@ class RuleRunner:
 
     def _call(self, method: str) -> Any:
         try:
-            with np.errstate(divide="log", invalid="log", over="log", call=_Arithmetic()):
+            with python_arithmetic():
                 value = getattr(self.rule, method)(self.bank)
         except InputError as error:
             raise self._refusal(str(error)) from None
+        except MemoryError:
+            raise TooMuchState(
+                f"The rule {self.name} asks for more memory than there is, and the limit is "
+                f"{STATE_LIMIT / 1e9:g} GB a run. Use a shorter window."
+            ) from None
         except Exception as error:
             if method in reading.DECISIONS and "read-only" in str(error):
                 raise self._refusal(reading.changes_state("the array")) from error
@@ -200,8 +198,6 @@ class RuleRunner:
             else:
                 error.add_note(f"That was {where}.")
             raise
-        if (calls := _CALLS.get()) is not None:
-            calls.append(Call(self, method, dict(vars(self.bank)), value))
         return value
 
     def _refusal(self, problem: str) -> InputError:
@@ -211,4 +207,7 @@ class RuleRunner:
 def runner_for(values: Mapping[str, Any]) -> RuleRunner | None:
     """For a bank with these values, if it has a rule."""
     cls = rule_class(values.get("rule"))
-    return RuleRunner(cls, values) if cls else None
+    if cls is None:
+        return None
+    reading.warn_if_it_draws(cls)
+    return RuleRunner(cls, values)

@@ -76,6 +76,7 @@ class Scenario:
     def _check_rules(self) -> None:
         for rule in rules_in(self.parameters):
             reading.check_code(rule)
+            reading.warn_if_it_draws(rule)
         for shock in self.shocks if rules_in(self.parameters) else ():
             if shock.get("volatility_factor", 1) != 1:
                 entries = self.parameters.get("banks")

@@ -69,7 +69,7 @@ def simulate(
         record_banks=record_banks,
     )
     scenario = with_working_engine(scenario, SETTINGS["engine"].check(engine) == "auto")
-    run = run_scenario(scenario, progress)
+    run = run_on_its_engine(scenario, progress)
     if progress and (advice := start_advice(run)):
         _tell_once(advice)
     return run
@@ -81,7 +81,11 @@ def _tell_once(note: str) -> None:
 
 
 def run_scenario(scenario: Scenario, progress: bool = False) -> Run:
-    scenario = with_working_engine(scenario)
+    return run_on_its_engine(with_working_engine(scenario), progress)
+
+
+def run_on_its_engine(scenario: Scenario, progress: bool = False) -> Run:
+    """For a scenario whose engine is known to work."""
     if scenario.engine == "compiled":
         from leverage_abm.runs.replay import replay
 

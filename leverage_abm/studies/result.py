@@ -79,7 +79,7 @@ class Result:
     def _restored(
         cls, tables: dict[str, Any], record: Mapping[str, Any], read: Callable[[str], pd.DataFrame]
     ) -> dict[str, Any]:
-        """The saved tables, with what a CSV file cannot hold put back. `read` opens further ones."""
+        """The saved tables, with what a CSV file cannot hold put back. `read` opens others."""
         return tables
 
     def _draw(self) -> "Figure":

@@ -25,7 +25,8 @@ def read_study(path: str | Path, study: str, **options: Any) -> dict[str, Any]:
         for key in set(map(normalise, document)) - {*result.file_keys, *KEYS_OF_ONE_RUN}:
             if owners := [kind for kind, keys in keys_of.items() if key in keys]:
                 raise InputError(
-                    f"{key} is no key of {study}. Is this a file for `leverage-abm {owners[0]}`?"
+                    f"{key} is no key of {study}. Is this a file for "
+                    f"{' or '.join(f'`leverage-abm {owner}`' for owner in owners)}?"
                 )
         document = without_keys_of_one_run(document, keep=result.file_keys)
         return result._keywords_from(document, path.parent, options)

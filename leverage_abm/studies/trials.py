@@ -17,11 +17,13 @@ from leverage_abm.measures.paths import Measure
 from leverage_abm.measures.summary import OF_FAILURE, SUMMARY_TYPES
 from leverage_abm.parameters import SETTINGS, Parameter, normalise
 from leverage_abm.registry import model_class
+from leverage_abm.runs.audit import Auditor
 from leverage_abm.runs.scenario_files import short_scenario_toml
 from leverage_abm.studies.statistics.means import mean_and_error
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.progress import progress_bar
-from leverage_abm.sweeps import cluster, sweep
+from leverage_abm.sweeps import cluster
+from leverage_abm.sweeps.api import run_study
 from leverage_abm.sweeps.study import Study
 
 UNSET: Any = object()  # in `beside`, it takes a fixed value away
@@ -39,6 +41,7 @@ class _Shared:
     has_run: bool = False
     errors: list[str] = field(default_factory=list)
     warned: set[str] = field(default_factory=set)
+    auditor: Auditor = field(default_factory=Auditor)
 
 
 @dataclass(frozen=True)
@@ -93,16 +96,18 @@ class Trials:
     def check(self, design: Any, seeds: Any = 1) -> Study:
         """Refuse what `run` would, without any run."""
         with self._each_warning_once():
-            study = Study.checked(
-                self.model,
-                design,
-                seeds,
-                self._preset,
-                self.given,
-                measures=self.measures,
-                **self.settings,
-            )
-            return study.on_working_engine()
+            return self._checked(design, seeds).on_working_engine(self._shared.auditor)
+
+    def _checked(self, design: Any, seeds: Any) -> Study:
+        return Study.checked(
+            self.model,
+            design,
+            seeds,
+            self._preset,
+            self.given,
+            measures=self.measures,
+            **self.settings,
+        )
 
     @contextmanager
     def _each_warning_once(self) -> Iterator[None]:
@@ -187,19 +192,11 @@ class Trials:
         self._shared = other._shared
 
     def run(self, design: Any, seeds: Any = 1, out: Any = None) -> pd.DataFrame:
+        shared = self._shared
         with self._each_warning_once():
-            table = sweep(
-                self.model,
-                design,
-                seeds,
-                out=out,
-                preset=self._preset,
-                measures=self.measures,
-                workers=self._shared.workers,
-                scheduler=self._shared.scheduler,
-                progress=self._shared.bar,
-                **self.settings,
-                **self.given,
+            study = self._checked(design, seeds)
+            table = run_study(
+                study, shared.workers, out, shared.scheduler, shared.bar, shared.auditor
             )
         errors = table["error"].dropna()
         if len(errors) == len(table) and not self._shared.has_run:

@@ -4,7 +4,7 @@ import platform
 from functools import cache
 from importlib import metadata
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 
 def package_versions() -> dict[str, str]:
@@ -19,3 +19,10 @@ def _installed() -> dict[str, str]:
         "python": platform.python_version(),
         **{name: metadata.version(name) for name in libraries},
     }
+
+
+def installation() -> dict[str, str]:
+    """All that decides how a run rounds, and so where chaos takes it."""
+    from llvmlite.binding import get_host_cpu_name
+
+    return package_versions() | {"processor": get_host_cpu_name()}

@@ -1,5 +1,6 @@
 """`sweep` and `load_sweep`."""
 
+import math
 import os
 import tempfile
 import warnings
@@ -17,10 +18,11 @@ from leverage_abm.measures.built_in import CRASH
 from leverage_abm.measures.paths import needs_runs
 from leverage_abm.parameters import SETTINGS
 from leverage_abm.parameters.shocks import Shocks
+from leverage_abm.runs.audit import Auditor
 from leverage_abm.runs.scenario import BURN_IN, Changes
 from leverage_abm.support.errors import InputError, SweepError, describe_os_error
 from leverage_abm.support.progress import progress_bar
-from leverage_abm.support.version import package_versions
+from leverage_abm.support.version import installation
 from leverage_abm.sweeps import cluster, growth
 from leverage_abm.sweeps.batch import batch_run_blocks
 from leverage_abm.sweeps.blocks import Block, Layout, plan_layout, schema_with, seconds_per_run
@@ -28,6 +30,7 @@ from leverage_abm.sweeps.description import class_labels, describe, stored_colum
 from leverage_abm.sweeps.design import Design
 from leverage_abm.sweeps.identity import as_stored, check_same, swept_columns
 from leverage_abm.sweeps.processes import run_in_processes
+from leverage_abm.sweeps.recheck import check_rows
 from leverage_abm.sweeps.store import Store, find_store, open_store, read_store
 from leverage_abm.sweeps.study import Study
 from leverage_abm.sweeps.table import assemble
@@ -91,21 +94,45 @@ def sweep(
         measures=measures,
         crash_size=crash_size,
     )
-    return assemble(*_run_study(study, workers, out, scheduler, progress))
+    return run_study(study, workers, out, scheduler, progress, Auditor())
 
 
-def _run_study(
-    study: Study, workers: int | None, out: str | Path | None, scheduler: Any, progress: bool
-) -> tuple[Design, list[int], str, list[pa.Table]]:
+def run_study(
+    study: Study,
+    workers: int | None,
+    out: str | Path | None,
+    scheduler: Any,
+    progress: Any,
+    auditor: Auditor,
+) -> pd.DataFrame:
+    """The table of a checked sweep. All sweeps of a study share their `auditor`."""
     workers = SETTINGS["workers"].check(workers)
     if scheduler is not None and workers is not None:
         raise InputError("With a scheduler, the cluster decides the workers. Leave workers out.")
-    study = study.on_working_engine()
+    if study.first.engine == "compiled":
+        auditor.guarded += len(study) * seconds_per_run(study) / math.prod(_share(study, workers))
+    study = study.on_working_engine(auditor)
+    folder = None if out is None else Path(out).expanduser()
+    table = assemble(*_run_study(study, workers, folder, scheduler, progress))
+    if study.first.engine == "compiled":
+        auditor.used.update(study.classes)
+    return table
+
+
+def _run_study(
+    study: Study, workers: int | None, out: Path | None, scheduler: Any, progress: bool
+) -> tuple[Design, list[int], str, list[pa.Table]]:
     description = None
-    if out is not None and (found := find_store(Path(out))):
+    if out is not None and (found := find_store(out)):
         study, description = as_stored(study, found.study, found.format_version), found.study
-        python = found.versions.get("python", "")
-        check_same(study, description, found.format_version, python, Path(out))
+
+        def run_again(part: Study) -> pa.Table:
+            return pa.concat_tables(_run_piece(part, None, workers, None, scheduler, False))
+
+        for piece in growth.pieces_of(found):
+            doubt = check_same(study, piece, found)
+            if study.has_own_code:
+                check_rows(study, piece, out, doubt, run_again)
         wanted = growth.extent_of(describe(study, found.format_version))
         if wanted != growth.extent_of(description) or (found.folder / growth.ADDED).exists():
             wanted = growth.extent_of(describe(study))
@@ -123,15 +150,11 @@ def _grow(
 ) -> list[pa.Table]:
     """Run what no piece of the folder has."""
     with open_store(first.folder, first.study, first.layout):
-        for piece in growth.pieces_of(first)[1:]:
-            python = piece.versions.get("python", "")
-            stored = piece.study | {"design": first.study["design"]}
-            check_same(study, stored, piece.format_version, python, first.folder)
         parts, missing = growth.gather(first, wanted)
         if not missing.any():
             return parts
         growth.note_request(first, wanted)
-        first.worked_on_with(package_versions())
+        first.worked_on_with(installation())
         for part in growth.missing_pieces(study, missing):
             # Its classes keep the labels that they have in the whole study.
             swept = part.design.labels(class_labels(study))
@@ -181,7 +204,7 @@ def _run_piece(
 
 def load_sweep(folder: str | Path) -> pd.DataFrame:
     """The table that `sweep` stored. If blocks are missing it warns, and `attrs` says so too."""
-    store = read_store(Path(folder))
+    store = read_store(Path(folder).expanduser())
     requests = growth.requests_of(store)
     whole = dict(growth.widest(requests))
     if (store.folder / growth.ADDED).exists():
@@ -227,7 +250,7 @@ def _run_missing(
     if store and missing:
         for block in missing:
             store.parts.set_aside(block)
-        for versions in crew.versions if crew else [package_versions()]:
+        for versions in crew.versions if crew else [installation()]:
             store = store.worked_on_with(versions)
     done = sum(len(part) for part in found.values() if part is not None)
     blocks = (Block.of(study, layout, block) for block in missing)

@@ -12,7 +12,7 @@ from typing import Any
 import pyarrow as pa
 
 from leverage_abm.support.errors import InputError, SweepError
-from leverage_abm.support.version import __version__, package_versions
+from leverage_abm.support.version import __version__, installation
 from leverage_abm.sweeps.batch import Deliver, pack, unpack
 from leverage_abm.sweeps.blocks import Block
 
@@ -72,7 +72,10 @@ class Crew:
             _check_package("The scheduler", found)
             if not slots(client):
                 warnings.warn("The cluster has no workers yet. Waiting for them.", stacklevel=4)
+            bait = None
             while not self._check_new_workers():
+                if bait is None or bait.done():  # an adaptive cluster starts only for a task
+                    bait = client.submit(int, pure=False)
                 time.sleep(0.5)
 
     def _check_new_workers(self) -> list[dict[str, str]]:
@@ -89,7 +92,7 @@ class Crew:
                 _check_package(f"The worker {worker}", found)
         here = platform.python_version_tuple()[:2]
         for worker, versions in self.client.run(
-            package_versions, workers=new, on_error="ignore"
+            installation, workers=new, on_error="ignore"
         ).items():
             if self._has_own_code and tuple(versions["python"].split(".")[:2]) != here:
                 raise SweepError(

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping, Sized
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -17,6 +17,7 @@ from leverage_abm.parameters.names import with_keys
 from leverage_abm.support.errors import InputError, blaming
 
 MOST_RUNS = 20_000_000
+_MOST_TELLING = 20_000  # more than any check has the time for
 
 _RANGE = (
     Parameter(0.0, name="start"),
@@ -47,6 +48,28 @@ class Design:
         if self.is_grid and self.columns:
             places = np.unravel_index(points, [len(column) for column in self.columns.values()])
         return {n: array[at] for (n, array), at in zip(self._arrays.items(), places, strict=True)}
+
+    def telling_points(self, first: Collection[str] = ()) -> Iterator[int]:
+        """Points with each value of each column, soonest for the columns `first`; then others."""
+        rng, seen = np.random.default_rng(0), set()
+
+        def ends_first(count: int) -> np.ndarray:
+            some = rng.choice(count, min(count, _MOST_TELLING), replace=False)
+            return pd.unique(np.concatenate([[count - 1, 0], some]))
+
+        if self.is_grid and self.columns:
+            lengths = [len(column) for column in self.columns.values()]
+            orders = [ends_first(length) for length in lengths]
+            diagonal = [np.resize(order, max(map(len, orders))) for order in orders]
+            covering = [np.ravel_multi_index(diagonal, lengths)]
+        else:
+            columns = sorted(self.labels().items(), key=lambda item: item[0] not in first)
+            firsts = (pd.Series(column).drop_duplicates().index.to_numpy() for _, column in columns)
+            covering = [places[ends_first(len(places))] for places in firsts]
+        for point in np.concatenate([*covering, ends_first(len(self))]).tolist():
+            if point not in seen:
+                seen.add(point)
+                yield point
 
     def labels(self, classes: Mapping[type, str] | None = None) -> dict[str, list[Any]]:
         """The columns as a table shows them: a class by its label, a list of banks as JSON."""

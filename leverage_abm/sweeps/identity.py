@@ -12,6 +12,7 @@ from leverage_abm.files.output import plain
 from leverage_abm.parameters.declaration import FORMAT_1_VALUES
 from leverage_abm.support.errors import InputError
 from leverage_abm.sweeps.description import describe
+from leverage_abm.sweeps.store import Store
 from leverage_abm.sweeps.study import Study
 
 _CODE_KEYS = ("classes", "measures")
@@ -36,11 +37,14 @@ def as_stored(study: Study, stored: dict[str, Any], version: int) -> Study:
     return replace(study, first=first, fixed=fixed)
 
 
-def check_same(
-    study: Study, stored: dict[str, Any], version: int, python: str, folder: Path
-) -> None:
-    """Refuse a folder that differs in more than seeds and values. `python` is what began it."""
-    now = describe(study, version)
+def check_same(study: Study, piece: Store, first: Store) -> str:
+    """Refuse a piece of a folder that differs in more than seeds and values.
+
+    Returns:
+        Why the digests cannot vouch for the user's code, if they cannot.
+    """
+    version, python = piece.format_version, piece.versions.get("python", "")
+    now, stored = describe(study, version), piece.study | {"design": first.study["design"]}
     # A swept class that just one of the two has is a value like any other.
     swept = _swept_labels(now) | _swept_labels(stored)
     ours, theirs = ({label for label, _ in one.get("classes") or ()} for one in (now, stored))
@@ -53,24 +57,15 @@ def check_same(
     }
     if differing := [key for key, same in verdicts.items() if same is False]:
         raise InputError(
-            f"{folder} holds a different study (it differs in: {', '.join(differing)}). "
+            f"{first.folder} holds a different study (it differs in: {', '.join(differing)}). "
             "Choose another folder."
         )
-    codes = [code for key in _CODE_KEYS for _, code in now[key] if isinstance(code, dict)]
-    if unseen := [kind for code in codes for kind in code.get("unseen", ())]:
-        raise InputError(
-            f"Your code uses a {unseen[0]}, whose content cannot be compared, so there is no "
-            f"telling whether {folder} holds this study. Open it with load_sweep, choose another "
-            "folder, or keep that object out of your class."
-        )
-    if None in verdicts.values():
-        raise InputError(
-            f"{folder} was begun under Python {python}, and under Python {PYTHON} there is no "
-            "telling whether your code is still the same. Resume it under that Python, open it "
-            "with load_sweep, or choose another folder."
-        )
     if version == 1:
-        _warn_of_format_1(study, folder)
+        _warn_of_format_1(study, first.folder)
+    if None in verdicts.values():
+        release = piece.versions.get("leverage-abm")
+        return f"It was begun with release {release} under Python {python}."
+    return ""
 
 
 def _swept_labels(description: dict[str, Any]) -> set[str]:
@@ -84,7 +79,7 @@ def _without_extent(description: dict[str, Any], labels: set[str]) -> dict[str, 
 
 
 def _same_code(now: list[Any], stored: Any, python: str) -> bool | None:
-    """None where another Python's bytecode is all that there is to go by."""
+    """None where the stored digests are another Python's, or an earlier release's."""
     stored = stored or []
     if [name for name, _ in now] != [name for name, _ in stored]:
         return False
@@ -94,9 +89,13 @@ def _same_code(now: list[Any], stored: Any, python: str) -> bool | None:
             if ours != theirs and (same_python or not ours or not theirs):
                 return False
             sure &= ours == theirs
-        elif not isinstance(theirs, dict) or not _same_values(ours, theirs):
+        elif not isinstance(theirs, dict):
             return False
         else:
+            if ours["values"] != theirs["values"]:
+                if ours["scheme"] == theirs.get("scheme"):
+                    return False
+                sure = False
             part = "bytecode" if ours["python"] == theirs["python"] else "source"
             if None in (ours[part], theirs[part]):
                 sure = False
@@ -105,18 +104,8 @@ def _same_code(now: list[Any], stored: Any, python: str) -> bool | None:
     return sure or None
 
 
-def _same_values(ours: dict[str, Any], theirs: dict[str, Any]) -> bool:
-    return theirs["values"] in (ours["values"], ours.get("values_in_0_2"))
-
-
 def _warn_of_format_1(study: Study, folder: Path) -> None:
     start = f"{folder} was begun in format 1, which"
-    if study.classes:
-        warnings.warn(
-            f"{start} misses some edits to a class, as to a list or a default argument. If you "
-            "have made any, use a new folder.",
-            stacklevel=1,
-        )
     given = json.dumps(plain([study.fixed, study.design.columns]))
     has_floor = "max_leverage" in given or "risk_floor" in given
     if has_floor and study.first.parameters.get("least_start_risk") == 0:

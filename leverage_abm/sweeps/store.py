@@ -16,7 +16,7 @@ from filelock import FileLock, SoftFileLock, Timeout
 from leverage_abm.files.output import UNFINISHED_SUFFIX, check_is_folder, write_atomically
 from leverage_abm.runs.scenario_files import check_format_version
 from leverage_abm.support.errors import InputError, blaming
-from leverage_abm.support.version import package_versions
+from leverage_abm.support.version import installation
 from leverage_abm.sweeps.blocks import SCHEMA, Layout
 
 FORMAT_VERSION = 2
@@ -110,8 +110,8 @@ class Store:
         if versions == self.versions:
             return self
         warnings.warn(
-            f"{self.folder} was begun with other package versions, which its {MANIFEST} lists. "
-            "Blocks run now may round differently.",
+            f"{self.folder} was begun with other package versions or another processor, which "
+            f"its {MANIFEST} lists. Blocks run now may round differently.",
             stacklevel=1,
         )
         if versions in self.later_versions or self.format_version == 1:
@@ -173,7 +173,7 @@ def open_store(
         store = _store_of(folder, study)
         if store is None:
             parts = Parts(folder / "parts", _identify(study, asdict(layout), columns), columns)
-            store = Store(study, layout, versions or package_versions(), parts)
+            store = Store(study, layout, versions or installation(), parts)
             store.write_manifest()
         for place in (folder, store.parts.folder):
             for leftover in place.glob(f".*{UNFINISHED_SUFFIX}"):

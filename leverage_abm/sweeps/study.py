@@ -18,6 +18,7 @@ from leverage_abm.measures.built_in import CRASH, with_crash_size
 from leverage_abm.measures.choice import check_columns, read_measures
 from leverage_abm.measures.paths import Measure, needs_runs
 from leverage_abm.parameters import SETTINGS, Parameter, canonical, known_parameters, normalise
+from leverage_abm.parameters.parameter import own_parameters
 from leverage_abm.parameters.population import bank_count, stock_count
 from leverage_abm.parameters.sets import STRUCTURE, complete_sets, parameter_sets, structure_of
 from leverage_abm.parameters.validation import (
@@ -27,7 +28,8 @@ from leverage_abm.parameters.validation import (
     preset_values,
 )
 from leverage_abm.runs import Scenario, model_class
-from leverage_abm.runs.engines import with_working_engine
+from leverage_abm.runs.audit import Auditor
+from leverage_abm.runs.engines import can_run_compiled
 from leverage_abm.runs.scenario import can_compile, pick_engine
 from leverage_abm.support.errors import InputError
 from leverage_abm.sweeps.design import MOST_RUNS, Design, check_count, count_of, read_design, sized
@@ -35,6 +37,7 @@ from leverage_abm.sweeps.design import MOST_RUNS, Design, check_count, count_of,
 MOST_MESA_RUNS = 2_000_000
 MOST_STEPS = 10**13
 MOST_MEASURED_STEPS = 1_000_000  # a measure holds whole series
+_FEWEST_TELLING = 32
 
 
 @dataclass(frozen=True)
@@ -99,14 +102,29 @@ class Study:
         warn_of_slips(study.classes)
         return study
 
-    def on_working_engine(self) -> Self:
-        """It builds the kernel and tries the rules, so it comes after every check."""
-        for scenario in self._structures() if self.first.engine == "compiled" else ():
-            scenario = replace(scenario, engine="compiled")
-            if with_working_engine(scenario, self.any_engine).engine == "mesa":
-                check_count(len(self), MOST_MESA_RUNS, " for the Mesa engine")
-                return replace(self, first=replace(self.first, engine="mesa"))
-        return self
+    def on_working_engine(self, auditor: Auditor | None = None) -> Self:
+        """It builds the kernel and audits the rules, so it comes after every check."""
+        if self.first.engine != "compiled":
+            return self
+        sample = (self._scenario_of(*run) for run in self.telling_runs())
+        kinds, swept = list(self._structures()), self.design.columns
+        if can_run_compiled(kinds, sample, swept, auditor or Auditor(), self.any_engine):
+            return self
+        check_count(len(self), MOST_MESA_RUNS, " for the Mesa engine")
+        return replace(self, first=replace(self.first, engine="mesa"))
+
+    def telling_runs(self) -> Iterator[tuple[int, int]]:
+        """Points and seeds: each set once, and then other seeds of them, in a sweep of few sets."""
+        own = {"rule", *(name for cls in self.classes for name in own_parameters(cls))}
+        for turn in range(min(len(self.seeds), math.ceil(_FEWEST_TELLING / len(self.design)))):
+            for order, point in enumerate(self.design.telling_points(own)):
+                yield point, self.seeds[(order + turn) % len(self.seeds)]
+
+    def _scenario_of(self, point: int, seed: int) -> Scenario:
+        swept = self.design.at(np.array([point]))
+        seed = int(swept.pop("seed", [seed])[0])
+        values = next(complete_sets(self.first.model.name, self.fixed, swept, self.first.model))
+        return replace(self.first, parameters=values, seed=seed)
 
     def _structures(self) -> Iterator[Scenario]:
         """The first scenario, and one more for each choice of rules that the design has."""
@@ -115,7 +133,8 @@ class Study:
             columns = self.design.at(np.arange(len(self.design)))
             columns.pop("seed", None)
             by_structure = {structure_of(swept): swept for swept in parameter_sets(columns)}
-            yield from (scenario_at(self.first, self.fixed | one) for one in by_structure.values())
+            for swept in by_structure.values():
+                yield replace(scenario_at(self.first, self.fixed | swept), engine="compiled")
 
     def __len__(self) -> int:
         return len(self.design) * len(self.seeds)

@@ -124,7 +124,7 @@ class Fleet:
             batches, groups if is_ruled else 0, record_size(Seat), WIDTH
         )
         self._seats = views(Seat, self._seat_buffer)
-        self._bench = Bench(compilers, self._seats, len(which))
+        self._bench = Bench(job, compilers, self._seats, len(which))
         self._run_rows(0, 0, with_banks=False)
         for place in range(len(sets)) if is_ruled else ():
             self._seat_rules(place, np.flatnonzero(which == place))

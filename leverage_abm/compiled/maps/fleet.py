@@ -85,7 +85,7 @@ class Fleet:
         is_ruled = any(values["rule"] for values in sets)
         seats = aligned_zeros(batches, GROUPS if is_ruled else 0, record_size(Seat), NARROW)
         self._buffers += (seats,)
-        self._bench, self._sets = Bench(compilers, views(Seat, seats), len(which)), len(sets)
+        self._bench, self._sets = Bench(job, compilers, views(Seat, seats), len(which)), len(sets)
         for place, values in enumerate(sets):
             if values["rule"]:
                 self._seat(place, values, starts[place], np.flatnonzero(which == place))

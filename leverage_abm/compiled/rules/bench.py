@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leverage_abm.compiled.job import SplitTheTask
+from leverage_abm.compiled.job import Job, SplitTheTask
 from leverage_abm.compiled.rules.blocks import (
     FAILED_VIEW,
     FAILURE,
@@ -15,11 +15,14 @@ from leverage_abm.compiled.rules.blocks import (
 )
 from leverage_abm.compiled.rules.compiler import Compiled, Compiler, compiler_of
 from leverage_abm.compiled.rules.seats import Seat
+from leverage_abm.compiled.rules.tapes import ONLY_COMPILED_FAILS, Tape, error_of, with_tape
 from leverage_abm.parameters import own_parameters
 from leverage_abm.parameters.validation import rule_class
 from leverage_abm.rules.rule import FIELDS
 from leverage_abm.rules.runner import STATE_LIMIT, RuleRunner, TooMuchState
 from leverage_abm.support.errors import InputError
+
+_MOST_TAPES = 16  # in one run
 
 
 class Compilers(dict[type, Compiler]):
@@ -39,13 +42,14 @@ class _Seated(NamedTuple):
 
 
 class Bench:
-    """`seats` are the views of a kernel's buffer of seats."""
+    """`seats` are the views of a kernel's buffer of seats. The job's `tapes` are filled here."""
 
-    def __init__(self, compilers: Compilers, seats: Seat, runs: int) -> None:
+    def __init__(self, job: Job, compilers: Compilers, seats: Seat, runs: int) -> None:
         self._compilers, self._seats, self._runs = compilers, seats, runs
         self._seated: dict[Any, _Seated] = {}
         self._errors: dict[int, Exception] = {}
         self._bytes = 0
+        self._job, self._tapes = job, dict[Any, Tape]()
 
     def seat(
         self,
@@ -66,25 +70,43 @@ class Bench:
             if not runner.show(**fields):
                 return
             runner.setup(banks)
-            compiled = self._compilers[cls].compiled(vars(runner.rule))
         except TooMuchState:
             raise
-        except NotCompilable as problem:
-            error = InputError(f"The rule {cls.__name__} needs engine='mesa' here: {problem}.")
-            self._errors |= dict.fromkeys(runs.tolist(), error)
-            return
         except Exception as error:  # the user's code, which costs these runs and no others
             self._errors |= dict.fromkeys(runs.tolist(), error)
             return
-
+        try:
+            compiled = self._compilers[cls].compiled(vars(runner.rule))
+        except NotCompilable as problem:
+            if cls is self._job.audited:
+                raise
+            refusal = InputError(f"The rule {cls.__name__} needs engine='mesa' here: {problem}.")
+            self._errors |= dict.fromkeys(runs.tolist(), refusal)
+            return
         block = compiled.layout.pack(vars(runner.rule))
+        first, is_taped = len(block), self._wants_tape(cls, values)
+        if is_taped:  # a rule is asked at most twice a step, and once more after a change
+            block = with_tape(block, 3 * self._job.steps + 4)
         self._bytes += block.nbytes * len(runs)
         if self._bytes > STATE_LIMIT and self._runs > 1:
             raise SplitTheTask
         blocks = np.tile(block, (len(runs), 1))
         self._seated[key] = _Seated(cls, compiled, blocks, runs)
+        if is_taped:
+            self._tapes[key] = Tape(cls, values, fields, compiled, blocks[0], first)
+            self._job.tapes.append(self._tapes[key])
         self._seats.function[lanes] = compiled.function.address
         self._seats.block[lanes] = blocks.ctypes.data + block.nbytes * np.arange(len(runs))
+
+    def _wants_tape(self, cls: type, values: Mapping[str, Any]) -> bool:
+        """One bank stands for all that have the same rule, with the same values."""
+        if cls is not self._job.audited:
+            return False
+        own = own_parameters(cls)
+        return len(self._tapes) < _MOST_TAPES and not any(
+            all(tape.values.get(name) == values.get(name) for name in own)
+            for tape in self._tapes.values()
+        )
 
     def change(self, key: Any, values: Mapping[str, Any]) -> None:
         """Pass on those of `values` that are parameters of that bank's rule."""
@@ -92,6 +114,8 @@ class Bench:
             layout = seated.compiled.layout
             for name in values.keys() & own_parameters(seated.cls).keys():
                 layout.write_number(seated.blocks, name, values[name])
+        if tape := self._tapes.get(key):
+            tape.note_change(values)
 
     def errors(self) -> dict[int, Exception]:
         """For each run in which a rule failed, what Python raises for the first such failure."""
@@ -119,13 +143,7 @@ def _raised_in_python(seated: _Seated, block: np.ndarray) -> Exception:
     runner = RuleRunner(seated.cls, {})
     runner.resume(layout.unpack(block))
     runner.show(**fields)
-    try:
-        if in_update:
-            runner.update()
-        runner.decide()
-    except Exception as error:
-        return error
-    return InputError(
-        f"The rule {runner.name}, at step {fields['step']}: its compiled form failed where "
-        "Python's does not, as it does if a whole number passes 2**53. Use engine='mesa'."
+    return error_of(runner, in_update) or InputError(
+        f"The rule {runner.name}, at step {fields['step']}: {ONLY_COMPILED_FAILS}. "
+        "Use engine='mesa'."
     )

@@ -2,7 +2,7 @@
 
 A block has a report of a failure, a header, a spare copy of the header, and then the arrays. In the
 header a number has one slot. An array has its place, the place of its spare, and its shape. So the
-size of an array is no part of the compiled code.
+size of an array is no part of the compiled code. In an audit, a tape of all calls comes last.
 """
 
 import math
@@ -18,7 +18,11 @@ from leverage_abm.rules.rule import FIELDS
 # The report: how the rule failed, and the bank's fields at that moment.
 FAILURE, FAILED_VIEW = 0, 1
 IN_UPDATE, IN_DECIDING = 1.0, 2.0
-HEADER = FAILED_VIEW + len(FIELDS)
+# The tape's next free slot, and its end. Both are 0 where there is no tape.
+TAPE, TAPE_END = FAILED_VIEW + len(FIELDS), FAILED_VIEW + len(FIELDS) + 1
+HEADER = TAPE_END + 1
+# A call on the tape: whether it updated, how it failed, the bank's fields, and the two answers.
+CALL_SIZE = 2 + len(FIELDS) + 2
 PLACE, SPARE, SHAPE = range(3)  # an array's slots in the header
 
 _NUMBERS = (
@@ -61,11 +65,7 @@ class Layout:
             elif _is_constant(value) and name not in set_in_update:
                 constants.append((name, value))
             else:
-                kind = "None" if value is None else f"a {type(value).__name__}"
-                raise NotCompilable(
-                    f"self.{name} is {kind}, and its state may hold only numbers, flags and NumPy "
-                    "arrays of fixed size"
-                )
+                raise NotCompilable(_why_no_state(name, value))
         arrays = {name for name, field in fields if field.dimensions}
         return cls(tuple(fields), tuple(constants), frozenset(arrays & {*set_in_update}))
 
@@ -142,3 +142,17 @@ def _is_constant(value: Any) -> bool:
     if isinstance(value, tuple):
         return all(isinstance(one, int | float | str) for one in value)
     return isinstance(value, _CONSTANTS)
+
+
+def _why_no_state(name: str, value: Any) -> str:
+    if value is None:
+        return f"self.{name} is None at first. Start it as a number, such as math.nan"
+    if isinstance(value, str):
+        fix = "Number the cases, and keep the number"
+    elif isinstance(value, Mapping):
+        fix = "Give each entry an attribute of its own, or a place in a NumPy array"
+    elif isinstance(value, Collection):
+        fix = f"Make it np.zeros(n) in setup, and write to self.{name}[bank.step % n] in update"
+    else:
+        fix = "Work out in setup the numbers that you need of it, and keep only those"
+    return f"self.{name} is a {type(value).__name__}, which cannot be compiled as state. {fix}"

@@ -6,7 +6,7 @@ import math
 import re
 import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from types import FunctionType
 from typing import Any, NamedTuple
@@ -16,18 +16,19 @@ import numpy as np
 from numba.extending import overload_attribute, overload_method, register_jitable, register_model
 
 from leverage_abm.compiled.rules.blocks import (
+    CALL_SIZE,
     FAILED_VIEW,
     FAILURE,
     HEADER,
     IN_DECIDING,
     IN_UPDATE,
+    TAPE,
+    TAPE_END,
     Layout,
     NotCompilable,
-    field_of,
 )
 from leverage_abm.compiled.rules.objects import RuleModel, RuleType, as_bank, opener
 from leverage_abm.compiled.rules.seats import SIGNATURE, Seat
-from leverage_abm.compiled.rules.stand_ins import OPTIONS
 from leverage_abm.compiled.rules.translation import Translator, name_after
 from leverage_abm.core.fingerprints import Fingerprint
 from leverage_abm.parameters import own_parameters
@@ -39,8 +40,10 @@ _RISK, _TARGET, _FUNCTION = map(
     Seat._fields.index, ("perceived_risk", "target_leverage", "function")
 )
 _SHOWN = tuple(map(Seat._fields.index, FIELDS))
+_TAPED = (*_SHOWN, _RISK, _TARGET)
 _NUMBERS = itertools.count()
 _LOCK = threading.Lock()
+_OWN_ARRAY = "All banks and runs share one of a class or a module, so make it on self, in setup"
 _REASONS = {
     r"yield in a closure|generator": "a generator expression (put it in square brackets)",
     r"exception_match|Exception matching": "an except that names a kind of error (use an if)",
@@ -63,19 +66,13 @@ class Compiler:
     def __init__(self, cls: type) -> None:
         self._cls = cls
         self._found: dict[Layout, Compiled | NotCompilable] = {}
-        self._wider: dict[str, str] = {}
-
-    def expect(self, state: Mapping[str, Any]) -> None:
-        """Learn from a later state which whole numbers turn out to be floats. It spares a round."""
-        fields = {name: field_of(value) for name, value in state.items()}
-        self._wider |= {n: one.dtype for n, one in fields.items() if one and one.dtype == "float64"}
 
     def compiled(self, state: Mapping[str, Any]) -> Compiled:
         layout = Layout.of(state, reading.set_in_update(self._cls))
         with _LOCK:
             if layout not in self._found:
                 try:
-                    self._found[layout] = self._compile(layout.widened(self._wider))
+                    self._found[layout] = self._compile(layout)
                 except NotCompilable as problem:
                     self._found[layout] = problem
         if isinstance(found := self._found[layout], NotCompilable):
@@ -88,10 +85,10 @@ class Compiler:
                 warnings.simplefilter("ignore", numba.NumbaWarning)
                 kind = _declare(self._cls, layout)
                 function = numba.cfunc(SIGNATURE)(_entry(kind))
-        except NotCompilable:
-            raise
+        except NotCompilable as problem:  # Numba may have put lines of its own in front
+            raise NotCompilable(str(problem).rpartition("\n")[2]) from None
         except Exception as error:  # Numba raises many kinds
-            raise _explained(self._cls, str(error)) from error
+            raise _explained(self._cls, dict(layout.fields), str(error)) from error
         if kind.too_narrow:
             return self._compile(layout.widened(kind.too_narrow))
         return Compiled(layout, function)
@@ -123,24 +120,29 @@ def _declare(cls: type, layout: Layout) -> type[RuleType]:
             for home in cls.__mro__:
                 members[name_after(cls, home, name)] = reading.member_of(cls, name, home)[1]
         for own_name, member in members.items():
+            options = translator.options
             if isinstance(member, property):
-                _overload(overload_attribute, kind, own_name, translator.copy_of(member.fget))  # type: ignore[arg-type]
+                _overload(
+                    overload_attribute, kind, own_name, translator.copy_of(member.fget), options
+                )  # type: ignore[arg-type]
             elif isinstance(member, staticmethod):
                 function = translator.copy_of(member.__func__)  # type: ignore[arg-type]
-                _overload(overload_method, kind, own_name, _without_self(function))
+                _overload(overload_method, kind, own_name, _without_self(function), options)
             elif isinstance(member, FunctionType):
-                _overload(overload_method, kind, own_name, translator.copy_of(member))
+                _overload(overload_method, kind, own_name, translator.copy_of(member), options)
             elif reading.member_of(cls, name)[0] and name not in own_parameters(cls):
                 constants[own_name] = translator.value_of(member, set())
     return kind
 
 
-def _overload(declare: Any, kind: type, name: str, function: Callable[..., Any]) -> None:
+def _overload(
+    declare: Any, kind: type, name: str, function: Callable[..., Any], options: dict[str, Any]
+) -> None:
     def chooser(*arguments: Any, **keywords: Any) -> Callable[..., Any]:
         return function
 
     chooser.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
-    declare(kind, name, jit_options=OPTIONS, strict=False)(chooser)
+    declare(kind, name, jit_options=options, strict=False)(chooser)
 
 
 def _without_self(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -159,6 +161,15 @@ def _report_failure(block: Any, seat: Any, width: int) -> None:
     for place, field in enumerate(_SHOWN):
         block[FAILED_VIEW + place] = seat[field * width]
     seat[_FUNCTION * width], seat[_TARGET * width] = 0.0, math.nan  # this ends the run
+
+
+@register_jitable
+def _put_on_tape(block: Any, seat: Any, width: int, updating: int) -> None:
+    at = int(block[TAPE])
+    block[at], block[at + 1] = updating, block[FAILURE]
+    for place, field in enumerate(_TAPED):
+        block[at + 2 + place] = seat[field * width]
+    block[TAPE] += CALL_SIZE
 
 
 def _entry(kind: type[RuleType]) -> Callable[..., None]:
@@ -186,16 +197,19 @@ def _entry(kind: type[RuleType]) -> Callable[..., None]:
             attempt(block, seat, width, updating)
         except Exception:
             pass  # a C function cannot raise, so its report tells Python
+        if block[TAPE] < block[TAPE_END]:
+            _put_on_tape(block, seat, width, updating)
         if block[FAILURE]:
             _report_failure(block, seat, width)
 
     return entry
 
 
-def _explained(cls: type, message: str) -> Exception:
+def _explained(cls: type, state: Collection[str], message: str) -> Exception:
     """One sentence in place of Numba's page."""
     message = re.sub(r"\x1b\[[\d;]*m", "", message)
-    files = {use.file for use in reading.uses_from(cls, reading.HOOKS[1:])}
+    uses = reading.uses_from(cls, reading.HOOKS[1:])
+    files = {use.file for use in uses}
     files |= {getattr(cls, name).__code__.co_filename for name in reading.HOOKS[1:]}
     by_name = {Path(file).name: file for file in files}
     places = re.findall(r'File "([^"]+)", line (\d+)|(?:at|from) (\S+) \((\d+)\)', message)
@@ -205,6 +219,10 @@ def _explained(cls: type, message: str) -> Exception:
 
     if re.search(r"setitem\(readonly array|is readonly here|modify readonly array", message):
         problem = reading.changes_state("the array")
+        if not any(
+            use.name in state for use in uses if reading.place_of(use.file, use.line) in own[:1]
+        ):
+            return NotCompilable(f"it changes an array that is not its own{where}. {_OWN_ARRAY}")
         return InputError(f"The rule {cls.__name__}{where}: {problem}")
     for pattern, construct in _REASONS.items():
         if found := re.search(pattern, message):

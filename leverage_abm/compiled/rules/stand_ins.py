@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.extending import overload, overload_method, register_jitable
 
 # As in Python, a wrong index and a division by 0 raise.
@@ -111,29 +112,89 @@ def _compile_clip(a: Any, a_min: Any, a_max: Any) -> Any:
     return lambda a, a_min, a_max: np.clip(a, a_min, a_max)
 
 
-@register_jitable(**OPTIONS)
-def _variance(a: np.ndarray, ddof: int = 0) -> Any:
-    """Numba's takes no ddof."""
-    return np.var(a) * a.size / (a.size - ddof) if a.size > ddof else math.nan
+def variance(a: Any, axis: Any = None, ddof: Any = 0) -> Any:
+    return np.var(a, axis, ddof=ddof)
 
 
-@register_jitable(**OPTIONS)
-def _deviation(a: np.ndarray, ddof: int = 0) -> Any:
-    return np.sqrt(_variance(a, ddof))
+def deviation(a: Any, axis: Any = None, ddof: Any = 0) -> Any:
+    return np.std(a, axis, ddof=ddof)
 
 
 # An array's methods cannot be replaced, so where a rule gives a ddof they get these names.
 WITH_DDOF = {"var": "var_with_ddof", "std": "std_with_ddof"}
 
 
+@overload(variance, jit_options=OPTIONS)
 @overload_method(types.Array, WITH_DDOF["var"], jit_options=OPTIONS)
-def _compile_variance(a, ddof=0):  # type: ignore[no-untyped-def]
-    return lambda a, ddof=0: _variance(a, ddof)
+def _compile_variance(a, axis=None, ddof=0):  # type: ignore[no-untyped-def]
+    """Numba's takes no ddof, and neither takes an axis."""
+
+    def whole(a, axis=None, ddof=0):  # type: ignore[no-untyped-def]
+        return np.var(a) * a.size / (a.size - ddof) if a.size > ddof else math.nan
+
+    return whole if cgutils.is_nonelike(axis) else None
 
 
+@overload(deviation, jit_options=OPTIONS)
 @overload_method(types.Array, WITH_DDOF["std"], jit_options=OPTIONS)
-def _compile_deviation(a, ddof=0):  # type: ignore[no-untyped-def]
-    return lambda a, ddof=0: _deviation(a, ddof)
+def _compile_deviation(a, axis=None, ddof=0):  # type: ignore[no-untyped-def]
+    return lambda a, axis=None, ddof=0: np.sqrt(variance(a, axis, ddof))
+
+
+@register_jitable(**OPTIONS)
+def median(a: Any) -> Any:
+    """Numba's sorts a NaN in among the numbers."""
+    for number in a.flat:
+        if math.isnan(number):
+            return math.nan
+    return np.median(a)
+
+
+@overload(operator.neg, jit_options=OPTIONS, strict=False)
+def _compile_copy(value: Any) -> Any:
+    """For the right side of a += b. Where the two overlap, Numba reads what it has just written."""
+    if not _is_wrapped(value):
+        return None
+    if isinstance(value[0], types.Array):
+        return lambda value: value[0].copy()
+    return lambda value: value[0]
+
+
+@overload(float, jit_options=OPTIONS, strict=False)
+def _compile_float(flag: Any) -> Any:
+    return (lambda flag: 1.0 if flag else 0.0) if isinstance(flag, types.Boolean) else None
+
+
+def _whole(function: Callable[[Any], int]) -> Any:
+    """Numba makes some whole number of NaN and of infinity, where Python raises."""
+
+    @register_jitable(**OPTIONS)
+    def checked(x: Any) -> int:
+        if not abs(x * 1.0) < 2.0**63:
+            raise ValueError("no whole number is that large")
+        return function(x)
+
+    return checked
+
+
+_nearest_whole = _whole(round)
+
+
+def rounded(number: Any, ndigits: Any = None) -> Any:
+    return round(number, ndigits)
+
+
+@overload(rounded, jit_options=OPTIONS, strict=False)
+def _compile_round(number: Any, ndigits: Any = None) -> Any:
+    def to_digits(number: Any, ndigits: Any = None) -> float:
+        """2.675 is a little less than it looks. Python sees that, and Numba sees a tie."""
+        if number * 10.0**ndigits % 1 == 0.5 and number * 2.0 ** (ndigits + 1) % 1 != 0:
+            raise ValueError("the two forms may round this differently")
+        return round(number, ndigits)
+
+    if cgutils.is_nonelike(ndigits):
+        return lambda number, ndigits=None: _nearest_whole(number)
+    return to_digits
 
 
 _MAY_RAISE = (
@@ -141,4 +202,12 @@ _MAY_RAISE = (
     *(math.acos, math.asin, math.acosh, math.atanh, math.cosh, math.sinh, math.gamma, math.lgamma),
 )
 STAND_INS: dict[Any, Any] = {function: _raising(function) for function in _MAY_RAISE}
-STAND_INS |= {math.pow: power, np.clip: _clip, np.var: _variance, np.std: _deviation}
+STAND_INS |= {
+    math.pow: power,
+    np.clip: _clip,
+    np.var: variance,
+    np.std: deviation,
+    np.median: median,
+}
+STAND_INS |= {function: _whole(function) for function in (math.floor, math.ceil, math.trunc)}
+BUILT_INS = {"pow": power, "int": _whole(int), "round": rounded}

@@ -7,8 +7,7 @@ since, or may not exist. Each copy has a snapshot of the globals that it uses.
 import argparse
 import inspect
 import math
-import random
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from types import CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
@@ -17,10 +16,14 @@ from bytecode import BinaryOp, Bytecode, CellVar, Instr
 from numba.extending import register_jitable
 
 from leverage_abm.compiled.rules.blocks import Layout, NotCompilable
-from leverage_abm.compiled.rules.stand_ins import OPTIONS, STAND_INS, WITH_DDOF, power
+from leverage_abm.compiled.rules.checks import Checks, NumpyChecks, WasList
+from leverage_abm.compiled.rules.stand_ins import BUILT_INS, OPTIONS, STAND_INS, WITH_DDOF
+from leverage_abm.compiled.rules.unset import flagged, maybe_unset
 from leverage_abm.compiled.toolkit import fast_math as fast_math  # lets rules call `equations`
 from leverage_abm.core import equations
 from leverage_abm.core.fingerprints import closure_of, codes_in, is_users
+from leverage_abm.rules import reading
+from leverage_abm.rules.reading import is_random
 
 _READS = ("LOAD_METHOD", "LOAD_ATTR", "LOAD_SUPER_ATTR")
 _CONSTANTS = ("LOAD_CONST", "LOAD_SMALL_INT")
@@ -28,7 +31,7 @@ _POWERS: dict[Any, BinaryOp] = {
     BinaryOp.POWER: BinaryOp.MATRIX_MULTIPLY,
     BinaryOp.INPLACE_POWER: BinaryOp.INPLACE_MATRIX_MULTIPLY,
 }
-_GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
+_IN_PLACE = [one for one in BinaryOp if one.name.startswith("INPLACE_")]
 
 
 def name_after(cls: type, home: type, name: str) -> str:
@@ -45,6 +48,10 @@ class Translator:
         self._has_whole_arrays = any(
             field.dimensions and np.dtype(field.dtype).kind in "iu" for _, field in layout.fields
         )
+        has_numpy = any(field.dimensions for _, field in layout.fields) or any(
+            use.owner in ("np", "numpy") for use in reading.uses_from(cls, reading.HOOKS)
+        )
+        self.options = OPTIONS | {"pipeline_class": NumpyChecks if has_numpy else Checks}
         self._copies: dict[FunctionType, FunctionType] = {}
 
     def copy_of(self, function: FunctionType) -> FunctionType:
@@ -52,14 +59,14 @@ class Translator:
             return self._copies[function]
         closure = closure_of(function)
         scope: dict[str, Any] = {"__name__": function.__module__, "__builtins__": __builtins__}
-        scope["pow"] = power
+        scope |= {_called(name): stand_in for name, stand_in in BUILT_INS.items()}
         cells = {name: CellType() for name in function.__code__.co_freevars}
         code = self._rewritten(function.__code__, function.__globals__ | closure)
         copy = FunctionType(
             code, scope, None, function.__defaults__, tuple(cells[n] for n in code.co_freevars)
         )
         copy.__kwdefaults__ = function.__kwdefaults__
-        self._copies[function] = register_jitable(**OPTIONS)(copy)
+        self._copies[function] = register_jitable(**self.options)(copy)
 
         names = {name for one in codes_in(function.__code__) for name in one.co_names}
         for name in names & function.__globals__.keys():
@@ -70,7 +77,7 @@ class Translator:
 
     def value_of(self, value: Any, names: set[str]) -> Any:
         """A global as Numba can take it, for code that may read these `names` from it."""
-        if _is_random(value):
+        if is_random(value):
             raise NotCompilable(
                 "it draws random numbers, which the run's seed does not fix (a Bank subclass has "
                 "seeded ones, in self.random)"
@@ -83,7 +90,7 @@ class Translator:
             in_bases = value.__module__ in (base.__module__ for base in self._cls.__mro__)
             return self.copy_of(value) if (is_own or in_bases) and not is_ready else value
         if isinstance(value, list) and value and all(isinstance(x, int | float) for x in value):
-            return np.array(value)
+            return np.array(value).view(WasList)
         return self._as_module(value, names) if self._is_namespace(value) else value
 
     def _is_namespace(self, value: Any) -> bool:
@@ -105,14 +112,21 @@ class Translator:
         steps = Bytecode.from_code(code)
         waiting: Iterator[Any] = iter(list(steps))
         rewritten: list[Any] = []
+        unsure = maybe_unset(steps)
         for step in waiting:
             if not isinstance(step, Instr):  # a label, or an end of a try
                 rewritten.append(step)
             elif step.name == "LOAD_GLOBAL" and _name_in(step) == "super":
                 rewritten += self._without_super(code, scope, waiting)
+            elif _is_call_of(step, BUILT_INS.keys() - scope.keys()):
+                rewritten.append(
+                    Instr(step.name, (True, _called(_name_in(step))), location=step.location)
+                )
             else:
                 before = rewritten[-1] if rewritten else None
-                added = self._in_place_of(step, before if isinstance(before, Instr) else None, code)
+                added = flagged(step, unsure) or self._in_place_of(
+                    step, before if isinstance(before, Instr) else None, code
+                )
                 rewritten += [Instr(*one, location=step.location) for one in added] or [step]
         steps[:] = rewritten
         return steps.to_code()
@@ -128,6 +142,9 @@ class Translator:
             on_tuples = [("BUILD_TUPLE", 1), *_wrapping(2), (step.name, _POWERS[step.arg])]
             return [] if is_square else on_tuples
 
+        if step.name == "BINARY_OP" and step.arg in _IN_PLACE:
+            is_constant = before and before.name in _CONSTANTS
+            return [] if is_constant else [("BUILD_TUPLE", 1), ("UNARY_NEGATIVE",), same]
         if step.name == "STORE_SLICE":  # from Python 3.12 on
             return [*_wrapping(3), same]
         if step.name == "STORE_SUBSCR":
@@ -161,6 +178,15 @@ class Translator:
         return [Instr(*one, location=step.location) for one in (load, _reading(step, name))]
 
 
+def _called(name: str) -> str:
+    """The global that takes a built-in's place in a call. As a dtype, `int` must stay itself."""
+    return f"{name}_as_in_python"
+
+
+def _is_call_of(step: Any, names: Collection[str]) -> bool:
+    return step.name == "LOAD_GLOBAL" and step.arg[0] and step.arg[1] in names
+
+
 def _wrapping(depth: int) -> list[tuple[str, int]]:
     """Put the operand that lies so deep in the stack into a tuple, for `stand_ins` to find."""
     return [("SWAP", depth), ("BUILD_TUPLE", 1), ("SWAP", depth)]
@@ -170,11 +196,6 @@ def _reading(step: Any, name: str) -> tuple[str, Any]:
     """The step that reads a method or an attribute, for another name."""
     # From Python 3.12 on, one instruction reads both, with a flag.
     return ("LOAD_ATTR", (step.arg[0], name)) if isinstance(step.arg, tuple) else (step.name, name)
-
-
-def _is_random(value: Any) -> bool:
-    owner = getattr(value, "__self__", value)
-    return value is random or value is np.random or isinstance(owner, _GENERATORS)
 
 
 def _name_in(step: Any) -> str:

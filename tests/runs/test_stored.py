@@ -1,0 +1,148 @@
+"""What a release stored still opens, repeats and resumes, and what it named still imports."""
+
+import json
+import shutil
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from places import TESTS
+from stored import format_2, release_3
+from stored.studies import SWEEPS
+
+from leverage_abm import load_sweep, read_scenario, read_study, read_sweep, simulate, sweep
+
+STORED = TESTS / "stored"
+PYTHON = "{}.{}".format(*sys.version_info)
+FINISHED = sorted(path.parent.name for path in STORED.glob("sweep-*/results.csv"))
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*was begun")
+
+
+def parts_of(folder):
+    files = [folder / "manifest.json", *folder.glob("parts/*")]
+    return {path.name: (path.stat().st_mtime_ns, path.read_bytes()) for path in files}
+
+
+def assert_is_the_stored_table(table, name, rtol=1e-6):
+    written = pd.read_csv(STORED / name / "results.csv")
+    assert list(table.columns) == list(written.columns) and table["error"].isna().all()
+    columns = written.columns.drop("error")
+    pd.testing.assert_frame_equal(table[columns], written[columns], check_dtype=False, rtol=rtol)
+
+
+def copy_of(name, tmp_path):
+    return Path(shutil.copytree(STORED / name, tmp_path / name))
+
+
+@pytest.mark.parametrize("name", FINISHED)
+def test_a_finished_sweep_opens_whole(name):
+    table = load_sweep(STORED / name)
+    assert not table.attrs["partial"]
+    assert_is_the_stored_table(table, name)
+
+
+@pytest.mark.parametrize("state", ["", "-half"])
+@pytest.mark.parametrize("study", SWEEPS)
+def test_a_sweep_resumes_with_its_parts_untouched(study, state, tmp_path):
+    name = f"sweep-1-{study}" + f"-python-{PYTHON}" * (study == "class")
+    if not (STORED / name).exists():
+        pytest.skip(f"no sample was stored under Python {PYTHON}")
+    folder = copy_of(name + state, tmp_path)
+    before = parts_of(folder)
+    if state:
+        with pytest.warns(UserWarning, match="partial"):
+            assert len(load_sweep(folder)) * 3 == len(load_sweep(STORED / name)) * 2
+    rtol = 0.2 if study == "map" and state else 1e-6  # long, chaotic runs are worked out again
+    assert_is_the_stored_table(sweep(**SWEEPS[study], out=folder, workers=1), name, rtol)
+    assert before.items() <= parts_of(folder).items() and len(parts_of(folder)) == 4
+    assert_is_the_stored_table(load_sweep(folder), name, rtol)
+
+
+@pytest.mark.parametrize("folder", sorted(STORED.glob("run-*")), ids=lambda path: path.name)
+def test_a_run_repeats(folder):
+    run = simulate(**read_scenario(folder / "summary.json"))
+    document = json.loads((folder / "summary.json").read_text())
+    stored = document["summary"]
+    if document["engine"] == "compiled" and document["steps"] > 100:
+        # Chaos magnifies the last bit, which a compiler is free to round otherwise.
+        written = pd.read_csv(folder / "series.csv", index_col="step")
+        early = 1e-3 if "2d" in folder.name else 1e-6  # the 2D map has crashed twice by then
+        pd.testing.assert_frame_equal(run.series.loc[:100], written.loc[:100], rtol=early)
+        assert run.summary["mean_leverage"] == pytest.approx(stored["mean_leverage"], rel=0.1)
+        return
+    known = {name: value for name, value in stored.items() if value is not None}
+    assert {name: run.summary[name] for name in known} == pytest.approx(known)
+    for file, table in (("series.csv", run.series), ("banks.csv", run.banks)):
+        if (folder / file).exists():
+            written = pd.read_csv(folder / file).replace("'-East", "-East")
+            found = table.reset_index()[written.columns]
+            pd.testing.assert_frame_equal(found, written, check_dtype=False, rtol=1e-6)
+
+
+def test_a_scenario_file_of_format_1_keeps_its_start_rule():
+    run = simulate(**read_scenario(STORED / "scenario-1-tight-limit.toml"))
+    assert (run.outcome, run.summary["last_step"]) == ("bankrupt", 4)
+
+
+def test_files_of_format_2(tmp_path):
+    assert simulate(**read_scenario(STORED / "scenario-2-shock.toml")).failures == {"North": 11}
+    folder = copy_of("sweep-2", tmp_path)
+    before, study = parts_of(folder), read_sweep(STORED / "sweep-2.toml")
+    for out in (folder, None):
+        assert_is_the_stored_table(sweep(**study, out=out), "sweep-2")
+    assert parts_of(folder) == before
+
+
+def test_every_released_name_still_imports():
+    for line in (STORED / "names.txt").read_text().splitlines():
+        module, *names = line.split()
+        found = import_module(module)
+        assert [name for name in names if not hasattr(found, name)] == [], module
+
+
+def test_an_old_path_is_the_same_module():
+    assert import_module("leverage_abm.errors") is import_module("leverage_abm.support.errors")
+
+
+def assert_format_2_resumes(study, folder):
+    before = parts_of(folder)
+    table = sweep(**format_2.SWEEPS[study], out=folder, workers=1)
+    assert_is_the_stored_table(table, f"sweep-2-{study}")
+    assert all(parts_of(folder)[name] == before[name] for name in before if "part" in name)
+
+
+@pytest.mark.parametrize("state", ["", "-half"])
+@pytest.mark.parametrize("study", format_2.SWEEPS)
+def test_a_sweep_of_format_2_resumes(study, state, tmp_path):
+    assert_format_2_resumes(study, copy_of(f"sweep-2-{study}{state}", tmp_path))
+
+
+@pytest.mark.skipif(not hasattr(format_2.CappedBank, "_datasets"), reason="needs Mesa 3.5")
+def test_a_class_is_known_again_that_release_0_2_stored_under_mesa_3_5(tmp_path):
+    assert_format_2_resumes("class", copy_of("sweep-2-class-mesa-3.5", tmp_path))
+
+
+@pytest.mark.parametrize("kind", ["stress", "tune", "optimise", "sensitivity", "calibrate"])
+def test_a_study_file_of_format_1_opens(kind):
+    keywords = read_study(STORED / f"study-1-{kind}.toml", kind)
+    assert keywords["model"] in ("agents", "variable-equity", "basel")
+    assert keywords["shock" if kind == "stress" else "bounds"]
+
+
+@pytest.mark.parametrize("study", release_3.SWEEPS)
+def test_a_sweep_of_release_0_3_resumes_and_grows(study, tmp_path):
+    folder, request = copy_of(f"sweep-2-{study}", tmp_path), release_3.SWEEPS[study][-1]
+    assert_is_the_stored_table(sweep(**request, out=folder), f"sweep-2-{study}")
+    request = request | {"seeds": 5}
+    grown = sweep(**request, out=folder)
+    pd.testing.assert_frame_equal(grown, sweep(**request)[grown.columns], rtol=1e-6)
+
+
+def test_a_comparisons_file_of_format_1_opens():
+    assert list(read_study(STORED / "study-1-compare.toml", "compare")["models"]) == [
+        "agents",
+        "basel",
+    ]

@@ -1,0 +1,212 @@
+import numpy as np
+import pandas as pd
+import pytest
+from places import ROOT
+from scipy import stats
+
+from leverage_abm import InputError, Rule, compare, sweep
+from leverage_abm.studies.compare import words
+from leverage_abm.studies.compare.arena import Standing
+from leverage_abm.studies.statistics import losses, matching, verdicts
+from leverage_abm.studies.statistics.means import Estimate
+from leverage_abm.support.display import percent
+
+UNCLEAR = "no clear difference"
+SHORT = {"steps": 600, "progress": False}
+
+
+class Rescaled(Rule):
+    def target_leverage(self, bank):
+        return 0.6 * super().target_leverage(bank)
+
+
+def rows_of(result, policy):
+    return result.table[result.table["policy"] == policy].set_index("measure")
+
+
+def test_untuned_it_is_a_paired_t_test_of_two_sweeps():
+    result = compare("basel", {"slow": {"risk_decay": 0.03}}, "volatility", 20, equal=None, **SHORT)
+    usual, slow = (
+        sweep("basel", {}, 20, measures=["volatility"], **SHORT, **values)["volatility"]
+        for values in ({}, {"risk_decay": 0.03})
+    )
+    row = rows_of(result, "slow").loc["volatility"]
+    assert [row["low"], row["high"]] == pytest.approx(
+        stats.ttest_rel(slow, usual).confidence_interval()
+    )
+    assert row["mean"] == pytest.approx(slow.mean())
+
+
+def test_no_policy_and_a_rescaled_target_seldom_get_a_verdict():
+    found = []
+    for trial in range(20):
+        seeds = range(1000 * trial + 100, 1000 * trial + 130)
+        policies = {"same": {}, "scaled": {"rule": Rescaled}}
+        result = compare("basel", policies, ["volatility", "max_drawdown"], seeds, **SHORT)
+        assert set(rows_of(result, "same")["verdict"]) == {UNCLEAR}
+        scaled = rows_of(result, "scaled")
+        assert scaled["riskiness"].iloc[0] == pytest.approx(0.075 / 0.6, rel=0.04)
+        found += list(scaled["verdict"])
+    assert sum(verdict != UNCLEAR for verdict in found) <= stats.binom.ppf(0.99, 40, 0.05)
+
+
+def test_a_policy_never_wins_by_its_survivors():
+    def fewer_if_bold(run):
+        return -run.parameters["riskiness"] if run.outcome == "completed" else np.nan
+
+    bold = {"bold": {"riskiness": 0.2, "risk_decay": 0.04}}
+    result = compare("agents", bold, [fewer_if_bold], 30, equal=None, workers=1, steps=300)
+    [row] = rows_of(result, "bold").itertuples()
+    assert row.failed > 0 and row.verdict.startswith("not comparable:") and "fail" in row.verdict
+
+
+def test_a_model_that_cannot_take_a_policy_leaves_the_others_alone():
+    result = compare(
+        ["basel", "variable-equity"], {"lean": {"policy_strength": 3}}, "cv", 10, **SHORT
+    )
+    found = result.table[result.table["policy"] == "lean"].set_index("model")["verdict"]
+    assert found["basel"].startswith("not comparable:") and "policy_strength" in found["basel"]
+    assert (
+        not found["variable-equity"].startswith("not") and "in every model" not in result.headline
+    )
+    with pytest.raises(InputError, match="Did you mean 'risk_decay'"):
+        compare("basel", {"slip": {"risk_deacy": 0.1}})
+
+
+@pytest.mark.parametrize("equal", ["mean_leverage", "mean_assets"])
+def test_what_is_held_is_equal_and_the_longer_runs_are_five_times_as_long(equal):
+    result = compare(
+        "agents", {"limit": {"max_leverage": 4}}, "volatility", 40, equal=equal, **SHORT
+    )
+    usual, limit = result.table[equal]
+    assert limit == pytest.approx(usual, rel=0.04)
+    longer = sweep("agents", {}, 40, 3000, measures=["volatility"])["volatility"].mean()
+    assert result.longer["mean"].iloc[0] == pytest.approx(longer, rel=0.02)
+    same = result.table["verdict"] == result.longer["verdict"]
+    assert result.table["holds_longer"].tolist() == same.tolist()
+
+
+def test_the_command_takes_a_file_with_levels_and_a_rule(cli):
+    cli(f"compare {ROOT}/batch/compare.toml --seeds 10 --steps 500 --out file")
+    frontier = pd.read_csv("file/frontier.csv").dropna()
+    assert len(frontier) > 8 and frontier["reached"].tolist() == pytest.approx(
+        frontier["level"], rel=0.08
+    )
+    small = "--seeds 6 --steps 200 --crash-size 0.025 --out rule"
+    said = cli(f"compare basel --rule {ROOT}/examples/my_rule.py:Climb {small}")
+    summary = " ".join(said.partition("Lower is better")[0].split())
+    assert "basel (200 steps, crashes of 2.5%)" in summary and summary.count("Climb") > 1
+    assert {"none", "Climb", "stressed"} <= set(pd.read_csv("rule/table.csv")["policy"])
+
+
+def test_the_error_of_the_tuning_is_in_the_interval():
+    """The measure is twice the held one, plus noise. The tuning has missed by 0.3."""
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(1500):
+        held, others_held = rng.normal([[0.3], [0]], 0.5, (2, 60))
+        values, others = 2 * np.array([held, others_held]) + rng.normal(0, 0.5, (2, 60))
+        slope = verdicts.Slope(rng.normal(2, 0.4), 0.4)
+        low, high = verdicts.at_equal_level(values, others, held, others_held, slope).interval()
+        covered.append(low < 0 < high)
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.02)
+
+
+def test_a_slope_is_that_of_the_line():
+    held = np.linspace(1, 2, 5)[:, None] + np.random.default_rng(0).normal(0, 0.01, (5, 30))
+    assert verdicts.slope_of(7 - 3 * held, held) == pytest.approx((-3, 0.6), rel=0.01)
+
+
+def test_verdicts():
+    found = [verdicts.verdict_of(Estimate(mean, 1, 1000), 5) for mean in (-2, -1.9, 1.9, 2)]
+    assert found == ["better", UNCLEAR, UNCLEAR, "worse"]
+    assert verdicts.verdict_of(Estimate(1e-12, 0, 1000), 5) == UNCLEAR
+    none = np.zeros(20, dtype=bool)
+    assert [verdicts.fails_more(np.arange(20) < count, none) for count in (4, 5)] == [False, True]
+    others = np.r_[np.ones(19), 9]
+    for failures, survives in ((0, True), (8, False)):
+        failed = np.arange(20) < failures
+        values = np.where(failed, np.nan, 0.5)
+        assert verdicts.survives_its_failures(values, failed, others) == survives
+
+
+def test_crossings_and_roots():
+    places, gaps = np.arange(5.0), np.array([-0.1, 0.3, -0.1, np.nan, 0.5])
+    assert matching.crossings(places, gaps) == pytest.approx([0.25, 1.75])
+    assert matching.crossings(places, np.array([-0.2, 0.01, -0.01, 0.01, 0.2])) == pytest.approx(
+        [20 / 21]
+    )
+    offsets = np.linspace(-1, 1, 5)
+    assert matching.smoothed_root(offsets, (offsets - 0.2) * (offsets + 0.7)) == pytest.approx(0.2)
+    assert matching.smoothed_root(offsets, offsets - 3) == pytest.approx(3)
+
+
+def test_losses_by_hand():
+    twin = losses.Equities(*np.array([[[10.0, -1]], [[10, -1]], [[11, -1]]]))
+    shocked = losses.Equities(*np.array([[[10.0, -1]], [[8, -1]], [[6, -1]]]))
+    np.testing.assert_allclose(losses.losses(twin, shocked), [[[0.2, np.nan]], [[0.3, np.nan]]])
+    assert losses.losses(twin.of_system(), shocked.of_system()).total == pytest.approx(0.5)
+
+
+def test_each_side_of_a_trade_off_keeps_its_subject():
+    def said(**found):
+        standing = Standing({name: {"verdict": one} for name, one in found.items()}, {"failed": 0})
+        return words._remarks(standing, standing, None)
+
+    assert said(crash_rate="better", crash_depth="worse") == ["crashes are rarer but deeper"]
+    assert said(crash_rate="worse", cv="better") == ["cv is lower, but crashes are more frequent"]
+    assert [percent(share) for share in (0, 0.004, 0.3, 0.996)] == ["0%", "0.4%", "30%", "99.6%"]
+
+
+def test_a_level_just_below_a_narrow_peak_is_matched_on_the_way_up():
+    """Leverage peaks at 6 near a riskiness of 0.05, between two places of the first scan."""
+    result = compare({"basel": {"initial_leverage": 5.8}}, ["historical"], "crash_rate", 25)
+    usual, rule = result.table.itertuples()
+    assert rule.mean_leverage == pytest.approx(usual.mean_leverage, rel=0.02)
+    below, above = (
+        sweep(
+            "basel",
+            {"riskiness": [0.95 * rule.riskiness, 1.05 * rule.riskiness]},
+            25,
+            rule="historical",
+            initial_leverage=5.8,
+        )
+        .groupby("riskiness")["mean_leverage"]
+        .mean()
+    )
+    assert below < usual.mean_leverage < above
+    assert matching.spans_beside_peaks(np.array([-0.9, -0.5, -0.6, -0.1, -0.4, np.nan])) == [2, 3]
+
+
+def test_the_summary_says_how_ones_own_policy_fares_against_each_other():
+    def table(**middles):
+        rows = [
+            ("m", policy, measure, middle - 1, middle + 1, "better" if middle < -1 else UNCLEAR)
+            for policy, pair in middles.items()
+            for measure, middle in zip(["crash_rate", "crash_depth"], pair, strict=True)
+        ]
+        names = ["model", "policy", "measure", "low", "high", "verdict"]
+        return pd.DataFrame(rows, columns=names).assign(holds_longer=True)
+
+    shared = {"none": (0, 0), "mine": (-5, -5), "weak": (0, -5), "strong": (-5, -9)}
+    shared |= {"mixed": (-9, 0), "close": (-6.5, -3.5)}
+    usual = table(**shared, brief=(-9, -9), failing=(-9, -9))
+    longer = table(**shared, brief=(-5, -5), failing=(-9, -9))
+    longer.loc[longer["policy"] == "failing", "verdict"] = "not comparable: runs fail"
+    [said] = words._against_the_others("mine", usual, longer)
+    for part in ("always beats weak;", "always loses to strong;", "and loses to mixed;"):
+        assert part in said
+    assert said.endswith("clearly from close and brief.")
+    assert words._against_the_others("failing", usual, longer) == []
+
+    accounts = [
+        words._account_of(name, usual[usual["policy"] == name]) for name in ("mine", "none")
+    ]
+    assert accounts == [
+        "Under mine, crashes are rarer and shallower in m.",
+        "none has no clear effect.",
+    ]
+
+
+def test_a_keyword_replaces_the_scenarios_value_under_any_of_its_names():
+    result = compare({"basel": {"riskiness": 0.1}}, ["garch"], "cv", 5, alpha=0.04, steps=100)
+    assert result.table["riskiness"].iloc[0] == 0.04

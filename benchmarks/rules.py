@@ -9,10 +9,14 @@ import sys
 import numpy as np
 from measuring import print_setting, seconds
 
-from leverage_abm import sweep
+from leverage_abm import Parameter, Rule, sweep
+from leverage_abm.runs.audit import Auditor
+from leverage_abm.sweeps.api import run_study
+from leverage_abm.sweeps.study import Study
 
 ROUNDS = 5
 RISKINESS = {"agents": (0.02, 0.04), "variable-equity": (0.05, 0.3), "basel": (0.02, 0.06)}
+AUDITED = (("basel", 3, 100), ("basel", 1000, 10), ("agents", 20, 80), ("agents", 1000, 200))
 NEW_RULE = """
 import time
 import numpy as np
@@ -33,6 +37,13 @@ print(f"{time.perf_counter() - began:.1f}")
 """
 
 
+class Climb(Rule):
+    climb = Parameter(0.5, above=0)
+
+    def target_leverage(self, bank):
+        return min(super().target_leverage(bank), bank.leverage * (1 + self.climb))
+
+
 def nanoseconds(model, rule, engine, sets, seeds, rounds=ROUNDS):
     """For each step that was really taken, in the best round."""
 
@@ -42,6 +53,15 @@ def nanoseconds(model, rule, engine, sets, seeds, rounds=ROUNDS):
 
     steps = run()["last_step"].sum()
     return min(seconds(run) for _ in range(rounds)) / steps * 1e9
+
+
+def audit_cost(model, sets, seeds):
+    """The seconds of a sweep with a rule of the user's, and those of them that its audit takes."""
+    grid = {"climb": np.linspace(0.5, 1.0, sets)}
+    study = Study.checked(model, grid, seeds, None, {"rule": Climb}, engine="compiled")
+    study.on_working_engine()  # compiling is no part of either
+    auditor = Auditor()
+    return seconds(lambda: run_study(study, 1, None, None, False, auditor)), auditor.seconds
 
 
 def main():
@@ -63,6 +83,11 @@ def main():
             print(
                 f"  {rule:<12} {ours:5.1f}, {ours / plain:.1f} times that; lead {mesa / ours:,.0f}"
             )
+
+    print("\nThe audit of a user's rule, which may take 2 s or a fifth of the sweep")
+    for model, sets, seeds in AUDITED:
+        whole, audit = audit_cost(model, sets, seeds)
+        print(f"  {model}, {sets:,} values, {seeds:,} seeds: {audit:.2f} s of {whole:.2f} s")
 
     took = subprocess.check_output([sys.executable, "-c", NEW_RULE], text=True).strip()
     print(f"\nA new rule compiles in {took} s, as the first of its process")

@@ -79,7 +79,7 @@ class HoldingsModel(LeverageCycleModel):
 
     def _open_market(self) -> None:
         self.market = Market(self.investors)
-        self._start_prices, self._start_index = self.market.prices, self.market.index
+        self._start_index = self.market.index
         for cls in {type(bank) for bank in self.all_banks}:
             if cls.portfolio_weights is not Bank.portfolio_weights:
                 warnings.warn(
@@ -97,5 +97,5 @@ class HoldingsModel(LeverageCycleModel):
         return self.market.index / self._start_index
 
     def observe(self) -> dict[str, float]:
-        prices = self.market.prices / self._start_prices
+        prices = self.market.prices / self.market.start_prices
         return dict(zip(self._columns, (*self._observe_totals(), *prices.tolist()), strict=True))

@@ -14,6 +14,7 @@ class Market:
 
     Attributes:
         prices: one a stock.
+        start_prices: those at which it opened.
         index: their sum.
         returns, index_return: the log returns of the last clearing.
         late_returns: those of the clearing before, from which banks learn.
@@ -22,7 +23,7 @@ class Market:
     def __init__(self, investors: Sequence[Investor]) -> None:
         """Open at the prices that the investors' money makes, and hand them their shares."""
         spending = np.array([i.stock_weight * i.assets * i.mix for i in investors])
-        self.prices = spending.sum(axis=0)
+        self.prices = self.start_prices = spending.sum(axis=0)
         for investor, shares in zip(investors, spending / self.prices, strict=True):
             investor.shares = shares
         self.index = float(self.prices.sum())

@@ -222,6 +222,9 @@ class LeverageCycleModel(CycleModel):
                 pushes += equations.push(rebid, one.row.leverage, one.adjustment_speed)
         return equations.feedback(pushes, rebids) if rebids != 1 else math.nan
 
+    def has_runaway_price(self) -> bool:
+        return max((self.market.prices / self.market.start_prices).tolist()) >= equations.RUNAWAY
+
     def note_failures(self) -> bool:
         self._just_failed = [bank for bank in self.banks if bank.row.failed]
         for bank in self._just_failed:

@@ -10,6 +10,7 @@ from scipy.signal import find_peaks
 from leverage_abm.analysis.round_off import warn_of_round_off
 from leverage_abm.analysis.stability import regime_of
 from leverage_abm.core.base import CycleModel
+from leverage_abm.measures.summary import has_failed
 from leverage_abm.parameters import choose
 from leverage_abm.runs import Scenario, run_scenario
 from leverage_abm.runs.simulation import run_on_its_engine
@@ -59,6 +60,6 @@ def bifurcation(
         if regime == "cycles" and len(peaks := find_peaks(settled)[0]):
             heights = settled[peaks[-_MOST_PEAKS:]]
         else:
-            heights = settled[-1:] if run.outcome == "completed" else np.array([np.nan])
+            heights = settled[-1:] if not has_failed(run.summary) else np.array([np.nan])
         rows += [(label, regime, height) for height in heights.tolist()]
     return pd.DataFrame(rows, columns=[name, "regime", column])

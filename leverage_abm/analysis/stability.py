@@ -9,6 +9,7 @@ import pandas as pd
 from leverage_abm.analysis.round_off import warn_of_round_off
 from leverage_abm.core.base import COMPLETED, CycleModel
 from leverage_abm.measures.regimes import regimes
+from leverage_abm.measures.summary import has_failed
 from leverage_abm.parameters import Parameter
 from leverage_abm.runs import Run, simulate
 from leverage_abm.support.errors import InputError
@@ -21,7 +22,7 @@ def regime_of(run: Run) -> str:
 
 
 def regime(run: Run | str | type[CycleModel], **keywords: Any) -> str:
-    """One of "fixed point", "cycles", "bankrupt" and "diverged".
+    """One of "fixed point", "cycles", "ran away", "bankrupt" and "diverged".
 
     Give a Run, or a model and the keywords of `simulate`. A fixed point is a CV below 1e-6 after
     the burn-in, so set `trader_noise` to 0 to find one.
@@ -62,7 +63,7 @@ def leverage_ceiling(
     coarse = np.geomspace(lowest, highest, points)
     table = sweep(model, {"cyclicality": slopes, "riskiness": coarse}, **keywords)
 
-    first_failures = table[table["outcome"] != COMPLETED].groupby("cyclicality")["riskiness"].min()
+    first_failures = table[has_failed(table)].groupby("cyclicality")["riskiness"].min()
     gaps = [
         (slope, riskiness)
         for slope, failure in first_failures[first_failures > coarse[0]].items()
@@ -74,10 +75,10 @@ def leverage_ceiling(
 
     rows = []
     for slope, runs in table.groupby("cyclicality", sort=False):
-        failed = runs[runs["outcome"] != COMPLETED].sort_values("riskiness", kind="stable")
+        failed = runs[has_failed(runs)].sort_values("riskiness", kind="stable")
         survivor = runs["riskiness"][~runs["riskiness"].isin(failed["riskiness"])].max()
         ceiling = failed["riskiness"].min()
-        outcome = failed["outcome"].iloc[0] if len(failed) else COMPLETED
+        outcome = regimes(failed).iloc[0] if len(failed) else COMPLETED
         rows.append((slope, ceiling, outcome, survivor, not survivor > ceiling))
     columns = ["cyclicality", "ceiling", "outcome", "highest_survivor", "monotonic"]
     return pd.DataFrame(rows, columns=columns)

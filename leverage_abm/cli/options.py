@@ -38,8 +38,13 @@ scheduler_option = click.option(
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace earlier results in DIR.")
 
 
+def home_expanded(text: str) -> Path:
+    """A shell leaves the ~ of --out=~/results as it is."""
+    return Path(text).expanduser()
+
+
 def out_option(help_text: str = "By default a new folder in results/.") -> Callable[..., Any]:
-    return click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help=help_text)
+    return click.option("--out", type=home_expanded, metavar="DIR", help=help_text)
 
 
 def _table_options(short_forms: bool) -> Callable[..., Any]:
@@ -118,13 +123,13 @@ def price_file_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def check_out(out: Path | None, names: Iterable[str], overwrite: bool) -> None:
     """Refuse, before any work, a folder that the files `names` cannot go into."""
-    from leverage_abm.files.output import check_is_folder
+    from leverage_abm.files.output import check_is_writable
     from leverage_abm.files.saving import check_folder
 
     if out:
         check_folder(out, names, overwrite, "--overwrite")
     else:
-        check_is_folder(RESULTS)
+        check_is_writable(RESULTS)
 
 
 def read_assignments(assignments: Iterable[str], flag: str = "--set") -> dict[str, str]:

@@ -22,7 +22,7 @@ def plot(folder: Path, measure: str | None, out: Path | None) -> None:
     from leverage_abm.files.output import write_beside
     from leverage_abm.plots.style import render
 
-    path = out or folder / "plot.png"
+    path = (out or folder / "plot.png").expanduser()
     path = path if path.suffix and not path.is_dir() else path / "plot.png"
     if (kind := path.suffix.lower()[1:]) not in ("png", "pdf", "svg"):
         raise InputError(f"{path.name} is not a picture's name. End it in .png, .pdf or .svg.")

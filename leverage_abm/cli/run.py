@@ -34,7 +34,7 @@ def run(
     FILE is a scenario in TOML, or the summary.json of a run to repeat. Options win over the file.
     """
     from leverage_abm.files.output import new_folder
-    from leverage_abm.parameters import CONSTANT
+    from leverage_abm.parameters import CONSTANT, HOLDINGS
     from leverage_abm.runs.notes import start_advice
     from leverage_abm.runs.run import RUN_FILES
     from leverage_abm.runs.simulation import simulate
@@ -42,6 +42,7 @@ def run(
 
     keywords = options.read_source(source, assignments, preset, **settings)
     has_several = keywords.get("banks") or str(keywords.get("n_banks", 1)) != "1"
+    has_several = has_several or keywords["model"] == HOLDINGS
     options.check_out(out, [n for n in RUN_FILES if has_several or n != "banks.csv"], overwrite)
     result = simulate(**keywords)
     if keywords["model"] == CONSTANT:  # other runs need not wait for the analysis to import

@@ -91,7 +91,7 @@ def carry_out(
     from leverage_abm.files.output import new_folder
     from leverage_abm.studies.result import VerdictWarning
 
-    options.check_out(out, kind.file_names(), overwrite)
+    options.check_out(out, kind.file_names(keywords), overwrite)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", VerdictWarning)  # the result says the same
         result = study(**keywords)

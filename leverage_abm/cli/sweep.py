@@ -30,6 +30,7 @@ def sweep(
     from leverage_abm import sweeps
     from leverage_abm.files.output import csv_pieces, replace_if_extended, write_beside
     from leverage_abm.measures.choice import name_of, read_measure
+    from leverage_abm.measures.summary import ran_away
     from leverage_abm.parameters import canonical, parameters_of
     from leverage_abm.plots.style import render
     from leverage_abm.plots.sweeps import plot_sweep
@@ -50,7 +51,7 @@ def sweep(
     keywords["measures"] = list(dict.fromkeys([*others, shown]))
     folder = out or options.RESULTS / options.short_name(file)
     table = sweeps.sweep(**keywords, out=folder)
-    counts = table["outcome"].value_counts().items()
+    counts = table["outcome"].mask(ran_away(table), "ran away").value_counts().items()
     click.echo(f"{len(table):,} runs: {', '.join(f'{count:,} {name}' for name, count in counts)}.")
     # The table comes first, so that no trouble with the picture can cost it.
     written = [write_beside(folder / "results.csv", csv_pieces(table))]

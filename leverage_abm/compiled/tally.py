@@ -24,6 +24,7 @@ class Tally(NamedTuple):
     defaults: Number
     creditor_loss: Number
     synchrony: Number
+    ran_away: Number
 
 
 @inlined
@@ -62,4 +63,5 @@ def summary_of(tally: Tally, counted: int) -> dict[str, np.ndarray]:
         "defaults": tally.defaults.astype(np.int64),
         "creditor_loss": tally.creditor_loss,
         "synchrony": np.where(completed, tally.synchrony, np.nan),
+        "ran_away": tally.ran_away > 0,
     }

@@ -50,6 +50,7 @@ class CycleModel(mesa.Model):
         parameters: every parameter's value, by name, and `start_parameters` those of step 0.
         seed: the seed that was given or picked; None if `rng` was a generator.
         outcome: "running", "bankrupt" or "diverged".
+        ran_away: whether any price has reached 20 times its start. A map's never counts.
         row: the newest valid row of the series, and `last_step` its step.
         failures: the step at which each failed bank failed, by its position.
         creditor_loss: the debt that the failed banks' assets do not cover.
@@ -91,7 +92,7 @@ class CycleModel(mesa.Model):
         warn_of_slips(classes_in([type(self), self.parameters]))
         self.record_every = SETTINGS["record_every"].check(record_every)
         self.record_banks = SETTINGS["record_banks"].check(record_banks)
-        self.outcome = RUNNING
+        self.outcome, self.ran_away = RUNNING, False
         self.last_step = self.latest_row = 0
         self.row: dict[str, float] = {}
         self.failures: dict[int, int] = {}
@@ -184,6 +185,9 @@ class CycleModel(mesa.Model):
         """The row of the present state. A value that is not finite ends the run as diverged."""
         raise NotImplementedError
 
+    def has_runaway_price(self) -> bool:
+        return False
+
     def note_failures(self) -> bool:
         """Bring `failures` and `creditor_loss` up to date, and say whether they end the run."""
         raise NotImplementedError
@@ -268,6 +272,7 @@ class CycleModel(mesa.Model):
             self.outcome, self.running = DIVERGED, False
             return
         self.row, self.last_step = row, self.steps
+        self.ran_away = self.ran_away or self.has_runaway_price()
         if self.note_failures():
             self.outcome, self.running = BANKRUPT, False
         if self.record_every and (self.steps % self.record_every == 0 or not self.running):

@@ -9,6 +9,8 @@ from leverage_abm.core.numerics import clip, exp, log, power, sqrt
 from leverage_abm.parameters import Parameter
 
 PRICE_RANGE = 1e9
+# A run has run away once any price is so many times its start. Ordinary runs stay below 5.
+RUNAWAY = 20.0
 SMALLEST_VARIANCE = 1e-24
 SMALLEST_GROWTH = 0.1  # keeps dividends and the trader's weights positive
 MOST_INVESTED = 0.999  # of the outside investors' assets, in the model holdings

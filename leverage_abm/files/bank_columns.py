@@ -95,13 +95,38 @@ def find_columns(
             )
 
     if unused and found.keys() <= {"name"}:
-        raise InputError(
-            f"no column gives a value that a bank has (found: {', '.join(unused)[:200]}). Say "
-            f"what one gives, with {how_to_name(unused[-1], 'equity')}."
-        )
+        raise InputError(_what_it_lacks(unused))
     if unused:
         warnings.warn(f"These columns are not used: {', '.join(unused)[:500]}.", stacklevel=1)
     return found
+
+
+def _what_it_lacks(unused: list[str]) -> str:
+    found = f"(found: {', '.join(unused)[:200]})"
+    if any(words(title) in ("date", "time", "close", "price") for title in unused):
+        return (
+            f"it has no column of equity or assets, and looks like a table of prices {found}. "
+            "Give a table with a row for each bank."
+        )
+    return (
+        f"it has no column of equity, and none for any other value of a bank {found}. Add one; or, "
+        f"if it has another title, give {how_to_name('TITLE', 'equity')}."
+    )
+
+
+def doubt_holdings(listing: Listing, titles: Titles, held: Mapping[int, str], given: Any) -> None:
+    """A market called Equity must not take the banks' capital, if no other column has that."""
+    meanings = {at: titles.meaning(title) for at, title in enumerate(listing.titles)}
+    others = {one for at, one in meanings.items() if at not in held}
+    others |= {*_chosen(listing, titles, given).values()}
+    for place in held:
+        if (meaning := meanings[place]) in (EQUITY, ASSETS) and meaning not in others:
+            title, plain = listing.titles[place], meaning.removeprefix("initial_")
+            raise InputError(
+                f"the column {title!r} may be the banks' {plain}, or their holding of the market "
+                f'{held[place]!r}. For a holding, give --holdings "{title}". Otherwise give '
+                f'--banks-column "{title}={plain}", or rename the market.'
+            )
 
 
 def _chosen(listing: Listing, titles: Titles, given: Any) -> dict[int, str]:
@@ -192,9 +217,8 @@ def _kind_of_leverage(listing: Listing, place: int, meaning: str) -> str:
     in_percent = split_title(title)[1].percent
     if in_percent and not are_fractions:
         return PERCENT
-    if not any(map(numbers.looks_like_number, cells)) or (
-        meaning == LEVERAGE and not are_fractions
-    ):
+    is_plain = meaning == LEVERAGE and not are_fractions and not _may_be_supervisors(listing, cells)
+    if is_plain or not any(map(numbers.looks_like_number, cells)):
         return LEVERAGE
     other = (
         f"{RATIO} (0.04 is a leverage of 25)" if are_fractions else "leverage (assets over equity)"
@@ -203,3 +227,12 @@ def _kind_of_leverage(listing: Listing, place: int, meaning: str) -> str:
         f"the column {title!r} may be {other}, or {PERCENT} (4 is a leverage of 25). Say which, "
         f"with {how_to_name(title, RATIO if are_fractions else PERCENT)}."
     )
+
+
+def _may_be_supervisors(listing: Listing, cells: list[str]) -> bool:
+    """Beside CET1, a "leverage" of 5 is usually a percentage. Assets would settle it."""
+    names = [split_title(title)[0] for title in listing.titles]
+    is_supervisory = any(re.search(r"cet ?1|tier 1|own funds", name) for name in names)
+    has_assets = not {*names}.isdisjoint(_PLAIN_TITLES[ASSETS].split(", "))
+    are_below_ten = all(re.fullmatch(r"\d([.,]\d*)?", cell) for cell in cells)
+    return is_supervisory and are_below_ten and not has_assets

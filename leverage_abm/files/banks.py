@@ -20,6 +20,7 @@ from leverage_abm.files.bank_columns import (
     PERCENT,
     RATIO,
     Titles,
+    doubt_holdings,
     find_columns,
     how_to_name,
     place_of,
@@ -97,6 +98,10 @@ def read_banks(
         known = entry_parameters(
             classes_in([bank_class, {"rule": rules}, *listing.rows.values()]), model
         )
+        named = holding_columns(listing.titles, None, holdings) if holdings and markets else {}
+        if markets:
+            doubtful = {at: market for at, market in held.items() if at not in named}
+            doubt_holdings(listing, Titles(known), doubtful, columns)
         places = find_columns(listing, Titles(known), columns, held)
         return _banks_in(listing, places, held, known | _STAND_INS, decimal, of_markets)
 
@@ -135,7 +140,11 @@ def with_banks_read(parameters: Mapping[str, Any], folder: Path | None = None) -
 
 
 def _found_from(folder: Path | None, table: Any) -> Any:
-    return folder / table.replace("\\", "/") if folder and isinstance(table, str) else table
+    return (
+        folder / Path(table.replace("\\", "/")).expanduser()
+        if folder and isinstance(table, str)
+        else table
+    )
 
 
 def is_a_table(banks: Any) -> bool:

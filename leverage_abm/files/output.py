@@ -1,9 +1,12 @@
 """Writing files so that none is half written, and none is replaced unasked."""
 
 import filecmp
+import io
 import os
 import secrets
+import tempfile
 import time
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -72,8 +75,9 @@ def write_beside(path: Path, content: Content) -> Path:
             if not candidate.exists():
                 rename(unfinished, candidate)
                 break
-            if filecmp.cmp(candidate, unfinished, shallow=False):
-                break
+            with suppress(PermissionError):  # it is open in another program
+                if filecmp.cmp(candidate, unfinished, shallow=False):
+                    break
     return candidate
 
 
@@ -96,8 +100,15 @@ def replace_if_extended(earlier: Path, later: Path) -> Path:
         with path.open("rb") as lines:
             return np.fromiter(map(hash, lines), dtype=np.int64)
 
-    if later != earlier and earlier.is_file() and np.isin(hashes(earlier), hashes(later)).all():
-        return later.replace(earlier)
+    if later != earlier and earlier.is_file():
+        try:
+            if np.isin(hashes(earlier), hashes(later)).all():
+                return later.replace(earlier)
+        except PermissionError:
+            warnings.warn(
+                f"{earlier} is open in another program, so the whole table is in {later.name}.",
+                stacklevel=1,
+            )
     return later
 
 
@@ -107,11 +118,26 @@ def _numbered(path: Path) -> Iterable[Path]:
 
 
 def check_is_folder(folder: Path) -> None:
+    _nearest_folder(folder)
+
+
+def check_is_writable(folder: Path) -> None:
+    existing = _nearest_folder(folder)
+    try:
+        tempfile.TemporaryFile(dir=existing).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {existing}: {error.strerror}. Choose another folder."
+        ) from None
+
+
+def _nearest_folder(folder: Path) -> Path:
     existing = next((path for path in (folder, *folder.absolute().parents) if path.exists()), None)
     if existing is None:
         raise InputError(f"The drive of {folder} does not exist. Choose another folder.")
     if not existing.is_dir():
         raise InputError(f"{existing} is a file, not a folder. Choose another folder.")
+    return existing
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -130,11 +156,12 @@ def csv_pieces(table: pd.DataFrame) -> Iterator[bytes]:
 
 
 def _defuse(cell: Any) -> Any:
-    is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+    """A text that looks defused already gets a further mark, so that it comes back as it was."""
+    is_formula = isinstance(cell, str) and cell.lstrip("'").startswith(tuple("=+-@\t\r"))
     return "'" + cell if is_formula else cell
 
 
-def read_own_csv(path: Path, text_columns: Iterable[str] = ()) -> pd.DataFrame:
+def read_own_csv(path: Path | io.BytesIO, text_columns: Iterable[str] = ()) -> pd.DataFrame:
     """What `csv_bytes` wrote. The `text_columns` stay text, whatever they look like."""
     table = pd.read_csv(
         path,

@@ -43,7 +43,7 @@ def read_prices(
         decimal: "." or ",", where the file leaves that in doubt.
         dates: index the prices by their dates, and not from 0; or "if any".
         day_first: whether 04/03/2021 is in March, where the file leaves that in doubt.
-        sheet: a workbook's sheet. By default the first visible one that is full of prices.
+        sheet: a workbook's sheet. It is found if just one visible sheet is full of prices.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
@@ -72,7 +72,7 @@ def describe_prices(prices: pd.Series) -> str:
 
 
 def _find_prices(path: Path, column: str | None, sheet: str | None) -> tuple[Table, Layout, str]:
-    found, problems = [], []
+    found, problems, full, dated = [], [], {}, {}
     for name, table in read_tables(path, sheet):
         place = f"{path}, sheet '{name}'" if name else str(path)
         try:
@@ -82,8 +82,18 @@ def _find_prices(path: Path, column: str | None, sheet: str | None) -> tuple[Tab
             problems.append((len(table.head), error))
             continue
         if layout.date_kind == "text" and len(layout.sample) >= _ENOUGH_ROWS:
-            return table, layout, place
+            full[name] = table, layout, place
         found.append((table, layout, place))
+        if layout.date_kind == "text":
+            dated[name] = table, layout, place
+    if len(fitting := full or dated) > 1:
+        first = next(iter(fitting))
+        raise InputError(
+            f"{path}: the sheets {', '.join(fitting)[:200]} all hold prices. Name one, with "
+            f'--sheet "{first}", or sheet = "{first}" in a file or in Python.'
+        )
+    if full:
+        return next(iter(full.values()))
     # A sheet of notes or contents may hold a few numbers, and must not win over the data.
     longest, problem = max(
         problems, key=lambda one: one[0], default=(0, InputError(f"{path} is empty."))

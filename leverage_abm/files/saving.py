@@ -1,97 +1,48 @@
 """Saving a result in a folder: all of it or none, and over nothing but an earlier result of ours.
 
-A result's record, such as summary.json, lists its other files with their checksums. A file is ours
-only while it matches that list.
+A save holds the folder's lock, and works in a hidden folder inside it. The new files wait in its
+`new`, and the earlier ones move to its `old`. The record leaves first and comes last, so no half of
+a result looks whole.
 """
 
-import hashlib
 import json
 import os
 import shutil
 import tempfile
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from leverage_abm.files.output import UNFINISHED_SUFFIX, check_is_folder, rename, write_new
+from leverage_abm.files.locking import locked
+from leverage_abm.files.output import UNFINISHED_SUFFIX, check_is_writable, rename, write_new
+from leverage_abm.files.records import MANIFEST, RECORDS, checksum, files_of, read_record
 from leverage_abm.files.text import is_an_input
 from leverage_abm.support.errors import InputError
 
-RUN_RECORD, STUDY_RECORD, PAPER_RECORD = "summary.json", "study.json", "claims.json"
-_SIGNS = {RUN_RECORD: "summary", STUDY_RECORD: "study", PAPER_RECORD: "claims"}
-_PLAN = "plan.json"
-
-# Records of releases up to 0.2 list no files. Each name has the text that our file starts with.
-_PICTURE, _PAGE = (b"\x89PNG",), (b"<!doctype html>",)
-_UNLISTED: dict[str, dict[str, tuple[bytes, ...]]] = {
-    "run": {"series.csv": (b"step,",), "banks.csv": (b"step,bank,",)},
-    "stress": {
-        "table.csv": (b"statistic,", b"policy,statistic,"),
-        "response.csv": (b"step,",),
-        "runs.csv": (b"seed,", b"policy,seed,"),
-        "banks.csv": (b"bank,shocked,", b"policy,bank,shocked,"),
-    },
-    "tune": {"table.csv": (b"measure,",), "trials.csv": (b"",)},
-    "optimise": {"table.csv": (b"value,",), "trials.csv": (b"",)},
-    "sensitivity": {"indices.csv": (b"parameter,",), "samples.csv": (b"",)},
-    "calibrate": {"estimates.csv": (b"parameter,",), "statistics.csv": (b"statistic,",)},
-}
-
-
-def read_record(folder: Path, name: str) -> dict[str, Any] | None:
-    """The record of that name, or None if there is none of ours."""
-    try:
-        record = json.loads((folder / name).read_bytes())
-    except (OSError, ValueError, RecursionError):
-        return None
-    signs = {"format_version", "versions", _SIGNS[name]}
-    return record if isinstance(record, dict) and signs <= record.keys() else None
-
-
-def files_of(folder: Path, name: str, record: Mapping[str, Any]) -> set[str]:
-    """The files that a record owns, with itself. One that was edited since is the user's."""
-    present = {path.name: path for path in folder.iterdir() if path.is_file()}
-    if isinstance(listed := record.get("files"), dict):
-        kept = (
-            n for n in listed if n in present and _checksum(present[n].read_bytes()) == listed[n]
-        )
-    else:
-        starts = _unlisted_files(name, record)
-        kept = (n for n in starts if n in present and _opening(present[n]).startswith(starts[n]))
-    return {name, *kept}
-
-
-def _unlisted_files(name: str, record: Mapping[str, Any]) -> dict[str, tuple[bytes, ...]]:
-    if name == PAPER_RECORD:
-        stems = {f"figure-{claim['figure']:02d}" for claim in record["claims"]}
-        figures = {f"{stem}.{kind}": (b"",) for stem in stems for kind in ("png", "pdf", "csv")}
-        return {"report.html": _PAGE, **figures}
-    if name == RUN_RECORD:
-        return _UNLISTED["run"] | {"run.png": _PICTURE}
-    kind = str(record["study"])
-    files = _UNLISTED.get(kind, {}) | {f"{kind}.png": _PICTURE, "report.html": _PAGE}
-    if kind in ("tune", "optimise", "calibrate"):
-        files["scenario.toml"] = (b"format_version",)
-    return files
-
-
-def _opening(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(100)
-
-
-def _checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
+_PLAN = "plan.json"  # the names of the new files. It is there while they may be on their way.
+DISPLACED = "earlier-"  # before the name of an earlier file whose place the user has taken
 
 
 def check_folder(
     folder: Path, names: Iterable[str], overwrite: bool, remedy: str = "overwrite=True"
-) -> set[str]:
-    """Refuse a folder that the files `names` cannot go into, or give those that must make way."""
-    check_is_folder(folder)
+) -> None:
+    """Refuse, before any work, a folder that the files `names` cannot go into."""
+    check_is_writable(folder := folder.expanduser())
+    if folder.exists():
+        with locked(folder, "save"):
+            _make_way(folder, names, overwrite, remedy)
+
+
+def _make_way(folder: Path, names: Iterable[str], overwrite: bool, remedy: str) -> set[str]:
+    """The files that must leave. The caller holds the lock."""
+    if (folder / MANIFEST).is_file() and (folder / "parts").is_dir():
+        raise InputError(
+            f"{folder} holds a sweep, which would hide this result. Choose another folder."
+        )
     undo_interrupted_save(folder)
-    records = {name: read_record(folder, name) for name in _SIGNS}
+    records = {name: read_record(folder, name) for name in RECORDS}
     results = [files_of(folder, name, record) for name, record in records.items() if record]
     in_the_way = sorted(name for name in names if os.path.lexists(folder / name))
 
@@ -126,45 +77,80 @@ def save_result(
     overwrite: bool,
 ) -> list[Path]:
     """Write every file aside, and only then move the earlier result out and this one in."""
-    listed = {**record, "files": {name: _checksum(one) for name, one in contents.items()}}
+    listed = {**record, "files": {name: checksum(one) for name, one in contents.items()}}
     contents = {**contents, record_name: (json.dumps(listed, indent=2) + "\n").encode()}
-    leaving = check_folder(folder, contents, overwrite)
-
+    check_is_writable(folder := folder.expanduser())
     folder.mkdir(parents=True, exist_ok=True)
-    aside = Path(tempfile.mkdtemp(UNFINISHED_SUFFIX, ".", folder))
-    try:
-        for part in ("new", "old"):
-            (aside / part).mkdir()
-        for name, content in contents.items():
-            write_new(aside / "new" / name, content, shown_as=folder / name)
-        write_new(aside / _PLAN, json.dumps(list(contents)).encode(), shown_as=folder)
-
-        # The record leaves first and comes last, so no half of a result looks whole.
-        for name in sorted(leaving, key=lambda name: name not in _SIGNS):
-            rename(folder / name, aside / "old" / name)
-        for name in contents:
-            rename(aside / "new" / name, folder / name)
-    finally:
-        _settle(folder, aside)
+    with locked(folder, "save"):
+        leaving = _make_way(folder, contents, overwrite, "overwrite=True")
+        aside = Path(tempfile.mkdtemp(UNFINISHED_SUFFIX, ".", folder))
+        try:
+            for part in ("new", "old"):
+                (aside / part).mkdir()
+            for name, content in contents.items():
+                write_new(aside / "new" / name, content, shown_as=folder / name)
+            write_new(aside / _PLAN, json.dumps(list(contents)).encode(), shown_as=folder)
+            for name in sorted(leaving, key=lambda name: name not in RECORDS):
+                rename(folder / name, aside / "old" / name)
+            for name in contents:
+                rename(aside / "new" / name, folder / name)
+        finally:
+            _settle(folder, aside)
     return [folder / name for name in contents]
+
+
+def _asides(folder: Path) -> list[Path]:
+    found = (path for path in folder.glob(f".*{UNFINISHED_SUFFIX}") if path.is_dir())
+    return [one for one in found if {*os.listdir(one)} <= {"new", "old", _PLAN}]
+
+
+def _waiting_record(aside: Path) -> dict[str, Any] | None:
+    return next(filter(None, (read_record(aside / "new", name) for name in RECORDS)), None)
+
+
+def hidden_results(folder: Path) -> list[Path]:
+    """The folders in which a killed save has left files of the earlier result."""
+    return [aside / "old" for aside in _asides(folder) if _waiting_record(aside)]
 
 
 def undo_interrupted_save(folder: Path) -> None:
     """Put the earlier result back, where a process was killed while it moved files."""
-    for plan in folder.glob(f".*{UNFINISHED_SUFFIX}/{_PLAN}"):
-        _settle(folder, plan.parent)
+    for aside in _asides(folder):
+        _settle(folder, aside)
 
 
 def _settle(folder: Path, aside: Path) -> None:
-    """Clear a save away. Unless every new file has arrived, the old ones come back."""
-    arriving: list[str] = []
-    with suppress(OSError, ValueError):  # with no plan, nothing has moved
-        arriving = [Path(name).name for name in json.loads((aside / _PLAN).read_bytes())]
-    if any((aside / "new" / name).exists() for name in arriving):
-        for name in arriving:
-            if not (aside / "new" / name).exists():
-                rename(folder / name, aside / "new" / name)
-        for path in sorted((aside / "old").iterdir(), key=lambda path: path.name in _SIGNS):
-            rename(path, folder / path.name)
-    (aside / _PLAN).unlink(missing_ok=True)
+    """Clear a save away. Unless its record has arrived, the earlier files come back.
+
+    It may be killed too, and then starts again.
+    """
+    if record := _waiting_record(aside):
+        if (aside / _PLAN).exists():
+            _take_back(folder, aside, record["files"])
+            (aside / _PLAN).unlink()
+        for path in sorted(aside.glob("old/*"), key=lambda path: path.name in RECORDS):
+            _put_back(path, folder)
     shutil.rmtree(aside, ignore_errors=True)
+
+
+def _take_back(folder: Path, aside: Path, checksums: Mapping[str, str]) -> None:
+    """Remove each new file that has arrived. Only its checksum proves that it is still ours."""
+    for name, expected in checksums.items():
+        path = folder / Path(name).name
+        if not (aside / "new" / path.name).exists():
+            with suppress(FileNotFoundError, IsADirectoryError):
+                if checksum(path.read_bytes()) == expected:
+                    path.unlink()
+
+
+def _put_back(path: Path, folder: Path) -> None:
+    place = folder / path.name
+    while os.path.lexists(place):
+        place = place.with_name(DISPLACED + place.name)
+    rename(path, place)
+    if place.name != path.name:
+        warnings.warn(
+            f"A save to {folder} was cut short. The earlier result's {path.name} is back as "
+            f"{place.name}, since a file of yours has its name.",
+            stacklevel=1,
+        )

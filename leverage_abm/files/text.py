@@ -32,6 +32,7 @@ def is_an_input(path: Path) -> bool:
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    path = path.expanduser()
     if (inputs := _inputs.get()) is not None:
         inputs.append(path.absolute())
     try:

@@ -21,11 +21,23 @@ SUMMARY_TYPES: dict[str, type] = {
     "defaults": int,
     "creditor_loss": float,
     "synchrony": float,
+    "ran_away": bool,
 }
-OF_FAILURE = ("last_step", "defaults", "creditor_loss")  # what a run that fails has too
+# What a run that fails has too.
+OF_FAILURE = ("last_step", "defaults", "creditor_loss", "ran_away")
 BLANK_SUMMARY = {
     name: math.nan if kind is float else kind() for name, kind in SUMMARY_TYPES.items()
 }
+
+
+def ran_away(runs: Any) -> Any:
+    """Of a summary, or for each row of a sweep's table. Releases before 0.4 did not record it."""
+    return np.broadcast_to(np.asarray(runs.get("ran_away", False), bool), np.shape(runs["outcome"]))
+
+
+def has_failed(runs: Any) -> Any:
+    """Likewise: whether a run did not complete, or ran away."""
+    return np.asarray(runs["outcome"] != COMPLETED) | ran_away(runs)
 
 
 class Summariser:
@@ -66,6 +78,7 @@ class Summariser:
             "last_step": model.last_step,
             "defaults": len(model.failures),
             "creditor_loss": float(model.creditor_loss),
+            "ran_away": model.ran_away,
         }
         if not model.running:
             return summary

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.analysis import leverage_ceiling, lyapunov
+from leverage_abm.measures.summary import OF_FAILURE, has_failed, ran_away
 from leverage_abm.parameters import VARIABLE, parameters_of
 from leverage_abm.runs import Run, simulate
 from leverage_abm.runs.scenario import Scenario
@@ -109,9 +110,15 @@ def log_returns(values: pd.Series) -> pd.Series:
 
 def by_seed(runs: list[Run], statistic: str | Callable[[pd.DataFrame], float]) -> np.ndarray:
     """A summary's entry, or a function of the settled rows; NaN for a run that failed."""
-    if isinstance(statistic, str):
-        return np.array([run.summary[statistic] for run in runs])
+
+    def value_of(run: Run) -> float:
+        if isinstance(statistic, str):
+            return (
+                np.nan
+                if ran_away(run.summary) and statistic not in OF_FAILURE
+                else run.summary[statistic]
+            )
+        return np.nan if has_failed(run.summary) else statistic(settled(run))
+
     with np.errstate(all="ignore"):
-        return np.array(
-            [statistic(settled(r)) if r.outcome == "completed" else np.nan for r in runs]
-        )
+        return np.array([value_of(run) for run in runs])

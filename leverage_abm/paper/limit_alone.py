@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from leverage_abm.measures.summary import has_failed
 from leverage_abm.paper.claims import Claim, check
 from leverage_abm.paper.lab import Lab, by_seed
 from leverage_abm.parameters import AGENTS
@@ -36,7 +37,8 @@ def limit_claim(lab: Lab) -> Claim:
                 "CV with a limit of 6 over none", by_seed(six, "cv") / by_seed(free, "cv"), below=1
             ),
             check(
-                "share of runs that fail with a limit of 6", [r.outcome != "completed" for r in six]
+                "share of runs that fail with a limit of 6",
+                [bool(has_failed(r.summary)) for r in six],
             ),
             check("highest feedback with no limit", by_seed(free, peak_feedback)),
             check("highest feedback with a limit of 6", by_seed(six, peak_feedback)),

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from leverage_abm.measures.regimes import over_seeds
+from leverage_abm.measures.summary import has_failed
 from leverage_abm.paper.claims import Claim, Exhibit, check, stack
 from leverage_abm.paper.lab import Lab
 from leverage_abm.parameters import AGENTS, parameters_of
@@ -16,7 +17,7 @@ from leverage_abm.plots.sweeps import draw_heat_map
 _BANKS, _RING, _MAP_RING = 10, 6, 10
 _AS_ONE = 0.5  # below this synchrony, banks no longer move as one
 _MATCHING = {"riskiness": (0.01, 0.2)}
-_KEPT = ["riskiness", "seed", "outcome", "cv", "synchrony", "mean_leverage", "defaults"]
+_KEPT = ["riskiness", "seed", "outcome", "ran_away", "cv", "synchrony", "mean_leverage", "defaults"]
 _MEASURES = ["crash_rate"]
 _AS_SET, _MATCHED = "same riskiness", "same mean leverage"
 
@@ -64,7 +65,7 @@ def _compare(lab: Lab, dimension: Dimension) -> pd.DataFrame:
         kept = [*_KEPT, *_MEASURES]
         both = stack("comparison", {_AS_SET: as_set[kept], _MATCHED: matched[kept]})
         tables.append(both.assign(dimension=dimension.id, level=level))
-    return pd.concat(tables).assign(failed=lambda rows: rows["outcome"] != "completed")
+    return pd.concat(tables).assign(failed=has_failed)
 
 
 def _settings(lab: Lab) -> dict[str, Any]:

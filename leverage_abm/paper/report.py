@@ -11,7 +11,8 @@ import jinja2
 from PIL import Image
 
 from leverage_abm.files.output import csv_bytes, write_atomically
-from leverage_abm.files.saving import PAPER_RECORD, save_result
+from leverage_abm.files.records import PAPER_RECORD
+from leverage_abm.files.saving import save_result
 from leverage_abm.paper.claims import BASEL_ABSTRACT, FAILS, HOLDS, OURS, PAPER, PARTLY, Exhibit
 from leverage_abm.paper.lab import Effort
 from leverage_abm.plots.style import render

@@ -41,7 +41,7 @@ _LONGEST_NAME = 200
 NOT_IN_FILES = ("workers", "out", "scheduler", "progress")
 _OPTIONS = {*SETTINGS, *NOT_IN_FILES, "model", "preset", "changes", "seeds", "grid"}
 _OPTIONS |= {"shocks", "measures"}
-_RESERVED = {*_OPTIONS, "step", "stocks", "rng", "outcome", "error", "cv"}
+_RESERVED = {*_OPTIONS, "step", "stocks", "rng", "outcome", "error", "cv", "ran_away"}
 # Values that are each in range can be at odds only through these.
 LINKED = {"max_leverage", "banks", "noise_reaction", "noise_persistence"}
 _DEFAULT_FLOORS = {model: parameters_of(model)["risk_floor"].default for model in MODEL_NAMES}

@@ -33,6 +33,7 @@ CATEGORY_COLOURS = {
     "fixed point": "#DCE9F5",
     "bankrupt": "#E8A0BF",
     "diverged": "#7A2A00",
+    "ran away": "#F4B183",
     "error": GREY,
 }
 

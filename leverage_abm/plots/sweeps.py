@@ -14,6 +14,8 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter, Per
 from leverage_abm.measures.regimes import FIXED_POINT_CV as FIXED_POINT_CV
 from leverage_abm.measures.regimes import over_seeds as over_seeds
 from leverage_abm.measures.regimes import regimes as regimes
+from leverage_abm.measures.regimes import sound_values
+from leverage_abm.measures.summary import has_failed, ran_away
 from leverage_abm.parameters import MODEL_NAMES, choose, parameters_of
 from leverage_abm.plots.style import (
     BLUE,
@@ -48,6 +50,7 @@ _MEASURE_LABELS = {
     "defaults": "banks that fail",
     "creditor_loss": "creditors' loss (money)",
     "last_step": "last step of the run",
+    "ran_away": "share of runs that run away",
     "synchrony": "correlation of banks' leverage",
 }
 _NO_VALUE = "no finite value"
@@ -70,7 +73,7 @@ def measure_label(name: str) -> str:
 def plot_sweep(table: pd.DataFrame, title: str = "", measure: str = "cv") -> Figure:
     """A measure against the first one or two parameters that vary in a sweep's `table`."""
     place = table.columns.get_loc("seed")
-    numbers = [name for name in table.columns[place + 1 :] if table[name].dtype.kind in "fi"]
+    numbers = [name for name in table.columns[place + 1 :] if table[name].dtype.kind in "fib"]
     measure = choose(measure, numbers, "measure")
     swept = list(table.columns[:place])
     varied = [name for name in swept if table[name].nunique(dropna=False) > 1] or swept
@@ -80,7 +83,8 @@ def plot_sweep(table: pd.DataFrame, title: str = "", measure: str = "cv") -> Fig
     if len(varied) >= 2:
         axes = figure.subplots()
         draw_heat_map(axes, over_seeds(table, varied[:2], measure))
-        errors = table.groupby(varied[:2], dropna=False, sort=False)[measure].sem()
+        cells = [table[name] for name in varied[:2]]
+        errors = sound_values(table, measure).groupby(cells, dropna=False, sort=False).sem()
         if errors.notna().any():
             note = f"A cell's standard error: median {errors.median():.2g}, most {errors.max():.2g}"
             axes.set_title(note, fontsize=10, weight="normal")
@@ -115,7 +119,8 @@ def _place(axes: Axes, axis: str, values: pd.Series) -> pd.Series:
 def draw_line(axes: Axes, table: pd.DataFrame, name: str, measure: str = "cv") -> None:
     """The measure's mean, and below it in a panel of their own the runs that lack one."""
     places = _place(axes, "x", table[name])
-    values = table[measure].where(table[measure].abs() < LARGEST_DRAWN)
+    values = sound_values(table, measure)
+    values = values.where(values.abs() < LARGEST_DRAWN)
     by_place = values.groupby(places)
     mean = by_place.mean()
     label = "mean of the runs with a value" if values.isna().any() else "mean"
@@ -134,8 +139,9 @@ def draw_line(axes: Axes, table: pd.DataFrame, name: str, measure: str = "cv") -
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
 
     kinds = {outcome: table["outcome"] == outcome for outcome in CATEGORY_COLOURS}
+    kinds["ran away"] = (table["outcome"] == "completed") & ran_away(table)
     lacking = "no crash" if measure == "crash_depth" else "completed, with no finite value"
-    kinds[lacking] = (table["outcome"] == "completed") & values.isna()
+    kinds[lacking] = values.isna() & ~has_failed(table)
     shares = {
         kind: rows.groupby(places).mean().to_numpy() for kind, rows in kinds.items() if rows.any()
     }

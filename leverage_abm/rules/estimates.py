@@ -69,8 +69,10 @@ class Historical(Rule):
     )
 
     def setup(self, bank: BankView) -> None:
-        count = math.ceil(round(self.tail * self.window, 9))
-        normal, tail = NormalDist(), count / self.window
+        # 2.5% of 250 losses are 6.25, so the seventh counts for a quarter.
+        self.size = max(round(self.tail * self.window, 9), 1.0)
+        count = math.ceil(self.size)
+        normal, tail = NormalDist(), self.size / self.window
         self.gaussian_shortfall = normal.pdf(normal.inv_cdf(tail)) / tail
 
         # The window starts with losses that give the start's risk, spread evenly through it.
@@ -90,7 +92,8 @@ class Historical(Rule):
                 self.rank(remembered)
         else:
             self.rank(loss)
-        self.shortfall = self.worst.sum() / len(self.worst)
+        too_much = (len(self.worst) - self.size) * self.worst[-1]
+        self.shortfall = (self.worst.sum() - too_much) / self.size
 
     def rank(self, loss: float) -> None:
         """Let a loss in among the worst, which stand in order from the largest."""

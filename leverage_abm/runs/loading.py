@@ -3,14 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from leverage_abm.files.output import read_own_csv
-from leverage_abm.files.saving import RUN_RECORD, files_of
+from leverage_abm.core.base import DIVERGED
+from leverage_abm.files.reopening import Saved
 from leverage_abm.parameters import parameters_of
 from leverage_abm.parameters.declaration import FORMAT_1_VALUES
-from leverage_abm.parameters.population import bank_labels
+from leverage_abm.parameters.population import bank_count, bank_labels
 from leverage_abm.registry import model_class
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import Scenario
@@ -35,19 +34,37 @@ class StoredRun(Run):
         return list(self.record.get("notes", ()))
 
 
-def load_run(folder: Path, record: Mapping[str, Any]) -> Run:
+def load_run(saved: Saved) -> Run:
+    record = saved.record
     scenario = _scenario(record)
     labels = {str(label): label for label in bank_labels(scenario.parameters)}
     summary = {n: math.nan if value is None else value for n, value in record["summary"].items()}
     failures = {labels[bank]: step for bank, step in record.get("failures", {}).items()}
-    series, banks = read_own_csv(folder / "series.csv").set_index("step"), None
-    if "banks.csv" in files_of(folder, RUN_RECORD, record):
-        banks = read_own_csv(folder / "banks.csv", ["bank"])
+    series, banks = saved.table("series.csv").set_index("step"), None
+    has_last_row = scenario.record_every and summary["outcome"] != DIVERGED
+    if has_last_row and series.index[-1:].tolist() != [summary["last_step"]]:
+        raise InputError("series.csv is cut short. Restore it, or run this again.")
+    if saved.lists("banks.csv") or _has_unlisted_banks(saved, scenario):
+        banks = saved.table("banks.csv", ["bank"])
+        if len(banks) < len(series) * len(labels):
+            raise InputError("banks.csv is cut short. Restore it, or run this again.")
         banks = banks.assign(bank=[labels[one] for one in banks["bank"]])
         if "failures" not in record:  # format 1 has them in this table alone
             failures = banks[banks["failed"]].groupby("bank", sort=False)["step"].min().to_dict()
         banks = banks.set_index(["step", "bank"])
     return StoredRun(scenario, summary, series, banks, failures, record)
+
+
+def _has_unlisted_banks(saved: Saved, scenario: Scenario) -> bool:
+    """Up to release 0.2, a record lists no files."""
+    was_written = (
+        scenario.record_every and scenario.record_banks and bank_count(scenario.parameters) > 1
+    )
+    return (
+        "files" not in saved.record
+        and bool(was_written)
+        and (saved.places[-1] / "banks.csv").exists()
+    )
 
 
 def _scenario(record: Mapping[str, Any]) -> Scenario:

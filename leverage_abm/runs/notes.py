@@ -9,13 +9,20 @@ import pandas as pd
 
 from leverage_abm.agents.feedback import feedback_warning, remedy
 from leverage_abm.core.base import COMPLETED
+from leverage_abm.core.equations import RUNAWAY
 from leverage_abm.measures.regimes import FIXED_POINT_CV
+from leverage_abm.measures.summary import ran_away
 from leverage_abm.parameters.population import bank_count, bank_name
 from leverage_abm.runs.scenario import Scenario
 
 FIRST_STEPS = 30
 _MOST_NAMED = 10
 _TREND = 0.5  # the part of the price's variance that a straight line explains
+RAN_AWAY = (
+    f"The run has run away: a price reached {RUNAWAY:g} times its start, as a bank bid up its own "
+    "holdings. Its numbers describe no market, and studies count it as failed. Lower riskiness or "
+    "adjustment_speed; or, in the agent model, set redistribution=0.05 to keep the banks' size."
+)
 
 
 class Finished(Protocol):
@@ -95,5 +102,12 @@ def _failed_banks(run: Finished) -> str:
 
 
 def notes_on(run: Finished) -> list[str]:
-    notes = (_failed_banks(run), start_advice(run), _trend(run), _unacted(run))
+    first = RAN_AWAY if ran_away(run.summary) else ""
+    notes = (
+        first,
+        _failed_banks(run),
+        start_advice(run),
+        "" if first else _trend(run),
+        _unacted(run),
+    )
     return [note for note in notes if note]

@@ -16,11 +16,12 @@ from leverage_abm.core.base import BANKRUPT, COMPLETED, CycleModel
 from leverage_abm.core.recorder import Recorder
 from leverage_abm.core.reporters import ADVICE
 from leverage_abm.files.output import csv_bytes, plain
-from leverage_abm.files.saving import RUN_RECORD, save_result
+from leverage_abm.files.records import RUN_RECORD
+from leverage_abm.files.saving import save_result
 from leverage_abm.measures.built_in import CRASH, with_crash_size
 from leverage_abm.measures.choice import as_number, check_columns, read_measure
 from leverage_abm.measures.paths import Paths
-from leverage_abm.measures.summary import Summariser
+from leverage_abm.measures.summary import Summariser, ran_away
 from leverage_abm.parameters import SETTINGS
 from leverage_abm.parameters.population import bank_count, bank_labels
 from leverage_abm.runs.notes import feedback_of, notes_on
@@ -43,7 +44,7 @@ class Run:
     Attributes:
         scenario: everything that decided the result.
         summary: outcome, last_step, cv, mean_price, mean_leverage, peak_leverage, defaults,
-            creditor_loss and synchrony.
+            creditor_loss, synchrony and ran_away.
         series: the model's rows, indexed by step.
         failures: the step at which each failed bank failed, by its name or position.
     """
@@ -156,7 +157,12 @@ class Run:
 
     def numbers(self) -> dict[str, Any]:
         """Those values of the summary that have a meaning for this run, and its feedback."""
-        unused = {"outcome", "last_step", *(() if self.failures else ("defaults", "creditor_loss"))}
+        unused = {
+            "outcome",
+            "last_step",
+            "ran_away",
+            *(() if self.failures else ("defaults", "creditor_loss")),
+        }
         values = self.summary | {"feedback": self.feedback}
         return {n: v for n, v in values.items() if n not in unused and not math.isnan(v)}
 
@@ -173,6 +179,8 @@ class Run:
         last = self.summary["last_step"]
         endings = {COMPLETED: f"completed {last:,} steps", BANKRUPT: f"bankrupt at step {last:,}"}
         ending = endings.get(self.outcome, f"diverged after step {last:,}")
+        if ran_away(self.summary):
+            ending += ", but ran away" if self.outcome == COMPLETED else ", having run away"
         return f"{self.scenario.model.in_words()}, seed {self.seed}: {ending}"
 
     def plot(self) -> "Figure":

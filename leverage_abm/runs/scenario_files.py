@@ -45,6 +45,10 @@ _SIGNS_OF_STUDIES = {
 }
 
 
+class RejectedFit(str):
+    """The name of a model whose values come from a fit that was rejected. Studies say so."""
+
+
 def read_scenario(path: str | Path, **options: Any) -> dict[str, Any]:
     """A scenario file or a summary.json, as keywords: `simulate(**read_scenario(path))`.
 
@@ -79,7 +83,8 @@ def with_banks_file(keywords: dict[str, Any], folder: Path, **options: Any) -> d
         replaced = ("n_banks", "banks_decimal", "banks_sheet", "banks_columns", "holdings")
         keywords = {key: value for key, value in keywords.items() if key not in replaced}
     options = {
-        n: Path(v).absolute() if n in ("banks", "markets") else v for n, v in options.items()
+        n: Path(v).expanduser().absolute() if n in ("banks", "markets") else v
+        for n, v in options.items()
     }
     return with_banks_read(keywords | options, folder)
 
@@ -136,6 +141,8 @@ def as_keywords(document: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]
         settings["changes"] = read_changes(settings["changes"])
     if version == 1:
         parameters = FORMAT_1_VALUES.get(model, {}) | parameters
+    if isinstance(found_by := given.get("found_by"), dict) and found_by.get("fits") is False:
+        model = RejectedFit(model)
     if "model_class" in settings:
         model = MissingClass(model)
         model.class_name = str(settings.pop("model_class"))

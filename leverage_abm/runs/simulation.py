@@ -1,5 +1,6 @@
 """Running a scenario on either engine."""
 
+import gc
 from collections import defaultdict
 from functools import cache, lru_cache
 from typing import Any
@@ -9,6 +10,7 @@ from threadpoolctl import ThreadpoolController
 from leverage_abm.core.base import CycleModel
 from leverage_abm.measures.summary import Summariser
 from leverage_abm.parameters import SETTINGS
+from leverage_abm.parameters.population import bank_count, stock_count
 from leverage_abm.parameters.shocks import Shocks
 from leverage_abm.runs.engines import with_working_engine
 from leverage_abm.runs.equities import EquityWatch
@@ -17,6 +19,8 @@ from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import BURN_IN, Changes, Scenario
 from leverage_abm.support.display import paragraph
 from leverage_abm.support.progress import progress_bar, tell
+
+_LARGE = 1e6  # numbers in the banks' covariances
 
 
 def simulate(
@@ -105,6 +109,8 @@ def run_mesa_model(
     shocks, watch = defaultdict(list), watch or EquityWatch()
     for shock in map(dict, scenario.shocks):
         shocks[shock.pop("step")].append(shock)
+    if bank_count(scenario.parameters) * stock_count(scenario.parameters) ** 2 > _LARGE:
+        gc.collect()  # the last model's cycles, which Python would leave for a long time
     # BLAS rounds differently on different numbers of threads, and chaos would magnify that.
     with _thread_pools().limit(limits=1, user_api="blas"):
         model = scenario.model(

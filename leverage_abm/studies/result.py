@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.files.output import csv_bytes, plain
-from leverage_abm.files.saving import STUDY_RECORD, save_result
+from leverage_abm.files.records import STUDY_RECORD
+from leverage_abm.files.saving import save_result
 from leverage_abm.runs.scenario_files import SHARED_KEYS, as_keywords, with_banks_file
 from leverage_abm.support.display import as_html, as_text
 from leverage_abm.support.version import package_versions
@@ -118,9 +119,15 @@ class Result:
         return shown(self._draw())
 
     @classmethod
-    def file_names(cls) -> list[str]:
+    def _further_files(cls, keywords: Mapping[str, Any]) -> list[str]:
+        """Those of its optional and further tables, which a study with these keywords has."""
+        return []
+
+    @classmethod
+    def file_names(cls, keywords: Mapping[str, Any] | None = None) -> list[str]:
         tables = [f"{name}.csv" for name in (*cls.printed, *cls.stored)]
         scenario = [] if cls._scenario is Result._scenario else ["scenario.toml"]
+        tables += cls._further_files(keywords) if keywords else []
         return [*tables, f"{cls.kind}.png", "report.html", *scenario, STUDY_RECORD]
 
     def save(self, folder: str | Path, overwrite: bool = False) -> list[Path]:

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.core.base import COMPLETED, CycleModel
+from leverage_abm.core.base import CycleModel
 from leverage_abm.files.banks import with_banks_read
 from leverage_abm.measures.built_in import built_in_measures
 from leverage_abm.measures.choice import read_measure, read_measures
 from leverage_abm.measures.paths import Measure
-from leverage_abm.measures.summary import OF_FAILURE, SUMMARY_TYPES
+from leverage_abm.measures.summary import OF_FAILURE, SUMMARY_TYPES, has_failed, ran_away
 from leverage_abm.parameters import SETTINGS, Parameter, normalise
 from leverage_abm.registry import model_class
 from leverage_abm.runs.audit import Auditor
-from leverage_abm.runs.scenario_files import short_scenario_toml
+from leverage_abm.runs.scenario_files import RejectedFit, short_scenario_toml
 from leverage_abm.studies.statistics.means import mean_and_error
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.progress import progress_bar
@@ -28,6 +28,10 @@ from leverage_abm.sweeps.study import Study
 
 UNSET: Any = object()  # in `beside`, it takes a fixed value away
 _SETTINGS = ("steps", "burn_in", "engine", "changes", "shocks", "crash_size")
+REJECTED_FIT = (
+    "This scenario comes from a fit that was rejected. Its values are only the nearest that the "
+    "model came to those prices, so this result does not describe that market."
+)
 
 
 @dataclass
@@ -77,6 +81,7 @@ class Trials:
 
     def __init__(self, model: str | type[CycleModel], keywords: Mapping[str, Any]) -> None:
         self.model, self.given = model_class(model), with_banks_read(keywords)
+        self.caveats = [REJECTED_FIT] if isinstance(model, RejectedFit) else []
         if unwanted := {"out", "grid", "measures"} & set(map(normalise, keywords)):
             raise InputError(f"This study takes no {min(unwanted)}. Leave it out.")
         self._shared = _Shared(
@@ -115,7 +120,7 @@ class Trials:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             warnings.filterwarnings(
-                "ignore", r".* runs raised an exception|.* is None in some rows"
+                "ignore", r".* runs (raised an exception|ran away)|.* is None in some rows"
             )
             yield
         for one in caught:
@@ -208,10 +213,14 @@ class Trials:
     def values_in(self, table: pd.DataFrame, name: str) -> tuple[np.ndarray, np.ndarray]:
         """A measure's value in each run, or NaN, and whether that run counts as failed."""
         values = table[name].to_numpy(float)
-        sound = table["outcome"] != "error" if name in OF_FAILURE else table["outcome"] == COMPLETED
-        failed = ~sound.to_numpy(bool)
+        if name == "ran_away":
+            failed = (table["outcome"] == "error").to_numpy(bool)
+        elif name in OF_FAILURE:
+            failed = (table["outcome"] == "error").to_numpy(bool) | ran_away(table)
+        else:
+            failed = has_failed(table)
         if not any(one.name == name and one.may_lack for one in self.measures):
-            failed |= ~np.isfinite(values)
+            failed = failed | ~np.isfinite(values)
         return np.where(failed, np.nan, values), failed
 
     def samples(self, sets: pd.DataFrame, seeds: Sequence[int], names: Sequence[str]) -> Samples:

@@ -19,7 +19,7 @@ from leverage_abm.runs import Scenario
 from leverage_abm.sweeps.rows import compiled_rows, mesa_row
 from leverage_abm.sweeps.study import Study
 
-_ARROW_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64()}
+_ARROW_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
 SCHEMA = pa.schema(
     [
         (name, _ARROW_TYPES[kind])

@@ -6,6 +6,7 @@ worked out from the rows on disk, so a kill at any moment loses only the blocks 
 """
 
 import json
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import count
@@ -16,9 +17,9 @@ import numpy as np
 import pyarrow as pa
 
 from leverage_abm.files.output import write_atomically
-from leverage_abm.support.errors import InputError
+from leverage_abm.files.records import MANIFEST
 from leverage_abm.sweeps.design import Design
-from leverage_abm.sweeps.store import MANIFEST, Store, read_store
+from leverage_abm.sweeps.store import Store, read_store
 from leverage_abm.sweeps.study import Study
 
 ADDED = "added"
@@ -43,12 +44,22 @@ def next_piece(folder: Path) -> Path:
 
 
 def requests_of(first: Store) -> list[Extent]:
-    path = first.folder / ADDED / _REQUESTS
+    """What was asked for. The pieces count too, so that no row hangs on this one file."""
+    path, later = first.folder / ADDED / _REQUESTS, []
     try:
-        later = json.loads(path.read_bytes()) if path.exists() else []
-        return [extent_of(one) for one in (first.study, *later)]
+        later = list(map(extent_of, json.loads(path.read_bytes()))) if path.exists() else []
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged. Delete it, and run the sweep again.") from None
+        warnings.warn(
+            f"{path} is damaged. No finished run is lost, but one that was never begun is not "
+            "counted as missing. Delete it.",
+            stacklevel=1,
+        )
+    requests = [extent_of(first.study), *later]
+    for piece in pieces_of(first)[1:]:
+        extent = extent_of(piece.study)
+        if not np.any([runs_in(extent, one) != _ABSENT for one in requests], axis=0).all():
+            requests.append(extent)
+    return requests
 
 
 def note_request(first: Store, extent: Extent) -> None:
@@ -80,8 +91,9 @@ def _points(wanted: Extent, stored: Extent) -> np.ndarray:
     points = np.zeros(1, dtype=int)
     for name, values in stored["swept"]:
         along = _places(design.columns[name], values)
-        is_there = (points[:, None] != _ABSENT) & (along != _ABSENT)
-        points = np.where(is_there, points[:, None] * len(values) + along, _ABSENT).ravel()
+        before = points[:, None] if design.is_grid else points  # a table's columns go in step
+        is_there = (before != _ABSENT) & (along != _ABSENT)
+        points = np.where(is_there, before * len(values) + along, _ABSENT).ravel()
     return points
 
 
@@ -123,6 +135,11 @@ def missing_pieces(study: Study, missing: np.ndarray) -> Iterator[Study]:
         yield replace(study, design=design, seeds=seeds)
 
 
+def _distinct(values: list[Any]) -> list[Any]:
+    """A piece of a grid may be a table, which repeats each value."""
+    return list({repr(value): value for value in values}.values())
+
+
 def _joined(earlier: list[Any], later: list[Any]) -> list[Any]:
     """In the order of the later, if that has them all."""
     if (_places(earlier, later) != _ABSENT).all():
@@ -136,7 +153,7 @@ def widest(requests: list[Extent]) -> Extent:
     for other in others:
         ours, theirs = dict(whole["swept"]), dict(other["swept"])
         if whole["design"] == "grid":
-            columns = [_joined(ours[name], theirs[name]) for name in ours]
+            columns = [_joined(ours[name], _distinct(theirs[name])) for name in ours]
         else:
             columns = list(map(list, zip(*_joined(_rows(whole), _rows(other)), strict=True)))
         swept = [[name, values] for name, values in zip(ours, columns, strict=True)]

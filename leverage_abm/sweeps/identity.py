@@ -62,8 +62,16 @@ def check_same(study: Study, piece: Store, first: Store) -> str:
         )
     if version == 1:
         _warn_of_format_1(study, first.folder)
+    release = piece.versions.get("leverage-abm", "")
+    if release.startswith("0.3.") and "historical" in json.dumps(
+        [piece.study["parameters"], piece.study["swept"]]
+    ):
+        warnings.warn(
+            f"{first.folder} has runs of release 0.3, whose rule historical took a little more "
+            "than its tail. Rows that are run now differ from those, so use a new folder.",
+            stacklevel=1,
+        )
     if None in verdicts.values():
-        release = piece.versions.get("leverage-abm")
         return f"It was begun with release {release} under Python {python}."
     return ""
 

@@ -11,16 +11,16 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock, SoftFileLock, Timeout
 
+from leverage_abm.files.locking import locked
 from leverage_abm.files.output import UNFINISHED_SUFFIX, check_is_folder, write_atomically
+from leverage_abm.files.records import MANIFEST
 from leverage_abm.runs.scenario_files import check_format_version
 from leverage_abm.support.errors import InputError, blaming
 from leverage_abm.support.version import installation
 from leverage_abm.sweeps.blocks import SCHEMA, Layout
 
 FORMAT_VERSION = 2
-MANIFEST, _LOCK = "manifest.json", ".lock"
 
 # A folder's parts keep the columns that it was begun with, whatever a later release adds.
 _FORMAT_1_COLUMNS = (
@@ -169,7 +169,7 @@ def open_store(
     """Hold `folder` for this study. A sweep that resumes keeps the layout it began with."""
     _store_of(folder, study)  # refuse before the lock adds a file
     folder.mkdir(parents=True, exist_ok=True)
-    with _locked(folder):
+    with locked(folder, "sweep"):
         store = _store_of(folder, study)
         if store is None:
             parts = Parts(folder / "parts", _identify(study, asdict(layout), columns), columns)
@@ -187,20 +187,3 @@ def _store_of(folder: Path, study: dict[str, Any]) -> Store | None:
     if store and store.study != study:
         raise InputError(f"{folder} holds a different study. Choose another folder.")
     return store
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    path = folder / _LOCK
-    try:
-        try:
-            held = FileLock(path, timeout=0).acquire()
-        except NotImplementedError:  # a file system without flock
-            held = SoftFileLock(path, timeout=0).acquire()
-    except Timeout:
-        raise InputError(
-            f"Another sweep is writing to {folder}. Wait for it, or choose another folder. If none "
-            f"is running, one that was killed has left its lock: delete {path} and try again."
-        ) from None
-    with held:
-        yield

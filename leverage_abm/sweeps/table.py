@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from leverage_abm.core.equations import RUNAWAY
+from leverage_abm.measures.summary import ran_away
 from leverage_abm.sweeps.design import Design
 from leverage_abm.sweeps.study import describe_set
 
@@ -36,6 +38,12 @@ def assemble(design: Design, seeds: list[int], engine: str, parts: list[pa.Table
     table.attrs = {"runs": len(design) * len(seeds)}
     table.attrs["partial"] = len(table) < table.attrs["runs"]
     _warn_of_errors(table, inputs)
+    if count := ran_away(table).sum():
+        warnings.warn(
+            f"{count:,} of {len(table):,} runs ran away: a price reached {RUNAWAY:g} times its "
+            "start. Leave them out of any mean; the column ran_away marks them.",
+            stacklevel=3,
+        )
     for name, values in design.columns.items():
         if None in values:
             fix = "Write inf for no limit, or use" if name == "max_leverage" else "Use"

@@ -1,6 +1,7 @@
 """Tables as analysts make them: each is read right, or gets a question that can be answered."""
 
 import json
+import re
 from pathlib import Path
 
 import openpyxl
@@ -269,3 +270,54 @@ def test_banks_may_have_the_names_of_titles(table):
     assert [bank["name"] for bank in banks] == ["Equity", "Capital"]
     banks = read_banks(table("Name,EK\nEquity,600\nOak,400"), columns={"EK": "equity"})
     assert [bank["initial_equity"] for bank in banks] == [600, 400]
+
+
+def test_a_leverage_beside_cet1_may_be_a_percentage(table):
+    path = table("name,CET1,leverage\nA,50,5.0\nB,40,4.2\n")
+    with pytest.raises(InputError, match=r"may be leverage.*or equity_percent"):
+        read_banks(path)
+    for meaning, leverage in (("leverage", 5), ("equity_percent", 20)):
+        assert read_banks(path, columns={"leverage": meaning})[0]["initial_leverage"] == leverage
+    assert read_banks(table("name,CET1,leverage\nA,50,5\nB,40,24\n"))[0]["initial_leverage"] == 5
+
+
+@pytest.mark.filterwarnings("ignore:No column has")
+def test_a_market_called_equity_takes_no_capital_unasked(table):
+    path, markets = (
+        table("Name,Equity,Assets,Leverage,Bonds\nOak,10,200,20,30\n"),
+        ["Equity", "Bonds"],
+    )
+    with pytest.raises(InputError, match="may be the banks' equity, or their holding"):
+        read_banks(path, markets=markets)
+    [as_capital] = read_banks(path, markets=markets, columns={"Equity": "equity"})
+    [as_holding] = read_banks(path, markets=markets, holdings="Equity")
+    assert (as_capital["holdings"], as_holding["holdings"]) == (
+        {"Bonds": 30},
+        {"Equity": 10, "Bonds": 30},
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Date,Close\n2020-01-01,5\n", "table of prices"),
+        ("Name,Currency\nOak,EUR\n", "no column of equity"),
+    ],
+)
+def test_a_table_with_no_equity_says_so(text, message, table):
+    with pytest.raises(InputError, match=message) as caught:
+        read_banks(table(text))
+    assert not re.search("(Date|Close|Currency)=equity", str(caught.value))
+
+
+def test_several_sheets_of_prices_get_a_question(tmp_path):
+    book = openpyxl.Workbook()
+    for level, name in enumerate(("Spain", "Italy", "France"), 1):
+        sheet = book.create_sheet(name)
+        sheet.append(["Date", "Close"])
+        for day in pd.date_range("2020-01-01", periods=60):
+            sheet.append([str(day.date()), level])
+    book.save(path := tmp_path / "prices.xlsx")
+    with pytest.raises(InputError, match=r"Spain, Italy, France all hold prices.*--sheet"):
+        read_prices(path)
+    assert set(read_prices(path, sheet="Italy")) == {2}

@@ -51,6 +51,13 @@ def test_historical():
     assert risks[0] == pytest.approx(START)
 
 
+def test_historical_weights_the_last_loss_of_its_tail():
+    risks = answers("historical", window=50, tail=0.045)[0]
+    worst = np.sort(last(RETURNS, 50, STEPS))[:3] @ [1, 1, 0.25] / 2.25
+    gaussian = norm.expect(lb=norm.ppf(0.955), conditional=True)
+    assert (risks[0], risks[-1]) == pytest.approx((START, (worst / gaussian) ** 2))
+
+
 def test_garch():
     wanted = [START]
     for step, newest in enumerate(RETURNS, 1):

@@ -33,11 +33,6 @@ class Generating(Rule):
         return sum(bank.risk / n for n in range(1, 3))
 
 
-class Dicing(Rule):
-    def target_leverage(self, bank):
-        return 1 + (np.random.random() if bank.step > 1000 else 0)
-
-
 class Adding(Rule):
     """NumPy's True + True is True, and Numba's 2. It shows only once the window is full."""
 
@@ -54,10 +49,9 @@ class Adding(Rule):
     ("rule", "message"),
     [
         (Scipy, r"compile norm in .*test_rule_traps.py, line \d+ \(return 1 / \(norm.ppf"),
-        (Listing, "self.history is a deque"),
+        (Listing, r"self.history is a deque.*np.zeros\(n\)"),
         (Generating, "generator expression.*line"),
-        (Dicing, "random numbers"),
-        (Adding, "at step 250 its compiled perceived_risk gives"),
+        (Adding, "a sum of two flags.*line"),
     ],
 )
 def test_what_does_not_compile_runs_on_mesa_with_one_sentence(rule, message):
@@ -156,7 +150,7 @@ def test_a_whole_number_never_wraps_round():
                 self.number *= 3
 
     assert 3**33 < 2**53 < 3**34
-    with pytest.raises(InputError, match=r"at step 734.*whole number.*engine='mesa'"):
+    with pytest.raises(InputError, match=r"at step 734.*whole number.*engine 'mesa'"):
         simulate("basel", 750, 1, rule=Tripling, engine="compiled")
 
 

@@ -11,6 +11,7 @@ from leverage_abm.compiled.agents.holdings import advance_holdings
 from leverage_abm.compiled.agents.rows import (
     accept,
     note_failures,
+    note_runaways,
     observe,
     observe_details,
     report,
@@ -96,6 +97,7 @@ def run_rows(
             if len(bank_rows):
                 report(market, banks, seats, as_vectors(bank_rows[time - first]))
             accept(row, tally)
+            note_runaways(market, tally)
             note_failures(given, market, banks, tally, count, time)
             if time >= burn_in_rows:
                 watch(row, tally, time - burn_in_rows)

@@ -89,6 +89,13 @@ def accept(row: Any, tally: Any) -> None:
 
 
 @inlined
+def note_runaways(market: Any, tally: Any) -> None:
+    for i in range(market.n_stocks):
+        is_out = market.runaway_prices[i] <= market.prices[i]
+        tally.ran_away = where(is_out, maximum(tally.running, tally.ran_away), tally.ran_away)
+
+
+@inlined
 def note_failures(given: Any, market: Any, banks: Any, tally: Any, count: Any, step: int) -> None:
     running, failures, loss = tally.running > 0, 0.0, 0.0
     for k in range(len(banks)):

@@ -93,6 +93,7 @@ class Market(NamedTuple):
     trend: Number
     prices: ByStock
     row_prices: ByStock
+    runaway_prices: ByStock
     price_units: ByStock
     returns: ByStock
     late_returns: ByStock  # of the step before, from which banks learn

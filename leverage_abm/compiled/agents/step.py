@@ -77,6 +77,7 @@ def _open_market(given: Any, market: Any, banks: Any, trader: Any) -> None:
             of_banks += banks[k].stock_weight * banks[k].assets * banks[k].mix[i]
         price = over_banks(market, of_banks) + trader.stock_weight * trader.assets * trader.mix[i]
         market.prices[i] = market.row_prices[i] = price
+        market.runaway_prices[i] = equations.RUNAWAY * price
         market.price_units[i] = where(market.holdings > 0, price, 1.0)
         market.index += price
         market.dividends[i] = given.initial_yield * price

@@ -31,7 +31,7 @@ def _was_list(state: Any, variable: Any) -> bool:
             else getattr(owner, "constants", {})
         )
         return isinstance(values.get(origin.attr), WasList)
-    return isinstance(getattr(origin, "value", None), WasList)
+    return isinstance(origin, ir.Global | ir.FreeVar) and isinstance(origin.value, WasList)
 
 
 def _difference_in(state: Any, operation: Any) -> str:

@@ -122,9 +122,8 @@ def _declare(cls: type, layout: Layout) -> type[RuleType]:
         for own_name, member in members.items():
             options = translator.options
             if isinstance(member, property):
-                _overload(
-                    overload_attribute, kind, own_name, translator.copy_of(member.fget), options
-                )  # type: ignore[arg-type]
+                function = translator.copy_of(member.fget)  # type: ignore[arg-type]
+                _overload(overload_attribute, kind, own_name, function, options)
             elif isinstance(member, staticmethod):
                 function = translator.copy_of(member.__func__)  # type: ignore[arg-type]
                 _overload(overload_method, kind, own_name, _without_self(function), options)

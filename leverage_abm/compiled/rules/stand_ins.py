@@ -150,14 +150,14 @@ def median(a: Any) -> Any:
     return np.median(a)
 
 
-@overload(operator.neg, jit_options=OPTIONS, strict=False)
-def _compile_copy(value: Any) -> Any:
-    """For the right side of a += b. Where the two overlap, Numba reads what it has just written."""
-    if not _is_wrapped(value):
+@overload(operator.matmul, jit_options=OPTIONS, strict=False)
+def _compile_copy(value: Any, nothing: Any) -> Any:
+    """a += b arrives as a += (b,) @ (). Where they overlap, Numba reads what it has written."""
+    if not (_is_wrapped(value) and nothing == types.Tuple(())):
         return None
     if isinstance(value[0], types.Array):
-        return lambda value: value[0].copy()
-    return lambda value: value[0]
+        return lambda value, nothing: value[0].copy()
+    return lambda value, nothing: value[0]
 
 
 @overload(float, jit_options=OPTIONS, strict=False)

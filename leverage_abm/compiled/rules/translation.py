@@ -31,6 +31,7 @@ _POWERS: dict[Any, BinaryOp] = {
     BinaryOp.POWER: BinaryOp.MATRIX_MULTIPLY,
     BinaryOp.INPLACE_POWER: BinaryOp.INPLACE_MATRIX_MULTIPLY,
 }
+_COPYING = (("BUILD_TUPLE", 1), ("BUILD_TUPLE", 0), ("BINARY_OP", BinaryOp.MATRIX_MULTIPLY))
 _IN_PLACE = [one for one in BinaryOp if one.name.startswith("INPLACE_")]
 
 
@@ -144,7 +145,7 @@ class Translator:
 
         if step.name == "BINARY_OP" and step.arg in _IN_PLACE:
             is_constant = before and before.name in _CONSTANTS
-            return [] if is_constant else [("BUILD_TUPLE", 1), ("UNARY_NEGATIVE",), same]
+            return [] if is_constant else [*_COPYING, same]
         if step.name == "STORE_SLICE":  # from Python 3.12 on
             return [*_wrapping(3), same]
         if step.name == "STORE_SUBSCR":

@@ -16,6 +16,7 @@ from leverage_abm.measures.statistics import (
     statistics_of,
     straightened,
 )
+from leverage_abm.measures.summary import has_failed, ran_away
 from leverage_abm.studies.bounds import Bounds
 from leverage_abm.studies.statistics.inference import Cloud, Fit, Posterior, judge, slack_of_fit
 from leverage_abm.studies.trials import Trials
@@ -48,7 +49,7 @@ class Simulator:
 
     def _values(self, table: pd.DataFrame) -> np.ndarray:
         values = table[self._columns].to_numpy(float, copy=True)
-        lacking = ~np.isfinite(straightened(self.statistics, values)).all(axis=1)
+        lacking = ~np.isfinite(straightened(self.statistics, values)).all(axis=1) | ran_away(table)
         values[lacking] = np.nan
         self.runs, self.failed = self.runs + len(values), self.failed + int(lacking.sum())
         return values
@@ -69,7 +70,8 @@ class Simulator:
         trials.measures = [
             Measure("prices", partial(_last_prices, len(columns)), parts=tuple(columns))
         ]
-        return trials.run({}, self._seeds(count))[columns].dropna().T.reset_index(drop=True)
+        table = trials.run({}, self._seeds(count))
+        return table.loc[~has_failed(table), columns].dropna().T.reset_index(drop=True)
 
 
 def _last_prices(count: int, paths: Paths) -> np.ndarray:

@@ -92,6 +92,10 @@ class Calibration(Result):
         return {renamed.get(key, key): value for key, value in keywords.items()}
 
     @classmethod
+    def _further_files(cls, keywords: Mapping[str, Any]) -> list[str]:
+        return [cls.paths_file]
+
+    @classmethod
     def _restored(
         cls, tables: dict[str, Any], record: Mapping[str, Any], read: Callable[[str], pd.DataFrame]
     ) -> dict[str, Any]:
@@ -171,7 +175,9 @@ def calibrate(
     on_mesa = study.first.engine == "mesa"
     usual = 1000 if on_mesa else int(np.clip(1.2e8 // steps, 4000, 40_000))
     count, shown = _SIMULATIONS.check(simulations) or usual, 8 if on_mesa else 40
-    search = Search(simulator, space, straightened(chosen, seen)[0], count, out and Path(out))
+    search = Search(
+        simulator, space, straightened(chosen, seen)[0], count, out and Path(out).expanduser()
+    )
     with trials.running("calibrate", search.least_runs + shown):
         found = search.run(seed)
         values = space.values(norm.cdf(found.scores)) if len(space) else {}

@@ -83,6 +83,10 @@ class Comparison(Result):
     ) -> dict[str, Any]:
         return read_comparison(document, folder, options, cls.file_keys)
 
+    @classmethod
+    def _further_files(cls, keywords: Mapping[str, Any]) -> list[str]:
+        return ["frontier.csv"] if keywords.get("levels") else []
+
     def _tables(self) -> list[pd.DataFrame]:
         numbers = self.table.set_index(["model", "policy", "measure"])
         shown = ["mean", "difference", "low", "high", "failed", "riskiness"]
@@ -213,8 +217,8 @@ def _arenas(
     for label, scenario in _read_models(models).items():
         with blaming(f"In {label}"):
             own = {n: v for n, v in scenario.items() if n not in ("model", *KEYS_OF_ONE_RUN)}
-            model = model_class(scenario.get("model", label))
-            trials = Trials(model, _overridden(model.name, own, keywords))
+            model = scenario.get("model", label)
+            trials = Trials(model, _overridden(model_class(model).name, own, keywords))
             if arenas:
                 trials.join(next(iter(arenas.values())).trials)
             arenas[label] = Arena(trials, measures, equal, seeds)

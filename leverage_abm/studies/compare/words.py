@@ -178,6 +178,7 @@ def notes(
         if sentences:
             found.append(f"{policy}: {' '.join(sentences)}")
     for model, arena in arenas.items():
+        found += [f"{model}: {caveat}" for caveat in arena.trials.caveats]
         found += _blind_measures(model, arena)
         if share := standings[model, BASELINE].shared.get("failed"):
             found.append(

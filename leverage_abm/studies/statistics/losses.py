@@ -16,6 +16,11 @@ class Equities(NamedTuple):
         """A bank that failed earlier has no equity to lose, and later its debts count below 0."""
         return Equities(np.maximum(self.before, 0).sum(-1), self.after.sum(-1), self.end.sum(-1))
 
+    @property
+    def left(self) -> np.ndarray:
+        """The equity at the horizon, over that in the shock's row."""
+        return self.end / np.where(self.before > 0, self.before, np.nan)
+
 
 class Losses(NamedTuple):
     """Each is a part of the equity in the shock's row, or NaN where there was none."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from leverage_abm.agents import Bank
 from leverage_abm.agents.opening import System, system_of
 from leverage_abm.parameters import own_parameters
 from leverage_abm.parameters.shocks import falls_of
@@ -19,6 +20,8 @@ MOST_SYSTEMIC = 100  # each of these banks costs a test of its own
 FURTHER_RUNS = 8  # for each seed, beside those for systemicness
 
 TOTAL = "loss, as a part of all equity"
+LEFT = "equity left, over that at the shock"
+TWIN_LEFT = "equity left with no shock"
 DIRECT = "of it: direct"
 SELLING = "of it: from selling at a fixed target"
 RISING_RISK = "of it: from rising perceived risk"
@@ -31,7 +34,10 @@ _FIXED_TARGET = {"cyclicality": 0.0, "max_leverage": None, "policy_strength": 0.
 
 def further_losses(twins: Twins, usual: Losses) -> dict[str, np.ndarray]:
     values = twins.study.first.parameters
-    _, selling, rising = three_parts(usual, twins.system_losses(_at_fixed_target(twins)))
+    if class_with_own_target(twins):
+        selling = rising = np.full(len(usual.total), np.nan)
+    else:
+        _, selling, rising = three_parts(usual, twins.system_losses(_at_fixed_target(twins)))
     found = {SELLING: selling, RISING_RISK: rising}
     for name, factor in ((SHALLOW, 0.5), (DEEP, 2.0)):
         sizes = scaled_sizes(system_of(values), factor)
@@ -41,6 +47,15 @@ def further_losses(twins: Twins, usual: Losses) -> dict[str, np.ndarray]:
         ]
         found[name] = twins.system_losses({"markets": markets}).total
     return found
+
+
+def class_with_own_target(twins: Twins) -> type | None:
+    """A bank of the user's, whose target no value of ours can hold fixed."""
+    deciding = ("target_leverage", "plan_borrowing")
+    for cls in twins.study.classes:
+        if issubclass(cls, Bank) and any(getattr(cls, n) is not getattr(Bank, n) for n in deciding):
+            return cls
+    return None
 
 
 def scaled_sizes(system: System, factor: float) -> np.ndarray:
@@ -89,9 +104,9 @@ def market_tables(twins: Twins) -> dict[str, pd.DataFrame]:
     system = system_of(values)
     measures = [twins.path_of(f"price_{name}") for name in system.names]
     twin, shocked = twins.run(measures)
-    reached = twins.reached(twin, shocked)
+    counted = twins.counted(twin, shocked)
     ratios = np.array([values_of(shocked, one) / values_of(twin, one) for one in measures])
-    responses = np.where(reached, ratios.swapaxes(1, 2) - 1, np.nan)  # by market, step and seed
+    responses = np.where(counted, ratios.swapaxes(1, 2) - 1, np.nan)  # by market, step and seed
     responses[:, 0] = -np.array(falls_of(twins.shock, values))[:, None]
     means, errors = mean_and_error(responses)
 

@@ -59,6 +59,11 @@ class StressTest(Result):
     prices: pd.DataFrame | None = None
 
     @classmethod
+    def _further_files(cls, keywords: Mapping[str, Any]) -> list[str]:
+        has_markets = model_class(keywords["model"]).has_markets
+        return [f"{name}.csv" for name in cls.optional] if has_markets else []
+
+    @classmethod
     def _restored(
         cls, tables: dict[str, Any], record: Mapping[str, Any], read: Callable[[str], pd.DataFrame]
     ) -> dict[str, Any]:
@@ -155,7 +160,7 @@ def stress(
     headline = words.headline(plans[first], found[first], first)
     if not tables["runs"]["reached_shock"].any():
         headline = f"Every run fails before the shock at step {at:,}, so there is no response."
-    notes = [
+    notes = trials.caveats + [
         f"{name}: {note}" if name else note
         for name, twins in plans.items()
         for note in words.notes(twins, found[name])

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.core.base import COMPLETED
+from leverage_abm.measures.summary import ran_away
 from leverage_abm.parameters.population import bank_labels
 from leverage_abm.studies.statistics.losses import Equities, Losses, losses
 from leverage_abm.studies.statistics.means import mean_and_error
 from leverage_abm.studies.stress import holdings
-from leverage_abm.studies.stress.holdings import DIRECT, TOTAL
+from leverage_abm.studies.stress.holdings import DIRECT, LEFT, TOTAL, TWIN_LEFT
 from leverage_abm.studies.stress.twins import Twins, values_of
 
 _SOON = 5
@@ -22,25 +23,28 @@ def tables_of(twins: Twins) -> dict[str, pd.DataFrame]:
     price, leverage, failures = twins.path_of("price"), twins.leverage(), twins.failures()
     equities = [twins.equities(by_bank=True)] if first.has_agents else []
     twin, shocked = twins.run([price, leverage, failures, *equities])
-    reached = twins.reached(twin, shocked)
+    counted = twins.counted(twin, shocked)
 
     def response_in(table: pd.DataFrame) -> pd.DataFrame:
-        ratios = np.where(reached, (values_of(table, price) / values_of(twin, price)).T, np.nan)
+        ratios = np.where(
+            counted & ~ran_away(table), (values_of(table, price) / values_of(twin, price)).T, np.nan
+        )
         return pd.DataFrame(ratios - 1, pd.RangeIndex(twins.horizon + 1, name="step"), seeds)
 
-    runs = _runs(twin, shocked, reached, values_of(twin, leverage)[:, 0]).set_axis(seeds)
+    runs = _runs(twins, twin, shocked, values_of(twin, leverage)[:, 0]).set_axis(seeds)
     response = response_in(shocked)
     rows = _responses(response, response_in(twins.nudged([price])), runs) | _failures(runs)
     banks = pd.DataFrame(index=pd.Index(bank_labels(first.parameters), name="bank"))
     for name, table in (("shocked", shocked), ("unshocked", twin)):
         fails = values_of(table, failures) > twins.at
-        banks[name] = mean_and_error(np.where(reached, fails.T, np.nan))[0]
+        banks[name] = mean_and_error(np.where(counted, fails.T, np.nan))[0]
 
     tables = {"response": response, "runs": runs, "banks": banks}
     if equities:
-        pair = [_equities_in(values_of(table, equities[0]), reached) for table in (twin, shocked)]
+        pair = [_equities_in(values_of(table, equities[0]), counted) for table in (twin, shocked)]
         _add_losses(banks, losses(*pair))
-        system = losses(*(one.of_system() for one in pair))
+        whole = [one.of_system() for one in pair]
+        system = losses(*whole)
         parts = {TOTAL: system.total, DIRECT: system.direct}
         if first.model.has_markets:
             parts |= holdings.further_losses(twins, system)
@@ -48,6 +52,7 @@ def tables_of(twins: Twins) -> dict[str, pd.DataFrame]:
                 twins, system
             )
             tables |= holdings.market_tables(twins)
+        parts |= {LEFT: whole[1].left, TWIN_LEFT: whole[0].left}
         rows = {name: pd.Series(values, seeds) for name, values in parts.items()} | rows
 
     values = pd.DataFrame(rows).astype(float)
@@ -59,8 +64,8 @@ def tables_of(twins: Twins) -> dict[str, pd.DataFrame]:
     return tables | {"table": pd.DataFrame(table).rename_axis("statistic")}
 
 
-def _equities_in(values: np.ndarray, reached: np.ndarray) -> Equities:
-    return Equities(*np.hsplit(np.where(reached[:, None], values, np.nan), 3))
+def _equities_in(values: np.ndarray, counted: np.ndarray) -> Equities:
+    return Equities(*np.hsplit(np.where(counted[:, None], values, np.nan), 3))
 
 
 def _add_losses(banks: pd.DataFrame, found: Losses) -> None:
@@ -70,21 +75,24 @@ def _add_losses(banks: pd.DataFrame, found: Losses) -> None:
 
 
 def _runs(
-    twin: pd.DataFrame, shocked: pd.DataFrame, reached: np.ndarray, leverages: np.ndarray
+    twins: Twins, twin: pd.DataFrame, shocked: pd.DataFrame, leverages: np.ndarray
 ) -> pd.DataFrame:
-    leverage = pd.Series(leverages).where(reached)
+    counted = twins.counted(twin, shocked)
+    leverage = pd.Series(leverages).where(counted)
     return pd.DataFrame(
         {
-            "reached_shock": reached,
+            "reached_shock": twins.reached(twin, shocked),
             "leverage": leverage,
             "third": _thirds(leverage),
             "outcome": shocked["outcome"],
             "last_step": shocked["last_step"],
             "twin_outcome": twin["outcome"],
             "twin_last_step": twin["last_step"],
-            "extra_failures": (shocked["defaults"] - twin["defaults"]).where(reached),
-            "creditor_loss": shocked["creditor_loss"].where(reached),
-            "twin_creditor_loss": twin["creditor_loss"].where(reached),
+            "extra_failures": (shocked["defaults"] - twin["defaults"]).where(counted),
+            "creditor_loss": shocked["creditor_loss"].where(counted),
+            "twin_creditor_loss": twin["creditor_loss"].where(counted),
+            "ran_away": shocked["ran_away"],
+            "twin_ran_away": twin["ran_away"],
         }
     )
 
@@ -101,9 +109,10 @@ def _responses(response: pd.DataFrame, nudged: pd.DataFrame, runs: pd.DataFrame)
     horizon = len(response) - 1
     soon = min(_SOON, horizon)
     rows = {f"response at step +{step}": response.loc[step] for step in (1, soon, horizon)}
-    for third in _THIRDS if runs["third"].notna().any() else ():
-        label = f"response at step +{soon}, {third} third of leverage"
-        rows[label] = response.loc[soon].where(runs["third"] == third)
+    if runs["third"].notna().any():
+        for third in _THIRDS:
+            label = f"response at step +{soon}, {third} third of leverage"
+            rows[label] = response.loc[soon].where(runs["third"] == third)
     return rows | {
         "lowest response while both twins run": response.iloc[1:].min(),
         "the same after a negligible shock, a hundredth the size": nudged.iloc[1:].min(),
@@ -117,6 +126,8 @@ def _failures(runs: pd.DataFrame) -> dict[str, Any]:
         "creditors' loss": runs["creditor_loss"],
         "extra creditors' loss": runs["creditor_loss"] - runs["twin_creditor_loss"],
         "share of runs that fail before the shock": ~reached,
-        "share that fail after it": (runs["outcome"] != COMPLETED)[reached],
-        "share of their twins that do": (runs["twin_outcome"] != COMPLETED)[reached],
+        "share that fail after it": ((runs["outcome"] != COMPLETED) | runs["ran_away"])[reached],
+        "share of their twins that do": (
+            (runs["twin_outcome"] != COMPLETED) | runs["twin_ran_away"]
+        )[reached],
     }

@@ -1,7 +1,7 @@
 """The runs of a stress test: each seed with the shock, and its twin without."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from leverage_abm.core.base import BANKRUPT, COMPLETED
 from leverage_abm.measures.paths import Measure, Paths
+from leverage_abm.measures.summary import has_failed, ran_away
 from leverage_abm.parameters.population import bank_count
 from leverage_abm.parameters.shocks import negligible
 from leverage_abm.studies.statistics.losses import Equities, Losses, losses
@@ -19,13 +20,18 @@ from leverage_abm.sweeps.study import Study
 
 @dataclass(frozen=True)
 class Twins:
-    """`trials` are of the scenario without the shock, which `study` has checked."""
+    """`trials` are of the scenario without the shock, which `study` has checked.
+
+    Attributes:
+        hidden: for each run that no table shows, such as one at half the depth, whether it failed.
+    """
 
     trials: Trials
     study: Study
     shock: dict[str, Any]
     at: int
     horizon: int
+    hidden: list[bool] = field(default_factory=list)
 
     def run(
         self, measures: list[Measure], values: Mapping[str, Any] | None = None, grid: Any = None
@@ -36,7 +42,9 @@ class Twins:
 
     def nudged(self, measures: list[Measure]) -> pd.DataFrame:
         """After a hundredth of the shock. Chaos parts two runs after even that."""
-        return self._run(negligible(self.shock), measures, None, None)
+        table = self._run(negligible(self.shock), measures, None, None)
+        self.hidden.extend(has_failed(table))
+        return table
 
     def _run(self, shock: Any, measures: list[Measure], values: Any, grid: Any) -> pd.DataFrame:
         shocks = [*self.study.first.shocks, *([{"step": self.at, **shock}] if shock else [])]
@@ -51,6 +59,10 @@ class Twins:
         ended_before = (last_sound < self.at) & (twin["outcome"] != COMPLETED)
         raised = (twin["outcome"] == "error") | (shocked["outcome"] == "error")
         return ~(ended_before | raised).to_numpy(bool)
+
+    def counted(self, twin: pd.DataFrame, shocked: pd.DataFrame) -> np.ndarray:
+        """Of those, the pairs that may be in a mean: where neither ran away."""
+        return self.reached(twin, shocked) & ~ran_away(twin) & ~ran_away(shocked)
 
     def path_of(self, column: str) -> Measure:
         """A column of the series, from the shock to the horizon."""
@@ -74,9 +86,10 @@ class Twins:
         """For each run of the scenario with these `values`."""
         measure = self.equities(by_bank=False)
         pair = self.run([measure], values, grid)
+        self.hidden.extend(np.concatenate(list(map(has_failed, pair))))
         twin, shocked = (Equities(*values_of(table, measure).T) for table in pair)
         return Losses(
-            *(np.where(self.reached(*pair), part, np.nan) for part in losses(twin, shocked))
+            *(np.where(self.counted(*pair), part, np.nan) for part in losses(twin, shocked))
         )
 
 

@@ -1,16 +1,19 @@
 """What a stress test says: its first lines, its short tables and its notes."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from leverage_abm.agents.feedback import feedback_warning
 from leverage_abm.agents.opening import system_of
 from leverage_abm.core.base import COMPLETED
+from leverage_abm.core.equations import RUNAWAY
 from leverage_abm.parameters.population import bank_count
 from leverage_abm.parameters.validation import rules_in
 from leverage_abm.studies.stress import holdings as parts
 from leverage_abm.studies.stress.twins import Twins
+from leverage_abm.support.display import percent
 from leverage_abm.sweeps.study import describe_set
 
 _MOST_LISTED = 10
@@ -44,6 +47,8 @@ def headline(twins: Twins, tables: Mapping[str, pd.DataFrame], policy: str) -> s
         return f"{mean:.2%} ± {error:.2%}" if error >= 5e-5 else f"{mean:.2%}"
 
     who = f"Under the policy {policy!r}, the" if policy else "The"
+    if tables["table"]["mean"].filter(like="of it").isna().any():
+        return f"{opening} {who} banks lose {loss(parts.TOTAL)} of their equity. {key}"
     return (
         f"{opening} {who} {len(tables['banks']):,} banks lose {loss(parts.TOTAL)} of their equity: "
         f"{loss(parts.DIRECT)} directly, {loss(parts.SELLING)} by selling at a fixed target, and "
@@ -93,6 +98,28 @@ def notes(twins: Twins, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     found = [feedback_warning(values, first.model.start_feedback(values))]
 
     raised = runs[["outcome", "twin_outcome"]].eq("error").any(axis=1).sum()
+    if away := int((runs["ran_away"] | runs["twin_ran_away"]).sum()):
+        found.append(
+            f"In {away:,} of {len(runs):,} pairs a price runs away, to {RUNAWAY:g} times its "
+            "start. They count as failed, and are in no mean."
+        )
+    if hidden := sum(twins.hidden):
+        found.append(
+            f"Of the {len(twins.hidden):,} further runs, such as those after a negligible shock, "
+            f"{hidden:,} fail or run away. One that runs away is in no mean."
+        )
+    if first.shocks:
+        steps = ", ".join(dict.fromkeys(f"{shock['step']:,}" for shock in first.shocks))
+        found.append(f"The scenario's own shocks, at step {steps}, hit both twins.")
+    if not first.model.can_fail:
+        found.append(
+            f"The bank of the {first.model.name} model cannot fail: its owners make good any loss."
+        )
+    if cls := first.model.has_markets and parts.class_with_own_target(twins):
+        found.append(
+            f"The loss is not split into selling and rising risk: {cls.__name__} sets its own "
+            "target, which we cannot hold fixed."
+        )
     if early := len(runs) - len(reached):
         or_raise = f", or raise an exception ({raised:,})" if raised else ""
         found.append(
@@ -116,8 +143,15 @@ def notes(twins: Twins, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     return [note for note in found if note]
 
 
-def _holdings_notes(values: Mapping[str, object], banks: pd.DataFrame) -> list[str]:
+def _holdings_notes(values: Mapping[str, Any], banks: pd.DataFrame) -> list[str]:
     found, system = [], system_of(values)
+    assets = sum(bank["initial_equity"] * bank["initial_leverage"] for bank in values["banks"])
+    if (held := system.money.sum() / assets) < 0.5:
+        found.append(
+            f"Only {percent(held)} of the assets are in the markets. This model sells the rest, "
+            "such as loans, at par, and lets the risk of a bank's holdings set its whole target. "
+            "For real banks, use fire-sale."
+        )
     if banks["shocked"].max() == 0:
         found.append("No bank fails after the shock, in any run.")
     if values["passive_bank"] is not None:

@@ -42,6 +42,12 @@ def markets():
     )
 
 
+def volumes():
+    """For a fire sale: each day, half a percent of each market changes hands."""
+    table = markets()
+    return table.assign(Size=table["Size"] // 200).rename(columns={"Size": "Volume"})
+
+
 def holdings():
     """The same banks, with a fifth to two fifths of their assets in those markets."""
     rng, table = np.random.default_rng(1), banks()[["Name", "Equity", "Leverage"]]
@@ -62,4 +68,5 @@ if __name__ == "__main__":
     banks().to_csv(folder / "banks.csv", index=False)
     holdings().to_csv(folder / "holdings.csv", index=False)
     markets().to_csv(folder / "markets.csv", index=False)
+    volumes().to_csv(folder / "volumes.csv", index=False)
     prices().to_csv(folder / "made_up_prices.csv", index=False)

@@ -25,7 +25,16 @@ if TYPE_CHECKING:
     from leverage_abm.maps import BaselModel, ConstantEquityModel, VariableEquityModel
     from leverage_abm.parameters import Parameter
     from leverage_abm.runs import Run, read_scenario, simulate
-    from leverage_abm.studies import load, optimise, read_study, sensitivity, tune
+    from leverage_abm.studies import (
+        fire_sale,
+        load,
+        optimise,
+        read_study,
+        rescue,
+        reverse_stress,
+        sensitivity,
+        tune,
+    )
     from leverage_abm.studies.calibrate.study import calibrate
     from leverage_abm.studies.compare.study import compare
     from leverage_abm.studies.stress.study import stress
@@ -50,6 +59,7 @@ __all__ = [
     "__version__",
     "calibrate",
     "compare",
+    "fire_sale",
     "load",
     "load_sweep",
     "optimise",
@@ -60,6 +70,8 @@ __all__ = [
     "read_scenario",
     "read_study",
     "read_sweep",
+    "rescue",
+    "reverse_stress",
     "riskiness_chebyshev",
     "riskiness_gaussian",
     "sensitivity",

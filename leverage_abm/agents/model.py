@@ -47,7 +47,8 @@ class LeverageCycleModel(CycleModel):
     name = AGENTS
     default_steps = 1500
     has_agents = True
-    usual_scenario: ClassVar[Mapping[str, Any]] = {}
+    # With this, a bank keeps its size under any policy.
+    usual_scenario: ClassVar[Mapping[str, Any]] = {"redistribution": 0.05}
     by_stock: ClassVar[tuple[str, ...]] = STOCK_QUANTITIES
     introduction = (
         "Banks borrow more while markets look calm, which lifts prices, until a small shock makes"

@@ -12,6 +12,7 @@ import click
 from leverage_abm.cli.analyze import analyze
 from leverage_abm.cli.calibrate import calibrate
 from leverage_abm.cli.compare import compare
+from leverage_abm.cli.fire_sale import fire_sale
 from leverage_abm.cli.parameters import parameters
 from leverage_abm.cli.plot import plot
 from leverage_abm.cli.reproduce import reproduce
@@ -32,6 +33,10 @@ def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
 
 class _PlainErrors(click.Group):
     """Turns what a user can cause into a short message and an exit status."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["words"] = list(args)  # for a report, which says how to repeat it
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -58,7 +63,7 @@ class _PlainErrors(click.Group):
     cls=_PlainErrors,
     commands=[
         *(run, parameters, sweep, plot, reproduce, analyze, serve),
-        *(compare, stress, tune, optimise, sensitivity, calibrate),
+        *(fire_sale, compare, stress, tune, optimise, sensitivity, calibrate),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -1,7 +1,9 @@
 """`leverage-abm stress`, `tune`, `optimise` and `sensitivity`"""
 
+import shlex
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -81,6 +83,17 @@ def _add_levels(keywords: dict[str, Any], key: str, levels: tuple[str, ...], fla
         keywords[key] = options.read_assignments(levels, flag)
 
 
+def _as_typed() -> str:
+    """This command, without the options that say where its result went."""
+    words = click.get_current_context().meta.get("words", [])
+    kept = [
+        word
+        for before, word in zip(["", *words], words, strict=False)
+        if word.partition("=")[0] not in ("--out", "--overwrite") and before != "--out"
+    ]
+    return shlex.join(["leverage-abm", *kept])
+
+
 def carry_out(
     study: Callable[..., "Result"],
     kind: type["Result"],
@@ -94,7 +107,7 @@ def carry_out(
     options.check_out(out, kind.file_names(keywords), overwrite)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", VerdictWarning)  # the result says the same
-        result = study(**keywords)
+        result = replace(study(**keywords), command=_as_typed())
     click.echo(result)
     name = f"{kind.kind}-{keywords['model']}" if "model" in keywords else kind.kind
     folder = out or new_folder(options.RESULTS / name)

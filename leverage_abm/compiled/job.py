@@ -131,8 +131,9 @@ def paths_of(
     errors: dict[int, Exception],
 ) -> Paths:
     """`series` is by column, run and step. Each run's first `rows` are valid."""
-    for run in np.flatnonzero(rows <= job.steps) if job.columns else ():
-        series[:, run, int(rows[run]) :] = np.nan
+    if job.columns:
+        for run in np.flatnonzero(rows <= job.steps):
+            series[:, run, int(rows[run]) :] = np.nan
     by_name = dict(zip(job.columns, series, strict=True))
     return Paths(
         summary,

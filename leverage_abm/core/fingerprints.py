@@ -195,10 +195,11 @@ class Fingerprint:
     def _within(self, module: ModuleType, path: str, names: set[str]) -> dict[str, Any]:
         """What the code may take from a module of the user's, by these `names`."""
         found = {}
-        for name in names & vars(module).keys() if self._follow(module.__name__) else ():
-            found[f"{path}.{name}"] = value = vars(module)[name]
-            if isinstance(value, ModuleType):
-                found |= self._within(value, f"{path}.{name}", names - {name})
+        if self._follow(module.__name__):
+            for name in names & vars(module).keys():
+                found[f"{path}.{name}"] = value = vars(module)[name]
+                if isinstance(value, ModuleType):
+                    found |= self._within(value, f"{path}.{name}", names - {name})
         return found
 
 

@@ -100,9 +100,12 @@ class Recorder(mesa.DataCollector):
 
     def _collect_banks(self, step: int, banks: Sequence[Any]) -> None:
         records = [(step, bank.unique_id, *bank.row[: len(self._bank_columns)]) for bank in banks]
-        for bank in banks if self._bank_columns else ():
-            for name in bank.observe_own():
-                self.agent_reporters.setdefault(_BANK_PREFIX + name, partial(_read_observed, name))
+        if self._bank_columns:
+            for bank in banks:
+                for name in bank.observe_own():
+                    self.agent_reporters.setdefault(
+                        _BANK_PREFIX + name, partial(_read_observed, name)
+                    )
         added = list(self.agent_reporters.items())[len(self._bank_columns) :]
         if added:
             columns = [reporters.bank_values(name, reporter, banks) for name, reporter in added]

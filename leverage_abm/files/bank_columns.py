@@ -12,6 +12,7 @@ from leverage_abm.files.listings import INDEX, Listing
 from leverage_abm.files.tables import words
 from leverage_abm.files.units import split_title
 from leverage_abm.parameters import AGENTS, Parameter, choose, normalise, parameters_of
+from leverage_abm.parameters.fire_sales import FIRE_SALE_COLUMNS
 from leverage_abm.parameters.parameter import BUILT_IN_RULES, own_parameters
 from leverage_abm.parameters.validation import spellings_of
 from leverage_abm.support.errors import InputError
@@ -30,6 +31,12 @@ _PLAIN_TITLES = {
     ASSETS: "assets, total assets, balance sheet total",
     _DOUBTFUL: "leverage ratio, tier 1 leverage ratio, basel leverage ratio",
 }
+_FIRE_SALE_TITLES = {
+    "cash": "cash and reserves",
+    "loss": "losses, credit loss, credit losses, loan loss, loan losses",
+    "outflow": "outflows, redemptions",
+    "min_ratio": "minimum ratio",
+}
 _NEAR_MISS = 0.8
 
 
@@ -41,9 +48,10 @@ class Titles:
     """The titles that are understood, where a bank may have the parameters `known`."""
 
     def __init__(self, known: Mapping[str, Parameter]) -> None:
-        plain = {
-            _key(t): name for name, listed in _PLAIN_TITLES.items() for t in listed.split(", ")
+        titles = _PLAIN_TITLES | {
+            n: listed for n, listed in _FIRE_SALE_TITLES.items() if n in known
         }
+        plain = {_key(t): name for name, listed in titles.items() for t in listed.split(", ")}
         self.meanings = plain | spellings_of(known) | {name: name for name in (RATIO, PERCENT)}
 
     def meaning(self, title: str) -> str | None:
@@ -184,6 +192,8 @@ def _refuse_a_slip(title: str, titles: Titles) -> None:
         candidates = [key for key, meaning in titles.meanings.items() if meaning != EQUITY]
     else:
         candidates = list(titles.meanings)
+    # A model has no use for these, so a column that only looks like one must not stop it.
+    candidates = [key for key in candidates if titles.meanings[key] not in FIRE_SALE_COLUMNS]
     if near := difflib.get_close_matches(_key(name)[:100], candidates, 1, _NEAR_MISS):
         guess = titles.meanings[near[0]]
         raise InputError(

@@ -14,6 +14,7 @@ from leverage_abm.files.bank_columns import (
 from leverage_abm.files.listings import Entry, Listing
 from leverage_abm.files.units import Unit, split_title
 from leverage_abm.parameters import normalise
+from leverage_abm.parameters.fire_sales import BANK_AMOUNTS
 from leverage_abm.support.errors import InputError
 
 HELD = "holding: "  # before a market's name, while its column is read
@@ -29,7 +30,7 @@ def apply_units(
         name: Unit() if normalise(name) == normalise(HELD + title) else split_title(title)[1]
         for name, title in titles.items()
     }
-    amounts = [name for name in (EQUITY, ASSETS) if name in places]
+    amounts = [name for name in (EQUITY, ASSETS, *BANK_AMOUNTS) if name in places]
     amounts += [name for name in places if name.startswith(HELD)]
     common = _common_unit([units[name] for name in amounts])
     _check_against_markets(common, of_markets)

@@ -31,6 +31,7 @@ from leverage_abm.files.markets import holding_columns, read_markets, unit_of_si
 from leverage_abm.files.totals import doubt_column_of_sums, drop_totals
 from leverage_abm.files.units import Unit
 from leverage_abm.parameters import AGENTS, HOLDINGS, Parameter, normalise, parameters_of
+from leverage_abm.parameters.fire_sales import FIRE_SALE_COLUMNS
 from leverage_abm.parameters.holdings import HOLDING, checked_markets
 from leverage_abm.parameters.validation import check_names, classes_in, entry_parameters
 from leverage_abm.support.errors import InputError, blaming
@@ -69,6 +70,8 @@ def read_banks(
 
     The header names each column: `name`, `equity`, `leverage` or `assets`, `stocks`, or a parameter
     that one bank may have. A blank cell takes the model's value. Other columns draw a warning.
+    Beside holdings, a fire sale also reads `cash`, `loss`, `outflow`, `new_capital` and
+    `min_ratio`.
 
     Args:
         decimal: "." or ",", where the file leaves its decimal mark in doubt.
@@ -102,6 +105,8 @@ def read_banks(
         if markets:
             doubtful = {at: market for at, market in held.items() if at not in named}
             doubt_holdings(listing, Titles(known), doubtful, columns)
+        if model == HOLDINGS:
+            known = FIRE_SALE_COLUMNS | known
         places = find_columns(listing, Titles(known), columns, held)
         return _banks_in(listing, places, held, known | _STAND_INS, decimal, of_markets)
 
@@ -121,13 +126,13 @@ def with_banks_read(parameters: Mapping[str, Any], folder: Path | None = None) -
 
     if is_a_table(markets := given.get("markets")):
         rest[keys["markets"]] = markets = read_markets(
-            _found_from(folder, markets),
+            found_from(folder, markets),
             decimal=given.get("markets_decimal"),
             sheet=given.get("markets_sheet"),
         )
     if is_a_table(banks := given.get("banks")):
         rest[keys["banks"]] = read_banks(
-            _found_from(folder, banks),
+            found_from(folder, banks),
             decimal=given.get("banks_decimal"),
             sheet=given.get("banks_sheet"),
             columns=given.get("banks_columns"),
@@ -139,7 +144,7 @@ def with_banks_read(parameters: Mapping[str, Any], folder: Path | None = None) -
     return rest
 
 
-def _found_from(folder: Path | None, table: Any) -> Any:
+def found_from(folder: Path | None, table: Any) -> Any:
     return (
         folder / Path(table.replace("\\", "/")).expanduser()
         if folder and isinstance(table, str)
@@ -182,9 +187,11 @@ def _banks_in(
     if not banks:
         raise InputError("it has a header and no banks. Add a row for each.")
 
+    # A fire sale checks its own values, which must not keep a table from any other use.
+    unjudged = {"name", *(n for n, one in FIRE_SALE_COLUMNS.items() if known.get(n) is one)}
     for at, bank in banks.items():
         with blaming(at + f" ({bank['name'][:40]})" if "name" in bank else at):
-            bank |= {n: _checked(known[n], value) for n, value in bank.items() if n != "name"}
+            bank |= {n: _checked(known[n], value) for n, value in bank.items() if n not in unjudged}
             _settle_balance_sheet(bank, {name: listing.titles[at] for name, at in places.items()})
             if held:
                 bank["holdings"] = {

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from leverage_abm.files.listings import INDEX, Entry, Listing, read_listing
-from leverage_abm.files.tables import is_total
+from leverage_abm.files.tables import is_total, words
 from leverage_abm.files.totals import drop_by_name, is_called_a_total
 from leverage_abm.files.units import Unit, is_unit, split_title
 from leverage_abm.parameters import normalise
@@ -22,13 +22,18 @@ _MEANINGS = {
     **dict.fromkeys(("name", "market", "markets", "market name"), "name"),
     **dict.fromkeys(("size", "market size", "depth", "market depth"), "size"),
     **dict.fromkeys(("volatility", "vol", "daily volatility"), "volatility"),
+    **dict.fromkeys(("volume", "daily volume", "trading volume", "turnover"), "volume"),
 }
 
 
 class _Markets(list[Entry]):
-    """It remembers the unit of the sizes, so that a table of banks can be held against it."""
+    """It remembers the unit of the sizes, so that a table of banks can be held against it.
+
+    A column of depths gives each market's `size`. It remembers that too, for a fire sale.
+    """
 
     unit = Unit()
+    sizes_are_depths = False
 
 
 def unit_of_sizes(markets: Any) -> Unit:
@@ -48,7 +53,10 @@ def is_a_table_of_markets(path: Path) -> bool:
     except InputError:
         return False
     is_of_banks = re.search("equity|leverage|assets|capital|cet1", " ".join(listing.titles), re.I)
-    return bool({"size", "volatility"} & set(map(_meaning, listing.titles))) and not is_of_banks
+    return (
+        bool({"size", "volatility", "volume"} & set(map(_meaning, listing.titles)))
+        and not is_of_banks
+    )
 
 
 def _is_known(title: str) -> bool:
@@ -60,8 +68,9 @@ def read_markets(
 ) -> list[Entry]:
     """The markets in a CSV file, a workbook or a DataFrame, as a list for `markets=`.
 
-    The header names each column: `name`, `size` in the banks' money, and a step's `volatility`.
-    A blank cell takes the model's value. `decimal` and `sheet` are as for `read_banks`.
+    The header names each column: `name`, a step's `volatility`, and in the banks' money the
+    `size`, or for a fire sale the `depth` or a day's `volume`. A blank cell takes the model's
+    value. `decimal` and `sheet` are as for `read_banks`.
     """
     listing = read_listing("markets", source, sheet, _is_known, MOST_MARKETS)
     with blaming(listing.source):
@@ -79,10 +88,18 @@ def read_markets(
                     )
         listing.doubt_spelling([market.get("name", "") for market in markets.values()])
         found = _Markets(checked_markets([market for market in markets.values() if market], []))
-        if "size" in places:
-            found.unit = split_title(listing.titles[places["size"]])[1]
-            if found.unit.percent or listing.has_percent_signs(places["size"]):
-                raise InputError("the sizes are in percent. Give them in the banks' money.")
+        found.sizes_are_depths = "size" in places and "depth" in words(
+            listing.titles[places["size"]]
+        )
+        for name in [name for name in ("size", "volume") if name in places]:
+            unit = split_title(listing.titles[places[name]])[1]
+            if unit.percent or listing.has_percent_signs(places[name]):
+                raise InputError(f"the {name}s are in percent. Give them in the banks' money.")
+            if Unit() not in (unit, found.unit) and unit != found.unit:
+                raise InputError(
+                    "its sizes and volumes are in different units. Convert them to one."
+                )
+            found.unit = found.unit if unit == Unit() else unit
         return found
 
 
@@ -92,7 +109,7 @@ def _find_columns(listing: Listing) -> dict[str, int]:
         if meaning := _meaning(title):
             if found.setdefault(meaning, place) != place:
                 raise InputError(f"two columns give the {meaning}. Keep one.")
-        elif guess := nearest(split_title(title)[0], ["size", "volatility"]):
+        elif guess := nearest(split_title(title)[0], ["size", "volatility", "volume"]):
             raise InputError(
                 f"Unknown column {title!r}. Did you mean '{guess}'? Rename or remove it. A "
                 "size is in the banks' money, and a volatility is one step's, as a part of 1."
@@ -124,9 +141,12 @@ def holding_columns(
                 f"no column matches the holdings {pattern!r} (found: {', '.join(titles)[:300]})."
             )
         totals = [at for at in places if at not in found and is_called_a_total(bare[at])]
-        for at in totals if len(totals) < len(places) else ():  # "*_total" means them all
-            places.remove(at)
-            warnings.warn(f"The column {titles[at]!r} is a total, and no holding.", stacklevel=1)
+        if len(totals) < len(places):  # "*_total" means them all
+            for at in totals:
+                places.remove(at)
+                warnings.warn(
+                    f"The column {titles[at]!r} is a total, and no holding.", stacklevel=1
+                )
         if markets and (lacking := [bare[at] for at in places if at not in found]):
             raise InputError(
                 f"the holding {lacking[0]!r} is not in the table of markets. Add it there."

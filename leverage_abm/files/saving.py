@@ -57,15 +57,16 @@ def _make_way(folder: Path, names: Iterable[str], overwrite: bool, remedy: str) 
         )
 
     leaving: set[str] = set()
-    for files in results if overwrite else []:
-        inputs = sorted(name for name in files if is_an_input(folder / name))
-        if not inputs:
-            leaving |= files
-        elif files & {*in_the_way}:
-            raise InputError(
-                f"{folder / inputs[0]} is an input of this command, and would be lost with the "
-                "earlier result. Choose another folder."
-            )
+    if overwrite:
+        for files in results:
+            inputs = sorted(name for name in files if is_an_input(folder / name))
+            if not inputs:
+                leaving |= files
+            elif files & {*in_the_way}:
+                raise InputError(
+                    f"{folder / inputs[0]} is an input of this command, and would be lost with the "
+                    "earlier result. Choose another folder."
+                )
     return leaving
 
 

@@ -29,21 +29,22 @@ def drop_totals(entries: dict[str, Entry], amounts_of: Callable[[Entry], list[fl
     rows, amounts = list(entries), np.array([amounts_of(entry) for entry in entries.values()])
     amounts = amounts[:, np.isfinite(amounts).all(axis=0)]
     are_named = any("name" in entry for entry in entries.values())
-    for place, others in _totals_in(amounts) if amounts.size else []:
-        at, name = rows[place], entries[rows[place]].get("name", "")
-        # With a single amount, or rows that are all in proportion, it may be chance.
-        is_telling = np.linalg.matrix_rank(amounts[others], rtol=_ROUNDING) > 1
-        if is_telling or (are_named and not name) or _OF_MANY.search(words(name)):
-            del entries[at]
-            warnings.warn(
-                f"{at} sums or averages other rows, and is left out: {name!r}", stacklevel=1
-            )
-        elif are_named:
-            warnings.warn(
-                f"{at} ({name}) is kept, but is the sum or the mean of other rows. If it is a "
-                "total, remove it.",
-                stacklevel=1,
-            )
+    if amounts.size:
+        for place, others in _totals_in(amounts):
+            at, name = rows[place], entries[rows[place]].get("name", "")
+            # With a single amount, or rows that are all in proportion, it may be chance.
+            is_telling = np.linalg.matrix_rank(amounts[others], rtol=_ROUNDING) > 1
+            if is_telling or (are_named and not name) or _OF_MANY.search(words(name)):
+                del entries[at]
+                warnings.warn(
+                    f"{at} sums or averages other rows, and is left out: {name!r}", stacklevel=1
+                )
+            elif are_named:
+                warnings.warn(
+                    f"{at} ({name}) is kept, but is the sum or the mean of other rows. If it is a "
+                    "total, remove it.",
+                    stacklevel=1,
+                )
 
 
 def drop_by_name(entries: dict[str, Entry], is_such: Callable[[str], bool], what: str) -> None:

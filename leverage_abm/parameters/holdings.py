@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from leverage_abm.parameters.fire_sales import LIQUIDITY
 from leverage_abm.parameters.names import choose, normalise, with_keys
 from leverage_abm.parameters.parameter import Parameter
 from leverage_abm.parameters.population import market_names
@@ -19,6 +20,7 @@ HOLDING = Parameter(0.0, name="a holding", at_least=0)
 MARKET_VALUES = {
     "size": Parameter(None, "its depth, in the banks' money", name="size", above=0),
     "volatility": Parameter(None, "that of one step's return", name="volatility", above=0),
+    **LIQUIDITY,
 }
 
 _MADE_UP = Path(__file__).with_name("made_up")
@@ -28,11 +30,13 @@ _SIZEABLE = 0.02  # of all holdings. Of a market in which they have less, any sh
 _WILD_VOLATILITY = 0.03  # a day's is seldom more
 
 
-def made_up_system() -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+def made_up_system(
+    markets_file: str = "markets.csv",
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """30 banks and 6 markets."""
     banks, markets = (
         list(csv.DictReader((_MADE_UP / name).read_text(encoding="utf-8").splitlines()))
-        for name in ("holdings.csv", "markets.csv")
+        for name in ("holdings.csv", markets_file)
     )
     entries = [
         {
@@ -77,6 +81,14 @@ def checked_markets(given: list[Any] | None, banks: list[dict[str, Any]]) -> lis
             k: v for k, v in values.items() if v is not None
         }
     return list(markets.values())
+
+
+def with_sizes_alone(markets: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """For the model holdings, in which a depth is a size, and a volume has no part."""
+    if any("volume" in market for market in markets):
+        warnings.warn("The model holdings uses no volume. A fire sale does.", stacklevel=1)
+    renamed = ({"size" if n == "depth" else n: v for n, v in one.items()} for one in markets)
+    return [{name: value for name, value in one.items() if name != "volume"} for one in renamed]
 
 
 class MarketNames(dict[str, str]):

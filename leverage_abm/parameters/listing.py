@@ -5,7 +5,15 @@ from itertools import groupby
 from typing import Any
 
 from leverage_abm.parameters.declaration import MODEL_NAMES, PRESETS, parameters_of
+from leverage_abm.parameters.fire_sales import (
+    BANK_AMOUNTS,
+    BANKS_OWN,
+    FIRE_SALE_SETTINGS,
+    OTHER_SETTINGS,
+)
 from leverage_abm.parameters.parameter import BUILT_IN_RULES, Parameter, own_parameters
+
+FIRE_SALE = "fire-sale"
 
 
 def show_value(value: Any) -> str:
@@ -35,14 +43,26 @@ def _entry(one: Parameter) -> list[str]:
     return [f"  {one.name}{alias} = {show_value(one.default)}", *text]
 
 
+def _fire_sale_as_text() -> str:
+    lines = ["Settings of a fire sale, as name = default", ""]
+    lines += [line for one in FIRE_SALE_SETTINGS.values() for line in _entry(one)]
+    for name, meaning in OTHER_SETTINGS.items():
+        lines += [f"  {name}", f"      {meaning}"]
+    lines += ["", f"What a bank may give, beside its own {', '.join(BANKS_OWN)}", ""]
+    return "\n".join(lines + [line for one in BANK_AMOUNTS.values() for line in _entry(one)])
+
+
 def as_text(model: str) -> str:
+    if model == FIRE_SALE:
+        return _fire_sale_as_text()
     lines = [f"Parameters of {model}, as name (alias) = default"]
     for group, members in grouped(list(parameters_of(model).values())):
         lines += ["", group]
         lines += [line for one in members for line in _entry(one)]
-    for name, cls in BUILT_IN_RULES.items() if "rule" in parameters_of(model) else ():
-        lines += ["", textwrap.fill(f"rule = {name}: {cls.__doc__}", 96)]
-        lines += [line for one in own_parameters(cls).values() for line in _entry(one)]
+    if "rule" in parameters_of(model):
+        for name, cls in BUILT_IN_RULES.items():
+            lines += ["", textwrap.fill(f"rule = {name}: {cls.__doc__}", 96)]
+            lines += [line for one in own_parameters(cls).values() for line in _entry(one)]
     for preset in _presets(model):
         lines += ["", textwrap.fill(preset, 96)]
     return "\n".join(lines)
@@ -81,5 +101,14 @@ def as_markdown() -> str:
             lines.append(
                 f"| `{name}` | `{one.name}` | {show_value(one.default)} | {one.range} | {meaning} |"
             )
+    lines += ["", "## Fire sales", "", "[Fire sales](fire-sales.md) explains them.", ""]
+    lines += ["| name | default | allowed | meaning |", "|---" * 4 + "|"]
+    for one in (*FIRE_SALE_SETTINGS.values(), *BANK_AMOUNTS.values()):
+        meaning = f"a bank's: {one.meaning}" if one.name in BANK_AMOUNTS else one.meaning
+        marks = " **per bank**" * (one.name in BANKS_OWN)
+        lines.append(
+            f"| `{one.name}` | {show_value(one.default)} | {one.range} | {meaning}{marks} |"
+        )
+    lines += [f"| `{name}` | none | | {meaning} |" for name, meaning in OTHER_SETTINGS.items()]
     lines += ["", "## Presets", "", *(line for model in MODEL_NAMES for line in _presets(model))]
     return "\n".join(lines)

@@ -3,6 +3,7 @@
 import json
 import math
 import reprlib
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,12 +16,14 @@ from leverage_abm.parameters.declaration import (
     SETTINGS,
     parameters_of,
 )
+from leverage_abm.parameters.fire_sales import FIRE_SALE_COLUMNS
 from leverage_abm.parameters.holdings import (
     MarketNames,
     check_system,
     checked_holdings,
     checked_markets,
     made_up_system,
+    with_sizes_alone,
 )
 from leverage_abm.parameters.names import choose, nearest, normalise
 from leverage_abm.parameters.parameter import (
@@ -84,7 +87,7 @@ def resolve(
 
 
 def _check_holdings(values: Values) -> None:
-    values["markets"] = checked_markets(values["markets"], values["banks"])
+    values["markets"] = with_sizes_alone(checked_markets(values["markets"], values["banks"]))
     names = MarketNames(values["markets"])
     for position, bank in enumerate(values["banks"]):
         with blaming(_bank_label(position, bank)):
@@ -281,6 +284,12 @@ def _check_entry(model: str, position: int, entry: Any, values: Values) -> Value
                 f"it has holdings, which the {model} model cannot keep. Run the model holdings."
             )
         known = entry_parameters(classes_in([deciders, entry]), model)
+        if model == HOLDINGS and (unused := (own.keys() & FIRE_SALE_COLUMNS) - known.keys()):
+            warnings.warn(
+                f"The model holdings uses no {', '.join(sorted(unused))}. A fire sale does.",
+                stacklevel=1,
+            )
+            entry = {key: value for key, value in entry.items() if normalise(key) not in unused}
         entry = canonical(model, entry, known)
         name = entry.pop("name", None) if known["name"] is _NAME else None
         checked = _checked(entry, known)

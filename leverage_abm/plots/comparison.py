@@ -11,7 +11,8 @@ from matplotlib.lines import Line2D
 
 from leverage_abm.plots.style import BLUE, GREY, INK, PALETTE, RED, look, new_figure, short_text
 from leverage_abm.plots.sweeps import measure_label
-from leverage_abm.support.display import is_far, percent, times
+from leverage_abm.support.display import is_far
+from leverage_abm.support.wording import percent, times
 
 _COLOURS = {"better": BLUE, "worse": RED, "no clear difference": GREY}
 _MARKERS = "osD^v"
@@ -64,7 +65,7 @@ def plot_comparison(
             marker="o",
             mfc="white",
             ls="",
-            label="not so in runs 5 times as long",
+            label="a check breaks it",
         )
     )
     if frontier is not None:
@@ -81,7 +82,10 @@ def _draw_differences(axes: Axes, rows: pd.DataFrame, named: bool) -> None:
     beside = axes.get_yaxis_transform()
     for place, row in enumerate(policies.itertuples()):
         remarks = [f"{percent(row.failed)} fail"] if row.failed > 0 else []
-        if is_far(ratio := row.mean_assets / baseline["mean_assets"]):
+        level = getattr(row, "level", np.nan)
+        if level < baseline.get("level", np.nan):
+            remarks.append(f"both at {level:.2g}")
+        elif is_far(ratio := row.mean_assets / baseline["mean_assets"]):
             remarks.append(f"assets ×{times(ratio)}")
         if colour := _COLOURS.get(row.verdict):
             axes.hlines(place, row.low, row.high, color=colour, linewidth=2)
@@ -90,7 +94,7 @@ def _draw_differences(axes: Axes, rows: pd.DataFrame, named: bool) -> None:
                 place,
                 "o",
                 color=colour,
-                mfc=colour if row.holds_longer else "white",
+                mfc=colour if getattr(row, "robust", row.holds_longer) else "white",
                 ms=7,
             )
         else:

@@ -12,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 from leverage_abm.parameters.population import bank_name
 from leverage_abm.plots.series import draw_markets
 from leverage_abm.plots.style import BLUE, GREY, INK, ORANGE, RED, look, new_figure, short_text
-from leverage_abm.support.display import percent
+from leverage_abm.support.wording import percent
 
 _MOST_BANKS, _LONGEST_NAME = 12, 26
 _AT_95_PERCENT = 1.96

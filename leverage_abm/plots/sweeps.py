@@ -30,7 +30,7 @@ from leverage_abm.plots.style import (
     look,
     new_figure,
 )
-from leverage_abm.support.display import percent
+from leverage_abm.support.wording import percent
 
 CV_LABEL = "CV of the price"
 _MEASURE_LABELS = {

@@ -52,17 +52,18 @@ class Auditor:
                     return _does_not_compile(rule, problem)
                 self._begin(rule, scenario)
         own = [rule for rule in rules if rule not in BUILT_IN.values()]
-        for scenario in sample if own else ():
-            if self.problems.keys() & rules:
-                break
-            waiting = [rule for rule in rules_in(scenario.parameters) if rule in own]
-            # Whatever the time, each rule is replayed once in each model and at each length.
-            keys = {(rule, scenario.model, scenario.steps) for rule in waiting}
-            if waiting and keys <= self._seen and self._is_out_of_time():
-                break
-            self._seen |= keys
-            for rule in waiting:
-                self._replay(rule, scenario)
+        if own:
+            for scenario in sample:
+                if self.problems.keys() & rules:
+                    break
+                waiting = [rule for rule in rules_in(scenario.parameters) if rule in own]
+                # Whatever the time, each rule is replayed once in each model and at each length.
+                keys = {(rule, scenario.model, scenario.steps) for rule in waiting}
+                if waiting and keys <= self._seen and self._is_out_of_time():
+                    break
+                self._seen |= keys
+                for rule in waiting:
+                    self._replay(rule, scenario)
         return next((self._verdict_on(rule) for rule in rules if rule in self.problems), "")
 
     def _is_out_of_time(self) -> bool:

@@ -77,12 +77,13 @@ class Scenario:
         for rule in rules_in(self.parameters):
             reading.check_code(rule)
             reading.warn_if_it_draws(rule)
-        for shock in self.shocks if rules_in(self.parameters) else ():
-            if shock.get("volatility_factor", 1) != 1:
-                entries = self.parameters.get("banks")
-                hit = entries and [entries[at] for at in banks_hit(shock, self.parameters)]
-                for rule in rules_in(self.parameters | {"banks": hit}):
-                    reading.warn_if_deaf_to_a_scare(rule)
+        if rules_in(self.parameters):
+            for shock in self.shocks:
+                if shock.get("volatility_factor", 1) != 1:
+                    entries = self.parameters.get("banks")
+                    hit = entries and [entries[at] for at in banks_hit(shock, self.parameters)]
+                    for rule in rules_in(self.parameters | {"banks": hit}):
+                        reading.warn_if_deaf_to_a_scare(rule)
 
     def check_size(self) -> None:
         check_size(self.parameters, self.steps, self.record_every, self.record_banks)

@@ -37,6 +37,7 @@ _REPORT_KEYS = (
     "files",
 )
 _SIGNS_OF_STUDIES = {
+    ("method", "price_fall", "path", "replay", "until"): "fire-sale",
     ("models", "equal", "levels"): "compare",
     ("at", "horizon", "policies"): "stress",
     ("prices",): "calibrate",

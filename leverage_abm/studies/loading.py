@@ -47,7 +47,7 @@ def load_study(saved: Saved) -> Result:
     parts = result._restored(tables, record, saved.table)
     for field in fields(result):
         if field.name not in parts and field.name not in result.optional:
-            value = record[field.name]
+            value = record.get("command", "") if field.name == "command" else record[field.name]
             parts[field.name] = math.nan if value is None else value  # JSON has no NaN
     return result(**parts)
 
@@ -55,7 +55,7 @@ def load_study(saved: Saved) -> Result:
 def _table(saved: Saved, result: type[Result], name: str) -> pd.DataFrame:
     index = result.index_of.get(name)
     text = ["policy", *result.text_in.get(name, ())]
-    if index and index not in ("seed", "step"):
+    if index and index not in ("seed", "step", "day"):
         text.append(index)
     table = saved.table(f"{name}.csv", text)
     if index is None:

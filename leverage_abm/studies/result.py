@@ -1,9 +1,8 @@
 """What every study's result does: print, display, plot and save."""
 
-import base64
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -14,7 +13,10 @@ from leverage_abm.files.output import csv_bytes, plain
 from leverage_abm.files.records import STUDY_RECORD
 from leverage_abm.files.saving import save_result
 from leverage_abm.runs.scenario_files import SHARED_KEYS, as_keywords, with_banks_file
-from leverage_abm.support.display import as_html, as_text
+from leverage_abm.studies.reports.pages import in_brief, in_full
+from leverage_abm.studies.reports.parts import Report
+from leverage_abm.studies.reports.scenarios import python_call
+from leverage_abm.studies.reports.text import as_text
 from leverage_abm.support.version import package_versions
 
 if TYPE_CHECKING:
@@ -22,18 +24,6 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 STUDY_SCENARIO_KEYS = (*SHARED_KEYS, "model_class", "crash_size")
-_PAGE = """<!doctype html>
-<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-<title>leverage-abm {kind}</title>
-<style>
-body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }}
-table {{ border-collapse: collapse; margin: 1em 0; display: block; overflow-x: auto }}
-td, th {{ padding: .15em .7em; text-align: right; border-bottom: 1px solid #ddd }}
-tbody th {{ text-align: left; font-weight: normal }} img {{ width: 100% }}
-</style>
-{text}<img alt="The study's picture" src="data:image/png;base64,{picture}">
-</html>
-"""
 
 
 class VerdictWarning(UserWarning):
@@ -51,9 +41,11 @@ class Result:
         headline: the answer in a sentence or two.
         notes: what to know before trusting it.
         settings: what was asked.
+        command: the command that made it. It is empty for a call in Python.
     """
 
     kind: ClassVar[str]
+    verb: ClassVar[str] = ""  # its command, if that is not its kind
     file_keys: ClassVar[tuple[str, ...]]  # those of its study file, beside a scenario's
     printed: ClassVar[tuple[str, ...]]  # the attributes that are short tables
     stored: ClassVar[tuple[str, ...]] = ()  # and long ones, which only `save` writes
@@ -64,9 +56,15 @@ class Result:
     headline: str
     notes: list[str]
     settings: dict[str, Any]
+    command: str = field(default="", kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not self.headline:  # it is worded from the tables, which come first
+            object.__setattr__(self, "headline", " ".join(self.report().answer))
 
     def __init_subclass__(cls) -> None:
-        KINDS.setdefault(cls.kind, cls)
+        if "kind" in vars(cls):
+            KINDS.setdefault(cls.kind, cls)
 
     @classmethod
     def _keywords_from(
@@ -82,6 +80,14 @@ class Result:
     ) -> dict[str, Any]:
         """The saved tables, with what a CSV file cannot hold put back. `read` opens others."""
         return tables
+
+    def report(self) -> Report:
+        """What it says, from its tables and settings alone. So an old folder says it too."""
+        raise NotImplementedError
+
+    def _call(self) -> str:
+        """How to repeat it, where no command made it."""
+        return python_call(self.kind, self.settings, self.file_keys)
 
     def _draw(self) -> "Figure":
         raise NotImplementedError
@@ -103,20 +109,24 @@ class Result:
         """By their files' names."""
         return {}
 
-    def _tables(self) -> list[pd.DataFrame]:
-        return [getattr(self, name) for name in self.printed]
-
     def __repr__(self) -> str:
-        return as_text(self.headline, self._tables(), self.notes)
+        return as_text(self.report(), self.notes)
 
     def _repr_html_(self) -> str:
-        return as_html(self.headline, self._tables(), self.notes)
+        return in_brief(self.report(), self.notes)
 
     def plot(self) -> "Figure":
         """The study's picture, as a matplotlib figure."""
         from leverage_abm.plots.style import shown
 
         return shown(self._draw())
+
+    def page(self, picture: bytes | None = None) -> str:
+        """The text of report.html. `picture` is the study's, as a PNG file, if it is at hand."""
+        from leverage_abm.plots.style import render
+
+        picture = picture or render(self._draw(), "png")
+        return in_full(self.report(), self.notes, picture, self.command or self._call())
 
     @classmethod
     def _further_files(cls, keywords: Mapping[str, Any]) -> list[str]:
@@ -144,8 +154,7 @@ class Result:
         }
         contents |= {name: csv_bytes(table) for name, table in self._further_tables().items()}
         contents[f"{self.kind}.png"] = picture = render(self._draw(), "png")
-        page = {"text": self._repr_html_(), "picture": base64.b64encode(picture).decode()}
-        contents["report.html"] = _PAGE.format(kind=self.kind, **page).encode()
+        contents["report.html"] = self.page(picture).encode()
         if scenario := self._scenario():
             contents["scenario.toml"] = scenario.encode()
         document = {"format_version": FORMAT_VERSION, "study": self.kind, **self._findings()}
@@ -153,7 +162,8 @@ class Result:
         return save_result(Path(folder), contents, STUDY_RECORD, _for_json(document), overwrite)
 
 
-def _flat(table: pd.DataFrame) -> pd.DataFrame:
+def _flat(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    table = pd.DataFrame(table)
     if isinstance(table.columns, pd.MultiIndex):
         table = table.set_axis([" ".join(map(str, parts)) for parts in table.columns], axis=1)
     return table.reset_index(drop=not any(table.index.names))

@@ -20,7 +20,9 @@ def read_study(path: str | Path, study: str, **options: Any) -> dict[str, Any]:
     """
     path, result = Path(path), KINDS[choose(study, KINDS, "study")]
     document = read_document(path)
-    keys_of = {kind: one.file_keys for kind, one in KINDS.items()} | {"sweep": ("grid", "measures")}
+    keys_of = {one.verb or kind: one.file_keys for kind, one in KINDS.items()} | {
+        "sweep": ("grid", "measures")
+    }
     with blaming(path):
         for key in set(map(normalise, document)) - {*result.file_keys, *KEYS_OF_ONE_RUN}:
             if owners := [kind for kind, keys in keys_of.items() if key in keys]:

@@ -28,10 +28,6 @@ from leverage_abm.sweeps.study import Study
 
 UNSET: Any = object()  # in `beside`, it takes a fixed value away
 _SETTINGS = ("steps", "burn_in", "engine", "changes", "shocks", "crash_size")
-REJECTED_FIT = (
-    "This scenario comes from a fit that was rejected. Its values are only the nearest that the "
-    "model came to those prices, so this result does not describe that market."
-)
 
 
 @dataclass
@@ -81,7 +77,7 @@ class Trials:
 
     def __init__(self, model: str | type[CycleModel], keywords: Mapping[str, Any]) -> None:
         self.model, self.given = model_class(model), with_banks_read(keywords)
-        self.caveats = [REJECTED_FIT] if isinstance(model, RejectedFit) else []
+        self.is_a_rejected_fit = isinstance(model, RejectedFit)
         if unwanted := {"out", "grid", "measures"} & set(map(normalise, keywords)):
             raise InputError(f"This study takes no {min(unwanted)}. Leave it out.")
         self._shared = _Shared(
@@ -252,11 +248,6 @@ class Trials:
             "shocks": first.shocks,
             **{name: self.settings[name] for name in ["crash_size"] if name in self.settings},
         }
-
-
-def describe_runs(study: Study) -> str:
-    """What a sentence of findings rests on."""
-    return f"the {study.first.model.name} model, in runs of {study.first.steps:,} steps"
 
 
 def scenario_of(settings: Mapping[str, Any], parameters: Mapping[str, Any], **more: Any) -> str:

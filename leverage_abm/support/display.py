@@ -41,15 +41,3 @@ def as_html(headline: str, tables: Iterable[pd.DataFrame], notes: Iterable[str])
 def is_far(ratio: float) -> bool:
     """Whether two sizes differ by enough to tell the reader."""
     return ratio > 1.25 or ratio < 1 / 1.25
-
-
-def times(ratio: float) -> str:
-    """A factor to two figures, without an exponent."""
-    return f"{float(f'{ratio:.2g}'):,.10g}"
-
-
-def percent(share: float) -> str:
-    """Never 0% for a few, nor 100% for nearly all."""
-    if 0 < share < 0.001:
-        return "under 0.1%"
-    return f"{share:.1%}" if 0 < min(share, 1 - share) < 0.01 else f"{share:.0%}"

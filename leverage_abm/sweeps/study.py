@@ -180,8 +180,9 @@ class Study:
                     seen.add(structure)
                     check_columns(self.measures, scenario_at(first, self.fixed | swept).columns)
                 values = next(complete)
-                for change in ({}, *first.changes.values()) if linked else ():
-                    check_together(first.model.name, values := values | change)
+                if linked:
+                    for change in ({}, *first.changes.values()):
+                        check_together(first.model.name, values := values | change)
             except InputError as error:
                 raise InputError(f"At {describe_set(swept)}: {error}") from None
 

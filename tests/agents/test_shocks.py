@@ -121,7 +121,7 @@ def test_runs_that_fail_are_counted_before_and_after_the_shock():
     alone = sweep("agents", {}, steps=100, **values)
     early = (alone["outcome"] != "completed").sum()
     result = stress("agents", {"equity_loss": 0.9}, at=100, horizon=20, **values)
-    assert 0 < early < 60 and f"{early} of 60 runs fail before" in result.notes[0]
+    assert 0 < early < 60 and f"{early} of 60 runs fail before" in " ".join(result.notes)
     table = result.table
     assert table["mean"]["share of runs that fail before the shock"] == pytest.approx(early / 60)
     assert table["runs"]["extra bank failures"] == 60 - early

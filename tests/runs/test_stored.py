@@ -92,7 +92,8 @@ def test_files_of_format_2(tmp_path):
     folder = copy_of("sweep-2", tmp_path)
     before, study = parts_of(folder), read_sweep(STORED / "sweep-2.toml")
     for out in (folder, None):
-        assert_is_the_stored_table(sweep(**study, out=out), "sweep-2")
+        table = sweep(**study, out=out).drop(columns="ran_away", errors="ignore")
+        assert_is_the_stored_table(table, "sweep-2")
     assert parts_of(folder) == before
 
 

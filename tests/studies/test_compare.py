@@ -7,9 +7,10 @@ from scipy import stats
 from leverage_abm import InputError, Rule, compare, sweep
 from leverage_abm.studies.compare import words
 from leverage_abm.studies.compare.arena import Standing
+from leverage_abm.studies.compare.matching import Matcher
 from leverage_abm.studies.statistics import losses, matching, verdicts
 from leverage_abm.studies.statistics.means import Estimate
-from leverage_abm.support.display import percent
+from leverage_abm.support.wording import percent
 
 UNCLEAR = "no clear difference"
 SHORT = {"steps": 600, "progress": False}
@@ -210,3 +211,26 @@ def test_the_summary_says_how_ones_own_policy_fares_against_each_other():
 def test_a_keyword_replaces_the_scenarios_value_under_any_of_its_names():
     result = compare({"basel": {"riskiness": 0.1}}, ["garch"], "cv", 5, alpha=0.04, steps=100)
     assert result.table["riskiness"].iloc[0] == 0.04
+
+
+def test_no_seed_both_tunes_and_judges(monkeypatch):
+    tuned, real = set(), Matcher._samples
+
+    def noting(self, places, seeds, names):
+        tuned.update(seeds)
+        return real(self, places, seeds, names)
+
+    monkeypatch.setattr(Matcher, "_samples", noting)
+    result = compare("basel", {"slow": {"risk_decay": 0.03}}, "cv", [0, 2, 3, 5, 8], **SHORT)
+    assert len(tuned) >= 24 and tuned.isdisjoint(result.settings["seeds"])
+
+
+def test_the_gap_that_the_tuning_leaves_is_taken_out():
+    """The measure is three times the held one, so at equal leverage no policy moves it."""
+
+    def thrice(run):
+        return 3 * run.summary["mean_leverage"]
+
+    result = compare("basel", {"slow": {"risk_decay": 0.03}}, thrice, 6, workers=1, steps=200)
+    usual, slow = result.table.itertuples()
+    assert abs(slow.difference) < 1e-6 < abs(slow.mean_leverage - usual.mean_leverage)

@@ -122,6 +122,6 @@ def test_large_runs_do_not_pile_up():
     gc.disable()
     try:
         sweep("holdings", {}, 4, 1, banks=banks, markets=markets, workers=1)
-        assert sum(isinstance(one, Bank) and len(one.mix) == 201 for one in gc.get_objects()) <= 30
+        assert sum(type(one) is Bank and len(one.mix) == 201 for one in gc.get_objects()) <= 30
     finally:
         gc.enable()

@@ -140,7 +140,7 @@ def test_a_sweep_with_no_code_of_the_users_runs_nothing_again(tmp_path, monkeypa
 
 @pytest.mark.parametrize("damage", ["", None])
 def test_no_row_of_a_grown_sweep_hangs_on_its_list_of_requests(damage, tmp_path):
-    grid = {"eta": [0.01, 0.02, 0.03], "riskiness": [0.02, 0.03]}
+    grid = {"trader_noise": [0.01, 0.02, 0.03], "riskiness": [0.02, 0.03]}
     sweep("basel", {name: values[:1] for name, values in grid.items()}, 2, 5, out=tmp_path)
     whole = sweep("basel", grid, 5, 5, out=tmp_path)
     requests = tmp_path / "added/requests.json"

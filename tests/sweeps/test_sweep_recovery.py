@@ -123,11 +123,11 @@ def test_a_lock_that_a_kill_left_behind_is_named(tmp_path, monkeypatch):
     def no_flock(*arguments, **keywords):
         raise NotImplementedError
 
-    monkeypatch.setattr("leverage_abm.sweeps.store.FileLock", no_flock)
-    (tmp_path / ".lock").touch()
-    with pytest.raises(ValueError, match=r"delete .*\.lock"):
+    monkeypatch.setattr("filelock.FileLock.acquire", no_flock)
+    (tmp_path / ".soft-lock").touch()
+    with pytest.raises(ValueError, match=r"delete .*\.soft-lock"):
         sweep(**SMALL, out=tmp_path)
-    (tmp_path / ".lock").unlink()
+    (tmp_path / ".soft-lock").unlink()
     assert len(sweep(**SMALL, out=tmp_path)) == 3
 
 

@@ -126,8 +126,9 @@ class Fleet:
         self._seats = views(Seat, self._seat_buffer)
         self._bench = Bench(job, compilers, self._seats, len(which))
         self._run_rows(0, 0, with_banks=False)
-        for place in range(len(sets)) if is_ruled else ():
-            self._seat_rules(place, np.flatnonzero(which == place))
+        if is_ruled:
+            for place in range(len(sets)):
+                self._seat_rules(place, np.flatnonzero(which == place))
 
     def _seat_rules(self, place: int, runs: np.ndarray) -> None:
         """Those of one parameter set, which these runs have."""
@@ -145,11 +146,12 @@ class Fleet:
             )
 
     def _change_rules(self, change: Mapping[str, Any]) -> None:
-        for place, values in enumerate(self._sets) if self._seat_buffer.size else ():
-            for bank, entry in enumerate(values["banks"] or [{}] * self._shape.banks):
-                self._bench.change(
-                    (place, bank), {n: v for n, v in change.items() if n not in entry}
-                )
+        if self._seat_buffer.size:
+            for place, values in enumerate(self._sets):
+                for bank, entry in enumerate(values["banks"] or [{}] * self._shape.banks):
+                    self._bench.change(
+                        (place, bank), {n: v for n, v in change.items() if n not in entry}
+                    )
 
     def errors(self) -> dict[int, Exception]:
         return self._bench.errors()
@@ -242,8 +244,9 @@ class Fleet:
         batches, groups = self._bank_buffer.shape[:2]
         steps = max(stop - max(first, 1), 0)
         noise = np.empty((len(self._generators), shape.draws * steps))
-        for generator, numbers in zip(self._generators, noise, strict=True) if steps else ():
-            generator.standard_normal(out=numbers)
+        if steps:
+            for generator, numbers in zip(self._generators, noise, strict=True):
+                generator.standard_normal(out=numbers)
 
         series = np.empty((len(self._columns), batches, shape.runs_a_batch, rows))
         banks = aligned_zeros(rows if with_banks else 0, groups * BANK_COLUMNS * WIDTH)

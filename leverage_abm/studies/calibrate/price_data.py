@@ -42,7 +42,7 @@ def prepare(prices: Any, every: str | None = None, start: Any = None, end: Any =
     index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     series = pd.Series(values, index, float, getattr(prices, "name", None))
     if isinstance(index, pd.DatetimeIndex):
-        series = _resampled(_within(series.tz_localize(None), start, end), every)
+        series = _resampled(within(series.tz_localize(None), start, end), every)
     elif (every, start, end) != (None, None, None):
         raise InputError(
             "These prices have no dates, so they cannot be resampled or cut to a period. Use "
@@ -108,7 +108,7 @@ def _days_between(series: pd.Series) -> np.ndarray:
     return np.diff(series.index.to_numpy()) / np.timedelta64(1, "D")
 
 
-def _within(series: pd.Series, start: Any, end: Any) -> pd.Series:
+def within(series: pd.Series, start: Any, end: Any) -> pd.Series:
     """A year or a month counts whole, at either end."""
     first = series.index.min() if start is None else _period(start).start_time
     last = series.index.max() if end is None else _period(end).end_time

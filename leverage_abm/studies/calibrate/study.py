@@ -22,8 +22,10 @@ from leverage_abm.parameters.declaration import BASEL, FIT_BOUNDS
 from leverage_abm.parameters.names import normalise
 from leverage_abm.runs import run_scenario
 from leverage_abm.studies.bounds import Bounds, read_bounds
+from leverage_abm.studies.calibrate import words
 from leverage_abm.studies.calibrate.fitting import Found, Search, Simulator
 from leverage_abm.studies.calibrate.price_data import prepare
+from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.result import Result, VerdictWarning
 from leverage_abm.studies.statistics.inference import (
     credible_interval,
@@ -32,6 +34,7 @@ from leverage_abm.studies.statistics.inference import (
 )
 from leverage_abm.studies.trials import Trials, scenario_of
 from leverage_abm.support.errors import InputError
+from leverage_abm.support.wording import Notes
 from leverage_abm.sweeps.study import Study
 
 REJECTED_BELOW = 0.05
@@ -108,6 +111,9 @@ class Calibration(Result):
             times = dates.dt.tz_localize(None) if dates.notna().all() else times
         examples = table.set_axis(range(table.shape[1]), axis=1)
         return tables | {"prices": prices.set_axis(pd.Index(times)), "examples": examples}
+
+    def report(self) -> Report:
+        return words.report_of(self)
 
     def _draw(self) -> Any:
         from leverage_abm.plots.calibration import plot_calibration
@@ -186,23 +192,18 @@ def calibrate(
     fit, fits = found.fit, found.fit.p_value >= REJECTED_BELOW
     estimates = _estimates(space, found, fits)
     table = _comparison(list(chosen), seen, found.values)
-    verdict = _verdict(study.first.model.name, found, table)
-    if not fits:
-        warnings.warn(verdict, VerdictWarning, stacklevel=2)
-    notes = _notes(space, estimates, found, simulator) + data.notes
+    notes = _notes(space, estimates, found, simulator)
+    for note in data.notes:
+        notes.add("data", note=note)
     if not fits and data.step == "one row" and steps > rows:
-        notes.append(
-            "The simulations leave out their start. If these prices are a run's own, from its "
-            f"step 0, give steps={rows}."
-        )
-
+        notes.add("own start", rows=rows)
     has_events = as_given.first.changes or as_given.first.shocks
     settings = own.description(as_given) if has_events else trials.description(study)
     settings |= {"data": str(data), "bounds": space.ranges, "warm_up": steps - rows}
     settings |= {"statistics": list(chosen), "simulations": count, "seed": seed}
-    return Calibration(
-        f"{verdict} The data are {data}",
-        notes,
+    calibration = Calibration(
+        "",
+        notes.worded(),
         settings,
         estimates,
         fit.p_value,
@@ -215,6 +216,9 @@ def calibrate(
         data.prices,
         examples,
     )
+    if not fits:
+        warnings.warn(calibration.headline, VerdictWarning, stacklevel=2)
+    return calibration
 
 
 def _steps(prices: pd.Series, keywords: Mapping[str, Any]) -> int:
@@ -294,48 +298,25 @@ def _comparison(names: list[str], seen: np.ndarray, values: np.ndarray) -> pd.Da
     return pd.DataFrame(table, pd.Index(names, name="statistic"))
 
 
-def _verdict(model: str, found: Found, table: pd.DataFrame) -> str:
-    p_value = found.fit.p_value
-    verdict = f"The {model} model is not rejected (p = {p_value:.2g})."
-    if p_value < REJECTED_BELOW:
-        missed = ", ".join(table.index[~table["inside"]]) or "their combination"
-        why = (
-            f"It misses {missed}." if np.isfinite(found.fit.distance) else "Most of its runs fail."
-        )
-        verdict = f"The {model} model is rejected (p = {p_value:.2g}). {why}"
-    if is_near_the_line(p_value, len(found.values), REJECTED_BELOW):
-        verdict += f" p is near the line of {REJECTED_BELOW}, and another seed may cross it."
-    return verdict
-
-
-def _notes(space: Bounds, estimates: pd.DataFrame, found: Found, simulator: Simulator) -> list[str]:
-    notes, fits = [], found.fit.p_value >= REJECTED_BELOW
+def _notes(space: Bounds, estimates: pd.DataFrame, found: Found, simulator: Simulator) -> Notes:
+    notes, fits = Notes(words.NOTES), found.fit.p_value >= REJECTED_BELOW
+    if is_near_the_line(found.fit.p_value, len(found.values), REJECTED_BELOW):
+        notes.add("near the line", line=REJECTED_BELOW)
     if len(space) and not fits:
-        notes.append(
-            "The estimates are only the nearest that the model came, and low and high are just "
-            "the bounds. Wider bounds, or other free parameters, may bring it nearer."
-        )
+        notes.add("nearest")
     elif not found.is_median:
-        notes.append(
-            "The middle of the intervals is rejected, so the estimates are the best single set "
-            "that was found. Take the intervals as rough, and none as pinned down."
-        )
-    elif loose := ", ".join(estimates.index[~estimates["pinned"]]):
-        notes.append(
-            f"The data do not pin down {loose}: the interval spans more than a factor of 2, or "
-            "most of the bounds."
-        )
+        notes.add("rough")
+    elif len(loose := estimates.index[~estimates["pinned"]]):
+        notes.add("loose", names=loose)
     if fits and len(space) >= len(simulator.statistics):
-        notes.append(
-            "With no more statistics than free parameters, the test can find only that the data "
-            "are out of the model's reach. Add statistics to test it in earnest."
-        )
-    notes += space.edge_notes(estimates["estimate"].to_dict(), "Try wider bounds.")
-    counted = f"{simulator.failed:,} of {simulator.runs:,} simulations failed or lacked a statistic"
-    at_estimate = np.isnan(found.values).any(axis=1).mean()
-    return [
-        *notes,
-        f"{counted}, and {at_estimate:.1%} at the estimate. They count as unlike the data."
-        if simulator.failed
-        else f"None of {simulator.runs:,} simulations failed.",
-    ]
+        notes.add("few statistics")
+    for note in space.edge_notes(estimates["estimate"].to_dict(), "Try wider bounds."):
+        notes.add("edge", note=note)
+    there = np.isnan(found.values).any(axis=1).mean()
+    notes.add(
+        "failed" if simulator.failed else "none failed",
+        failed=simulator.failed,
+        runs=simulator.runs,
+        there=there,
+    )
+    return notes

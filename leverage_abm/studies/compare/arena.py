@@ -1,53 +1,78 @@
-"""One model of a comparison: its baseline, and each policy against it."""
+"""One model of a comparison: the runs of its baseline, and those of a policy beside them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from leverage_abm.parameters import canonical, known_parameters
-from leverage_abm.parameters.validation import rules_in
-from leverage_abm.studies.compare.matching import MOST_FAILED, Match, Matcher, NoMatch
+from leverage_abm.measures.built_in import CRASH, crash_depth, crash_rate
+from leverage_abm.parameters.validation import canonical, known_parameters
+from leverage_abm.studies.compare.matching import Match, Matcher, NoMatch
 from leverage_abm.studies.policies import under
 from leverage_abm.studies.statistics import verdicts
-from leverage_abm.studies.statistics.means import Estimate, estimate, paired_difference
-from leverage_abm.studies.statistics.verdicts import BETTER, UNCLEAR, WORSE, Slope
+from leverage_abm.studies.statistics.means import estimate, paired_difference
+from leverage_abm.studies.statistics.verdicts import MOST_FAILED, NOT_COMPARABLE, Side, Slope
 from leverage_abm.studies.trials import UNSET, Samples, Trials
-from leverage_abm.support.display import percent
 from leverage_abm.support.errors import InputError
+from leverage_abm.support.wording import say
 
-NOT_COMPARABLE = "not comparable: "
-LONGER = 5  # times the steps, in the runs that check each verdict
 SIZES = ("mean_leverage", "mean_assets")
-
+CRASH_FACTORS = (0.5, 1.5)  # the other crash sizes, which need no further runs
 # A policy that sets one of these means to start elsewhere.
 OF_THE_START = {"banks", "n_banks", "initial_risk", "initial_leverage", "opening_leverage"}
-_FEWEST_VALUES = 5
-_FURTHEST = 0.1  # from the baseline's level, on the fresh seeds
-_OTHER_START = 4.0  # times the start's risk
-_REMEMBERS = 0.03  # the part of the held measure that another start must move, to be looked into
+# The baseline is lowered along one ladder, so that its runs serve every policy.
+RUNGS_TO_THREE_QUARTERS = 3
+_RUNG = 0.75 ** (1 / RUNGS_TO_THREE_QUARTERS)
+
+
+class Ground(NamedTuple):
+    """Where a policy meets the baseline.
+
+    Attributes:
+        rung: how many times the baseline's level is lowered, by 9% each.
+        length: times the scenario's steps.
+        start: times the start's risk.
+    """
+
+    rung: int = 0
+    length: int = 1
+    start: float = 1.0
 
 
 @dataclass
 class Standing:
-    """A policy in one model, at one length of run.
+    """A policy against the baseline, on one ground.
 
     Attributes:
-        rows: by measure, its mean, difference, low, high and verdict.
-        shared: the columns that all its rows have in common.
+        rows: by measure, its mean, difference, low, high and verdict, and the baseline's mean.
+        shared: the columns that all its rows have in common. None do, if it could not be run.
     """
 
     rows: dict[str, dict[str, Any]]
+    ground: Ground = field(default_factory=Ground)
     shared: dict[str, float] = field(default_factory=dict)
     match: Match | None = None
     has_no_effect: bool = False
     fails_more: bool = False
-    has_own_riskiness: bool = False
+    may_meet_lower: bool = False  # no riskiness gives the level, and one may give a lower
+    size: float = 1.0  # the banks' assets, over the baseline's
 
     def withhold(self, measure: str, reason: str) -> None:
         self.rows[measure]["verdict"] = NOT_COMPARABLE + reason
+
+
+def under_from_the_same_start(
+    trials: Trials, values: Mapping[str, Any], policy: Mapping[str, Any], start: float | None
+) -> Trials:
+    """`values` are all of the scenario's. With a `start` of None the policy has its own."""
+    ruled, model = under(trials, policy), trials.model
+    known = known_parameters(model.name, values, policy, {"model": model})
+    named = canonical(model.name, {n: v for n, v in policy.items() if n != "changes"}, known)
+    is_fixed = start is not None and not named.keys() & OF_THE_START
+    return ruled.beside(model.same_start(values, start or 1.0) if is_fixed else {})
 
 
 class Arena:
@@ -55,6 +80,7 @@ class Arena:
 
     Attributes:
         measures: the columns of those that are compared.
+        resized: for a measure of crashes, its column at each other size of crash.
         study: the baseline, checked.
     """
 
@@ -62,213 +88,214 @@ class Arena:
         self.trials = trials
         self.measures = list(dict.fromkeys(map(trials.add_measure, measures)))
         self.equal = None if equal is None else trials.add_measure(equal)
+        self.resized = self._add_crash_sizes()
+        self._judged = [*self.measures, *(n for own in self.resized.values() for n in own.values())]
         sizes = SIZES if "assets" in trials.model.series_columns() else SIZES[:1]
         extra = [*map(trials.add_measure, sizes), "defaults", *([self.equal] if self.equal else [])]
-        self._names = list(dict.fromkeys([*self.measures, *extra]))
-
+        self._names = list(dict.fromkeys([*self._judged, *extra]))
         self.study = trials.check({}, seeds)
-        self._values, self._seeds = self.study.first.parameters, self.study.seeds
+        self.values, self._seeds = self.study.first.parameters, self.study.seeds
         count, taken = int(np.clip(len(self._seeds) // 4, 24, 200)), set(self._seeds)
         self.tuning_seeds = [one for one in range(len(taken) + count) if one not in taken][:count]
         self._baselines: dict[Any, Samples] = {}
+        self._riskiness: dict[int, float | None] = {0: self.values["riskiness"]}
+        self._matchers: dict[Any, Matcher] = {}
+        self._kept: list[Any] = []
+
+    def _add_crash_sizes(self) -> dict[str, dict[float, str]]:
+        usual, resized = self.trials.settings.get("crash_size", CRASH), {}
+        for measure in [one for one in self.trials.measures if one.name in self.measures]:
+            if measure.function in (crash_rate, crash_depth):
+                sizes = [factor * usual for factor in CRASH_FACTORS if factor * usual < 1]
+                others = (
+                    replace(
+                        measure,
+                        name=f"{measure.name} at {size:g}",
+                        function=partial(measure.function, size=size),
+                    )
+                    for size in sizes
+                )
+                resized[measure.name] = dict(
+                    zip(sizes, map(self.trials.add_measure, others), strict=True)
+                )
+        return resized
 
     def policy_values(self, policy: Any) -> dict[str, Any]:
         """A function gets the baseline's parameters and its mean leverage."""
         if callable(policy):
-            leverages = self.baseline(1, 1.0, self.tuning_seeds).values["mean_leverage"][0]
-            policy = policy(dict(self._values), estimate(leverages).mean)
+            leverages = self.baseline(Ground(), tuning=True).values["mean_leverage"][0]
+            policy = policy(dict(self.values), estimate(leverages).mean)
         return dict(policy)
 
-    def _under(self, policy: Mapping[str, Any], length: int, start: float) -> Trials:
-        trials, model = under(self.trials, policy), self.trials.model
-        known = known_parameters(model.name, self._values, policy, {"model": model})
-        named = canonical(model.name, {n: v for n, v in policy.items() if n != "changes"}, known)
-        values: dict[str, Any] = {"steps": length * self.study.first.steps}
-        if self.equal and not named.keys() & OF_THE_START:
-            values |= model.same_start(self._values, start)
-        return trials.beside(values)
-
-    def _samples(
-        self, trials: Trials, seeds: Sequence[int], riskiness: float | None = None
-    ) -> Samples:
-        values = {} if riskiness is None else {"riskiness": riskiness}
-        return trials.beside(values).samples(pd.DataFrame(), seeds, self._names)
-
-    def baseline(self, length: int = 1, start: float = 1.0, seeds: Any = None) -> Samples:
-        seeds = seeds or self._seeds
-        if (key := (length, start, tuple(seeds))) not in self._baselines:
-            self._baselines[key] = self._samples(self._under({}, length, start), seeds)
-        return self._baselines[key]
-
-    def _matcher(self, trials: Trials) -> Matcher:
-        assert self.equal
-        free = trials.beside({"riskiness": UNSET})
-        return Matcher(free, self._values["riskiness"], self.equal, self._names, self.tuning_seeds)
-
-    def refusal(self, reason: str) -> Standing:
-        return Standing({name: {"verdict": NOT_COMPARABLE + reason} for name in self.measures})
-
-    def contest(self, policy: Mapping[str, Any]) -> tuple[Standing, Standing]:
-        """In runs of the usual length, and in longer ones."""
-        try:
-            values = self._under(policy, 1, 1.0).check({}).first.parameters
-            usual = self._standing(policy, 1, 1.0)
-        except InputError as error:
-            return (self.refusal(str(error).partition(" `leverage-abm")[0].rstrip(".")),) * 2
-        if usual.match:
-            usual.has_own_riskiness = values["riskiness"] != self._values["riskiness"]
-        if usual.match and rules_in(values):
-            self._doubt_the_start(policy, usual)
-        if not usual.shared:
-            return usual, usual
-        return usual, self._standing(policy, LONGER, 1.0, usual.match)
-
-    def _standing(
-        self, policy: Mapping[str, Any], length: int, start: float, near: Match | None = None
-    ) -> Standing:
-        trials, baseline, match = (
-            self._under(policy, length, start),
-            self.baseline(length, start),
-            None,
+    def under(self, policy: Mapping[str, Any], ground: Ground) -> Trials:
+        trials = under_from_the_same_start(
+            self.trials, self.values, policy, ground.start if self.equal else None
         )
-        if baseline.failed["mean_leverage"].mean() > MOST_FAILED and self.equal:
-            return self.refusal("most runs fail with no policy, so there is no level to match")
-        riskiness = self._values["riskiness"] if self.equal else None
-        if self.equal and policy:
-            tuning = self.baseline(length, start, self.tuning_seeds)
-            if not _are_same(self._samples(trials, self.tuning_seeds, riskiness), tuning):
-                if any("riskiness" in bank for bank in self._values.get("banks") or ()):
-                    return self.refusal("banks have a riskiness of their own, which is not tuned")
-                try:
-                    level = estimate(tuning.values[self.equal][0]).mean
-                    match = self._matcher(trials).match(level, near.riskiness if near else None)
-                except NoMatch as reason:
-                    return self.refusal(str(reason))
-                riskiness = match.riskiness
+        return trials.beside({"steps": ground.length * self.study.first.steps})
 
-        samples = self._samples(trials, self._seeds, riskiness) if policy else baseline
-        standing = self._judge(samples, baseline, match)
-        standing.shared["riskiness"] = riskiness or trials.check({}).first.parameters["riskiness"]
-        return standing
+    def _seeds_for(self, ground: Ground, tuning: bool) -> list[int]:
+        """A longer run varies less, so its tuning needs fewer."""
+        if not tuning:
+            return self._seeds
+        return self.tuning_seeds[: len(self.tuning_seeds) // min(ground.length, 2)]
 
-    def _judge(self, samples: Samples, baseline: Samples, match: Match | None) -> Standing:
+    def samples(
+        self,
+        policy: Mapping[str, Any],
+        ground: Ground,
+        riskiness: float | None,
+        tuning: bool = False,
+    ) -> Samples:
+        trials = self.under(policy, ground).beside(
+            {} if riskiness is None else {"riskiness": riskiness}
+        )
+        return trials.samples(pd.DataFrame(), self._seeds_for(ground, tuning), self._names)
+
+    def baseline(self, ground: Ground, tuning: bool = False) -> Samples:
+        if (ground, tuning) not in self._baselines:
+            riskiness = self.riskiness_at(ground.rung) if ground.rung else None
+            self._baselines[ground, tuning] = self.samples({}, ground, riskiness, tuning)
+        return self._baselines[ground, tuning]
+
+    def level(self, ground: Ground, tuning: bool = True) -> float:
+        """The baseline's mean of the measure that is held equal."""
+        return estimate(self.baseline(ground, tuning).values[str(self.equal)][0]).mean
+
+    def nominal_level(self, rung: int) -> float:
+        return self.level(Ground()) * _RUNG**rung
+
+    def riskiness_at(self, rung: int) -> float | None:
+        """The baseline's. None if it cannot be lowered so far."""
+        if rung not in self._riskiness:
+            try:
+                match = self.matcher({}, Ground()).match(self.nominal_level(rung))
+                self._riskiness[rung] = match.riskiness
+            except NoMatch:
+                self._riskiness[rung] = None
+        return self._riskiness[rung]
+
+    def matcher(self, policy: Mapping[str, Any], ground: Ground) -> Matcher:
+        """It remembers its scan, which serves every rung."""
+        key = (id(policy) if policy else None, ground.length, ground.start)
+        if key not in self._matchers:
+            self._kept.append(policy)  # so that no other policy takes its id
+            free, seeds = (
+                self.under(policy, ground).beside({"riskiness": UNSET}),
+                self._seeds_for(ground, True),
+            )
+            self._matchers[key] = Matcher(
+                free, self.values["riskiness"], str(self.equal), self._names, seeds
+            )
+        return self._matchers[key]
+
+    def refusal(self, reason: str, ground: Ground) -> Standing:
+        return Standing(
+            {name: {"verdict": NOT_COMPARABLE + reason} for name in self._judged}, ground
+        )
+
+    def standing(
+        self, policy: Mapping[str, Any], ground: Ground, guess: float | None = None
+    ) -> Standing:
+        """At the baseline's level. A `guess` at the riskiness that gives it saves time."""
+        if not (self.equal and policy):
+            return self.judged(policy, ground, None)
+        if self.baseline(Ground(0, *ground[1:])).failed["mean_leverage"].mean() > MOST_FAILED:
+            return self.refusal(
+                "most runs fail with no policy, so there is no level to match", ground
+            )
+        if (usual := self.riskiness_at(ground.rung)) is None:
+            return self.refusal(f"no riskiness lowers the baseline's {self.equal} so far", ground)
+        tuning = self.baseline(ground, tuning=True)
+        if guess is None and _are_same(self.samples(policy, ground, usual, tuning=True), tuning):
+            return self.judged(policy, ground, None)
+        if any("riskiness" in bank for bank in self.values.get("banks") or ()):
+            return self.refusal("banks have a riskiness of their own, which is not tuned", ground)
+        try:
+            match = self.matcher(policy, ground).match(self.level(ground), guess)
+        except NoMatch as reason:
+            return replace(self.refusal(str(reason), ground), may_meet_lower=True)
+        return self.judged(policy, ground, match)
+
+    def judged(self, policy: Mapping[str, Any], ground: Ground, match: Match | None) -> Standing:
+        """With no `match`, it runs at the baseline's riskiness; or if nothing is tuned, its own."""
+        baseline, usual = self.baseline(ground), self.riskiness_at(ground.rung)
+        riskiness = match.riskiness if match else usual if self.equal else None
+        samples = self.samples(policy, ground, riskiness) if policy else baseline
         failed, others_failed = (one.failed["mean_leverage"][0] for one in (samples, baseline))
         shared = {
             name: estimate(samples.values[name][0]).mean for name in SIZES if name in self._names
         }
-        standing = Standing(
-            {}, shared | {"failed": failed.mean()}, match, _are_same(samples, baseline)
-        )
+        shared |= {
+            "failed": failed.mean(),
+            "riskiness": riskiness
+            or self.under(policy, ground).check({}).first.parameters["riskiness"],
+            "level": self.level(ground, tuning=False) if self.equal else np.nan,
+            "baseline_riskiness": usual or np.nan,
+        }
         defaults = paired_difference(samples.values["defaults"][0], baseline.values["defaults"][0])
-        standing.fails_more = (
-            verdicts.fails_more(failed, others_failed) or defaults.interval()[0] > 0
-        )
-
-        for name in self.measures:
-            difference = self._difference(name, samples, baseline, match)
-            usual = estimate(baseline.values[name][0]).mean
-            low, high = difference.interval()
-            standing.rows[name] = {
-                "mean": usual + difference.mean
-                if np.isfinite(usual)
-                else estimate(samples.values[name][0]).mean,
-                "difference": difference.mean,
-                "low": low,
-                "high": high,
-                "verdict": (verdict := verdicts.verdict_of(difference, usual)),
-            }
-            reason = self._doubt(name, verdict, difference, samples, baseline, match)
-            if reason and samples is not baseline:
-                standing.withhold(name, reason)
+        fails_more = verdicts.fails_more(failed, others_failed) or defaults.interval()[0] > 0
+        standing = Standing({}, ground, shared, match, _are_same(samples, baseline), fails_more)
+        for name in self._judged:
+            ours, theirs = (self._side(one, name, match) for one in (samples, baseline))
+            found = verdicts.judge(
+                ours, theirs, match.slopes.get(name, Slope()) if match else Slope()
+            )
+            standing.rows[name] = found._asdict() | {"baseline": estimate(theirs.values).mean}
+            standing.size = verdicts.ratio_of(ours.assets, theirs.assets)
+            if found.reason and policy:
+                standing.withhold(name, self._in_words(found.reason, name, ours, theirs))
         return standing
 
-    def _difference(
-        self, name: str, samples: Samples, baseline: Samples, match: Match | None
-    ) -> Estimate:
-        values, others = samples.values[name][0], baseline.values[name][0]
-        if match is None or self.equal is None:
-            return paired_difference(values, others)
-        held, others_held = (one.values[self.equal][0] for one in (samples, baseline))
-        slope = match.slopes.get(name, Slope())
-        return verdicts.at_equal_level(values, others, held, others_held, slope)
+    def _side(self, samples: Samples, name: str, match: Match | None) -> Side:
+        leverage = samples.values["mean_leverage"][0]
+        assets = (
+            samples.values["mean_assets"][0]
+            if "mean_assets" in self._names
+            else np.ones_like(leverage)
+        )
+        held = samples.values[self.equal][0] if match and self.equal else None
+        return Side(samples.values[name][0], samples.failed[name][0], leverage, assets, held)
 
-    def _doubt(
-        self,
-        name: str,
-        verdict: str,
-        difference: Estimate,
-        samples: Samples,
-        baseline: Samples,
-        match: Match | None,
-    ) -> str:
-        """Why the verdict cannot stand, if it cannot."""
-        values, others = samples.values[name][0], baseline.values[name][0]
-        failed, others_failed = samples.failed[name][0], baseline.failed[name][0]
-        shares = f"{percent(failed.mean())} of its runs fail, and "
-        shares += f"{percent(others_failed.mean())} with no policy"
-        if max(failed.mean(), others_failed.mean()) > MOST_FAILED:
-            return shares
-        if verdict != WORSE and verdicts.fails_more(failed, others_failed):
-            return shares
-        if verdict == BETTER and not verdicts.survives_its_failures(values, failed, others):
-            return shares
-        if verdict == WORSE and not verdicts.survives_its_failures(others, others_failed, values):
-            return shares
-        if difference.count < _FEWEST_VALUES:
-            return f"too few runs have a {name}"
-        is_noiseless = np.nanstd(baseline.values["mean_leverage"]) < 1e-12
-        if is_noiseless and np.nanstd(others) < 1e-12 and verdict != UNCLEAR:
-            return "every seed gives the same run, so there is no error to judge by"
-        if match and self.equal:
-            ours, theirs = (estimate(one.values[self.equal][0]).mean for one in (samples, baseline))
-            if abs(ours / theirs - 1) > _FURTHEST:
-                return f"on fresh seeds its {self.equal} is {ours:.3g}, against {theirs:.3g}"
-        return ""
-
-    def _doubt_the_start(self, policy: Mapping[str, Any], usual: Standing) -> None:
-        """A rule with a long memory may keep the start's risk. That must decide no verdict."""
-        assert self.equal and usual.match
-        if not self.trials.model.same_start(self._values):
-            return
-        gaps = []
-        for start in (1.0, _OTHER_START):
-            ours = self._samples(
-                self._under(policy, 1, start), self.tuning_seeds, usual.match.riskiness
-            )
-            theirs = self.baseline(1, start, self.tuning_seeds).values[self.equal][0]
-            gaps.append((ours.values[self.equal][0] - theirs) / estimate(theirs).mean)
-        low, high = paired_difference(*gaps).interval()
-        if low > _REMEMBERS or high < -_REMEMBERS:
-            other = self._standing(policy, 1, _OTHER_START, usual.match)
-            for name, row in usual.rows.items():
-                if (
-                    row["verdict"] in (BETTER, WORSE)
-                    and other.rows[name]["verdict"] != row["verdict"]
-                ):
-                    usual.withhold(name, "the rule remembers the start's risk, which decides this")
+    def _in_words(self, reason: str, measure: str, ours: Side, theirs: Side) -> str:
+        levels = [np.nan if one.held is None else estimate(one.held).mean for one in (ours, theirs)]
+        return say(
+            verdicts.REASONS[reason],
+            failed=ours.failed.mean(),
+            others=theirs.failed.mean(),
+            size=verdicts.ratio_of(ours.assets, theirs.assets),
+            measure=measure,
+            equal=self.equal,
+            ours=levels[0],
+            theirs=levels[1],
+        )
 
     def frontier(self, policy: Mapping[str, Any], levels: Sequence[float]) -> list[dict[str, Any]]:
         """A row for each level and measure. It has no mean where the policy cannot be there."""
         rows = []
         try:
-            trials = self._under(policy, 1, 1.0)
-            trials.check({})
+            self.under(policy, Ground()).check({})
         except InputError:
             return []
-        matcher = self._matcher(trials)
         for level in levels:
             try:
-                riskiness = matcher.match(level).riskiness
+                riskiness = self.matcher(policy, Ground()).match(level).riskiness
             except NoMatch:
                 rows += [{"measure": name, "level": level} for name in self.measures]
                 continue
-            samples = self._samples(trials, self._seeds, riskiness)
+            samples = self.samples(policy, Ground(), riskiness)
             reached = estimate(samples.values[str(self.equal)][0]).mean
             for name in self.measures:
-                found = estimate(samples.values[name][0])
+                found = estimate(values := samples.values[name][0])
+                low, high = np.maximum(found.interval(), -np.inf if (values < 0).any() else 0)
                 rows.append(
-                    {"measure": name, "level": level, "reached": reached, "mean": found.mean}
-                    | dict(zip(("low", "high"), found.interval(), strict=True))
+                    {
+                        "measure": name,
+                        "level": level,
+                        "reached": reached,
+                        "mean": found.mean,
+                        "low": low,
+                        "high": high,
+                    }
                     | {"failed": samples.failed[name].mean(), "riskiness": riskiness}
                 )
         return rows

@@ -9,14 +9,14 @@ import pandas as pd
 from leverage_abm.studies.statistics import verdicts
 from leverage_abm.studies.statistics.matching import crossings, smoothed_root, spans_beside_peaks
 from leverage_abm.studies.statistics.means import mean_and_error
+from leverage_abm.studies.statistics.verdicts import MOST_FAILED
 from leverage_abm.studies.trials import Samples, Trials
 
 # Places are logs of riskiness over the scenario's.
 _SCAN = np.log(2) / 2 * np.arange(-8, 9)
 _FURTHER = np.log(2) / 2 * np.arange(9, 25)
 _NEAR = np.array([-0.12, -0.06, 0.0, 0.06, 0.12])  # wide, since chaos roughens the means
-_SCAN_SEEDS, _MOST_MOVES = 8, 4
-MOST_FAILED = 0.5  # with more, a mean over the survivors says nothing
+_SCAN_SEEDS, _MOST_MOVES, _SCAN_ERROR = 8, 4, 0.04
 
 
 class NoMatch(Exception):
@@ -24,7 +24,7 @@ class NoMatch(Exception):
 
 
 class Match(NamedTuple):
-    """`others` are the higher values of riskiness that fit too."""
+    """`others` are the higher values of riskiness that may fit too."""
 
     riskiness: float
     slopes: dict[str, verdicts.Slope]
@@ -43,7 +43,7 @@ class Matcher:
 
     def match(self, level: float, guess: float | None = None) -> Match:
         """The lowest riskiness that fits; or, to save time, one near a `guess` if there is any."""
-        if guess is not None and (found := self._refine(np.log(guess / self._usual), level)):
+        if guess is not None and (found := self.near(guess, level)):
             return found
         places = self._crossings(level)
         for place in places[:2]:
@@ -51,6 +51,16 @@ class Matcher:
                 higher = (self._usual * np.exp(one) for one in places if one > place)
                 return found._replace(others=tuple(higher))
         raise NoMatch(self._why_not(level, bool(places)))
+
+    def may_reach(self, level: float) -> bool:
+        """By the scan, which costs no further runs."""
+        means = self._scan(_SCAN)[1]
+        return bool(
+            (means > (1 - _SCAN_ERROR) * level).any() and (means < (1 + _SCAN_ERROR) * level).any()
+        )
+
+    def near(self, riskiness: float, level: float) -> Match | None:
+        return self._refine(np.log(riskiness / self._usual), level)
 
     def _samples(self, places: np.ndarray, seeds: Sequence[int], names: Sequence[str]) -> Samples:
         sets = pd.DataFrame({"riskiness": self._usual * np.exp(places)})

@@ -1,6 +1,6 @@
 """`compare`: does a policy beat the others, in every model?"""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -16,24 +16,29 @@ from leverage_abm.parameters import (
     normalise,
     parameters_of,
 )
-from leverage_abm.parameters.validation import rules_in, spellings_of
+from leverage_abm.parameters.validation import resolve, rules_in, spellings_of
 from leverage_abm.registry import MODELS, model_class
 from leverage_abm.rules import BUILT_IN, reading
 from leverage_abm.runs.scenario_files import KEYS_OF_ONE_RUN
 from leverage_abm.studies.compare import words
-from leverage_abm.studies.compare.arena import NOT_COMPARABLE, Arena, Standing
+from leverage_abm.studies.compare.arena import Arena, under_from_the_same_start
+from leverage_abm.studies.compare.contest import Contest, contest_of
 from leverage_abm.studies.compare.files import read_comparison
+from leverage_abm.studies.compare.notes import notes_on
 from leverage_abm.studies.compare.words import BASELINE
 from leverage_abm.studies.policies import read_policies
+from leverage_abm.studies.reports.parts import Report
+from leverage_abm.studies.reports.scenarios import keywords_of
 from leverage_abm.studies.result import Result
+from leverage_abm.studies.statistics.verdicts import NOT_COMPARABLE
 from leverage_abm.studies.trials import Trials
 from leverage_abm.support.errors import InputError, blaming
 
 MOST_POLICIES, MOST_MODELS, MOST_LEVELS, FEWEST_SEEDS = 30, 12, 30, 5
-_MOST_FEATURED = 3
 COLUMNS = (
     *("model", "policy", "measure", "mean", "difference", "low", "high", "verdict"),
     *("holds_longer", "failed", "riskiness", "mean_leverage", "mean_assets"),
+    *("level", "baseline", "baseline_riskiness", "robust", "breaks"),
 )
 _FRONTIER = (
     "model",
@@ -63,15 +68,20 @@ class Comparison(Result):
     Attributes:
         table: a row for each `model`, `policy` and `measure`, where the policy "none" is the
             baseline. It has the `mean`, its `difference` from the baseline's with a 95% interval
-            from `low` to `high`, the `verdict`, whether that `holds_longer`, the share of runs that
-            `failed`, the tuned `riskiness`, `mean_leverage` and `mean_assets`.
-        longer: the same for runs five times as long.
+            from `low` to `high`, the `verdict`, the share of runs that `failed`, the tuned
+            `riskiness`, `mean_leverage` and `mean_assets`. `level` is the leverage at which the two
+            meet, where the `baseline` has that mean, at its `baseline_riskiness`. A verdict is
+            `robust` unless a check reverses it, or has more failures; `breaks` says which.
+            `holds_longer` says whether it is the very same in runs five times as long.
+        longer: the same for those longer runs, without the checks.
         frontier: with `levels`, each policy's mean and 95% interval at each.
     """
 
     kind, printed, stored, optional = "compare", ("table",), ("longer",), ("frontier",)
     file_keys = ("models", "policies", "measures", "seeds", "equal", "levels")
-    text_in: ClassVar = dict.fromkeys(("table", "longer", "frontier"), ("model", "measure"))
+    text_in: ClassVar = dict.fromkeys(
+        ("table", "longer", "frontier"), ("model", "measure", "breaks")
+    )
 
     table: pd.DataFrame
     longer: pd.DataFrame
@@ -87,10 +97,47 @@ class Comparison(Result):
     def _further_files(cls, keywords: Mapping[str, Any]) -> list[str]:
         return ["frontier.csv"] if keywords.get("levels") else []
 
-    def _tables(self) -> list[pd.DataFrame]:
-        numbers = self.table.set_index(["model", "policy", "measure"])
-        shown = ["mean", "difference", "low", "high", "failed", "riskiness"]
-        return [words.scoreboard(self.table), numbers[shown]]
+    @classmethod
+    def _restored(
+        cls, tables: dict[str, Any], record: Mapping[str, Any], read: Callable[[str], pd.DataFrame]
+    ) -> dict[str, Any]:
+        if "breaks" in tables["table"]:
+            tables["table"]["breaks"] = tables["table"]["breaks"].fillna("")
+        return tables
+
+    def scenario(self, model: str, policy: str, baseline: bool = False) -> dict[str, Any]:
+        """The keywords of `simulate` that repeat a row's runs, start included. Add a `seed`.
+
+        With `baseline`, they repeat the runs with no policy that the row is set against.
+        """
+        model = choose(model, self.settings["models"], "model")
+        policy = choose(policy, self.table["policy"].unique(), "policy")
+        row = self.table[(self.table["model"] == model) & (self.table["policy"] == policy)].iloc[0]
+        if pd.isna(row["riskiness"]):
+            raise InputError(f"{policy} has no runs in {model}. It is {row['verdict']}.")
+        values = (
+            self.settings.get("values", {})
+            .get(model, {})
+            .get(policy, self.settings["policies"].get(policy, {}))
+        )
+        if not isinstance(values, Mapping):
+            raise InputError(
+                f"{policy} was a function, whose values were not saved. Compare it again."
+            )
+        keywords = keywords_of(self.settings["models"][model])
+        trials = Trials(keywords.pop("model"), keywords)
+        usual = resolve(trials.model.name, trials.given, owner=trials.model)
+        start = 1.0 if self.settings["equal"] else None
+        trials = under_from_the_same_start(trials, usual, {} if baseline else values, start)
+        riskiness = (
+            row.get("baseline_riskiness", usual["riskiness"]) if baseline else row["riskiness"]
+        )
+        settings = {name: one for name, one in trials.settings.items() if name != "crash_size"}
+        named = trials.model.name if is_ours(trials.model) else trials.model
+        return {"model": named, **settings, **trials.given, "riskiness": float(riskiness)}
+
+    def report(self) -> Report:
+        return words.report_of(self.table, self.settings)
 
     def _draw(self) -> Any:
         from leverage_abm.plots.comparison import plot_comparison
@@ -120,7 +167,8 @@ def compare(
         measures: names, and functions of a Run.
         seeds: a count, or a list. The tuning has seeds of its own.
         equal: the measure that each policy's riskiness is tuned to hold at the baseline's mean,
-            such as "mean_assets". With None nothing is tuned.
+            such as "mean_assets". Where a policy cannot reach it, the baseline is lowered. With
+            None nothing is tuned.
         levels: values of that measure at which to draw each policy's frontier: a list, or a list
             for each model's label.
         **keywords: fixed parameters for all models, and settings as for `sweep`.
@@ -135,22 +183,19 @@ def compare(
     for name, policy in named.items():
         _refuse_mistakes(name, policy, arenas.values())
 
-    lead, standings, frontier = next(iter(arenas.values())).trials, {}, []
+    lead, contests, frontier = next(iter(arenas.values())).trials, {}, []
+    of_functions: dict[str, dict[str, Any]] = {}
     with lead.running("compare", len(arenas) * len(named), unit="policies") as bar:
         for label, arena in arenas.items():
             for name, policy in named.items():
                 values = arena.policy_values(policy)
-                standings[label, name] = arena.contest(values)
+                if callable(policy):
+                    of_functions.setdefault(label, {})[name] = values
+                contests[label, name] = contest_of(arena, values)
                 if label in levels:
                     place = {"model": label, "policy": name}
                     frontier += [place | row for row in arena.frontier(values, levels[label])]
                 bar.update()
-
-    usual, longer = ({key: pair[at] for key, pair in standings.items()} for at in (0, 1))
-    table, longer_table = _table(usual), _table(longer)
-    is_judged = ~table["verdict"].str.startswith(NOT_COMPARABLE)
-    table["holds_longer"] = is_judged & (table["verdict"] == longer_table["verdict"])
-
     any_one = next(iter(arenas.values()))
     settings = {
         "models": {label: arena.trials.description(arena.study) for label, arena in arenas.items()},
@@ -160,13 +205,13 @@ def compare(
         "levels": levels,
         "seeds": any_one.study.seeds,
         "tuning_seeds": any_one.tuning_seeds,
+        "values": of_functions,
     }
     return Comparison(
-        words.headline(table, longer_table, arenas, _featured(named)),
-        words.notes(table, arenas, usual, longer),
+        "",
+        notes_on(arenas, contests, words.featured_in(settings["policies"])),
         settings,
-        table,
-        longer_table.drop(columns="holds_longer"),
+        *_tables(arenas, contests),
         pd.DataFrame(frontier, columns=_FRONTIER) if levels else None,
     )
 
@@ -179,13 +224,6 @@ def _read_policies(policies: Any) -> dict[str, Any]:
     if not named:
         raise InputError("Give at least one policy beside the baseline.")
     return {BASELINE: {}} | named
-
-
-def _featured(policies: Mapping[str, Any]) -> list[str]:
-    """The user's own, as against the built-in rules, if they are few enough to speak of each."""
-    theirs = [{}, *({"rule": name} for name in BUILT_IN)]
-    own = [name for name, policy in policies.items() if policy not in theirs]
-    return own if len(own) <= _MOST_FEATURED else []
 
 
 def _refuse_mistakes(name: str, policy: Any, arenas: Iterable[Arena]) -> None:
@@ -276,10 +314,23 @@ def _read_levels(levels: Any, labels: list[str], equal: Any) -> dict[str, list[f
     return read
 
 
-def _table(standings: Mapping[tuple[str, str], Standing]) -> pd.DataFrame:
-    rows = [
-        {"model": model, "policy": policy, "measure": measure, **row, **standing.shared}
-        for (model, policy), standing in standings.items()
-        for measure, row in standing.rows.items()
-    ]
-    return pd.DataFrame(rows, columns=COLUMNS)
+def _tables(
+    arenas: Mapping[str, Arena], contests: Mapping[tuple[str, str], Contest]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Of the usual runs, and of the longer ones."""
+    usual, longer = [], []
+    for (model, policy), contest in contests.items():
+        for measure in arenas[model].measures:
+            place: dict[str, Any] = {"model": model, "policy": policy, "measure": measure}
+            row, long_row = (
+                place | one.rows[measure] | one.shared for one in (contest.usual, contest.longer)
+            )
+            is_judged = not str(row["verdict"]).startswith(NOT_COMPARABLE)
+            breaks = (
+                contest.breaks(measure, arenas[model].resized.get(measure, {})) if is_judged else []
+            )
+            row["holds_longer"] = is_judged and row["verdict"] == long_row["verdict"]
+            usual.append(row | {"robust": is_judged and not breaks, "breaks": "; ".join(breaks)})
+            longer.append(long_row)
+    unchecked = [name for name in COLUMNS if name not in ("holds_longer", "robust", "breaks")]
+    return pd.DataFrame(usual, columns=COLUMNS), pd.DataFrame(longer, columns=unchecked)

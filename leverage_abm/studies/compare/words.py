@@ -1,243 +1,291 @@
-"""What a comparison says. Every sentence is made from its table."""
+"""What a comparison says. Every sentence is made from its table and settings."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from leverage_abm.studies.compare.arena import LONGER, NOT_COMPARABLE, Arena, Standing
-from leverage_abm.studies.statistics.verdicts import BETTER, UNCLEAR, WORSE
-from leverage_abm.support.display import is_far, percent, times
+from leverage_abm.measures.built_in import CRASH
+from leverage_abm.rules import BUILT_IN
+from leverage_abm.studies.reports.parts import Report, Table
+from leverage_abm.studies.reports.scenarios import assumed_in, values_in_words
+from leverage_abm.studies.statistics.verdicts import BETTER, NOT_COMPARABLE, UNCLEAR, WORSE
+from leverage_abm.support.wording import NO_VALUE, listed, say, short, shown, some_of
 
 BASELINE = "none"
-Standings = Mapping[tuple[str, str], Standing]  # by model and policy
-_FEW = 0.1  # of the baseline's runs, that have anything to measure
-_CRASHES = "crashes are "
-_OF_CRASHES = {
-    ("crash_rate", BETTER): "rarer",
-    ("crash_rate", WORSE): "more frequent",
-    ("crash_depth", BETTER): "shallower",
-    ("crash_depth", WORSE): "deeper",
+_MOST_FEATURED, _MOST_SENTENCES = 3, 3
+_MOST_MEASURES, _MOST_CELLS = 2, 8  # across a terminal
+# A heading, the form of a value, and a sentence's subject with its words for better and worse.
+_MEASURES = {
+    "crash_rate": ("crashes in 1,000 steps", "figure", "crashes are", "rarer", "more frequent"),
+    "crash_depth": ("mean depth", "percent", "crashes are", "shallower", "deeper"),
+    "max_drawdown": ("largest drawdown", "percent", "the largest drawdown is", "smaller", "larger"),
 }
-
-# By whether a policy leads its rival anywhere, and whether the rival leads it anywhere.
-_RANKS = {
-    (True, False): "always beats {}",
-    (False, True): "always loses to {}",
-    (True, True): "both beats and loses to {}",
-    (False, False): "never differs clearly from {}",
-}
+_STAR = (
+    "* A check breaks it: longer runs, another size of crash, less leverage, or another riskiness."
+)
 
 
-def listed(words: Iterable[str]) -> str:
-    *first, last = words
-    return f"{', '.join(first)} and {last}" if first else last
+def _words_for(measure: str) -> tuple[str, str, str, str, str]:
+    return _MEASURES.get(measure, (measure, "figure", f"{measure} is", "lower", "higher"))
 
 
-def _effect(measure: str, verdict: str) -> str:
-    if (measure, verdict) in _OF_CRASHES:
-        return _CRASHES + _OF_CRASHES[measure, verdict]
-    return f"{measure} is {'lower' if verdict == BETTER else 'higher'}"
+def featured_in(policies: Mapping[str, Any]) -> list[str]:
+    """The user's own, as against the built-in rules, if they are few enough to speak of each."""
+    theirs = [{}, *({"rule": name} for name in BUILT_IN)]
+    own = [name for name, policy in policies.items() if policy not in theirs]
+    own = own or [name for name in policies if name != BASELINE]
+    return own if len(own) <= _MOST_FEATURED else []
 
 
-def _all_of(effects: Sequence[str]) -> str:
-    """Two effects on crashes in a row share their subject."""
-    return listed(
-        effect.removeprefix(_CRASHES) if before.startswith(_CRASHES) else effect
-        for before, effect in pairwise(["", *effects])
-    )
-
-
-def _trade_off(gains: Sequence[str], costs: Sequence[str], some_fail: bool) -> str:
-    if some_fail:
-        return f"{_all_of(gains)} in the runs that survive, but {_all_of(costs)}"
-    if len(gains) == 1 and gains[0].startswith(_CRASHES) and costs[0].startswith(_CRASHES):
-        return f"{gains[0]} but {_all_of(costs).removeprefix(_CRASHES)}"
-    return f"{_all_of(gains)}, but {_all_of(costs)}"
-
-
-def headline(
-    table: pd.DataFrame, longer: pd.DataFrame, arenas: Mapping[str, Arena], featured: Sequence[str]
-) -> str:
-    """The `featured` policies come first, and are spoken of whatever was found."""
-    any_one = next(iter(arenas.values()))
-    models = listed(f"{label} ({_terms_of(arena)})" for label, arena in arenas.items())
-    terms = f"at equal {any_one.equal}" if any_one.equal else "with nothing tuned"
-    opening = f"Each policy against none, {terms}, on {len(any_one.study):,} seeds of {models}."
-
+def _rows_of(table: pd.DataFrame) -> pd.DataFrame:
+    """Those of the policies. Release 0.3 checked a verdict only in longer runs."""
     rows = table[table["policy"] != BASELINE]
-    findings = []
-    for policy in featured:
-        findings.append(_account_of(policy, rows[rows["policy"] == policy]))
-        findings += _against_the_others(policy, table, longer)
-    findings += [
-        f"Under {policy}, {'; '.join(effects)}."
-        for policy, own in rows.groupby("policy", sort=False)
-        if policy not in featured and (effects := _lasting_effects(own))
-    ]
-    lasting = f"in runs {LONGER} times as long too"
-    if not findings:
-        return f"{opening} No policy has an effect that is clear in each model, and {lasting}."
-    return f"{opening} An effect counts here only if it holds {lasting}. {' '.join(findings)}"
+    if "robust" not in rows:
+        rows = rows.assign(robust=rows["holds_longer"], baseline=rows["mean"] - rows["difference"])
+    return rows.assign(change=rows["difference"] / rows["baseline"].abs())
 
 
-def _terms_of(arena: Arena) -> str:
-    size = arena.trials.settings.get("crash_size")
-    return f"{arena.study.first.steps:,} steps" + (f", crashes of {100 * size:g}%" if size else "")
+def verdict_word(row: Any) -> str:
+    if row.verdict.startswith(NOT_COMPARABLE):
+        return "no verdict"
+    return row.verdict.replace(UNCLEAR, "unclear") + "*" * (not row.robust)
 
 
-def _account_of(policy: str, rows: pd.DataFrame) -> str:
-    """Each lasting effect of one policy, and the models in which it shows."""
+def _sized(row: Any) -> str:
+    if pd.isna(row.mean):
+        return NO_VALUE
+    form = _words_for(row.measure)[1]
+    return f"{shown(row.baseline, form)} → {shown(row.mean, form)}"
+
+
+def _change(row: Any) -> str:
+    if row.verdict not in (BETTER, WORSE):
+        return "none" if row.verdict.startswith(NOT_COMPARABLE) else "=" + "*" * (not row.robust)
+    size = f"{row.change:+,.0%}" if abs(row.change) < 100 else row.verdict
+    return size + "*" * (not row.robust)
+
+
+def _by_how_much(changes: pd.Series) -> str:
+    if not (changes.abs() < 100).all():
+        return ""
+    ends = dict.fromkeys(
+        shown(end, "percent") for end in (changes.abs().min(), changes.abs().max())
+    )
+    return f", by {' to '.join(ends)}"
+
+
+def _effects(rows: pd.DataFrame, measure: str) -> str:
+    """Of one policy on one measure, such as "crashes are rarer in every model, by 20% to 76%"."""
+    rows, (*_, subject, better, worse) = rows[rows["measure"] == measure], _words_for(measure)
+    parts = []
+    for verdict, word in ((BETTER, better), (WORSE, worse)):
+        if len(own := rows[(rows["verdict"] == verdict) & rows["robust"]]):
+            place = " in every model" if len(own) == len(rows) else f" in {some_of(own['model'])}"
+            parts.append(word + place * (len(rows) > 1) + _by_how_much(own["change"]))
+    return f"{subject} {', but '.join(parts)}" if parts else ""
+
+
+def _account_of(policy: str, rows: pd.DataFrame) -> list[str]:
     if rows["verdict"].str.startswith(NOT_COMPARABLE).all():
-        return f"{policy} is not comparable, and the notes say why."
-    lasting = rows[rows["holds_longer"] & rows["verdict"].isin([BETTER, WORSE])]
-    if lasting.empty:
-        return f"{policy} has no clear effect."
-    by_place: dict[str, list[str]] = {}
-    for (measure, verdict), own in lasting.groupby(["measure", "verdict"], sort=False):
-        is_everywhere = 1 < len(own) == rows["model"].nunique()
-        place = "every model" if is_everywhere else listed(own["model"])
-        by_place.setdefault(place, []).append(_effect(str(measure), str(verdict)))
-    effects = "; ".join(f"{_all_of(effects)} in {place}" for place, effects in by_place.items())
-    return f"Under {policy}, {effects}."
+        return [f"{policy} is not comparable, and the notes say why"]
+    effects = [one for measure in rows["measure"].unique() if (one := _effects(rows, measure))]
+    if not effects:
+        return [f"{policy} has no effect that is clear and survives the checks"]
+    return [f"Under {policy}, {effects[0]}", *effects[1:]]
 
 
-def _against_the_others(policy: str, table: pd.DataFrame, longer: pd.DataFrame) -> list[str]:
-    """One policy leads another where their intervals do not overlap, at either length."""
-    is_judged = [~one["verdict"].str.startswith(NOT_COMPARABLE) for one in (table, longer)]
-    lengths = [
-        one.where(is_judged[0] & is_judged[1])[["low", "high"]].set_axis(
-            pd.MultiIndex.from_frame(table[["policy", "model", "measure"]])
-        )
-        for one in (table, longer)
-    ]
-
-    def leads(first: str, second: str) -> bool:
-        usual, long = (one.xs(first)["high"] < one.xs(second)["low"] for one in lengths)
-        return bool((usual & long).any())
-
-    def meets(rival: str) -> bool:
-        ours, theirs = (lengths[0].xs(one)["low"].notna() for one in (policy, rival))
-        return bool((ours & theirs).any())
-
-    rivals: dict[tuple[bool, bool], list[str]] = {}
-    for rival in table["policy"].unique():
-        if rival not in (policy, BASELINE) and meets(rival):
-            rivals.setdefault((leads(policy, rival), leads(rival, policy)), []).append(rival)
-    if not rivals:
-        return []
-    if rivals.keys() == {(False, False)}:
-        return [f"It does not differ clearly from {listed(rivals[False, False])}."]
-    parts = [words.format(listed(rivals[key])) for key, words in _RANKS.items() if key in rivals]
-    return [
-        f"Where two policies can both be judged and differ clearly, {policy} {'; it '.join(parts)}."
-    ]
-
-
-def _lasting_effects(rows: pd.DataFrame) -> list[str]:
-    """Of one policy: each effect that no model in which it was judged leaves in doubt."""
-    by_place: dict[str, list[str]] = {}
-    for measure, own in rows.groupby("measure", sort=False):
-        judged = own[~own["verdict"].str.startswith(NOT_COMPARABLE)]
-        if judged["holds_longer"].all() and set(judged["verdict"]) in ({BETTER}, {WORSE}):
-            if len(judged) < len(own):
-                place = f" in {listed(judged['model'])}, and it is not comparable elsewhere"
-            else:
-                place = " in every model" if len(own) > 1 else ""
-            by_place.setdefault(place, []).append(_effect(str(measure), judged["verdict"].iloc[0]))
-    return [_all_of(effects) + place for place, effects in by_place.items()]
-
-
-def scoreboard(table: pd.DataFrame) -> pd.DataFrame:
-    """The verdicts alone: a row for each policy and measure, and a column for each model."""
-    rows = table[table["policy"] != BASELINE]
-    words = rows["verdict"].str.partition(":")[0].replace(UNCLEAR, "unclear")
-    is_shaky = ~rows["holds_longer"] & ~rows["verdict"].str.startswith(NOT_COMPARABLE)
-    words = words.where(~is_shaky, words + "*")
-    grid = words.set_axis(pd.MultiIndex.from_frame(rows[["policy", "measure", "model"]]))
-    order = pd.MultiIndex.from_frame(rows[["policy", "measure"]].drop_duplicates())
-    return grid.unstack("model").reindex(index=order, columns=rows["model"].unique()).fillna("")
-
-
-def notes(
-    table: pd.DataFrame, arenas: Mapping[str, Arena], standings: Standings, longer: Standings
-) -> list[str]:
-    found = [
-        f"Lower is better. A * marks a verdict that is not the same in runs {LONGER} times as "
-        "long. The intervals are 95%, so about one difference in 20 looks clear by chance."
-    ]
-    for policy in table["policy"].unique()[1:]:
-        models_by_remark: dict[str, list[str]] = {}
-        for model, arena in arenas.items():
-            usual = standings[model, policy]
-            remarks = _remarks(usual, standings[model, BASELINE], arena)
-            for remark in [*remarks, *_remarks_on_longer(usual, longer[model, policy])]:
-                models_by_remark.setdefault(remark, []).append(model)
-        sentences = [f"In {listed(models)}, {one}." for one, models in models_by_remark.items()]
-        if sentences:
-            found.append(f"{policy}: {' '.join(sentences)}")
-    for model, arena in arenas.items():
-        found += [f"{model}: {caveat}" for caveat in arena.trials.caveats]
-        found += _blind_measures(model, arena)
-        if share := standings[model, BASELINE].shared.get("failed"):
-            found.append(
-                f"In {model}, {percent(share)} of the runs fail with no policy, and are in no mean."
-            )
-    return found
-
-
-def _remarks(standing: Standing, baseline: Standing, arena: Arena) -> list[str]:
-    if standing.has_no_effect:
-        return ["it changes nothing"]
-    verdicts = {name: row["verdict"] for name, row in standing.rows.items()}
-    gains, costs = (
-        [_effect(n, kind) for n in verdicts if verdicts[n] == kind] for kind in (BETTER, WORSE)
+def _survey(rows: pd.DataFrame, measure: str) -> str:
+    """Of many policies: those that help everywhere, or else the one that helps most."""
+    rows, (*_, subject, better, _) = rows[rows["measure"] == measure], _words_for(measure)
+    gains = rows[(rows["verdict"] == BETTER) & rows["robust"]]
+    counts, models = gains["policy"].value_counts(sort=False), rows["model"].nunique()
+    everywhere = " in every model" * (models > 1)
+    if len(names := counts.index[counts == models]):
+        sizes = _by_how_much(gains["change"][gains["policy"].isin(names)])
+        return f"{subject} {better}{everywhere} under {some_of(names)}{sizes}"
+    if gains.empty:
+        return f"under no policy can we say that {subject} {better}"
+    best = gains[gains["policy"] == counts.idxmax()]
+    return (
+        f"{subject} {better} in at most {len(best)} of {models} models, as under "
+        f"{counts.idxmax()}{_by_how_much(best['change'])}"
     )
-    if standing.fails_more:
-        costs.append("there are more failures")
-        gains = [_effect(n, BETTER) for n, row in standing.rows.items() if row["high"] < 0]
 
-    remarks = []
-    if gains and costs:
-        remarks.append(_trade_off(gains, costs, standing.shared["failed"] > 0))
-    elif standing.fails_more:
-        remarks.append("there are more failures")
-    remarks += [
-        f"{'it' if len(set(verdicts.values())) == 1 else 'a measure'} is {verdict}"
-        for verdict in dict.fromkeys(verdicts.values())
-        if verdict.startswith(NOT_COMPARABLE)
+
+def _answer(rows: pd.DataFrame, featured: Sequence[str]) -> list[str]:
+    accounts = [_account_of(name, rows[rows["policy"] == name]) for name in featured]
+    if len(accounts) == 1:
+        sentences = accounts[0]
+    elif accounts:
+        sentences = ["; ".join(account[:_MOST_MEASURES]) for account in accounts]
+    else:
+        sentences = [_survey(rows, measure) for measure in rows["measure"].unique()]
+    names = (*rows["policy"], *rows["measure"])  # these keep their letter case
+    return [
+        f"{one if one.startswith(names) else one[0].upper() + one[1:]}."
+        for one in sentences[:_MOST_SENTENCES]
     ]
-    for name, words in (("mean_assets", "assets"), ("mean_leverage", "leverage")):
-        ratio = standing.shared.get(name, np.nan) / baseline.shared.get(name, np.nan)
-        if is_far(ratio):
-            remarks.append(f"the banks have {times(ratio)} times the {words}")
-    if standing.has_own_riskiness:
-        remarks.append("its own riskiness gave way to the tuned one; equal=None would keep it")
-    if standing.match and standing.match.others:
-        others = listed(f"{one:.2g}" for one in standing.match.others)
-        remarks.append(
-            f"a riskiness of {others} gives that {arena.equal} too, and the lowest is used"
+
+
+def _in_full(rows: pd.DataFrame, measures: Sequence[str], title: str) -> Table:
+    """A row for each model and policy, with the size of each effect."""
+    several = [name for name in ("policy", "model") if rows[name].nunique() > 1] or ["policy"]
+    cells = []
+    for _, own in rows.groupby(["policy", "model"], sort=False):
+        by_measure = {row.measure: row for row in own.itertuples()}
+        found = (
+            part
+            for name in measures
+            for part in (_sized(by_measure[name]), verdict_word(by_measure[name]))
         )
-    return remarks
+        cells.append([", ".join(short(own[name].iloc[0], 28) for name in several), *found])
+    headings = [
+        ", ".join(several),
+        *(part for name in measures for part in (_words_for(name)[0], "")),
+    ]
+    return Table(
+        headings, cells, title, key=_STAR * any("*" in cell for row in cells for cell in row[1:])
+    )
 
 
-def _remarks_on_longer(usual: Standing, longer: Standing) -> list[str]:
-    if longer.fails_more and longer.shared["failed"]:
-        return [f"{percent(longer.shared['failed'])} of the longer runs fail"]
-    if usual.shared and not longer.shared:
-        return ["it cannot be matched in the longer runs"]
-    return []
+def _scoreboard(
+    rows: pd.DataFrame, models: Sequence[str], measures: Sequence[str], corner: str
+) -> Table:
+    """A row for each policy, and a column for each model."""
+    changes = {(row.policy, row.model, row.measure): _change(row) for row in rows.itertuples()}
+    cells = [
+        [
+            policy,
+            *(" / ".join(changes[policy, model, name] for name in measures) for model in models),
+        ]
+        for policy in rows["policy"].unique()
+    ]
+    what = " / ".join(_words_for(name)[0] for name in measures)
+    key = f"The change in {what}; = no clear difference; none: no verdict. {_STAR}"
+    return Table(
+        [corner, *(short(model, 17) for model in models)], cells, corner.capitalize(), key=key
+    )
 
 
-def _blind_measures(model: str, arena: Arena) -> list[str]:
-    found = []
-    for name in arena.measures:
-        values = arena.baseline().values[name][0]
-        if np.mean(np.nan_to_num(values) != 0) < _FEW:
-            fix = " Set a smaller crash_size." if name.startswith("crash") else ""
-            found.append(
-                f"In {model}, {name} cannot tell which policy helps: with no policy it is 0, or "
-                f"has no value, in {np.mean(np.nan_to_num(values) == 0):.0%} of the runs.{fix}"
-            )
-    return found
+def _brief(rows: pd.DataFrame, featured: Sequence[str]) -> list[Table]:
+    models, measures = list(rows["model"].unique()), list(rows["measure"].unique()[:_MOST_MEASURES])
+    own = pd.concat([rows[:0], *(rows[rows["policy"] == name] for name in featured)])
+    others, tables = rows.drop(own.index), []
+    if len(own):
+        tables.append(_in_full(own, measures, f"{listed(featured)}, beside no policy"))
+    if len(others) and len(models) == 1:
+        tables.append(_in_full(others, measures, "Other policies" if featured else "The policies"))
+    elif len(others):
+        shown_models = models[: _MOST_CELLS // _MOST_MEASURES]
+        board = _scoreboard(
+            others, shown_models, measures, "other policies" if featured else "policy"
+        )
+        if len(models) > len(shown_models):
+            board = replace(board, key=f"{board.key} The report has all {len(models)} models.")
+        tables.append(board)
+    if len(tables) > 1 and _STAR in tables[1].key:
+        tables[0] = replace(tables[0], key="")
+    return tables
+
+
+def _details(
+    rows: pd.DataFrame, settings: Mapping[str, Any], featured: Sequence[str]
+) -> list[Table]:
+    tables, held = [], (settings["equal"] or "").removeprefix("mean_")
+    rows = rows.sort_values("policy", key=lambda names: ~names.isin(featured), kind="stable")
+    for model in settings["models"]:
+        for measure, own in rows[rows["model"] == model].groupby("measure", sort=False):
+            heading, form = _words_for(str(measure))[:2]
+            cells = [
+                [
+                    row.policy,
+                    verdict_word(row),
+                    _breaks_of(row),
+                    _sized(row),
+                    f"{shown(row.low, form)} to {shown(row.high, form)}"
+                    if pd.notna(row.low)
+                    else NO_VALUE,
+                    shown(
+                        getattr(row, "level", row.mean_leverage) if held else row.mean_leverage,
+                        "figure",
+                    ),
+                    shown(row.riskiness, "figure"),
+                    shown(row.failed, "percent"),
+                ]
+                for row in own.itertuples()
+            ]
+            headings = [
+                "policy",
+                "verdict",
+                "against it",
+                "none → policy",
+                "95% interval of the change",
+                held or "leverage",
+                "riskiness",
+                "runs that fail",
+            ]
+            tables.append(Table(headings, cells, f"{model}: {heading}", labels=3))
+    return tables
+
+
+def _breaks_of(row: Any) -> str:
+    if row.verdict.startswith(NOT_COMPARABLE):
+        return row.verdict.removeprefix(NOT_COMPARABLE)
+    return getattr(row, "breaks", "" if row.robust else "another verdict in longer runs")
+
+
+def _setting_of(scenario: Mapping[str, Any]) -> str:
+    parts = [short(values_in_words(scenario["parameters"]), 60), f"{scenario['steps']:,} steps"]
+    if "crash_size" in scenario:
+        parts.append(f"crashes of {100 * scenario['crash_size']:g}%")
+    return ", ".join(filter(None, parts))
+
+
+def report_of(table: pd.DataFrame, settings: Mapping[str, Any]) -> Report:
+    rows, featured = _rows_of(table), featured_in(settings["policies"])
+    models = listed(f"{label} ({_setting_of(one)})" for label, one in settings["models"].items())
+    terms = (
+        f"at equal {settings['equal'].replace('_', ' ')}"
+        if settings["equal"]
+        else "with nothing tuned"
+    )
+    who = listed(map(short, featured)) if featured else f"{len(settings['policies']):,} policies"
+    asked = f"{terms}, on {len(settings['seeds']):,} seeds of {models}."
+    if rows["measure"].str.startswith("crash").any() and any(
+        "crash_size" not in one for one in settings["models"].values()
+    ):
+        asked += say(
+            " A crash is {otherwise}a fall of {size:given}.",
+            size=CRASH,
+            otherwise="otherwise " * ("crashes of" in models),
+        )
+    assumed = [
+        (f"{label}: {name.lower()}", text)
+        for label, one in settings["models"].items()
+        for name, text in assumed_in(one)
+    ]
+    assumed += [
+        (
+            f"Policy {name}",
+            values_in_words(one) if isinstance(one, Mapping) else f"the function {one}",
+        )
+        for name, one in settings["policies"].items()
+    ]
+    if settings["equal"]:
+        assumed.append(("Tuning", _TUNING))
+    return Report(
+        f"{who} against no policy",
+        asked,
+        _answer(rows, featured),
+        _brief(rows, featured),
+        _details(rows, settings, featured),
+        assumed,
+    )
+
+
+_TUNING = (
+    "Each policy's riskiness is tuned, on seeds of its own, to the baseline's level. Where it "
+    "cannot reach that with few failures, the baseline's riskiness is lowered until the two meet."
+)

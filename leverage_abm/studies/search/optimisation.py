@@ -13,12 +13,14 @@ from scipy.stats import qmc
 from leverage_abm.core.base import CycleModel, pick_seed
 from leverage_abm.parameters import Parameter
 from leverage_abm.studies.bounds import Bounds, read_bounds
+from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.result import Result, VerdictWarning
+from leverage_abm.studies.search import words
 from leverage_abm.studies.statistics import constraints
 from leverage_abm.studies.statistics.means import Estimate, estimate, paired_difference
-from leverage_abm.studies.trials import Samples, Trials, describe_runs, scenario_of
+from leverage_abm.studies.trials import Samples, Trials, scenario_of
 from leverage_abm.support.errors import InputError, blaming
-from leverage_abm.sweeps.study import describe_set
+from leverage_abm.support.wording import Notes
 
 _TRIALS = Parameter(None, name="trials", kind=int, at_least=10, at_most=100_000)
 _MAX_FAILED = Parameter(0.0, name="max_failed", at_least=0, at_most=0.5)
@@ -51,6 +53,9 @@ class Optimum(Result):
     confirmed: bool
     table: pd.DataFrame
     trials: pd.DataFrame
+
+    def report(self) -> Report:
+        return words.optimum_report(self)
 
     def _draw(self) -> Any:
         from leverage_abm.plots.searches import plot_optimum
@@ -161,12 +166,11 @@ def optimise(
     table = pd.concat([pd.DataFrame([best, usual], checked.index).astype(float), checked], axis=1).T
     order = [*best, *(name + part for name in goal.names for part in ("", "_error")), "failed"]
 
-    headline = _headline(goal, best, feasible, len(tried), len(fresh), describe_runs(study))
-    notes = _notes(goal, tried, checked, missed[missed > 0].index if feasible else [], gain)
-    if not confirmed:
-        warnings.warn(notes[0] if feasible else headline, VerdictWarning, stacklevel=2)
-    notes += _scale_notes(of_best, of_default)
-    notes += space.edge_notes(best, "A better setting may lie beyond it.")
+    notes = words.notes_for(runner)
+    _note_the_check(notes, goal, tried, checked, missed[missed > 0].index if feasible else [], gain)
+    _note_the_scale(notes, of_best, of_default)
+    for note in space.edge_notes(best, "A better setting may lie beyond it."):
+        notes.add("edge", note=note)
     settings = runner.description(study) | {
         "bounds": space.ranges,
         "in_logs": sorted(space.in_logs),
@@ -179,7 +183,12 @@ def optimise(
         "seed": seed,
     }
     parameters, table = runner.parameters(study, best), table.loc[order].rename_axis("value")
-    return Optimum(headline, notes, settings, parameters, feasible, confirmed, table, tried)
+    optimum = Optimum("", notes.worded(), settings, parameters, feasible, confirmed, table, tried)
+    if not confirmed:
+        warnings.warn(
+            optimum.notes[0] if feasible else optimum.headline, VerdictWarning, stacklevel=2
+        )
+    return optimum
 
 
 def _add_scale(runner: Trials) -> list[str]:
@@ -245,55 +254,31 @@ def _final_round(
     return {name: leaders[name].iloc[winner].item() for name in names}
 
 
-def _headline(
-    goal: _Goal, best: dict[str, Any], feasible: bool, tried: int, fresh: int, runs: str
-) -> str:
-    shown = describe_set({name: float(f"{value:.4g}") for name, value in best.items()})
-    if not feasible:
-        return (
-            "No setting that was tried meets the constraints without failed runs. The nearest is "
-            f"{shown}. Widen the bounds, or loosen the constraints."
-        )
-    return (
-        f"The lowest {goal.measure} of {tried:,} settings is at {shown}. This is {runs}. The table "
-        f"has means and their standard errors on {fresh:,} fresh seeds."
-    )
-
-
-def _scale_notes(best: Samples, default: Samples) -> list[str]:
-    notes = []
+def _note_the_scale(notes: Notes, best: Samples, default: Samples) -> None:
     for name in [name for name in _SCALE if name in best.values]:
         ours, theirs = (estimate(one.values[name][0]).mean for one in (best, default))
         if ours > _FAR * theirs or theirs > _FAR * ours:
-            notes.append(
-                f"{name} is {ours:.3g} there, against {theirs:.3g} under the default policy, so "
-                "the two differ in more than their policy. Constraints can keep it near."
-            )
-    return notes
+            notes.add("other scale", name=name, ours=ours, theirs=theirs)
 
 
-def _notes(
-    goal: _Goal, tried: pd.DataFrame, checked: pd.DataFrame, missed: Iterable[str], gain: Estimate
-) -> list[str]:
-    best = checked.loc["best"]
-    notes = [
-        f"On fresh seeds, {best['failed']:.1%} of the best setting's runs fail, so it is not "
-        "confirmed. Search again with more seeds."
-        if constraint == "failed"
-        else f"On fresh seeds the best setting misses {constraint}. Search again with more seeds."
-        for constraint in missed
-    ]
+def _note_the_check(
+    notes: Notes,
+    goal: _Goal,
+    tried: pd.DataFrame,
+    checked: pd.DataFrame,
+    missed: Iterable[str],
+    gain: Estimate,
+) -> None:
+    for constraint in missed:
+        kind = "fails afresh" if constraint == "failed" else "misses afresh"
+        notes.add(kind, constraint=constraint, failed=checked["failed"]["best"])
     if goal.shortfalls(checked, errors=2).loc["default"].fillna(1).any():
-        notes.append("The default policy misses the constraints, or has runs that fail.")
+        notes.add("default misses")
     elif not -gain.mean > 2 * np.nan_to_num(gain.error):
-        notes.append("It is no better than the default policy, within two standard errors.")
+        notes.add("no gain")
     elif gain.count > 1:
-        notes.append(
-            f"Seed by seed, its {goal.measure} is below the default policy's by {-gain.mean:.3g}, "
-            f"with a standard error of {gain.error:.2g}."
-        )
+        notes.add("gain", measure=goal.measure, gain=-gain.mean, error=gain.error)
     if ruled_out := (tried["failed"] > goal.max_failed).sum():
-        notes.append(f"{ruled_out:,} settings were ruled out because runs failed or had no value.")
+        notes.add("ruled out", count=ruled_out)
     if checked["failed"].any():
-        notes.append("A mean in the table leaves out the runs that fail.")
-    return notes
+        notes.add("means leave out")

@@ -12,17 +12,18 @@ from leverage_abm.core.base import CycleModel, pick_seed
 from leverage_abm.measures.summary import OF_FAILURE
 from leverage_abm.parameters import Parameter
 from leverage_abm.studies.bounds import Bounds, read_bounds
+from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.result import Result
+from leverage_abm.studies.search import words
 from leverage_abm.studies.statistics import sobol
 from leverage_abm.studies.statistics.means import mean_and_error
-from leverage_abm.studies.trials import Trials, describe_runs
+from leverage_abm.studies.trials import Trials
 from leverage_abm.support.errors import InputError
 from leverage_abm.sweeps.design import check_count
 
 _FEWEST = 16
 _SAMPLES = Parameter(None, name="samples", kind=int, at_least=_FEWEST, at_most=2**20)
 _SEEDS = Parameter(None, name="seeds", kind=int, at_least=1, at_most=1000)
-_NEGLIGIBLE = 1e-12  # an index this small is round-off
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,6 +47,9 @@ class Sensitivity(Result):
     noise: float
     failed: float
     samples: pd.DataFrame
+
+    def report(self) -> Report:
+        return words.sensitivity_report(self)
 
     def _draw(self) -> Any:
         from leverage_abm.plots.searches import plot_sensitivity
@@ -100,13 +104,24 @@ def sensitivity(
     indices = table.iloc[:-1].set_axis(pd.Index(space.ranges, name="parameter"))
     noise = table.iloc[-1]
 
-    headline = f"{_verdict(indices, noise, name)} This is {describe_runs(study)}."
-    notes = _notes(name, noise, repeats, failures.mean(), used.shape[1], count)
+    notes, counts = words.notes_for(trials), {"used": used.shape[1], "count": count}
+    notes.add("noise", repeats=repeats, **noise.clip(lower=0))
+    if failures.any():
+        notes.add("sampled fail", failed=failures.mean(), **counts)
+    elif used.shape[1] < count:
+        notes.add("no value", **counts)
+    else:
+        notes.add("of failure" if name in OF_FAILURE else "none failed", measure=name)
     settings = trials.description(study) | {"bounds": space.ranges, "measure": name}
-    settings |= {"samples": count, "seeds": repeats, "seed": seed}
+    settings |= {
+        "samples": count,
+        "seeds": repeats,
+        "seed": seed,
+        "noise_high": float(noise["total_high"]),
+    }
     sets = sets.assign(**{name: means.ravel(), "failed": failures.ravel()})
     shares = float(noise["total"]), float(failures.mean())
-    return Sensitivity(headline, notes, settings, indices, *shares, sets)
+    return Sensitivity("", notes.worded(), settings, indices, *shares, sets)
 
 
 def _design(
@@ -134,48 +149,3 @@ def _estimate(values: np.ndarray, failures: np.ndarray, seed: int) -> pd.DataFra
     if failures.any():
         columns["total_on_failure"] = sobol.indices(failures)[1]
     return pd.DataFrame(columns)
-
-
-def _verdict(indices: pd.DataFrame, noise: pd.Series, measure: str) -> str:
-    ranked = indices.sort_values("total", ascending=False, kind="stable")
-    leader = ranked.iloc[0]
-    if not leader["total"] > _NEGLIGIBLE:
-        if noise["total"] > 0:
-            return f"Only the seed moves {measure} within these bounds, so no parameter matters."
-        return f"{measure} does not vary within these bounds, so no parameter matters."
-
-    key = (
-        "An index is a share of its variance: first_order by a parameter alone, and total with "
-        "the others."
-    )
-    if leader["first_order_low"] <= 0 and leader["total_low"] <= noise["total_high"]:
-        return f"No parameter's effect on {measure} stands out from the noise of the seeds. {key}"
-    rivals = ranked.index[ranked["total_high"] >= leader["total_low"]]
-    if len(rivals) > 1:
-        names = " and ".join(rivals)
-        return f"{names} matter most for {measure}, and their intervals overlap. {key}"
-    return f"{ranked.index[0]} matters most for {measure}. {key}"
-
-
-def _notes(
-    measure: str, noise: pd.Series, repeats: int, failed: float, used: int, count: int
-) -> list[str]:
-    runs = "1 run" if repeats == 1 else f"{repeats} runs"
-    notes = [
-        f"{noise['total']:.1%} of the variance ({noise['total_low']:.1%} to "
-        f"{noise['total_high']:.1%}) is noise of the seeds, with {runs} a setting. A total no "
-        "larger than that may be mere noise."
-    ]
-    if failed:
-        notes.append(
-            f"{failed:.1%} of the runs failed or had no value. Samples with such a run are left "
-            f"out, and the indices rest on {used:,} of {count:,}. They describe the settings that "
-            "survive, and total_on_failure shows what makes runs fail."
-        )
-    elif used < count:
-        notes.append(f"Some settings have no value, so the indices rest on {used:,} of {count:,}.")
-    elif measure in OF_FAILURE:
-        notes.append(f"{measure} is a measure of failure, so the runs that fail count too.")
-    else:
-        notes.append("No run failed.")
-    return notes

@@ -14,14 +14,14 @@ from scipy.stats import qmc
 from leverage_abm.core.base import CycleModel, pick_seed
 from leverage_abm.parameters import Parameter, known_parameters
 from leverage_abm.studies.bounds import Bounds, read_bounds
+from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.result import Result, VerdictWarning
-from leverage_abm.studies.trials import Trials, describe_runs, scenario_of
-from leverage_abm.support.display import percent
+from leverage_abm.studies.search import words
+from leverage_abm.studies.statistics.verdicts import MOST_FAILED
+from leverage_abm.studies.trials import Trials, scenario_of
 from leverage_abm.support.errors import InputError
-from leverage_abm.sweeps.study import describe_set
 
 _TOLERANCE = Parameter(0.01, name="tolerance", above=0, below=1)
-_MOST_FAILED = 0.5  # with more, a mean over the survivors says nothing about the setting
 _NO_VALUE = 10.0  # the gap that stands for such a setting: a factor of 20,000
 _NUDGE = 0.02  # of a range. Chaos roughens the means, so a slope needs a wide base.
 
@@ -47,6 +47,9 @@ class Tuning(Result):
     table: pd.DataFrame
     failed: float
     trials: pd.DataFrame
+
+    def report(self) -> Report:
+        return words.tuning_report(self)
 
     def _draw(self) -> Any:
         from leverage_abm.plots.searches import plot_tuning
@@ -97,7 +100,7 @@ class _Search:
     def gaps(self, rows: pd.DataFrame) -> np.ndarray:
         # Near the target this is the relative gap, and far above it the logarithm.
         gaps = np.arcsinh(((rows[self._targets.index] - self._targets) / self._scale).to_numpy())
-        return np.where((rows["failed"] > _MOST_FAILED).to_numpy()[:, None], np.nan, gaps)
+        return np.where((rows["failed"] > MOST_FAILED).to_numpy()[:, None], np.nan, gaps)
 
     def gaps_at(self, places: Any) -> np.ndarray:
         gaps = self.gaps(self._try(np.atleast_2d(places)))
@@ -176,21 +179,14 @@ def tune(
     found = {name: type(ends[0])(row[name]) for name, ends in space.ranges.items()}
     table = pd.DataFrame({"target": wanted, "mean": row[wanted.index]}).rename_axis("measure")
     table["standard_error"] = [row[f"{name}_error"] for name in wanted.index]
-    shown = describe_set({name: float(f"{value:.4g}") for name, value in found.items()})
-    headline, notes = f"The targets are met at {shown}, over {len(study.seeds):,} seeds.", []
-    headline += f" This is {describe_runs(study)}."
+    notes = words.notes_for(trials)
     if not met:
-        headline = (
-            f"No values were found within the bounds that meet the targets. The nearest: {shown}."
-        )
-        if row["failed"] > _MOST_FAILED:
-            headline = "Most runs fail at every setting that was tried, so no target is met."
-        notes += space.edge_notes(found, "Wider bounds may reach the targets.")
-        warnings.warn(headline, VerdictWarning, stacklevel=2)
+        for note in space.edge_notes(found, "Wider bounds may reach the targets."):
+            notes.add("edge", note=note)
     if row["failed"]:
-        notes.append(f"{percent(row['failed'])} of the runs fail there, and are in no mean.")
+        notes.add("tuned fail", failed=row["failed"])
     if len(space) > len(wanted):
-        notes.append("With more parameters than targets, other values may do just as well.")
+        notes.add("many answers")
     settings = trials.description(study) | {
         "bounds": space.ranges,
         "in_logs": sorted(space.in_logs),
@@ -202,9 +198,12 @@ def tune(
         "tolerance": tolerance,
     }
     parameters = trials.parameters(study, found)
-    return Tuning(
-        headline, notes, settings, parameters, met, table, float(row["failed"]), search.tried
+    tuning = Tuning(
+        "", notes.worded(), settings, parameters, met, table, float(row["failed"]), search.tried
     )
+    if not met:
+        warnings.warn(tuning.headline, VerdictWarning, stacklevel=2)
+    return tuning
 
 
 def _search_line(search: _Search, points: int, usual: float, targets: int) -> None:
@@ -219,16 +218,17 @@ def _search_line(search: _Search, points: int, usual: float, targets: int) -> No
         crossings, key=lambda at: (failed[at] + failed[at + 1], abs(places[at] - usual))
     )
     with suppress(_Done):
-        for at in ordered[:3] if targets == 1 else ():
-            optimize.brentq(
-                lambda place: search.gaps_at([place])[0, 0],
-                *places[at : at + 2],
-                xtol=1e-7,
-                maxiter=15,
-                disp=False,
-            )
-            if search.best()[1]:
-                return
+        if targets == 1:
+            for at in ordered[:3]:
+                optimize.brentq(
+                    lambda place: search.gaps_at([place])[0, 0],
+                    *places[at : at + 2],
+                    xtol=1e-7,
+                    maxiter=15,
+                    disp=False,
+                )
+                if search.best()[1]:
+                    return
         nearest = np.nan_to_num(np.square(gaps).sum(axis=1), nan=np.inf).argmin()
         around = places[max(nearest - 1, 0)], places[min(nearest + 1, points - 1)]
         optimize.minimize_scalar(

@@ -5,9 +5,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from leverage_abm.studies.statistics.means import Estimate, mean_and_error, paired_difference
+from leverage_abm.studies.statistics.means import (
+    Estimate,
+    estimate,
+    mean_and_error,
+    paired_difference,
+)
 
 BETTER, WORSE, UNCLEAR = "better", "worse", "no clear difference"
+NOT_COMPARABLE = "not comparable: "
+MOST_FAILED = 0.5  # with more, a mean over the survivors says nothing
+_FEWEST_VALUES = 5
+_FURTHEST = 0.1  # from the baseline's level, on the fresh seeds
+_LARGEST = 2.0  # the factor by which the banks' size may differ
 _ROUND_OFF = 1e-7  # of the baseline's mean
 _BEND = 0.2  # how far a slope taken across a bent curve may be off, as a part of it
 
@@ -77,3 +87,94 @@ def survives_its_failures(values: np.ndarray, failed: np.ndarray, others: np.nda
         return True
     worst = np.nanmax([*values, *others])
     return bool(paired_difference(np.where(failed, worst, values), others).interval()[1] < 0)
+
+
+class Side(NamedTuple):
+    """The runs of a policy, or of the baseline. Each array is by seed.
+
+    Attributes:
+        values: of the measure, and NaN where a run has none.
+        held: of the measure that tuning holds equal; None if nothing was tuned.
+    """
+
+    values: np.ndarray
+    failed: np.ndarray
+    leverage: np.ndarray
+    assets: np.ndarray
+    held: np.ndarray | None = None
+
+
+class Judgement(NamedTuple):
+    """`reason` says why the verdict cannot stand. It is empty, or a key of REASONS."""
+
+    mean: float
+    difference: float
+    low: float
+    high: float
+    verdict: str
+    reason: str = ""
+
+
+REASONS = {
+    "failures": "{failed:percent} of its runs fail, and {others:percent} with no policy",
+    "size": "the banks have {size:times} times the assets",
+    "few values": "too few runs have a {measure}",
+    "no noise": "every seed gives the same run, so there is no error to judge by",
+    "level": "on fresh seeds its {equal} is {ours:figure}, against {theirs:figure}",
+}
+
+
+def judge(ours: Side, theirs: Side, slope: Slope) -> Judgement:
+    """A policy against the baseline, from their runs alone."""
+    if ours.held is None or theirs.held is None:
+        difference = paired_difference(ours.values, theirs.values)
+    else:
+        difference = at_equal_level(ours.values, theirs.values, ours.held, theirs.held, slope)
+    usual = estimate(theirs.values).mean
+    verdict, gaps = verdict_of(difference, usual), [difference.mean, *difference.interval()]
+    if not (ours.values < 0).any() and not (theirs.values < 0).any():
+        gaps = np.maximum(gaps, -usual).tolist()  # a rate cannot fall by more than it is
+    mean = usual + gaps[0] if np.isfinite(usual) else estimate(ours.values).mean
+    return Judgement(
+        mean,
+        gaps[0],
+        gaps[1],
+        gaps[2],
+        verdict,
+        reason_to_withhold(verdict, difference.count, ours, theirs),
+    )
+
+
+def reason_to_withhold(verdict: str, count: int, ours: Side, theirs: Side) -> str:
+    """Empty if the `verdict`, which rests on `count` seeds, can stand."""
+    if (
+        max(ours.failed.mean(), theirs.failed.mean()) > MOST_FAILED
+        or (verdict != WORSE and fails_more(ours.failed, theirs.failed))
+        or (
+            verdict == BETTER and not survives_its_failures(ours.values, ours.failed, theirs.values)
+        )
+        or (
+            verdict == WORSE
+            and not survives_its_failures(theirs.values, theirs.failed, ours.values)
+        )
+    ):
+        return "failures"
+    if abs(np.log(ratio_of(ours.assets, theirs.assets))) > np.log(_LARGEST):
+        return "size"
+    if count < _FEWEST_VALUES:
+        return "few values"
+    if verdict != UNCLEAR and max(np.nanstd(theirs.leverage), np.nanstd(theirs.values)) < 1e-12:
+        return "no noise"
+    if (
+        ours.held is not None
+        and theirs.held is not None
+        and abs(ratio_of(ours.held, theirs.held) - 1) > _FURTHEST
+    ):
+        return "level"
+    return ""
+
+
+def ratio_of(values: np.ndarray, others: np.ndarray) -> float:
+    """Of their means."""
+    with np.errstate(all="ignore"):
+        return float(np.divide(estimate(values).mean, estimate(others).mean))

@@ -13,8 +13,10 @@ from leverage_abm.parameters.population import bank_count, market_names
 from leverage_abm.parameters.shocks import check_shock
 from leverage_abm.registry import model_class
 from leverage_abm.studies.policies import changes_of, read_policies, under
+from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.result import Result
 from leverage_abm.studies.stress import holdings, words
+from leverage_abm.studies.stress.notes import notes_on
 from leverage_abm.studies.stress.tables import tables_of
 from leverage_abm.studies.stress.twins import Twins
 from leverage_abm.studies.trials import Trials
@@ -83,30 +85,25 @@ class StressTest(Result):
         flat["bank"] = [int(n) if n.isdecimal() and n not in names else n for n in flat["bank"]]
         return tables | {"banks": flat.set_index(banks.index.names)}
 
-    def _by_policy(self, name: str) -> dict[str, pd.DataFrame]:
+    def by_policy(self, name: str) -> dict[str, pd.DataFrame]:
+        """One of its tables, for each policy. With none, the one key is empty."""
         table, policies = getattr(self, name), self.settings["policies"]
         if name == "response":
             return {policy: table[policy] for policy in policies} or {"": table}
         return {policy: table.xs(policy) for policy in policies} or {"": table}
 
-    def _tables(self) -> list[pd.DataFrame]:
-        tables = [self.table]
-        if self.markets is not None:
-            tables.insert(0, self.markets.drop(columns=["size_given", "volatility_given"]))
-        for policy, banks in self._by_policy("banks").items():
-            for ranking in words.rankings(banks):
-                tables.append(ranking.rename_axis(columns=policy or None))
-        return tables
+    def report(self) -> Report:
+        return words.report_of(self)
 
     def _draw(self) -> Any:
         from leverage_abm.plots.losses import plot_losses
         from leverage_abm.plots.stress import plot_stress
 
         shock = words.describe_shock(self.settings["shock"])
-        title = f"{self.settings['model']}: a shock at step {self.settings['at']:,} ({shock})"
+        title = f"{self.settings['model']}: at step {self.settings['at']:,}, {shock}"
         in_holdings = self.prices is not None
         names = ("table", "prices", "banks") if in_holdings else ("response", "runs", "banks")
-        first, second, banks = map(self._by_policy, names)
+        first, second, banks = map(self.by_policy, names)
         parts = {policy: (first[policy], second[policy], banks[policy]) for policy in banks}
         return plot_losses(parts, title) if in_holdings else plot_stress(parts, title)
 
@@ -155,20 +152,10 @@ def stress(
     with trials.running("stress", sum(map(_count_runs, plans.values()))):
         found = {name: tables_of(twins) for name, twins in plans.items()}
 
-    tables = _joined(found)
-    first = next(iter(plans))
-    headline = words.headline(plans[first], found[first], first)
-    if not tables["runs"]["reached_shock"].any():
-        headline = f"Every run fails before the shock at step {at:,}, so there is no response."
-    notes = trials.caveats + [
-        f"{name}: {note}" if name else note
-        for name, twins in plans.items()
-        for note in words.notes(twins, found[name])
-    ]
     settings = trials.description(study) | {"parameters": trials.given, "policies": named}
     settings["changes"] = [{"step": step, **one} for step, one in changes_of(trials).items()]
     settings |= {"shock": checked, "at": at, "horizon": horizon, "seeds": study.seeds}
-    return StressTest(headline, notes, settings, **tables)
+    return StressTest("", notes_on(trials, plans, found), settings, **_joined(found))
 
 
 def _checked_at(at: Any, model: Any) -> int:

@@ -1,170 +1,267 @@
-"""What a stress test says: its first lines, its short tables and its notes."""
+"""What a stress test says. Every sentence is made from its tables and settings."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from leverage_abm.agents.feedback import feedback_warning
-from leverage_abm.agents.opening import system_of
-from leverage_abm.core.base import COMPLETED
-from leverage_abm.core.equations import RUNAWAY
-from leverage_abm.parameters.population import bank_count
-from leverage_abm.parameters.validation import rules_in
-from leverage_abm.studies.stress import holdings as parts
-from leverage_abm.studies.stress.twins import Twins
-from leverage_abm.support.display import percent
-from leverage_abm.sweeps.study import describe_set
+from leverage_abm.parameters.population import bank_name
+from leverage_abm.studies.fire_sales.words import falls_in_words
+from leverage_abm.studies.reports.parts import Report, Table
+from leverage_abm.studies.reports.scenarios import assumed_in, values_in_words
+from leverage_abm.studies.stress.holdings import (
+    DEEP,
+    DIRECT,
+    LEFT,
+    RISING_RISK,
+    SELLING,
+    SHALLOW,
+    TOTAL,
+    TWIN_LEFT,
+)
+from leverage_abm.support.wording import NO_VALUE, listed, say, short, shown, some_of, with_error
 
-_MOST_LISTED = 10
+_FAIL, _TWINS_FAIL = "share that fail after it", "share of their twins that do"
+_NO_SHARES = ("extra bank failures", "creditors' loss", "extra creditors' loss")
+_MOST_BANKS = 5
+_SHOCKS = {
+    "equity_loss": "{banks} {size:given} of {its} equity",
+    "volatility_factor": "perceived volatility is multiplied by {size:g}",
+    "trader_outflow": "{size:given} of the trader's assets leave",
+}
+_BANKS = {
+    "loss": ("loss, of its equity", "share"),
+    "direct_loss": ("direct", "share"),
+    "systemicness": ("systemicness", "share"),
+    "shocked": ("fails in", "percent"),
+    "unshocked": ("with no shock", "percent"),
+}
+_MARKETS = {
+    "size": ("size", "figure"),
+    "banks_share": ("banks hold", "share"),
+    "volatility": ("a step's volatility", "share"),
+    "shock": ("shock", "share"),
+    "response": ("price at the horizon", "share"),
+}
+_TWIN = "A twin is the same run with no shock, and ± is the standard error over seeds."
+
+Statistics = Mapping[str, pd.DataFrame]  # `result.table`, by policy
 
 
-def describe_shock(shock: Mapping[str, object]) -> str:
-    def shown(value: object) -> str:
-        if isinstance(value, Mapping):
-            return ", ".join(f"{name} {part:g}" for name, part in value.items())
-        return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
-
-    return "; ".join(f"{name}: {shown(value)}" for name, value in shock.items())[:300]
-
-
-def headline(twins: Twins, tables: Mapping[str, pd.DataFrame], policy: str) -> str:
-    """`tables` are those of one `policy`."""
-    model, seeds = twins.study.first.model.name, len(twins.study)
-    values = twins.study.first.parameters
-    given = describe_set({n: values[n] for n in twins.study.fixed if n not in ("banks", "markets")})
-    opening = (
-        f"A shock at step {twins.at:,} ({describe_shock(twins.shock)}), followed for "
-        f"{twins.horizon:,} steps on {seeds:,} seed{'' if seeds == 1 else 's'} of the {model} model"
-        f"{f', with {given}' if given and not policy else ''}."
+def describe_shock(shock: Mapping[str, Any]) -> str:
+    hit = [bank_name(one) for one in shock.get("banks", ())]
+    banks = f"{some_of(hit)} lose{'s' * (len(hit) == 1)}" if hit else "each bank loses"
+    parts = (
+        [falls_in_words(shock["price_fall"]) or "no price falls"] if "price_fall" in shock else []
     )
-    key = "A response is the shocked price over its unshocked twin's, less 1."
-    if not twins.study.first.model.has_markets:
-        return f"{opening} {key}"
-
-    def loss(name: str) -> str:
-        mean, error = tables["table"].loc[name, ["mean", "standard_error"]]
-        return f"{mean:.2%} ± {error:.2%}" if error >= 5e-5 else f"{mean:.2%}"
-
-    who = f"Under the policy {policy!r}, the" if policy else "The"
-    if tables["table"]["mean"].filter(like="of it").isna().any():
-        return f"{opening} {who} banks lose {loss(parts.TOTAL)} of their equity. {key}"
-    return (
-        f"{opening} {who} {len(tables['banks']):,} banks lose {loss(parts.TOTAL)} of their equity: "
-        f"{loss(parts.DIRECT)} directly, {loss(parts.SELLING)} by selling at a fixed target, and "
-        f"{loss(parts.RISING_RISK)} more as perceived risk rises. That rests on the markets' "
-        f"depth: it is {loss(parts.SHALLOW)} if they are half as deep, and {loss(parts.DEEP)} if "
-        "twice. "
-        f"{_assumed(tables['markets'])} ± is the standard error over seeds, and leaves out the "
-        f"doubt in those assumptions. {key}"
-    )
-
-
-def _assumed(markets: pd.DataFrame) -> str:
-    listed = "; ".join(
-        f"{name} {row['size']:,.{0 if row['size'] > 100 else 2}f} and {row['volatility']:.2%}"
-        for name, row in markets.head(_MOST_LISTED).iterrows()
-    )
-    if len(markets) > _MOST_LISTED:
-        listed += f"; and {len(markets) - _MOST_LISTED:,} more in the table"
-    text = f"The sizes, and the volatilities of a step, are assumed to be: {listed}."
-    for value, source in (("size", "bank_share"), ("volatility", "market_volatility")):
-        if count := int((~markets[f"{value}_given"]).sum()):
-            text += f" No {value} was given for {count:,} of them, so it comes from {source}."
-    return text
-
-
-def rankings(banks: pd.DataFrame) -> list[pd.DataFrame]:
-    """Of one policy: the banks that lose most, those that matter most, and those that fail."""
-    shown = {
-        "loss": ["loss", "loss_error", "direct_loss", "indirect_loss"],
-        "systemicness": ["systemicness", "systemicness_error"],
-    }
-    tables = [
-        banks.nlargest(_MOST_LISTED, name)[columns].rename_axis(f"banks with most {name}")
-        for name, columns in shown.items()
-        if name in banks and banks[name].notna().any() and len(banks) > 1
+    its = "their" if len(hit) > 1 else "its"
+    parts += [
+        say(words, size=shock[name], banks=banks, its=its)
+        for name, words in _SHOCKS.items()
+        if name in shock
     ]
-    failing = banks[banks["shocked"] > 0].sort_values("shocked", ascending=False, kind="stable")
-    if tables and len(failing):
-        title = f"share of runs in which a bank fails ({len(failing):,} do)"
-        tables.append(failing.head(_MOST_LISTED)[["shocked", "unshocked"]].rename_axis(title))
-    return tables
+    only = f", for {some_of(hit)}" if hit and "equity_loss" not in shock else ""
+    return listed(parts) + only
 
 
-def notes(twins: Twins, tables: Mapping[str, pd.DataFrame]) -> list[str]:
-    first, runs = twins.study.first, tables["runs"]
-    values, reached = first.parameters, runs[runs["reached_shock"]]
-    found = [feedback_warning(values, first.model.start_feedback(values))]
+def _cell(table: pd.DataFrame, name: str) -> str:
+    if name not in table.index:
+        return NO_VALUE
+    mean, error = table.loc[name, ["mean", "standard_error"]]
+    return with_error(mean, error, name not in _NO_SHARES)
 
-    raised = runs[["outcome", "twin_outcome"]].eq("error").any(axis=1).sum()
-    if away := int((runs["ran_away"] | runs["twin_ran_away"]).sum()):
-        found.append(
-            f"In {away:,} of {len(runs):,} pairs a price runs away, to {RUNAWAY:g} times its "
-            "start. They count as failed, and are in no mean."
-        )
-    if hidden := sum(twins.hidden):
-        found.append(
-            f"Of the {len(twins.hidden):,} further runs, such as those after a negligible shock, "
-            f"{hidden:,} fail or run away. One that runs away is in no mean."
-        )
-    if first.shocks:
-        steps = ", ".join(dict.fromkeys(f"{shock['step']:,}" for shock in first.shocks))
-        found.append(f"The scenario's own shocks, at step {steps}, hit both twins.")
-    if not first.model.can_fail:
-        found.append(
-            f"The bank of the {first.model.name} model cannot fail: its owners make good any loss."
-        )
-    if cls := first.model.has_markets and parts.class_with_own_target(twins):
-        found.append(
-            f"The loss is not split into selling and rising risk: {cls.__name__} sets its own "
-            "target, which we cannot hold fixed."
-        )
-    if early := len(runs) - len(reached):
-        or_raise = f", or raise an exception ({raised:,})" if raised else ""
-        found.append(
-            f"{early:,} of {len(runs):,} runs fail before the shock{or_raise}, and are in no mean."
-        )
-    ended, twins_ended = (
-        (reached[name] != COMPLETED).sum() for name in ("outcome", "twin_outcome")
+
+def _response_steps(table: pd.DataFrame) -> dict[int, str]:
+    """Soon after the shock, and at the horizon."""
+    found = (re.fullmatch(r"response at step \+(\d+)", name) for name in table.index)
+    return dict(sorted((int(one[1]), one[0]) for one in found if one)[-2:])
+
+
+def _on_losses(means: pd.Series) -> list[str]:
+    parts = {"total": means[TOTAL], "direct": means[DIRECT]}
+    first = (
+        "Against their twins, the banks lose {total:share} of their equity: {direct:share} directly"
     )
-    if ended or twins_ended:
-        found.append(
-            f"After the shock, {ended:,} of {len(reached):,} runs fail, and {twins_ended:,} of "
-            "their twins. A pair has no response once either has ended, so later responses cover "
-            "only the survivors and may understate the harm."
+    if pd.notna(means.get(SELLING)):
+        parts |= {"selling": means[SELLING], "risk": means[RISING_RISK]}
+        first += (
+            ", {selling:share} by selling at a fixed target, and {risk:share} as perceived risk "
+            "rises"
         )
-        if first.has_agents:
-            found.append("A run that has ended counts towards the losses with its last equity.")
-    if ended and bank_count(values) > 1 and values["on_default"] == "stop":
-        found.append("A run ends at its first failure. To see it spread, set on_default=liquidate.")
-    if first.model.has_markets:
-        found += _holdings_notes(values, tables["banks"])
-    return [note for note in found if note]
+    sentences = [say(first + ".", **parts)]
+    if LEFT in means:
+        sentences.append(
+            say(
+                "They end with {left:share} of the equity that they had at the shock, and with no "
+                "shock {twin:share}.",
+                left=means[LEFT],
+                twin=means[TWIN_LEFT],
+            )
+        )
+    return sentences
 
 
-def _holdings_notes(values: Mapping[str, Any], banks: pd.DataFrame) -> list[str]:
-    found, system = [], system_of(values)
-    assets = sum(bank["initial_equity"] * bank["initial_leverage"] for bank in values["banks"])
-    if (held := system.money.sum() / assets) < 0.5:
-        found.append(
-            f"Only {percent(held)} of the assets are in the markets. This model sells the rest, "
-            "such as loans, at par, and lets the risk of a bank's holdings set its whole target. "
-            "For real banks, use fire-sale."
+def _on_prices(table: pd.DataFrame) -> str:
+    means = table["mean"]
+    parts = [
+        say(
+            "{size:share} {side} after {step:# step|# steps}",
+            size=abs(means[name]),
+            side="higher" if means[name] > 0 else "lower",
+            step=step,
         )
-    if banks["shocked"].max() == 0:
-        found.append("No bank fails after the shock, in any run.")
-    if values["passive_bank"] is not None:
-        found.append("There is no systemicness, since the scenario has a passive_bank of its own.")
-    elif len(banks) > parts.MOST_SYSTEMIC:
-        found.append(f"Only the {parts.MOST_SYSTEMIC} banks with most holdings get a systemicness.")
-    if thin := int((parts.scaled_sizes(system, 0.5) > system.sizes / 2).sum()):
-        found.append(
-            f"The banks hold half or more of {thin:,} market(s). At half the depth, only the other "
-            "investors' part of those is halved."
+        for step, name in _response_steps(table).items()
+        if pd.notna(means[name])
+    ]
+    return f"Against its twin, the mean price is {listed(parts)}." if parts else ""
+
+
+def _on_failures(means: pd.Series) -> str:
+    if not (means[_FAIL] or means[_TWINS_FAIL]):
+        return "No run fails after the shock."
+    return say(
+        "{shocked:percent} of the runs fail after the shock, and {twins:percent} with none.",
+        shocked=means[_FAIL],
+        twins=means[_TWINS_FAIL],
+    )
+
+
+def _on_policies(tables: Statistics) -> list[str]:
+    means = pd.DataFrame({policy: table["mean"] for policy, table in tables.items()}).T
+    step, response = next(iter(_response_steps(next(iter(tables.values()))).items()))
+    if LEFT in means and len(left := means[LEFT].dropna().sort_values()):
+        template = (
+            "{best} leaves the banks most equity, {high:share} of that at the shock, and {worst} "
+            "least, {low:share}."
         )
-    if rules_in(values) or values["policy_strength"]:
-        found.append(
-            "A fixed target has no rule and no regulator, so the third part has their effect."
+    else:
+        left = means[response].dropna().sort_values()
+        template = (
+            "After {step:# step|# steps}, the price is highest against its twin's under {best}, "
+            "at {high:share}, and lowest under {worst}, at {low:share}."
         )
-    return found
+    sentences = []
+    if len(left) > 1:
+        sentences.append(
+            say(
+                template,
+                best=left.index[-1],
+                high=left.iloc[-1],
+                worst=left.index[0],
+                low=left.iloc[0],
+                step=step,
+            )
+        )
+    if not (failing := means[_FAIL].dropna()).any():
+        return [*sentences, "No run fails after the shock, under any policy."]
+    return [
+        *sentences,
+        say(
+            "Most runs fail under {policy}, {most:percent}, and fewest under {other}, "
+            "{fewest:percent}.",
+            policy=failing.idxmax(),
+            most=failing.max(),
+            other=failing.idxmin(),
+            fewest=failing.min(),
+        ),
+    ]
+
+
+def _answer(
+    tables: Statistics, runs: pd.DataFrame, settings: Mapping[str, Any], has_markets: bool
+) -> list[str]:
+    if not runs["reached_shock"].any():
+        return [
+            f"Every run fails before the shock at step {settings['at']:,}, so there is no response."
+        ]
+    if not any(table["runs"]["extra bank failures"] for table in tables.values()):
+        return ["In every pair of runs a price runs away, so there is no response to measure."]
+    if len(tables) > 1:
+        return _on_policies(tables)
+    [table] = tables.values()
+    means = table["mean"]
+    losses = _on_losses(means) if pd.notna(means.get(TOTAL)) else []
+    sentences = (
+        [*losses, _on_failures(means)]
+        if has_markets
+        else [_on_prices(table), *losses[:1], _on_failures(means)]
+    )
+    return [sentence for sentence in sentences if sentence]
+
+
+def _statistics(table: pd.DataFrame, names: Any, title: str) -> Table:
+    rows = [
+        [name, _cell(table, name), f"{table['runs'][name]:,}"]
+        for name in names
+        if name in table.index
+    ]
+    return Table(["", "mean", "pairs"], rows, title, key=_TWIN)
+
+
+def _by_policy(tables: Statistics) -> Table:
+    first = next(iter(tables.values()))
+    step, response = next(iter(_response_steps(first).items()))
+    columns = {LEFT: "equity left", TOTAL: "loss against twin", response: f"price at step +{step}"}
+    columns = {name: heading for name, heading in columns.items() if name in first.index}
+    rows = [
+        [policy, *(_cell(table, name) for name in columns), shown(table["mean"][_FAIL], "percent")]
+        for policy, table in tables.items()
+    ]
+    key = "Each policy has its own twins, so judge by the equity left, over that at the shock. " * (
+        LEFT in columns
+    )
+    return Table(
+        ["policy", *columns.values(), "runs that fail"], rows, "The policies", key=key + _TWIN
+    )
+
+
+def _banks(banks: pd.DataFrame, policy: str) -> Table:
+    order = "loss" if "loss" in banks else "shocked"
+    ranked = banks.sort_values(order, ascending=False, kind="stable").rename(index=bank_name)
+    if not ranked[["shocked", "unshocked"]].any(axis=None):
+        ranked = ranked.drop(columns=["shocked", "unshocked"])
+    return Table.of(ranked, "hardest hit", _BANKS, f"The banks{f', under {policy}' * bool(policy)}")
+
+
+def report_of(test: Any) -> Report:
+    """`test` is a StressTest."""
+    settings, tables, banks = test.settings, test.by_policy("table"), test.by_policy("banks")
+    given = values_in_words(
+        {name: one for name, one in settings["parameters"].items() if name != "markets"}
+    )
+    asked = say(
+        "the model {model}{given}. At step {at:count}, {shock}. It is followed for "
+        "{horizon:# step|# steps}, on {seeds:# seed|# seeds}.",
+        model=settings["model"],
+        given=f" ({short(given, 120)})" * bool(given),
+        at=settings["at"],
+        shock=describe_shock(settings["shock"]),
+        horizon=settings["horizon"],
+        seeds=len(settings["seeds"]),
+    )
+    if len(tables) > 1:
+        brief = [_by_policy(tables)]
+    else:
+        [table], [own] = tables.values(), banks.values()
+        names = [TOTAL, SHALLOW, DEEP, *_response_steps(table).values(), "extra bank failures"]
+        brief = [_statistics(table, names, "The shock's effect")]
+        brief += [_banks(own.nlargest(_MOST_BANKS, "loss" if "loss" in own else "shocked"), "")] * (
+            len(own) > 1
+        )
+    details = [
+        _statistics(one, one.index, f"All statistics{f', under {policy}' * bool(policy)}")
+        for policy, one in tables.items()
+    ]
+    if test.markets is not None:
+        details += [
+            Table.of(one, "market", _MARKETS, f"The markets{f', under {policy}' * bool(policy)}")
+            for policy, one in test.by_policy("markets").items()
+        ]
+    details += [_banks(one, policy) for policy, one in banks.items() if len(one) > 1]
+    policies = [
+        (f"Policy {name}", values_in_words(one) or "no change")
+        for name, one in settings["policies"].items()
+    ]
+    answer = _answer(tables, test.runs, settings, test.markets is not None)
+    return Report("Stress test", asked, answer, brief, details, [*assumed_in(settings), *policies])

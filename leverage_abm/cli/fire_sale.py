@@ -1,0 +1,166 @@
+"""`leverage-abm fire-sale`"""
+
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from leverage_abm.cli import options
+from leverage_abm.cli.studies import carry_out
+from leverage_abm.parameters.fire_sales import METHODS
+from leverage_abm.support.errors import InputError
+
+_FILE = click.Path(path_type=Path)
+_SCENARIOS = {"price_fall", "path", "replay"}
+_USUAL_FALL = 0.05
+
+
+@click.command("fire-sale")
+@click.argument("file", required=False, type=_FILE, metavar="[FILE.toml]")
+@options.banks_beside_prices_option
+@click.option(
+    "--price-fall",
+    multiple=True,
+    metavar="[MARKET=]X",
+    help="The part by which prices fall. May be repeated.",
+)
+@click.option(
+    "--path", type=_FILE, metavar="FILE", help="A row for each day, of changes since the start."
+)
+@click.option("--path-sheet", metavar="NAME", help="Its sheet, in a workbook.")
+@click.option("--path-decimal", type=click.Choice([".", ","]), help="Its decimal mark.")
+@click.option(
+    "--prices", type=_FILE, metavar="FILE", help="Daily prices, with a column for each market."
+)
+@click.option("--sheet", metavar="NAME", help="Their sheet, in a workbook.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="Their decimal mark.")
+@click.option("--day-first/--month-first", default=None, help="How to read 04/03/2021.")
+@click.option(
+    "--estimate", metavar="FIRST:LAST", help="The days that give volatilities (the last 250)."
+)
+@click.option("--replay", metavar="FIRST:LAST", help="The days whose prices are the scenario.")
+@click.option("--method", metavar="NAME", help=f"One of {', '.join(METHODS)}.")
+@click.option(
+    "--purchases",
+    multiple=True,
+    metavar="MARKET=X",
+    help="What a central bank buys. May be repeated.",
+)
+@click.option(
+    "--frozen", multiple=True, metavar="BANK", help="A bank that sells nothing. May be repeated."
+)
+@click.option(
+    "--set",
+    "assignments",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Any setting. May be repeated.",
+)
+@click.option(
+    "--case",
+    "cases",
+    multiple=True,
+    metavar="[LABEL:]NAME=VALUE,...",
+    help="A further row, like min_ratio=0.025 or purchases.Spain=5000. May be repeated.",
+)
+@click.option(
+    "--until", metavar="GOAL=X", help="A reverse test: loss=0.1, failures=2 or below_minimum=5."
+)
+@click.option(
+    "--among", multiple=True, metavar="BANK", help="A bank that counts for it. By default all."
+)
+@click.option(
+    "--rescue", is_flag=True, help="Find the capital or the purchases that stop the sales."
+)
+@options.out_option()
+@options.overwrite_option
+def fire_sale(
+    file: Path | None,
+    assignments: tuple[str, ...],
+    rescue: bool,
+    out: Path | None,
+    overwrite: bool,
+    **given: Any,
+) -> None:
+    """Stress real banks: what a shock costs them, once their own sales have moved prices.
+
+    With no shock given, every price falls by 5%. With no tables, it runs made-up banks.
+    `leverage-abm parameters fire-sale` lists the settings.
+    """
+    from leverage_abm import studies
+    from leverage_abm.files.documents import read_document
+    from leverage_abm.parameters import normalise
+
+    chosen = _settings(assignments, "--set") | _from_options(given)
+    keywords: dict[str, Any] = {}
+    if file:
+        file = file / "scenario.toml" if file.is_dir() else file
+        keywords = studies.read_study(file, "fire-sale")
+        rescue = rescue or any(
+            normalise(key) == "rescue" and one is True for key, one in read_document(file).items()
+        )
+    if chosen.keys() & {*_SCENARIOS, "until"}:  # it replaces the file's
+        dropped = {*_SCENARIOS, *(["cases"] if "until" in chosen else ["until", "among", "window"])}
+        keywords = {key: value for key, value in keywords.items() if key not in dropped}
+    keywords |= chosen | {"cases": keywords.get("cases", {}) | chosen.get("cases", {})}
+    keywords = {key: value for key, value in keywords.items() if value != {} or key != "cases"}
+    if "until" in keywords and rescue:
+        raise InputError("--until finds a shock, and --rescue needs one. Give one of them.")
+    if "until" in keywords:
+        return carry_out(studies.reverse_stress, studies.ReverseStress, keywords, out, overwrite)
+    if not keywords.keys() & _SCENARIOS and not _has_own_shock(keywords):
+        keywords["price_fall"] = _USUAL_FALL
+    if rescue:
+        return carry_out(studies.rescue, studies.Rescue, keywords, out, overwrite)
+    return carry_out(studies.fire_sale, studies.FireSale, keywords, out, overwrite)
+
+
+def _has_own_shock(keywords: dict[str, Any]) -> bool:
+    """Whether any bank has a loss or an outflow. The study itself gives the readers' warnings."""
+    from leverage_abm.files.banks import READING_KEYS
+    from leverage_abm.studies.fire_sales.system import checked_banks, read_system
+
+    reading = {key: keywords[key] for key in READING_KEYS if key in keywords}
+    with warnings.catch_warnings(action="ignore"):
+        banks = checked_banks(*read_system(keywords.get("banks"), keywords.get("markets"), reading))
+    return bool(banks.columns["loss"].any() or banks.columns["outflow"].any())
+
+
+def _from_options(given: dict[str, Any]) -> dict[str, Any]:
+    keywords = options.pop_tables(given)
+    for name in ("price_fall", "purchases"):
+        given[name] = options.one_or_by_name(given[name], name)
+    for name in ("estimate", "replay"):
+        if given[name] is not None:
+            if given[name].count(":") != 1:
+                raise InputError(f"--{name} takes FIRST:LAST, like 2020-02-20:2020-03-20.")
+            given[name] = given[name].split(":")
+    given |= {name: list(given[name]) or None for name in ("frozen", "among")}
+    given["until"] = given["until"] and options.read_assignments([given["until"]], "--until")
+    given["cases"] = dict(map(_case, given["cases"])) or None
+    return keywords | options.given(**given)
+
+
+def _case(text: str) -> tuple[str, dict[str, Any]]:
+    label, colon, changes = text.partition(":")
+    if not colon or "=" in label:
+        label, changes = text, text
+    return label.strip(), _settings(changes.split(","), "--case")
+
+
+def _settings(assignments: Iterable[str], flag: str) -> dict[str, Any]:
+    """purchases.Spain=5 sets the purchases of one market."""
+    from leverage_abm.parameters import normalise
+
+    settings: dict[str, Any] = {}
+    for name, value in options.read_assignments(assignments, flag).items():
+        key, dot, market = name.partition(".")
+        if (key := normalise(key)) in settings and not (dot and isinstance(settings[key], dict)):
+            raise InputError(f"{flag} gives {key} twice. Keep one.")
+        if dot:
+            settings.setdefault(key, {})[market] = value
+        else:
+            settings[key] = value.split(":") if key in ("estimate", "replay") else value
+    return settings

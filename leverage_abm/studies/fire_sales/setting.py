@@ -1,0 +1,232 @@
+"""All that a fire sale is asked, checked; and its cases, as the arrays that a method takes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from leverage_abm.files.banks import READING_KEYS
+from leverage_abm.parameters.fire_sales import EQUILIBRIUM, FIRE_SALE_SETTINGS, LEVERAGE_CYCLE
+from leverage_abm.parameters.holdings import MarketNames, warn_of_volatilities
+from leverage_abm.parameters.names import choose, normalise
+from leverage_abm.studies.fire_sales.history import History, days_in_words, read_history
+from leverage_abm.studies.fire_sales.methods.arrays import DEPTH_OF_VOLUME
+from leverage_abm.studies.fire_sales.paths import read_path
+from leverage_abm.studies.fire_sales.system import Banks, checked_banks, read_system
+from leverage_abm.support.errors import InputError, blaming
+
+Values = dict[str, Any]  # every setting of one case, with its `banks`
+OF_PRICES, OF_PATHS = ("decimal", "sheet", "day_first"), ("path_decimal", "path_sheet")
+KEYS = (*FIRE_SALE_SETTINGS, "path", "replay", "frozen")
+NEED_VOLATILITY = (LEVERAGE_CYCLE, EQUILIBRIUM)
+_DEFAULTS: Values = {name: one.default for name, one in FIRE_SALE_SETTINGS.items()} | {
+    "path": None,
+    "frozen": [],
+}
+
+
+@dataclass(eq=False)
+class Setting:
+    """The markets, and the case that was asked for.
+
+    Attributes:
+        given: the names of the settings that the user gave.
+        estimated: the days from which volatilities or correlations come, in words.
+    """
+
+    markets: list[dict[str, Any]]
+    history: History | None
+    reading: Mapping[str, Any]
+    asked: Values = field(default_factory=dict)
+    given: set[str] = field(default_factory=set)
+    estimated: str = ""
+    is_made_up: bool = False
+
+    @classmethod
+    def checked(cls, banks: Any, markets: Any, keywords: Mapping[str, Any]) -> Self:
+        given = {normalise(key): value for key, value in keywords.items() if value is not None}
+        of_tables, of_prices, of_paths = (
+            {key: given.pop(key) for key in keys if key in given}
+            for keys in (READING_KEYS, OF_PRICES, OF_PATHS)
+        )
+        is_made_up = banks is None
+        banks, markets = read_system(banks, markets, of_tables)
+        prices, estimate = given.pop("prices", None), given.pop("estimate", None)
+        if prices is None and (lacking := [*of_prices, *(["estimate"] if estimate else [])]):
+            raise InputError(
+                f"{lacking[0]} is for a table of prices, and none is given. Give prices."
+            )
+        names = [market["name"] for market in markets]
+        setting = cls(
+            markets, None if prices is None else read_history(prices, names, of_prices), of_paths
+        )
+        start = _DEFAULTS | {"banks": checked_banks(banks, markets)}
+        if setting.history:
+            start |= setting._estimate(setting.history.returns(estimate))
+        setting.is_made_up = is_made_up
+        setting._check_volatilities()
+        setting.given, setting.asked = set(given), setting.changed(start, given, KEYS)
+        return setting
+
+    def _estimate(self, returns: pd.DataFrame) -> Values:
+        for market in self.markets:
+            market.setdefault("volatility", float(returns[market["name"]].std()))
+        self.estimated = days_in_words(returns.index)
+        return {"correlation": returns.corr().to_numpy()}
+
+    def _check_volatilities(self) -> None:
+        for market in self.markets:
+            if "volatility" not in market and "volume" in market:
+                raise self._lacks_volatility(market, "Its depth")
+        warn_of_volatilities(self.names.names, np.nan_to_num(self.volatilities))
+
+    def _lacks_volatility(self, market: Mapping[str, Any], who: str) -> InputError:
+        return InputError(
+            f"The market {market['name']!r} has no volatility. {who} needs it, so give a day's, "
+            "like 0.003, or a table of prices."
+        )
+
+    def need_volatilities(self, who: str) -> None:
+        for market in self.markets:
+            if "volatility" not in market:
+                raise self._lacks_volatility(market, who)
+
+    @cached_property
+    def names(self) -> MarketNames:
+        return MarketNames(self.markets)
+
+    @cached_property
+    def volatilities(self) -> np.ndarray:
+        return np.array([market.get("volatility", np.nan) for market in self.markets])
+
+    @cached_property
+    def depths(self) -> np.ndarray:
+        return np.array(
+            [
+                DEPTH_OF_VOLUME * one["volume"] / one["volatility"]
+                if "volume" in one
+                else one.get("depth") or one["size"]
+                for one in self.markets
+            ]
+        )
+
+    def by_market(self, value: Any) -> list[float]:
+        """From one value for all, or some by name."""
+        if isinstance(value, dict):
+            return [value.get(name, 0.0) for name in self.names.names]
+        return [value] * len(self.markets)
+
+    def covariance(self, correlation: Any) -> np.ndarray:
+        """Σ, of a day's returns."""
+        if not isinstance(correlation, np.ndarray):
+            correlation = np.where(np.eye(len(self.markets)), 1.0, correlation)
+        volatilities = np.nan_to_num(self.volatilities)
+        return correlation * np.outer(volatilities, volatilities)
+
+    def changed(
+        self, values: Values, changes: Mapping[str, Any], keys: Sequence[str] = (*KEYS, "banks")
+    ) -> Values:
+        """`values`, with these `changes` checked. One kind of scenario replaces another."""
+        changes = {key if key in keys else _known(key, keys): one for key, one in changes.items()}
+        if len(kinds := [key for key in ("price_fall", "path", "replay") if key in changes]) > 1:
+            raise InputError(f"{kinds[0]} and {kinds[1]} both give the scenario. Keep one.")
+        values = values | {"path": None, "price_fall": 0.0} if kinds else dict(values)
+        if "banks" in changes:
+            values["banks"] = checked_banks(changes.pop("banks"), self.markets)
+            changes.setdefault("frozen", values["frozen"])
+        for key, value in changes.items():
+            values["path" if key == "replay" else key] = self._checked(key, value, values["banks"])
+        if values["path"] and "fall_days" in changes and values["fall_days"] > 1:
+            raise InputError(
+                "fall_days is for a price_fall, and a path has its own days. Leave it out."
+            )
+        length = len(values["path"]) if values["path"] else values["fall_days"]
+        if length > values["days"]:
+            raise InputError(
+                f"The scenario lasts {length:,} days, and days is {values['days']:,}. Set days to "
+                f"{length:,} or more."
+            )
+        if values["method"] in NEED_VOLATILITY and np.isnan(self.volatilities).any():
+            self.need_volatilities(f"The method {values['method']}")
+        return values
+
+    def _checked(self, key: str, value: Any, banks: Banks) -> Any:
+        if key == "path":
+            return read_path(value, self.names, self.reading)
+        if key == "replay":
+            if self.history is None:
+                raise InputError("replay takes its days from a table of prices. Give prices.")
+            return self.history.path(value)
+        if key == "frozen":
+            return [banks.names[place] for place in banks.places_of(value)]
+        if key == "correlation":
+            return self._correlation(value)
+        if key in ("price_fall", "purchases") and hasattr(value, "items"):
+            with blaming(key):
+                return self.names.spell(dict(value), FIRE_SALE_SETTINGS[key])
+        checked = FIRE_SALE_SETTINGS[key].check(value)
+        if key == "purchases" and checked and len(self.markets) > 1:
+            raise InputError(
+                f"purchases go by market, like {{{self.names.names[0]!r}: {checked:g}}}. Name each."
+            )
+        return checked
+
+    def _correlation(self, value: Any) -> float | np.ndarray:
+        count = len(self.markets)
+        if isinstance(value, str) or not np.iterable(value):
+            number = FIRE_SALE_SETTINGS["correlation"].check(value)
+            if number * (count - 1) < -1:
+                raise InputError(
+                    f"{count} markets cannot all have a correlation below {-1 / (count - 1):.3g}. "
+                    "Raise it."
+                )
+            return number
+        if isinstance(value, Mapping | pd.DataFrame):
+            value = table = pd.DataFrame(value)
+            if table.columns.inferred_type == "string":
+                spelt, names = self.names.__getitem__, self.names.names
+                value = table.rename(index=spelt, columns=spelt).reindex(index=names, columns=names)
+        try:
+            matrix = np.array(value, float)
+        except (TypeError, ValueError):
+            matrix = np.empty(0)
+        if matrix.shape != (count, count) or not np.isfinite(matrix).all():
+            raise InputError(
+                f"correlation must be a number, or {count} rows of {count} numbers, in the "
+                "markets' order."
+            )
+        is_sound = np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)
+        if not (is_sound and np.linalg.eigvalsh(matrix)[0] > -1e-8):
+            raise InputError(
+                "No markets can have these correlations. The matrix must be symmetric, with 1 on "
+                "its diagonal and no eigenvalue below 0."
+            )
+        return matrix
+
+    def described(self, values: Values) -> dict[str, Any]:
+        """As JSON and TOML can hold them, and as `fire_sale` takes them."""
+        described = {
+            key: one.tolist() if isinstance(one, np.ndarray) else one
+            for key, one in values.items()
+            if key in KEYS
+        }
+        unused = ("price_fall", "fall_days") if values["path"] else ("path",)
+        return {key: one for key, one in described.items() if key not in unused}
+
+    def description(self) -> dict[str, Any]:
+        """A result's `settings`."""
+        system = {"banks": self.asked["banks"].entries, "markets": self.markets}
+        return self.described(self.asked) | system | {"estimated": self.estimated}
+
+
+def _known(key: str, keys: Sequence[str]) -> str:
+    if normalise(key) in ("until", "among", "window"):
+        raise InputError(f"{key} is for reverse_stress. Call that, or give --until.")
+    if normalise(key) in ("seed", "seeds", "steps"):
+        raise InputError(
+            f"A fire sale has no noise and counts days, so it takes no {key}. Leave it out."
+        )
+    return choose(key, keys, "setting")

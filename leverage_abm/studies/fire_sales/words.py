@@ -1,0 +1,285 @@
+"""What a fire sale says. Every sentence is made from its tables and settings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leverage_abm.parameters.fire_sales import (
+    DAILY,
+    EQUILIBRIUM,
+    FIXED_LEVERAGE,
+    LEVERAGE_CYCLE,
+    THRESHOLD,
+)
+from leverage_abm.studies.fire_sales.methods.arrays import TOLERANCE
+from leverage_abm.studies.fire_sales.tables import AS_ASKED, NO_SALES
+from leverage_abm.studies.reports.parts import Report, Table
+from leverage_abm.support.wording import figure, listed, say, shown, some_of
+
+METHOD_WORDS = {
+    LEVERAGE_CYCLE: "with the leverage cycle",
+    THRESHOLD: "capital threshold only",
+    EQUILIBRIUM: "one-step equilibrium",
+    FIXED_LEVERAGE: "fixed leverage, loans sold at par",
+}
+_HARD_HIT = 5
+_LOSS = (
+    "The banks lose {loss:share} of their equity: {direct:share} directly, and {fire:share} in "
+    "fire sales{avoided}."
+)
+_BANKS = {
+    "ratio_before": ("ratio before", "share"),
+    "lowest_ratio": ("lowest", "share"),
+    "shortfall": ("shortfall", "figure"),
+    "sold": ("sells", "figure"),
+}
+_ALL_OF_A_BANK = {
+    **_BANKS,
+    "direct_loss": ("direct loss", "figure"),
+    "fire_sale_loss": ("fire-sale loss", "figure"),
+    "avoided_loss": ("loss avoided", "figure"),
+    "unpaid": ("outflow unpaid", "figure"),
+    "failed": ("fails on day", "count"),
+    "systemicness": ("its sales cost all banks", "figure"),
+}
+_CASES = {
+    "fire_sale_loss": ("money", "figure"),
+    "of_equity": ("of equity", "share"),
+    "sellers": ("banks that sell", "count"),
+    "below_minimum": ("below minimum", "count"),
+    "failures": ("fail", "count"),
+}
+_MARKETS = {
+    "holdings": ("banks hold", "figure"),
+    "sold": ("they sell", "figure"),
+    "depth": ("depth", "figure"),
+    "volatility": ("a day's volatility", "share"),
+    "scenario_fall": ("fall in the scenario", "share"),
+    "sales_fall": ("further fall from sales", "share"),
+}
+
+
+def falls_in_words(falls: Any, form: str = "given") -> str:
+    """Such as "Spain and Italy fall by 10%". Empty if nothing moves."""
+    if not isinstance(falls, Mapping):
+        return say(
+            "all prices {verb} by {size:given}",
+            verb="fall" if falls > 0 else "rise",
+            size=abs(falls),
+        ) * bool(falls)
+    by_size: dict[tuple[str, str], list[str]] = {}
+    for name, fall in sorted(falls.items(), key=lambda pair: -abs(pair[1])):
+        if fall:
+            by_size.setdefault(("fall" if fall > 0 else "rise", shown(abs(fall), form)), []).append(
+                name
+            )
+    parts = [
+        f"{some_of(names)} {verb}{'s' * (len(names) == 1)} by {size}"
+        for (verb, size), names in by_size.items()
+    ]
+    if len(parts) > 3:
+        others = sum(map(len, list(by_size.values())[2:]))
+        parts[2:] = [f"{others:,} more markets move"]
+    return ", ".join(parts)
+
+
+def scenario_in_words(settings: Mapping[str, Any], prices: bool = True) -> str:
+    parts = []
+    if prices and "path" in settings:
+        parts.append(say("prices follow a path of {days:# day|# days}", days=len(settings["path"])))
+    elif prices and (falls := falls_in_words(settings["price_fall"])):
+        parts.append(falls + say("{days:| over # days}", days=settings["fall_days"]))
+    for key, words in (
+        ("loss", "loans lose"),
+        ("outflow", "creditors withdraw"),
+        ("new_capital", "new capital is"),
+    ):
+        if total := sum(bank.get(key, 0) for bank in settings["banks"]):
+            parts.append(f"{words} {figure(total)}")
+    if not parts:
+        return "There is no shock." if prices else ""
+    text = ", and ".join(parts) if len(parts) < 3 else listed(parts)
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def system_in_words(settings: Mapping[str, Any]) -> str:
+    length = (
+        say(", for {days:# day|# days}", days=settings["days"])
+        if settings["method"] in DAILY
+        else ""
+    )
+    return say(
+        "{count:# bank|# banks}, by the method {method}{length}.",
+        count=len(settings["banks"]),
+        method=settings["method"],
+        length=length,
+    )
+
+
+def answer_of(banks: pd.DataFrame) -> list[str]:
+    parts = (
+        banks[["loss", "direct_loss", "fire_sale_loss", "avoided_loss"]].sum()
+        / banks["equity_before"].sum()
+    )
+    loss, direct, fire, avoided = parts
+    early = say(", less {part:share} that they escape by selling early", part=avoided)
+    if avoided < 0:
+        early = say(", and {part:share} by selling before prices recover", part=-avoided)
+    first = say(_LOSS, loss=loss, direct=direct, fire=fire, avoided=early * bool(avoided))
+    if loss < 0:
+        first = say(
+            "The banks gain {gain:share} of their equity, after {fire:share} that fire sales cost "
+            "them.",
+            gain=-loss,
+            fire=fire,
+        )
+    ratios = banks["min_ratio"].unique()
+    minimum = (
+        say("the minimum of {ratio:given}", ratio=ratios[0])
+        if len(ratios) == 1
+        else "their minimum"
+    )
+    began = int((banks["ratio_before"] < banks["min_ratio"] * (1 - TOLERANCE)).sum())
+    sellers, below, failures = ((banks[name] > 0).sum() for name in ("sold", "shortfall", "failed"))
+    second = [
+        say("{count:# bank must sell|# banks must sell}.", count=sellers)
+        if sellers
+        else "No bank sells.",
+        (say("{count:# falls|# fall}", count=below) if below else "None falls")
+        + f" below {minimum}{f', where {began:,} began' if began else ''}.",
+        say("{count:# fails|# fail}.", count=failures) if failures else "None fails.",
+    ]
+    return [first, " ".join(second)]
+
+
+def hardest_hit(banks: pd.DataFrame) -> pd.DataFrame:
+    """All banks, from the one that comes furthest below its minimum."""
+    return banks.iloc[
+        np.argsort((banks["lowest_ratio"] - banks["min_ratio"]).to_numpy(), kind="stable")
+    ]
+
+
+def cases_in_words(table: pd.DataFrame, settings: Mapping[str, Any]) -> pd.DataFrame:
+    """`result.table` under plain names, with each loss as a part of its own banks' equity."""
+    own = settings["cases"]
+    equities = [
+        sum(bank["initial_equity"] for bank in own.get(name, {}).get("banks", ()))
+        for name in table.index
+    ]
+    usual = sum(bank["initial_equity"] for bank in settings["banks"])
+    names = {name: words for name, words in METHOD_WORDS.items() if name not in own}
+    names[AS_ASKED] = f"{METHOD_WORDS[settings['method']]}, as asked"
+    return table.assign(
+        of_equity=table["fire_sale_loss"] / [one or usual for one in equities]
+    ).rename(index=names)
+
+
+def assumed_in(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
+    method, equity = settings["method"], sum(bank["initial_equity"] for bank in settings["banks"])
+    rows = {
+        "Banks": say(
+            "{count:count}, with equity of {equity:figure}. All money is in the unit of their "
+            "table.",
+            count=len(settings["banks"]),
+            equity=equity,
+        ),
+        "Method": _METHODS[method],
+        "Holdings": "All are marked to market. A bank sells the same share of each. There are no "
+        "risk weights and no loans between banks.",
+    }
+    if method != FIXED_LEVERAGE:
+        rows["Minimum"] = say(
+            "Equity of {min_ratio:given} of assets, unless a bank has its own. It fails at "
+            "{fail_ratio:given}.",
+            **settings,
+        )
+    if method == LEVERAGE_CYCLE:
+        correlation = settings["correlation"]
+        rows["Value-at-Risk"] = say(
+            "{var_level:given} over {var_days:g} days. The newest day has a weight of "
+            "{risk_decay:given}.",
+            **settings,
+        )
+        rows["Correlation"] = (
+            "A matrix."
+            if isinstance(correlation, list)
+            else f"{correlation:g} between any two markets."
+        )
+    if method in DAILY:
+        rows["Selling"] = say(
+            "A seller aims {margin:given} above its requirement, and makes "
+            "{adjustment_speed:given} of that sale a day. Sales cannot take a price below "
+            "{price_floor:given} of its level.",
+            **settings,
+        )
+    rows["Depth"] = "From a day's volume where that is given, as 0.4 × volume × √20 / volatility."
+    if settings["depth_factor"] != 1:
+        rows["Depth"] += f" Each is then multiplied by {settings['depth_factor']:g}."
+    if settings["estimated"]:
+        rows["From prices"] = (
+            f"Volatilities and correlations that were not given, over {settings['estimated']}."
+        )
+    if purchases := settings["purchases"]:
+        amounts = (
+            purchases.items() if isinstance(purchases, Mapping) else [("the market", purchases)]
+        )
+        rows["A central bank buys"] = listed(
+            f"{figure(amount)} of {name}" for name, amount in amounts
+        )
+    if settings["frozen"]:
+        rows["Banks that sell nothing"] = listed(settings["frozen"])
+    return list(rows.items())
+
+
+_METHODS = {
+    LEVERAGE_CYCLE: "A bank sells holdings when its equity is below the minimum plus their "
+    "Value-at-Risk, which rises as prices fall. Loans cannot be sold.",
+    THRESHOLD: "A bank sells holdings when its equity is below the minimum (Cont and Schaanning). "
+    "Loans cannot be sold.",
+    EQUILIBRIUM: "Prices fall until the sales that restore the minimum agree with their own impact "
+    "(Breuer, Summer and Urošević). Loans cannot be sold.",
+    FIXED_LEVERAGE: "Each bank sells a share of all its assets, loans too, to restore its leverage "
+    "(Greenwood, Landier and Thesmar).",
+}
+
+
+def details_of(banks: pd.DataFrame, markets: pd.DataFrame) -> list[Table]:
+    unused = [name for name in ("avoided_loss", "unpaid", "failed") if not banks[name].any()]
+    listed_banks = hardest_hit(banks).assign(
+        failed=lambda rows: rows["failed"].where(rows["failed"] > 0)
+    )
+    title = (
+        "Every bank, the hardest hit first. A ratio is equity over assets, and the rest is money."
+    )
+    return [
+        Table.of(markets, "market", _MARKETS, "The markets"),
+        Table.of(listed_banks.drop(columns=unused), "bank", _ALL_OF_A_BANK, title),
+    ]
+
+
+def report_of(
+    table: pd.DataFrame, banks: pd.DataFrame, markets: pd.DataFrame, settings: Mapping[str, Any]
+) -> Report:
+    own = [name for name in table.index if name in settings["cases"]]
+    order = [AS_ASKED, *own, *table.index.drop([AS_ASKED, NO_SALES, *own], errors="ignore")]
+    cases = cases_in_words(table.loc[order], settings)
+    return Report(
+        "Fire sales",
+        f"{system_in_words(settings)} {scenario_in_words(settings)}",
+        answer_of(banks),
+        [
+            Table.of(
+                cases, "fire-sale loss", _CASES, "The fire-sale loss, by method and assumption"
+            ),
+            Table.of(
+                hardest_hit(banks).head(_HARD_HIT),
+                "hardest hit",
+                _BANKS,
+                "Equity over assets; the capital that is missing at the lowest point; and sales",
+            ),
+        ],
+        details_of(banks, markets),
+        assumed_in(settings),
+    )

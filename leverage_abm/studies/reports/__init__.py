@@ -1,0 +1,1 @@
+"""The one form in which every result is shown: in a terminal, a notebook or report.html."""

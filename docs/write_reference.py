@@ -9,12 +9,14 @@ from leverage_abm import analysis, studies
 
 MARK = "<!-- Written by docs/write_reference.py, from the docstrings. Edits here are lost. -->"
 METHODS = {
-    "Run": ("measure", "plot", "save", "from_model", "feedback", "notes"),
-    "LeverageCycleModel": ("set_parameters", "shock", "observe", "release"),
+    "Comparison": ("scenario",),
+    "Fund": ("target_leverage",),
+    "Run": ("investors", "measure", "plot", "save", "from_model", "feedback", "notes"),
+    "LeverageCycleModel": ("set_parameters", "shock", "add_bank", "observe", "release"),
     "Rule": ("setup", "update", "perceived_risk", "target_leverage"),
     "Bank": ("target_leverage", "perceived_risk", "update_risk", "portfolio_weights", "observe"),
     "NoiseTrader": ("portfolio_weights",),
-    "Investor": ("portfolio_weights",),
+    "Investor": ("step", "portfolio_weights", "remove"),
     "Regulator": ("next_offset",),
 }
 

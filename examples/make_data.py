@@ -57,6 +57,15 @@ def holdings():
     return pd.concat([table.assign(Assets=assets), held.astype(int)], axis=1)
 
 
+def fire_sale_banks():
+    """Nearer to real ones: leverage from 10 to 28, and 6% to 20% of assets in those markets."""
+    rng, table = np.random.default_rng(2), banks()[["Name", "Equity"]]
+    assets = (rng.uniform(10, 28, 30) * table["Equity"]).round(-2).astype(int)
+    shares = rng.dirichlet([4, 3, 2, 1.5, 0.6, 0.8], 30) * rng.uniform(0.06, 0.2, (30, 1))
+    held = pd.DataFrame((shares * assets.to_numpy()[:, None]).round(-1), columns=markets()["Name"])
+    return pd.concat([table.assign(Assets=assets, Cash=assets // 100), held.astype(int)], axis=1)
+
+
 def prices():
     run = simulate("basel", 1500, seed=1, riskiness=0.07, risk_decay=0.06, trader_noise=0.08)
     dates = pd.date_range("1925-01-31", periods=1200, freq="ME")
@@ -68,5 +77,6 @@ if __name__ == "__main__":
     banks().to_csv(folder / "banks.csv", index=False)
     holdings().to_csv(folder / "holdings.csv", index=False)
     markets().to_csv(folder / "markets.csv", index=False)
-    volumes().to_csv(folder / "volumes.csv", index=False)
+    fire_sale_banks().to_csv(folder / "fire_sale_banks.csv", index=False)
+    volumes().to_csv(folder / "fire_sale_markets.csv", index=False)
     prices().to_csv(folder / "made_up_prices.csv", index=False)

@@ -11,6 +11,7 @@ from leverage_abm.support.version import __version__
 if TYPE_CHECKING:
     from leverage_abm.agents import (
         Bank,
+        Fund,
         HoldingsModel,
         Investor,
         LeverageCycleModel,
@@ -44,6 +45,7 @@ __all__ = [
     "Bank",
     "BaselModel",
     "ConstantEquityModel",
+    "Fund",
     "HoldingsModel",
     "InputError",
     "Investor",

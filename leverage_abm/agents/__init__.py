@@ -1,6 +1,7 @@
 """The two models with agents: banks, a trader, a market of several stocks and a regulator."""
 
 from leverage_abm.agents.bank import Bank
+from leverage_abm.agents.fund import Fund
 from leverage_abm.agents.holdings import HoldingsModel
 from leverage_abm.agents.investor import Investor
 from leverage_abm.agents.market import Market
@@ -10,6 +11,7 @@ from leverage_abm.agents.trader import NoiseTrader
 
 __all__ = [
     "Bank",
+    "Fund",
     "HoldingsModel",
     "Investor",
     "LeverageCycleModel",

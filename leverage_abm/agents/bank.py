@@ -1,48 +1,34 @@
-"""The bank: a balance sheet, an estimate of risk, and the decisions that follow from it."""
+"""The bank: an estimate of risk, and the decisions that follow from it."""
 
-import inspect
 import math
-import warnings
 from collections.abc import Mapping
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from leverage_abm.agents.borrower import Borrower
 from leverage_abm.agents.estimators import MovingCovariance
-from leverage_abm.agents.investor import Investor
 from leverage_abm.agents.opening import OPENING, start_of, unit_of
 from leverage_abm.agents.portfolio import optimal_mix, sharpe_mix
+from leverage_abm.agents.rows import BankRow, observed_by
+from leverage_abm.agents.ruling import Ruling
 from leverage_abm.core import equations
-from leverage_abm.core.reporters import kept
 from leverage_abm.core.subclasses import adopt_own_parameters
 from leverage_abm.parameters import own_parameters
 from leverage_abm.parameters.population import stock_count
 from leverage_abm.rules.reading import warn_if_deaf_to_a_scare
-from leverage_abm.rules.runner import RuleRunner, runner_for
-from leverage_abm.support.errors import InputError
+from leverage_abm.rules.runner import runner_for
 
 if TYPE_CHECKING:
     from leverage_abm.agents.model import LeverageCycleModel
 
 
-class BankRow(NamedTuple):
-    cash: float
-    debt: float
-    assets: float = math.nan
-    equity: float = math.nan
-    leverage: float = math.nan
-    target_leverage: float = math.nan
-    risk: float = math.nan
-    failed: bool = True
-
-
-class Bank(Investor):
+class Bank(Borrower):
     """A bank that manages its leverage by Value-at-Risk.
 
     To change a decision, override `target_leverage`, `perceived_risk` (with `update_risk`) or
     `portfolio_weights`, and pass the subclass as `bank_class`. The first two are also called to
-    record each row, so they must change nothing.
+    record each row, so they must change nothing. `step` may.
 
     Attributes:
         position: the bank's place among the banks, from 0.
@@ -52,10 +38,8 @@ class Bank(Investor):
     """
 
     name: Any = None
-    wound_up = False
-    _runner: RuleRunner | None = None
-    _rule_is_ready = False
-    row: BankRow
+    _ruling: Ruling | None = None
+    row = BankRow(math.nan, math.nan, failed=False)
     riskiness: float
     risk_decay: float
     cyclicality: float
@@ -81,7 +65,6 @@ class Bank(Investor):
         leverage = values["initial_leverage"]
         super().__init__(model, leverage * self.initial_equity, values["stock_weight"], mix)
         self.debt = self.assets - self.initial_equity
-        self.failed = False
         self.adopt_parameters(values)
 
         risk, self._risk_scale = start_of(values, self.riskiness, self.risk_floor, self.cyclicality)
@@ -90,7 +73,8 @@ class Bank(Investor):
         if opening:
             self.estimator.covariance = opening.covariance.copy()
         self.adopt_own_parameters(values, first=True)
-        self._runner, self._last_return = runner_for(values), 0.0
+        if runner := runner_for(values):
+            self._ruling = Ruling(self, runner)
 
     def adopt_parameters(self, values: Mapping[str, Any]) -> None:
         """Take from `values` what a change names, or at the start everything."""
@@ -108,26 +92,21 @@ class Bank(Investor):
 
     def adopt_own_parameters(self, values: Mapping[str, Any], *, first: bool = False) -> None:
         super().adopt_own_parameters(values, first=first)
-        if not first and self._runner:
-            adopt_own_parameters(self._runner.rule, values, first)
+        if not first and self._ruling:
+            adopt_own_parameters(self._ruling.runner.rule, values, first)
 
-    @property
-    def equity(self) -> float:
-        return self.assets - self.debt
-
-    @property
-    def leverage(self) -> float:
-        equity = self.equity
-        return self.assets / equity if equity else math.inf
+    def whole_riskiness(self) -> float:
+        """The factor on the target, with the regulator's part."""
+        return (self.riskiness + self.model.regulator.offset) * self._unit
 
     # The decisions.
 
     def target_leverage(self) -> float:
         """λ̄ = (α + a)(σ² + σ₀)^b, or what the bank's rule says."""
-        if runner := self._ruling():
-            return runner.decide()[1]
+        if decisions := self._ruling and self._ruling.decisions():
+            return decisions[1]
         return equations.target_leverage(
-            self._whole_riskiness(), self.perceived_risk(), self.risk_floor, self.cyclicality
+            self.whole_riskiness(), self.perceived_risk(), self.risk_floor, self.cyclicality
         )
 
     def perceived_risk(self) -> float:
@@ -148,51 +127,6 @@ class Bank(Investor):
     def observe(self) -> Mapping[str, Any]:
         """Values of your own to record in each row. They become columns of `run.banks`."""
         return {}
-
-    # The bank's rule, which sees `perceived_risk` as bank.risk.
-
-    def _whole_riskiness(self) -> float:
-        return (self.riskiness + self.model.regulator.offset) * self._unit
-
-    def _ruling(self) -> RuleRunner | None:
-        """The rule's runner with the bank's present, or None where the built-in values stand."""
-        if not self._rule_is_ready or self._runner is None or self.failed:
-            return None
-        may_ask = self._runner.show(
-            step=self.model.latest_row,
-            price=self.model.price_level(),
-            last_return=self._last_return,
-            risk=float(self.perceived_risk()),
-            assets=float(self.assets),
-            equity=float(self.equity),
-            leverage=float(self.leverage),
-            riskiness=float(self._whole_riskiness()),
-            risk_floor=self.risk_floor,
-            cyclicality=self.cyclicality,
-        )
-        return self._runner if may_ask else None
-
-    def set_up_rule(self) -> None:
-        self._rule_is_ready = True
-        own = type(self).target_leverage
-        if (
-            self._runner
-            and own is not Bank.target_leverage
-            and own.__name__ not in own.__code__.co_names
-        ):
-            warnings.warn(
-                f"{type(self).__name__}.target_leverage does not call super().target_leverage(), "
-                f"so the rule {self._runner.name} has no effect on it.",
-                stacklevel=1,
-            )
-        if runner := self._ruling():
-            runner.setup(len(self.model.all_banks))
-
-    def update_rule(self) -> None:
-        of_mix = float(self.mix.dot(self.model.market.late_returns))
-        self._last_return = math.sqrt(self._risk_scale) * of_mix
-        if runner := self._ruling():
-            runner.update()
 
     # The phases of a step, which carry the decisions out.
 
@@ -223,13 +157,17 @@ class Bank(Investor):
         self.receive(amount)
         self.model.trader.receive(-amount)
 
-    def settle(self, assets: float, shares: np.ndarray, borrowed: float) -> None:
-        super().settle(assets, shares, borrowed)
-        self.debt += borrowed
+    def set_up_rule(self) -> None:
+        if self._ruling:
+            self._ruling.set_up()
+
+    def update_rule(self) -> None:
+        if self._ruling:
+            self._ruling.update(self._risk_scale)
 
     def report(self) -> BankRow:
-        target, runner = float(self.target_leverage()), self._ruling()
-        risk = runner.decide()[0] if runner else float(self.perceived_risk())
+        target, decisions = float(self.target_leverage()), self._ruling and self._ruling.decisions()
+        risk = decisions[0] if decisions else float(self.perceived_risk())
         equity = self.equity
         self.row = BankRow(
             self.cash, self.debt, self.assets, equity, self.leverage, target, risk, equity <= 0
@@ -238,42 +176,17 @@ class Bank(Investor):
 
     def observe_own(self) -> Mapping[str, Any]:
         """What `observe` gives, checked and kept as `observed`."""
-        self.observed: Mapping[str, Any] = {}
-        if _observes(type(self)) and not self.wound_up:  # type: ignore[arg-type]
-            values, method = self.observe(), f"{type(self).__name__}.observe"
-            if not (isinstance(values, Mapping) and all(isinstance(key, str) for key in values)):
-                raise InputError(f'{method} must return values by name, like {{"buffer": 0.1}}.')
-            if clashes := values.keys() & BankRow._fields:
-                raise InputError(
-                    f"{method} gives {min(clashes)}, which is recorded already. Rename it."
-                )
-            self.observed = {name: kept(value) for name, value in values.items()}
+        self.observed = observed_by(self)
         return self.observed
 
     def take_shock(self, equity_loss: float, volatility_factor: float) -> None:
-        if self._runner and volatility_factor != 1:
-            warn_if_deaf_to_a_scare(type(self._runner.rule))
+        if self._ruling and volatility_factor != 1:
+            warn_if_deaf_to_a_scare(type(self._ruling.runner.rule))
         self.debt += equations.loss_of(equity_loss, self.equity)
         self.estimator.covariance = self.estimator.covariance * (
             volatility_factor * volatility_factor
         )
 
-    def fail(self) -> None:
-        """Decide nothing more, and offer every share at the next clearing."""
-        self.failed = True
-        self.stock_weight = self.planned_borrowing = 0.0
-
     def wind_up(self) -> None:
-        """Repay debt from the sale. Debt left is the creditors' loss, cash left the owners'."""
-        repaid = min(self.cash, self.debt)
-        self.receive(-repaid)
-        self.debt -= repaid
-        self.row, self.wound_up = BankRow(self.cash, self.debt), True
-
-
-@lru_cache(maxsize=256)
-def _observes(cls: type[Bank]) -> bool:
-    """A method of this name that needs arguments is the subclass's own affair."""
-    if cls.observe is Bank.observe or not inspect.isfunction(cls.observe):
-        return False
-    return cls.observe.__code__.co_argcount - len(cls.observe.__defaults__ or ()) <= 1
+        super().wind_up()
+        self.row = BankRow(self.cash, self.debt, failed=self.failed or self.debt > 0)

@@ -60,12 +60,13 @@ class HoldingsModel(LeverageCycleModel):
         returns, index_return = self.market.returns, self.market.index_return
 
         self._admit_newcomers()
+        self._call_steps()
         self.banks.do("plan_borrowing")
         self._hold_passive_bank()
         self.trader.choose_portfolio(self.rng.standard_normal(len(self.market.prices) + 1))
-        self._further.decide()
+        self.roster.decide()
         self.market.clear(self.investors)
-        self._wind_up_failed_banks()
+        self._wind_up_sellers()
         self.banks.do("update_risk", returns)
         self.regulator.update(index_return)
 

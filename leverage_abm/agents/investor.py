@@ -24,10 +24,13 @@ class Investor(Extensible, mesa.Agent):
         assets: cash plus shares, valued at the last clearing.
         stock_weight: the part of the assets that goes into stocks.
         mix: how that part is split over the stocks. It sums to 1.
-        planned_borrowing: ΔB, the change of assets that the investor brings to the next clearing.
+        planned_borrowing: money that is paid in, or below 0 out, at the next clearing only. For a
+            bank or a `Fund` it is borrowed, or repaid.
+        wound_up: whether it has sold everything and left the market.
     """
 
     model: "LeverageCycleModel"
+    wound_up = False
 
     def __init__(
         self,
@@ -35,7 +38,11 @@ class Investor(Extensible, mesa.Agent):
         assets: float,
         stock_weight: float,
         mix: ArrayLike | None = None,
+        *,
+        name: str | None = None,
     ) -> None:
+        if name is not None:
+            self.name = model.roster.name(self, name)
         super().__init__(model)
         getattr(model, "newcomers", []).append(self)
         if mix is None:
@@ -51,6 +58,17 @@ class Investor(Extensible, mesa.Agent):
     def portfolio_weights(self, *arguments: Any, **keywords: Any) -> np.ndarray:
         """A weight for each stock. By default it keeps its mix."""
         return self.mix
+
+    def remove(self) -> None:
+        """Sell everything at the next clearing, repay any debt, and leave. That is no failure."""
+        self.model.roster.dismiss(self)
+        super().remove()
+
+    def offer_everything(self) -> None:
+        self.stock_weight = self.planned_borrowing = 0.0
+
+    def wind_up(self) -> None:
+        self.wound_up = True
 
     def receive(self, amount: float) -> None:
         self.cash += amount

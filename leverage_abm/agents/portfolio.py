@@ -1,8 +1,8 @@
 """The two rules by which a bank chooses its mix. Each returns weights that sum to 1."""
 
 import numpy as np
+import scipy
 from scipy.linalg import lapack
-from scipy.optimize import nnls
 
 from leverage_abm.core.equations import SMALLEST_VARIANCE
 
@@ -28,5 +28,5 @@ def optimal_mix(yields: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     scaled_yields, _ = lapack.dtrtrs(factor, yields, lower=True)
     if failed or not np.isfinite(scaled_yields).all():
         return np.full(size, np.nan)  # the run has diverged
-    weights, _ = nnls(factor.T, scaled_yields, maxiter=30 * size)
+    weights, _ = scipy.optimize.nnls(factor.T, scaled_yields, maxiter=30 * size)
     return weights / weights.sum()

@@ -53,7 +53,8 @@ class CycleModel(mesa.Model):
         ran_away: whether any price has reached 20 times its start. A map's never counts.
         row: the newest valid row of the series, and `last_step` its step.
         failures: the step at which each failed bank failed, by its position.
-        creditor_loss: the debt that the failed banks' assets do not cover.
+        failed_funds: likewise for funds, by name.
+        creditor_loss: the debt that the assets of failed banks and funds do not cover.
         changes: the parameters changed during the run, by step.
         past_shocks: the shocks that it has taken, each with its step.
         changing: what `apply_parameters` is to pass on: a change, or else every value.
@@ -96,6 +97,7 @@ class CycleModel(mesa.Model):
         self.last_step = self.latest_row = 0
         self.row: dict[str, float] = {}
         self.failures: dict[int, int] = {}
+        self.failed_funds: dict[str, int] = {}
         self.creditor_loss = 0.0
         self.changes: dict[int, dict[str, Any]] = {}
         self.past_shocks: list[dict[str, Any]] = []
@@ -202,12 +204,27 @@ class CycleModel(mesa.Model):
     def bank_columns(self) -> Sequence[str]:
         return ()
 
+    def present_values(self) -> Mapping[str, Any]:
+        """The `parameters`, with any bank that has entered among the `banks`."""
+        return self.parameters
+
+    def bank_labels(self) -> list[Any]:
+        """What tables call each bank, by position."""
+        return [0]
+
+    def recorded_banks(self) -> Sequence[Any]:
+        return ()
+
+    def investor_rows(self) -> Mapping[str, Any]:
+        """The present row of each further investor, by name."""
+        return {}
+
     def bank_leverages(self) -> list[float]:
-        """Each bank's leverage in the present row; NaN for one that failed earlier."""
+        """Of each bank of the start, in the present row. NaN for one that has gone."""
         return [self.row["leverage"]]
 
     def bank_equities(self) -> list[float]:
-        """Each bank's equity now. A failed one's is what was left when it was wound up."""
+        """Of each bank of the start, now. One that has gone has what was left of it."""
         raise NotImplementedError
 
     def step(self) -> None:
@@ -238,7 +255,7 @@ class CycleModel(mesa.Model):
             **sizes: any of equity_loss, volatility_factor, trader_outflow and price_fall, and
                 `banks`, the names or positions of the banks that take the first two.
         """
-        checked = check_shock(self, self.parameters, sizes)
+        checked = check_shock(self, self.present_values(), sizes)
         if not self.running:
             raise InputError(f"The run ended at step {self.last_step}, so it takes no shock.")
         with np.errstate(all="ignore"):

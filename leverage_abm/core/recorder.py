@@ -1,7 +1,7 @@
 """Mesa's DataCollector, fed from the row that a model has already worked out."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -20,12 +20,6 @@ def _read_column(name: str, model: Any) -> float:
     return model.row[name]
 
 
-def bank_index(steps: Any, labels: Sequence[int | str]) -> pd.MultiIndex:
-    """By step and bank, with the banks in their own order and not the alphabet's."""
-    codes = np.divmod(np.arange(len(steps) * len(labels)), len(labels))
-    return pd.MultiIndex([steps, labels], codes, names=["step", "bank"])
-
-
 def _read_observed(name: str, bank: Any) -> Any:
     return bank.observed.get(name, math.nan)
 
@@ -42,6 +36,8 @@ class Recorder(mesa.DataCollector):
         self._collection_steps: list[int] = []
         self._series: dict[str, list[float]] = {}  # a user's reporter may take a name over
         self._bank_columns = tuple(bank_columns)
+        self._positions: dict[int, int] = {}  # of the banks, by Mesa's id
+        self._investor_rows: dict[int, Mapping[str, Any]] = {}
         self._reporters_seen = 0
         self.add_columns(columns)
         for name in bank_columns:
@@ -86,7 +82,9 @@ class Recorder(mesa.DataCollector):
             if getattr(reporter, "func", None) is not _read_column:
                 self._collect_added(name, reporters.model_value(name, reporter, model))
         if self.agent_reporters:
-            self._collect_banks(step, getattr(model, "all_banks", ()))
+            self._collect_banks(step, model.recorded_banks())
+        if self._bank_columns and (rows := model.investor_rows()):
+            self._investor_rows[step] = rows
         for kind in self.agenttype_reporters:
             records = [(step, *one[1:]) for one in self._record_agenttype(model, kind)]
             self._agenttype_records.setdefault(step, {})[kind] = records
@@ -107,14 +105,16 @@ class Recorder(mesa.DataCollector):
                         _BANK_PREFIX + name, partial(_read_observed, name)
                     )
         added = list(self.agent_reporters.items())[len(self._bank_columns) :]
-        if added:
+        if added and banks:
             columns = [reporters.bank_values(name, reporter, banks) for name, reporter in added]
             records = [(*record, *own) for record, *own in zip(records, *columns, strict=True)]
-            first = next(iter(self._agent_records.values()), records)
+            first = next(filter(None, self._agent_records.values()), records)
             if missing := (math.nan,) * (len(records[0]) - len(first[0])):
                 for earlier in self._agent_records.values():
                     earlier[:] = [record + missing for record in earlier]
         self._agent_records[step] = records
+        if banks and banks[-1].unique_id not in self._positions:  # entrants come last
+            self._positions |= {bank.unique_id: bank.position for bank in banks}
 
     def series(self) -> pd.DataFrame:
         """The model's rows, indexed by step."""
@@ -125,13 +125,30 @@ class Recorder(mesa.DataCollector):
                 _join(table, name, pd.Series(values, index))
         return table
 
+    def investors(self) -> pd.DataFrame | None:
+        """The further investors' rows, indexed by step and name."""
+        rows = {
+            (step, name): row
+            for step, own in self._investor_rows.items()
+            for name, row in own.items()
+        }
+        if not rows:
+            return None
+        return pd.DataFrame(
+            rows.values(), pd.MultiIndex.from_tuples(list(rows), names=["step", "name"])
+        )
+
     def banks(self, labels: Sequence[int | str] | None = None) -> pd.DataFrame | None:
         """The banks' rows, indexed by step and the bank's label, by default its position."""
-        if not self._agent_records:
+        if not any(self._agent_records.values()):
             return None
         recorded = self.get_agent_vars_dataframe()
-        count = len(recorded) // len(self._agent_records)
-        recorded.index = bank_index(list(self._agent_records), labels or range(count))
+        steps, rows = list(self._agent_records), list(map(len, self._agent_records.values()))
+        positions = recorded.index.get_level_values(1).map(self._positions).to_numpy()
+        codes = [np.repeat(np.arange(len(steps)), rows), positions]
+        recorded.index = pd.MultiIndex(
+            [steps, labels or range(positions.max() + 1)], codes, names=["step", "bank"]
+        )
         table = recorded.iloc[:, : len(self._bank_columns)].set_axis(self._bank_columns, axis=1)
         for name in recorded.columns[len(self._bank_columns) :]:
             is_ours = getattr(self.agent_reporters[name], "func", None) is _read_observed

@@ -72,3 +72,12 @@ def _names_in(code: Any) -> set[str]:
     """The attributes that the code may reach, by name or as text."""
     names = {*code.co_names, *(text for text in code.co_consts if isinstance(text, str))}
     return names.union(*(_names_in(inner) for inner in code.co_consts if inspect.iscode(inner)))
+
+
+@lru_cache(maxsize=256)
+def overrides(cls: type, hook: str) -> bool:
+    """A method of this name that needs arguments is the subclass's own affair."""
+    method = getattr(cls, hook)
+    if not inspect.isfunction(method) or method.__module__.partition(".")[0] in _LIBRARIES:
+        return False
+    return method.__code__.co_argcount - len(method.__defaults__ or ()) <= 1

@@ -25,7 +25,7 @@ class MapModel(CycleModel):
     map: ClassVar[ModuleType]
     default_steps = 5000
     _runner: RuleRunner | None = None
-    _last_return = 0.0
+    _last_return = _row_leverage = 0.0
     _outflow = 0.0  # the part of the trader's assets that leaves in the coming step
 
     @classmethod
@@ -78,12 +78,19 @@ class MapModel(CycleModel):
         self._outflow = 0.0
 
     def set_up_rules(self) -> None:
-        if runner := self._ruling(self._built_in_row()):
+        if runner := self._ruling_in_a_new_row():
             runner.setup()
 
     def update_rules(self) -> None:
-        if self._runner and (runner := self._ruling(self._built_in_row())):
+        if runner := self._ruling_in_a_new_row():
             runner.update()
+
+    def _ruling_in_a_new_row(self) -> RuleRunner | None:
+        if self._runner is None:
+            return None
+        row = self._built_in_row()
+        self._row_leverage = row.leverage
+        return self._ruling(row)
 
     def _built_in_row(self) -> Any:
         try:
@@ -96,6 +103,7 @@ class MapModel(CycleModel):
         if self._runner is None:
             return None
         fields = bank_fields(self.map, self.state, self.given, row)
+        fields["system_leverage"] = self._row_leverage
         may_ask = self._runner.show(step=self.latest_row, last_return=self._last_return, **fields)
         return self._runner if may_ask else None
 
@@ -118,7 +126,7 @@ class MapModel(CycleModel):
 
 
 def bank_fields(module: ModuleType, state: Any, given: Any, row: Any) -> dict[str, float]:
-    """What a rule sees of a map's bank, but for the step and the last return."""
+    """What a rule sees of a map's bank, but for the step, the last return and system_leverage."""
     return {
         **{name: getattr(row, name) for name in ("price", "risk", "assets", "equity", "leverage")},
         "riskiness": module.riskiness_of(state, given),

@@ -67,16 +67,16 @@ class Summariser:
         if banks is None or "leverage" not in banks:
             self._bank_leverages = None
         elif self._bank_leverages is not None:
-            self._bank_leverages = (
-                banks["leverage"].to_numpy().reshape(len(series), -1)[self._first :]
-            )
+            labels = self._model.bank_labels()[: self._bank_leverages.shape[1]]
+            by_bank = banks["leverage"].unstack().reindex(index=series.index, columns=labels)
+            self._bank_leverages = by_bank.to_numpy()[self._first :]
 
     def summary(self) -> dict[str, Any]:
         model = self._model
         summary = BLANK_SUMMARY | {
             "outcome": COMPLETED if model.running else model.outcome,
             "last_step": model.last_step,
-            "defaults": len(model.failures),
+            "defaults": len(model.failures) + len(model.failed_funds),
             "creditor_loss": float(model.creditor_loss),
             "ran_away": model.ran_away,
         }
@@ -88,7 +88,10 @@ class Summariser:
             summary["mean_leverage"] = float(self._leverages.mean())
             summary["peak_leverage"] = float(self._leverages.max())
         if self._bank_leverages is not None:
-            survivors = np.delete(self._bank_leverages, list(model.failures), axis=1)
+            # Of the banks that were there all along.
+            has_stayed = np.isfinite(self._bank_leverages[-1])
+            has_stayed[[at for at in model.failures if at < len(has_stayed)]] = False
+            survivors = self._bank_leverages[:, has_stayed]
             summary["synchrony"] = synchrony(survivors)
         return summary
 

@@ -23,20 +23,18 @@ MARKET_VALUES = {
     **LIQUIDITY,
 }
 
-_MADE_UP = Path(__file__).with_name("made_up")
+MADE_UP = Path(__file__).with_name("made_up")
 _ROUNDING = 1 + 1e-9
 _TINY_SHARE = 5e-4  # Banks that hold less of a market suggest its size is in a smaller unit.
 _SIZEABLE = 0.02  # of all holdings. Of a market in which they have less, any share is plausible.
 _WILD_VOLATILITY = 0.03  # a day's is seldom more
 
 
-def made_up_system(
-    markets_file: str = "markets.csv",
-) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+def made_up_system() -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """30 banks and 6 markets."""
     banks, markets = (
-        list(csv.DictReader((_MADE_UP / name).read_text(encoding="utf-8").splitlines()))
-        for name in ("holdings.csv", markets_file)
+        list(csv.DictReader((MADE_UP / name).read_text(encoding="utf-8").splitlines()))
+        for name in ("holdings.csv", "markets.csv")
     )
     entries = [
         {

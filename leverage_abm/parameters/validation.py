@@ -305,6 +305,16 @@ def _check_entry(model: str, position: int, entry: Any, values: Values) -> Value
     return checked
 
 
+def checked_entrant(model: str, position: int, given: Mapping[str, Any], values: Values) -> Values:
+    """The entry of a bank that joins a running model with these `values`."""
+    entry = _check_entry(model, position, given, values)
+    with blaming(_bank_label(position, entry)):
+        if model == HOLDINGS:
+            entry["holdings"] = checked_holdings(entry, MarketNames(values["markets"]))
+        check_together(model, values | {"banks": [entry]})
+    return entry
+
+
 def check_together(model: str, values: Values) -> None:
     check_leverage_limit(values, _DEFAULT_FLOORS[model])
     if values.get("noise_reaction", 0) + values.get("noise_persistence", 0) >= 1:

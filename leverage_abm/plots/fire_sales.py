@@ -7,20 +7,23 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from leverage_abm.plots.series import draw_markets
 from leverage_abm.plots.style import BLUE, GREY, INK, ORANGE, RED, SKY, look, new_figure, short_text
 from leverage_abm.support.wording import figure as as_figure
 from leverage_abm.support.wording import share
 
-_MOST_ROWS, _MOST_MARKETS, _LONGEST_NAME = 12, 10, 30
+_MOST_ROWS, _MOST_MARKETS, _LONGEST_NAME = 12, 10, 36
 _MONEY = "{x:,.10g}"
 _HARMS = {
     "loss": "loss, as a part of equity",
     "failures": "banks that fail",
     "below_minimum": "banks newly below the minimum",
 }
+
+
+def _in_percent(part: float, place: Any) -> str:
+    return f"{round(100 * part, 6) + 0.0:g}%"
 
 
 def _rows(axes: Axes, names: Iterable[Any]) -> np.ndarray:
@@ -53,7 +56,7 @@ def plot_fire_sale(
     title: str,
 ) -> Figure:
     """`cases` have their loss `of_equity`, and `banks` come from the hardest hit."""
-    figure = new_figure(13, 9.4, title)
+    figure = new_figure(14, 9.6, title)
     (by_case, ratios), (sellers, paths) = figure.subplots(2, 2)
 
     losses = cases["of_equity"].head(_MOST_ROWS)
@@ -66,7 +69,7 @@ def plot_fire_sale(
     )
     by_case.set(title="The fire-sale loss", xlabel="part of all equity")
     if losses.any():
-        by_case.xaxis.set_major_formatter(PercentFormatter(1))
+        by_case.xaxis.set_major_formatter(_in_percent)
 
     _draw_ratios(ratios, banks.head(_MOST_ROWS))
 
@@ -91,7 +94,7 @@ def _draw_ratios(axes: Axes, banks: pd.DataFrame) -> None:
             banks["lowest_ratio"][failed], places[failed], "x", color=INK, ms=10, label="fails"
         )
     axes.set(title="The hardest hit", xlabel="equity over assets")
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.xaxis.set_major_formatter(_in_percent)
     axes.legend(
         loc="upper center", bbox_to_anchor=(0.4, -0.16), ncols=4, handletextpad=0.2, columnspacing=1
     )
@@ -104,14 +107,14 @@ def _draw_prices(axes: Axes, markets: pd.DataFrame, prices: pd.DataFrame) -> Non
         draw_markets(axes, prices[moved] - 1)
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=10, handlelength=1.4)
         axes.set(title=f"Prices{more}", xlabel="day", ylabel="change since the start")
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(_in_percent)
         axes.locator_params(axis="x", integer=True)
         return
     places, rows = _rows(axes, moved), markets.loc[moved]
     axes.barh(places, rows["scenario_fall"], color=BLUE, label="the scenario")
     axes.barh(places, rows["sales_fall"], left=rows["scenario_fall"], color=ORANGE, label="sales")
     axes.set(title=f"Falls of prices{more}")
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.xaxis.set_major_formatter(_in_percent)
     axes.legend()
 
 
@@ -137,7 +140,7 @@ def plot_reverse_stress(
     )
     by_market.set(title="The nearest falls", xlabel="fall of the price")
     if largest.any():
-        by_market.xaxis.set_major_formatter(PercentFormatter(1))
+        by_market.xaxis.set_major_formatter(_in_percent)
         if real:
             own = [real["price_fall"][name] for name in largest.index]
             by_market.plot(own, range(len(own)), "D", color=ORANGE, label=f"real: {real['days']}")
@@ -164,7 +167,7 @@ def plot_reverse_stress(
         ylabel=_HARMS[goal],
     )
     if goal == "loss":
-        way.yaxis.set_major_formatter(PercentFormatter(1))
+        way.yaxis.set_major_formatter(_in_percent)
     else:
         way.locator_params(axis="y", integer=True)
     way.legend()

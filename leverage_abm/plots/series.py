@@ -102,9 +102,11 @@ def plot_holdings(
     _name_failures(leverage, failures, failed_banks)
     legend_above(leverage)
     _plot_risk(risk, series["risk"], INK)
-    equity.plot(series["equity"], color=INK)
-    equity.set(title="The banks' equity", ylabel="equity", xlabel="step")
+    equity.plot(series["equity"], color=INK, label="banks")
+    equity.set(title="Equity", ylabel="equity", xlabel="step")
     risk.set_xlabel("step")
+    leverage.set_label("leverage")
+    equity.set_label("equity")
     return figure
 
 

@@ -18,6 +18,7 @@ class BankView:
         assets, equity, leverage: the bank's.
         riskiness: the whole factor on the target, with the regulator's part.
         risk_floor, cyclicality: σ₀ and b, as they are in force.
+        system_leverage: the column `leverage` of the row `step`: that of all banks together.
     """
 
     step: int
@@ -30,6 +31,7 @@ class BankView:
     riskiness: float
     risk_floor: float
     cyclicality: float
+    system_leverage: float
 
     if not TYPE_CHECKING:
 

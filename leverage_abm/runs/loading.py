@@ -39,20 +39,39 @@ def load_run(saved: Saved) -> Run:
     scenario = _scenario(record)
     labels = {str(label): label for label in bank_labels(scenario.parameters)}
     summary = {n: math.nan if value is None else value for n, value in record["summary"].items()}
-    failures = {labels[bank]: step for bank, step in record.get("failures", {}).items()}
+    are_numbered = isinstance(next(iter(labels.values())), int)
+
+    def label_of(text: str) -> Any:
+        """A bank that has entered is not in the scenario."""
+        return labels.get(text, int(text) if are_numbered and text.isdecimal() else text)
+
+    failures = {label_of(bank): step for bank, step in record.get("failures", {}).items()}
     series, banks = saved.table("series.csv").set_index("step"), None
     has_last_row = scenario.record_every and summary["outcome"] != DIVERGED
     if has_last_row and series.index[-1:].tolist() != [summary["last_step"]]:
         raise InputError("series.csv is cut short. Restore it, or run this again.")
     if saved.lists("banks.csv") or _has_unlisted_banks(saved, scenario):
         banks = saved.table("banks.csv", ["bank"])
-        if len(banks) < len(series) * len(labels):
+        if not saved.lists("banks.csv") and len(banks) < len(series) * len(labels):
             raise InputError("banks.csv is cut short. Restore it, or run this again.")
-        banks = banks.assign(bank=[labels[one] for one in banks["bank"]])
+        banks = banks.assign(bank=list(map(label_of, banks["bank"])))
         if "failures" not in record:  # format 1 has them in this table alone
             failures = banks[banks["failed"]].groupby("bank", sort=False)["step"].min().to_dict()
         banks = banks.set_index(["step", "bank"])
-    return StoredRun(scenario, summary, series, banks, failures, record)
+    investors = None
+    if saved.lists("investors.csv"):
+        investors = saved.table("investors.csv", ["name"]).set_index(["step", "name"])
+    failed_funds = record.get("failed_funds", {})
+    return StoredRun(
+        scenario,
+        summary,
+        series,
+        banks,
+        failures,
+        record,
+        failed_funds=failed_funds,
+        _investors=investors,
+    )
 
 
 def _has_unlisted_banks(saved: Saved, scenario: Scenario) -> bool:

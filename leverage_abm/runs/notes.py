@@ -36,6 +36,8 @@ class Finished(Protocol):
     def series(self) -> pd.DataFrame: ...
     @property
     def failures(self) -> dict[Any, int]: ...
+    @property
+    def failed_funds(self) -> dict[str, int]: ...
 
 
 def feedback_of(run: Finished) -> float:
@@ -92,13 +94,20 @@ def _unacted(run: Finished) -> str:
 
 
 def _failed_banks(run: Finished) -> str:
-    if bank_count(run.scenario.parameters) == 1 or not run.failures:
-        return ""
-    first = sorted(run.failures.items(), key=lambda failure: failure[1])[:_MOST_NAMED]
+    """The headline speaks of a single bank, whose failure ends the run."""
+    is_said = (
+        bank_count(run.scenario.parameters) == len(run.failures) == 1
+        and run.summary["outcome"] != COMPLETED
+    )
+    return "" if is_said else _who_fails("banks", run.failures)
+
+
+def _who_fails(who: str, failures: Mapping[Any, int]) -> str:
+    first = sorted(failures.items(), key=lambda failure: failure[1])[:_MOST_NAMED]
     names = [f"{bank_name(bank)} at step {step:,}" for bank, step in first]
-    others = len(run.failures) - len(first)
+    others = len(failures) - len(first)
     more = f", and {others:,} more" if others else ""
-    return f"These banks fail: {', '.join(names)}{more}."
+    return f"These {who} fail: {', '.join(names)}{more}." if failures else ""
 
 
 def notes_on(run: Finished) -> list[str]:
@@ -106,6 +115,7 @@ def notes_on(run: Finished) -> list[str]:
     notes = (
         first,
         _failed_banks(run),
+        _who_fails("funds", run.failed_funds),
         start_advice(run),
         "" if first else _trend(run),
         _unacted(run),

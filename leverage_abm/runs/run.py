@@ -4,7 +4,7 @@ import copy
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from leverage_abm.agents.rows import InvestorRow
 from leverage_abm.core.base import BANKRUPT, COMPLETED, CycleModel
 from leverage_abm.core.recorder import Recorder
 from leverage_abm.core.reporters import ADVICE
@@ -23,7 +24,7 @@ from leverage_abm.measures.choice import as_number, check_columns, read_measure
 from leverage_abm.measures.paths import Paths
 from leverage_abm.measures.summary import Summariser, ran_away
 from leverage_abm.parameters import SETTINGS
-from leverage_abm.parameters.population import bank_count, bank_labels
+from leverage_abm.parameters.population import bank_labels
 from leverage_abm.runs.notes import feedback_of, notes_on
 from leverage_abm.runs.scenario import BURN_IN, Scenario
 from leverage_abm.runs.scenario_files import FORMAT_VERSION, scenario_document
@@ -47,6 +48,7 @@ class Run:
             creditor_loss, synchrony and ran_away.
         series: the model's rows, indexed by step.
         failures: the step at which each failed bank failed, by its name or position.
+        failed_funds: likewise, for funds.
     """
 
     scenario: Scenario
@@ -54,6 +56,8 @@ class Run:
     series: pd.DataFrame
     _banks: pd.DataFrame | Callable[[], pd.DataFrame] | None
     failures: dict[Any, int]
+    failed_funds: dict[str, int] = field(default_factory=dict, kw_only=True)
+    _investors: pd.DataFrame | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_model(cls, model: CycleModel, burn_in: float = BURN_IN) -> "Run":
@@ -82,7 +86,7 @@ class Run:
 
     @classmethod
     def recorded_by(cls, scenario: Scenario, model: CycleModel, summary: dict[str, Any]) -> "Run":
-        recorder, labels = model.datacollector, bank_labels(scenario.parameters)
+        recorder, labels = model.datacollector, model.bank_labels()
         if not isinstance(recorder, Recorder):
             raise InputError(f"A Run cannot read a {type(recorder).__name__}. {ADVICE}")
         if recorder.agenttype_reporters or recorder.tables:
@@ -91,7 +95,15 @@ class Run:
             )
         recorder.catch_up(model)
         failures = {labels[position]: step for position, step in model.failures.items()}
-        return cls(scenario, summary, recorder.series(), recorder.banks(labels), failures)
+        return cls(
+            scenario,
+            summary,
+            recorder.series(),
+            recorder.banks(labels),
+            failures,
+            failed_funds=dict(model.failed_funds),
+            _investors=recorder.investors(),
+        )
 
     @cached_property
     def banks(self) -> pd.DataFrame:
@@ -99,6 +111,23 @@ class Run:
         if self._banks is None:
             return pd.DataFrame(index=pd.MultiIndex.from_arrays([[], []], names=["step", "bank"]))
         return self._banks if isinstance(self._banks, pd.DataFrame) else self._banks()
+
+    @cached_property
+    def investors(self) -> pd.DataFrame:
+        """The rows of funds and other further investors, indexed by (step, name).
+
+        They have `assets`, `debt`, `equity`, `leverage`, `margin_call` and `failed`.
+        """
+        if self._investors is not None:
+            return self._investors
+        index = pd.MultiIndex.from_arrays([[], []], names=["step", "name"])
+        return pd.DataFrame(index=index, columns=list(InvestorRow._fields))
+
+    def _has_one_bank_throughout(self) -> bool:
+        """Then the series says all that its rows do."""
+        return len(self.banks.index.unique("bank")) == 1 and self.banks["assets"].count() == len(
+            self.series
+        )
 
     @property
     def outcome(self) -> str:
@@ -151,8 +180,15 @@ class Run:
 
     def copy(self) -> "Run":
         banks = self._banks.copy() if isinstance(self._banks, pd.DataFrame) else self._banks
+        investors = None if self._investors is None else self._investors.copy()
         return Run(
-            self.scenario, dict(self.summary), self.series.copy(), banks, dict(self.failures)
+            self.scenario,
+            dict(self.summary),
+            self.series.copy(),
+            banks,
+            dict(self.failures),
+            failed_funds=dict(self.failed_funds),
+            _investors=investors,
         )
 
     def numbers(self) -> dict[str, Any]:
@@ -161,7 +197,7 @@ class Run:
             "outcome",
             "last_step",
             "ran_away",
-            *(() if self.failures else ("defaults", "creditor_loss")),
+            *(() if self.summary["defaults"] else ("defaults", "creditor_loss")),
         }
         values = self.summary | {"feedback": self.feedback}
         return {n: v for n, v in values.items() if n not in unused and not math.isnan(v)}
@@ -190,6 +226,7 @@ class Run:
         return shown(self._draw())
 
     def _draw(self) -> "Figure":
+        from leverage_abm.plots.members import mark_members
         from leverage_abm.plots.series import mark_events, plot_agents, plot_holdings, plot_map
         from leverage_abm.plots.style import LARGEST_DRAWN
 
@@ -200,6 +237,7 @@ class Run:
             banks = self.banks if len(self.banks) else None
             plot = plot_holdings if model.has_markets else plot_agents
             figure = plot(series, banks, [*self.failures.values()], title, [*self.failures])
+            mark_members(figure, self.banks, self.investors, self.failed_funds)
         else:
             figure = plot_map(series, title, model.years_a_step)
         shocks = [shock["step"] for shock in self.scenario.shocks]
@@ -207,7 +245,7 @@ class Run:
         return figure
 
     def save(self, folder: str | Path, overwrite: bool = False) -> list[Path]:
-        """Write series.csv, run.png, summary.json, and banks.csv for several banks.
+        """Write series.csv, run.png, summary.json, and any banks.csv and investors.csv.
 
         `overwrite` replaces an earlier result in the folder, and never a file of your own.
         """
@@ -222,12 +260,15 @@ class Run:
             **scenario_document(self.scenario),
             "summary": summary,
             **({"failures": self.failures} if self.failures else {}),
+            **({"failed_funds": self.failed_funds} if self.failed_funds else {}),
             **({"feedback": self.feedback} if math.isfinite(self.feedback) else {}),
             **({"notes": notes} if (notes := self.notes) else {}),
             "versions": package_versions(),
         }
         contents = {"series.csv": csv_bytes(self.series.reset_index())}
-        if len(self.banks) and bank_count(self.parameters) > 1:
+        if len(self.banks) and not self._has_one_bank_throughout():
             contents["banks.csv"] = csv_bytes(self.banks.reset_index())
+        if len(self.investors):
+            contents["investors.csv"] = csv_bytes(self.investors.reset_index())
         contents["run.png"] = render(self._draw(), "png")
         return save_result(Path(folder), contents, RUN_RECORD, plain(document), overwrite)

@@ -30,6 +30,7 @@ _REPORT_KEYS = (
     "format_version",
     "summary",
     "failures",
+    "failed_funds",
     "feedback",
     "notes",
     "versions",

@@ -41,13 +41,12 @@ def times(ratio: float) -> str:
 
 def with_error(mean: float, error: float, as_share: bool = False) -> str:
     """A mean and its standard error, to the error's first figure or two."""
-    if not (math.isfinite(mean) and error > 1e-9 * abs(mean)):
+    if not (math.isfinite(mean) and error > (5e-5 if as_share else 1e-9 * abs(mean))):
         return shown(mean, "share" if as_share else "figure")
     scale, sign = (100, "%") if as_share else (1, "")
-    decimals = min(max(-math.floor(math.log10(scale * error / 2)), 0), 3 if as_share else 9)
-    return " ± ".join(
-        f"{round(scale * one, decimals) + 0.0:,.{decimals}f}{sign}" for one in (mean, error)
-    )
+    decimals = min(max(-math.floor(math.log10(scale * error / 2)), 0), 2 if as_share else 9)
+    parts = (round(scale * one, decimals) + 0.0 for one in (mean, error))
+    return " ± ".join(f"{part:,.{decimals}f}{sign}" for part in parts)
 
 
 def short(name: object, most: int = _LONGEST_NAME) -> str:
@@ -105,21 +104,28 @@ class Notes:
     """Facts that a study gathers by name. Its `templates` word them last, the gravest first.
 
     A fact may be `of` a part of the study, such as a policy. Parts of which the same is said share
-    one note, and it names none if it holds for all the `parts`.
+    one note, and it names none if it holds for all the `parts`. `name` words a list of them.
     """
 
-    def __init__(self, templates: Mapping[str, str], parts: Iterable[str] = ()) -> None:
-        self._templates, self._parts = templates, set(parts)
-        self.facts: list[tuple[str, str, dict[str, Any]]] = []
+    def __init__(
+        self,
+        templates: Mapping[str, str],
+        parts: Iterable[Any] = (),
+        name: Callable[[Any], str] = listed,
+    ) -> None:
+        self._templates, self._parts, self._name = templates, set(parts), name
+        self.facts: list[tuple[str, Any, dict[str, Any]]] = []
 
-    def add(self, kind: str, /, of: str = "", **facts: Any) -> None:
+    def add(self, kind: str, /, of: Any = "", **facts: Any) -> None:
         self.facts.append((kind, of, facts))
 
     def worded(self) -> list[str]:
-        order, parts_by_text = list(self._templates), dict[str, list[str]]()
+        order, parts_by_text = list(self._templates), dict[str, list[Any]]()
         for kind, part, facts in sorted(self.facts, key=lambda fact: order.index(fact[0])):
             parts_by_text.setdefault(say(self._templates[kind], **facts), []).append(part)
         return [
-            text if {*parts} in ({""}, self._parts) else f"{listed(dict.fromkeys(parts))}: {text}"
+            text
+            if {*parts} in ({""}, self._parts)
+            else f"{self._name(dict.fromkeys(parts))}: {text}"
             for text, parts in parts_by_text.items()
         ]

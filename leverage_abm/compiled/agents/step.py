@@ -165,10 +165,18 @@ def consult_rule(market: Any, bank: Any, seat: Any, wanted: Any, updating: bool)
 @inlined
 def update_rules(market: Any, banks: Any, seats: Any, step: int) -> None:
     """After a step, or at step 0 only to get the first row's answers."""
+    if not len(seats):
+        return
+    assets = equity = 0.0
+    for k in range(len(banks)):
+        assets += banks[k].solvent * banks[k].assets
+        equity += banks[k].solvent * (banks[k].assets - banks[k].debt)
+    system_leverage = over_banks(market, assets) / over_banks(market, equity)
     for k in range(len(seats)):
         bank, seat = banks[k], seats[k]
         of_mix = dot(bank.mix, market.late_returns, bank.n_stocks)
         seat.step, seat.last_return = step, math.sqrt(bank.risk_scale) * of_mix
+        seat.system_leverage = system_leverage
         consult_rule(market, bank, seat, bank.solvent, step > 0)
 
 

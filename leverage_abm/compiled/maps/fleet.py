@@ -85,7 +85,8 @@ class Fleet:
         is_ruled = any(values["rule"] for values in sets)
         seats = aligned_zeros(batches, GROUPS if is_ruled else 0, record_size(Seat), NARROW)
         self._buffers += (seats,)
-        self._bench, self._sets = Bench(job, compilers, views(Seat, seats), len(which)), len(sets)
+        self._seats = views(Seat, seats)
+        self._bench, self._sets = Bench(job, compilers, self._seats, len(which)), len(sets)
         for place, values in enumerate(sets):
             if values["rule"]:
                 self._seat(place, values, starts[place], np.flatnonzero(which == place))
@@ -94,6 +95,7 @@ class Fleet:
         given = self._map.Parameters(*self._tables[START][place].tolist())
         fields = bank_fields(self._map, state, given, self._map.observe(state, given))
         lanes = np.unravel_index(runs, self._set_at.shape)
+        self._seats.system_leverage[lanes] = fields["system_leverage"] = fields["leverage"]
         self._bench.seat(place, values, {"step": 0, "last_return": 0.0, **fields}, runs, lanes, 1)
 
     def _act(self, step: int) -> None:

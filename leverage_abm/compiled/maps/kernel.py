@@ -91,6 +91,8 @@ def consult_rule(seat: Any, given: Any, row: Any, tally: Any, updating: bool) ->
     """Show the bank to its rule, and put the answers into the row."""
     seat.price, seat.risk = row.price, row.risk
     seat.assets, seat.equity, seat.leverage = row.assets, row.equity, row.leverage
+    if updating:  # a shock since then has not changed the row
+        seat.system_leverage = row.leverage
     seat.risk_floor, seat.cyclicality = given.risk_floor, given.cyclicality
     seat.perceived_risk, seat.target_leverage = row.risk, row.target_leverage
     ask(seat, tally.running > 0, updating)

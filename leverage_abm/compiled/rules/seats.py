@@ -24,6 +24,7 @@ class Seat(NamedTuple):
     riskiness: Number
     risk_floor: Number
     cyclicality: Number
+    system_leverage: Number
     # The answers. They start as the built-in ones, which stand where no rule is asked.
     perceived_risk: Number
     target_leverage: Number

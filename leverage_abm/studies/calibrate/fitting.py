@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
+import scipy
 
 from leverage_abm.measures.paths import Measure, Paths
 from leverage_abm.measures.statistics import (
@@ -116,7 +116,9 @@ class Search:
         return self._out and self._out / (stage if stage == "round-1" else f"{stage}-{digest}")
 
     def _sets(self, scores: np.ndarray) -> pd.DataFrame:
-        return self._space.sets(norm.cdf(scores)) if len(self._space) else pd.DataFrame()
+        return (
+            self._space.sets(scipy.stats.norm.cdf(scores)) if len(self._space) else pd.DataFrame()
+        )
 
     def _judge(self, values: np.ndarray, slack: Any = 0.0) -> Fit:
         return judge(straightened(self._simulator.statistics, values), self._data, slack)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
+import scipy
 
 from leverage_abm.core.base import CycleModel, pick_seed
 from leverage_abm.measures.statistics import (
@@ -186,7 +186,7 @@ def calibrate(
     )
     with trials.running("calibrate", search.least_runs + shown):
         found = search.run(seed)
-        values = space.values(norm.cdf(found.scores)) if len(space) else {}
+        values = space.values(scipy.stats.norm.cdf(found.scores)) if len(space) else {}
         examples = simulator.examples(values, shown)
 
     fit, fits = found.fit, found.fit.p_value >= REJECTED_BELOW
@@ -276,8 +276,8 @@ def _free_parameters(bounds: Any, trials: Trials) -> tuple[Bounds, Study]:
 def _estimates(space: Bounds, found: Found, fits: bool) -> pd.DataFrame:
     low, high = np.zeros(len(space)), np.ones(len(space))
     if fits and found.posterior is not None:
-        low, high = norm.cdf(credible_interval(found.posterior))
-    place = norm.cdf(found.scores)
+        low, high = scipy.stats.norm.cdf(credible_interval(found.posterior))
+    place = scipy.stats.norm.cdf(found.scores)
     low, high = np.minimum(low, place), np.maximum(high, place)
 
     table = space.sets(np.array([place, low, high])).T.reindex(columns=range(3))

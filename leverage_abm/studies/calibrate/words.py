@@ -63,7 +63,7 @@ def _answer(fit: Any) -> list[str]:
         verdict,
         why,
         say(
-            "They pin down {pinned:count} of {count:# parameter|# parameters}.",
+            "The data pin down {pinned:count} of {count:# parameter|# parameters}.",
             pinned=estimates["pinned"].sum(),
             count=len(estimates),
         ),

@@ -14,6 +14,7 @@ LONGER = 5  # times the steps, in the runs that check each verdict
 _LOWEST_RUNG = 12  # at which the baseline has a third of its leverage
 _OTHER_START = 4.0  # times the start's risk
 _REMEMBERS = 0.03  # the part of the held measure that another start must move, to be looked into
+_ANOTHER = 1.1  # a riskiness that is nearer than this factor is the same one
 _OPPOSITE = {BETTER: WORSE, WORSE: BETTER}
 
 
@@ -68,7 +69,8 @@ def contest_of(arena: Arena, policy: Mapping[str, Any]) -> Contest:
         )
     if usual.match:
         for other in usual.match.others:
-            if match := arena.matcher(policy, usual.ground).near(other, arena.level(usual.ground)):
+            match = arena.matcher(policy, usual.ground).near(other, arena.level(usual.ground))
+            if match and match.riskiness > _ANOTHER * usual.match.riskiness:
                 checks[f"at a riskiness of {match.riskiness:.2g}"] = arena.judged(
                     policy, usual.ground, match
                 )

@@ -48,7 +48,10 @@ class Matcher:
         places = self._crossings(level)
         for place in places[:2]:
             if found := self._refine(place, level):
-                higher = (self._usual * np.exp(one) for one in places if one > place)
+                scanned, means = self._scan(_SCAN)
+                # One that only just fits is worth a check too.
+                fitting = crossings(scanned, means / level - 1, _SCAN_ERROR / 4)
+                higher = (self._usual * np.exp(one) for one in fitting if one > place + _NEAR[-1])
                 return found._replace(others=tuple(higher))
         raise NoMatch(self._why_not(level, bool(places)))
 

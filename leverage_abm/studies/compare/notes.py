@@ -1,6 +1,6 @@
 """What to know before trusting a comparison."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ from leverage_abm.studies.compare.words import BASELINE
 from leverage_abm.studies.reports.scenarios import REJECTED_FIT
 from leverage_abm.studies.statistics.verdicts import NOT_COMPARABLE
 from leverage_abm.support.display import is_far
-from leverage_abm.support.wording import Notes
+from leverage_abm.support.wording import Notes, listed
 
 _FEW = 0.1  # of the baseline's runs, that have anything to measure
 _OF_MODELS = {
@@ -49,17 +49,29 @@ def notes_on(
     of_models = Notes(_OF_MODELS)
     for model, arena in arenas.items():
         _on_a_model(of_models, model, arena)
-    first, others = Notes(_OF_POLICIES), Notes(_OF_POLICIES)
+    first, others = (
+        Notes(_OF_POLICIES, name=partial(_who_and_where, len(arenas))) for _ in range(2)
+    )
     for (model, policy), contest in contests.items():
         if policy != BASELINE:
             notes = first if policy in featured else others
             _on_a_policy(
-                partial(notes.add, of=f"{policy} in {model}"),
+                partial(notes.add, of=(policy, model)),
                 arenas[model],
                 contest,
                 contests[model, BASELINE],
             )
     return [*of_models.worded(), *first.worded(), *others.worded(), _CHANCE]
+
+
+def _who_and_where(models: int, pairs: Iterable[tuple[str, str]]) -> str:
+    by_policy: dict[str, list[str]] = {}
+    for policy, model in pairs:
+        by_policy.setdefault(policy, []).append(model)
+    return "; ".join(
+        policy if len(own) == models else f"{policy} in {listed(own)}"
+        for policy, own in by_policy.items()
+    )
 
 
 def _on_a_model(notes: Notes, model: str, arena: Arena) -> None:

@@ -63,7 +63,9 @@ def _sized(row: Any) -> str:
 def _change(row: Any) -> str:
     if row.verdict not in (BETTER, WORSE):
         return "none" if row.verdict.startswith(NOT_COMPARABLE) else "=" + "*" * (not row.robust)
-    size = f"{row.change:+,.0%}" if abs(row.change) < 100 else row.verdict
+    size = row.verdict
+    if abs(row.change) < 100:  # never -100% for nearly all
+        size = f"{row.change if row.change <= -1 else max(row.change, -0.99):+,.0%}"
     return size + "*" * (not row.robust)
 
 
@@ -84,7 +86,9 @@ def _effects(rows: pd.DataFrame, measure: str) -> str:
         if len(own := rows[(rows["verdict"] == verdict) & rows["robust"]]):
             place = " in every model" if len(own) == len(rows) else f" in {some_of(own['model'])}"
             parts.append(word + place * (len(rows) > 1) + _by_how_much(own["change"]))
-    return f"{subject} {', but '.join(parts)}" if parts else ""
+    firm = (rows["verdict"].isin([BETTER, WORSE]) & rows["robust"]).sum()
+    rest = "; elsewhere there is no firm verdict" * bool(firm < len(rows))
+    return f"{subject} {', but '.join(parts)}{rest}" if parts else ""
 
 
 def _account_of(policy: str, rows: pd.DataFrame) -> list[str]:
@@ -119,7 +123,12 @@ def _answer(rows: pd.DataFrame, featured: Sequence[str]) -> list[str]:
     if len(accounts) == 1:
         sentences = accounts[0]
     elif accounts:
-        sentences = ["; ".join(account[:_MOST_MEASURES]) for account in accounts]
+        sentences = [
+            ". ".join(
+                [account[0], *(one[0].upper() + one[1:] for one in account[1:_MOST_MEASURES])]
+            )
+            for account in accounts
+        ]
     else:
         sentences = [_survey(rows, measure) for measure in rows["measure"].unique()]
     names = (*rows["policy"], *rows["measure"])  # these keep their letter case

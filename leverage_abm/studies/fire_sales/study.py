@@ -68,7 +68,7 @@ class FireSale(OfFireSales):
     def _draw(self) -> Any:
         from leverage_abm.plots.fire_sales import plot_fire_sale
 
-        cases = words.cases_in_words(self.table.drop(index=tables.NO_SALES), self.settings)
+        cases = words.cases_in_words(self.table, self.settings)
         title = f"Fire sales: {self.report().asked}"
         return plot_fire_sale(
             cases, words.hardest_hit(self.banks), self.markets, self.prices, title

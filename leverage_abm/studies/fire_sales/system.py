@@ -13,10 +13,10 @@ from leverage_abm.files.banks import is_a_table, read_banks, with_banks_read
 from leverage_abm.parameters.declaration import AGENTS, HOLDINGS, parameters_of
 from leverage_abm.parameters.fire_sales import BANK_AMOUNTS, BANKS_OWN, FIRE_SALE_SETTINGS
 from leverage_abm.parameters.holdings import (
+    MADE_UP,
     MarketNames,
     checked_holdings,
     checked_markets,
-    made_up_system,
 )
 from leverage_abm.parameters.names import nearest, normalise, with_keys
 from leverage_abm.parameters.validation import check_names, entry_parameters
@@ -79,7 +79,7 @@ def read_system(
 ) -> tuple[list[Any], list[dict[str, Any]]]:
     """Lists for both, from whatever they are given as. With neither, the made-up ones."""
     if banks is None and markets is None:
-        banks, markets = made_up_system("volumes.csv")
+        banks, markets = (MADE_UP / f"fire_sale_{name}.csv" for name in ("banks", "markets"))
     if banks is None or markets is None:
         raise InputError(
             "A fire sale needs both banks and markets. The table of markets gives each one's name, "

@@ -162,8 +162,9 @@ def hardest_hit(banks: pd.DataFrame) -> pd.DataFrame:
 
 
 def cases_in_words(table: pd.DataFrame, settings: Mapping[str, Any]) -> pd.DataFrame:
-    """`result.table` under plain names, with each loss as a part of its own banks' equity."""
+    """`result.table` under plain names, with the user's cases first, and each loss `of_equity`."""
     own = settings["cases"]
+    table = table.loc[[AS_ASKED, *own, *table.index.drop([AS_ASKED, NO_SALES, *own])]]
     equities = [
         sum(bank["initial_equity"] for bank in own.get(name, {}).get("banks", ()))
         for name in table.index
@@ -262,13 +263,17 @@ def details_of(banks: pd.DataFrame, markets: pd.DataFrame) -> list[Table]:
 def report_of(
     table: pd.DataFrame, banks: pd.DataFrame, markets: pd.DataFrame, settings: Mapping[str, Any]
 ) -> Report:
-    own = [name for name in table.index if name in settings["cases"]]
-    order = [AS_ASKED, *own, *table.index.drop([AS_ASKED, NO_SALES, *own], errors="ignore")]
-    cases = cases_in_words(table.loc[order], settings)
+    cases = cases_in_words(table, settings)
+    ours = cases["of_equity"][~cases.index.isin(list(settings["cases"]))]
+    spread = say(
+        "Under other methods and assumptions, fire sales cost from {low:share} to {high:share}.",
+        low=ours.min(),
+        high=ours.max(),
+    )
     return Report(
         "Fire sales",
         f"{system_in_words(settings)} {scenario_in_words(settings)}",
-        answer_of(banks),
+        answer_of(banks) + [spread] * bool(ours.any()),
         [
             Table.of(
                 cases, "fire-sale loss", _CASES, "The fire-sale loss, by method and assumption"

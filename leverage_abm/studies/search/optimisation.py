@@ -7,8 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import differential_evolution
-from scipy.stats import qmc
+import scipy
 
 from leverage_abm.core.base import CycleModel, pick_seed
 from leverage_abm.parameters import Parameter
@@ -218,10 +217,10 @@ def _search(
         return goal.scores(tried[-1])
 
     size = max(5, round(1.3 * np.sqrt(budget)))
-    first = qmc.LatinHypercube(len(space), rng=seed).random(size)
+    first = scipy.stats.qmc.LatinHypercube(len(space), rng=seed).random(size)
     first[0] = np.where(np.isnan(usual), first[0], usual.clip(0, 1))
     with np.errstate(all="ignore"):
-        differential_evolution(
+        scipy.optimize.differential_evolution(
             scores,
             [(0, 1)] * len(space),
             init=first,

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from leverage_abm.core.base import CycleModel, pick_seed
 from leverage_abm.measures.summary import OF_FAILURE
@@ -129,7 +129,7 @@ def _design(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The settings, and each with its seeds. The seed is one more factor, the last."""
     factors = len(space) + 1
-    first, second = np.hsplit(stats.qmc.Sobol(2 * factors, rng=seed).random(count), 2)
+    first, second = np.hsplit(scipy.stats.qmc.Sobol(2 * factors, rng=seed).random(count), 2)
     mixed = [np.where(np.arange(factors) == factor, second, first) for factor in range(factors)]
     places = np.vstack([first, second, *mixed])
 

@@ -8,8 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
-from scipy.stats import qmc
+import scipy
 
 from leverage_abm.core.base import CycleModel, pick_seed
 from leverage_abm.parameters import Parameter, known_parameters
@@ -172,7 +171,10 @@ def tune(
         else:
             count = 2 ** int(np.ceil(np.log2(points * len(space))))
             _search_space(
-                search, np.vstack([usual.clip(0, 1), qmc.Sobol(len(space), rng=seed).random(count)])
+                search,
+                np.vstack(
+                    [usual.clip(0, 1), scipy.stats.qmc.Sobol(len(space), rng=seed).random(count)]
+                ),
             )
 
     row, met = search.best()
@@ -220,7 +222,7 @@ def _search_line(search: _Search, points: int, usual: float, targets: int) -> No
     with suppress(_Done):
         if targets == 1:
             for at in ordered[:3]:
-                optimize.brentq(
+                scipy.optimize.brentq(
                     lambda place: search.gaps_at([place])[0, 0],
                     *places[at : at + 2],
                     xtol=1e-7,
@@ -231,7 +233,7 @@ def _search_line(search: _Search, points: int, usual: float, targets: int) -> No
                     return
         nearest = np.nan_to_num(np.square(gaps).sum(axis=1), nan=np.inf).argmin()
         around = places[max(nearest - 1, 0)], places[min(nearest + 1, points - 1)]
-        optimize.minimize_scalar(
+        scipy.optimize.minimize_scalar(
             lambda place: np.square(search.gaps_at([place])).sum(),
             bounds=around,
             options={"maxiter": 10},
@@ -244,7 +246,7 @@ def _search_space(search: _Search, places: np.ndarray) -> None:
     with suppress(_Done):
         for start in places[np.argsort(distances, kind="stable")[:4]]:
             with np.errstate(all="ignore"):
-                optimize.least_squares(
+                scipy.optimize.least_squares(
                     lambda place: search.gaps_at(place)[0],
                     start,
                     search.slopes_at,

@@ -7,7 +7,7 @@ is a standard normal, and no adjustment can push a value out of its bounds.
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 _RIDGE = 1e-3
 _SLACK = 9  # a fitted direction then has a tenth of its weight, so a gross miss still shows
@@ -36,7 +36,7 @@ class Cloud:
     def __init__(self, parameters: int, seed: int) -> None:
         self._rng = np.random.default_rng(seed)
         self._sources: list[tuple[int, Any]] = []
-        self._next = stats.multivariate_normal(np.zeros(parameters))
+        self._next = scipy.stats.multivariate_normal(np.zeros(parameters))
         self._scores, self._values = list[np.ndarray](), list[np.ndarray]()
 
     def __len__(self) -> int:
@@ -56,14 +56,14 @@ class Cloud:
         """Draw the next round around the nearest simulations, and half as wide again."""
         nearest = posterior.drawn[: max(len(posterior.drawn) // 3, 20)]
         spread = 1.5**2 * np.atleast_2d(np.cov(nearest.T)) + 1e-6 * np.eye(nearest.shape[1])
-        self._next = stats.multivariate_normal(nearest.mean(axis=0), spread)
+        self._next = scipy.stats.multivariate_normal(nearest.mean(axis=0), spread)
 
     def posterior(self, data: np.ndarray) -> Posterior:
         """Beaumont, Zhang and Balding's (2002) local linear regression on the nearest sets."""
         scores, values = np.vstack(self._scores), np.vstack(self._values)
         count = min(len(scores), max(30 * values.shape[1], int(2.5 * np.sqrt(len(scores)))))
         first = self._values[0]
-        scale = stats.iqr(first, axis=0)
+        scale = scipy.stats.iqr(first, axis=0)
         scale = np.where(scale > 0, scale, np.maximum(first.std(axis=0), 1e-12))
         gaps = (values - data) / scale
         # A second pass measures each statistic by its noise nearby, and not by the prior's range.
@@ -76,7 +76,7 @@ class Cloud:
         scores, gaps = scores[near], gaps[near]
 
         drawn_at = sum(size * np.atleast_1d(source.pdf(scores)) for size, source in self._sources)
-        importance = stats.norm.pdf(scores).prod(axis=1) / drawn_at
+        importance = scipy.stats.norm.pdf(scores).prod(axis=1) / drawn_at
         importance = np.minimum(importance, np.sqrt(count) * importance.mean())
         weights = importance * (1 - distances[near] / (1.001 * distances[near[-1]] + 1e-300))
         weights /= weights.sum()

@@ -6,12 +6,12 @@ _CLEAR = 0.05  # a curve that strays less than this between two crossings has cr
 _NEAR_PEAK = 0.25  # between two places, a curve may peak this much above both
 
 
-def crossings(places: np.ndarray, gaps: np.ndarray) -> list[float]:
+def crossings(places: np.ndarray, gaps: np.ndarray, clear: float = _CLEAR) -> list[float]:
     """By straight lines between neighbours, lowest first. A NaN has no neighbours."""
     found: list[float] = []
     has_left = True
     for at in range(len(places) - 1):
-        has_left |= not abs(gaps[at]) < _CLEAR
+        has_left |= not abs(gaps[at]) < clear
         if has_left and gaps[at] * gaps[at + 1] <= 0 and gaps[at] != gaps[at + 1]:
             part = gaps[at] / (gaps[at] - gaps[at + 1])
             found.append(float(places[at] + part * (places[at + 1] - places[at])))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 
 class Estimate(NamedTuple):
@@ -17,7 +17,7 @@ class Estimate(NamedTuple):
         """By Student's t. It is NaN with fewer than two seeds."""
         if self.count < 2:
             return np.nan, np.nan
-        reach = stats.t.ppf((1 + confidence) / 2, self.count - 1) * self.error
+        reach = scipy.stats.t.ppf((1 + confidence) / 2, self.count - 1) * self.error
         return self.mean - reach, self.mean + reach
 
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from leverage_abm.studies.statistics.means import (
     Estimate,
@@ -78,7 +78,7 @@ def verdict_of(difference: Estimate, baseline_mean: float) -> str:
 def fails_more(failed: np.ndarray, others_failed: np.ndarray) -> bool:
     """By a one-sided sign test at 5%, on the seeds at which just one of the two fails."""
     ours, theirs = int((failed & ~others_failed).sum()), int((others_failed & ~failed).sum())
-    return bool(stats.binom.sf(ours - 1, ours + theirs, 0.5) < 0.05)
+    return bool(scipy.stats.binom.sf(ours - 1, ours + theirs, 0.5) < 0.05)
 
 
 def survives_its_failures(values: np.ndarray, failed: np.ndarray, others: np.ndarray) -> bool:

@@ -45,6 +45,10 @@ _NOTES = {
         "The loss is not split into selling and rising risk: {name} sets its own target, which we "
         "cannot hold fixed."
     ),
+    "own model": (
+        "Losses are those of the banks of the start. Funds and entrants count only in the "
+        "failures and the creditors' loss."
+    ),
     "other shocks": "The scenario's own shocks, at step {steps:all}, hit both twins.",
     "hidden": (
         "Of the {runs:count} further runs, such as those after a negligible shock, {count:count} "
@@ -105,6 +109,8 @@ def _on_the_runs(add: Any, twins: Twins, runs: pd.DataFrame) -> None:
         add("hidden", count=sum(twins.hidden), runs=len(twins.hidden))
     if first.shocks:
         add("other shocks", steps=dict.fromkeys(f"{shock['step']:,}" for shock in first.shocks))
+    if first.has_agents and first.model in twins.study.classes:
+        add("own model")
     if not first.model.can_fail:
         add("cannot fail", model=first.model.name)
 

@@ -78,43 +78,42 @@ def _response_steps(table: pd.DataFrame) -> dict[int, str]:
     return dict(sorted((int(one[1]), one[0]) for one in found if one)[-2:])
 
 
-def _on_losses(means: pd.Series) -> list[str]:
-    parts = {"total": means[TOTAL], "direct": means[DIRECT]}
-    first = (
-        "Against their twins, the banks lose {total:share} of their equity: {direct:share} directly"
+def _on_losses(table: pd.DataFrame) -> list[str]:
+    means = table["mean"]
+    first = say(
+        "Against their twins, the banks lose {total} of their equity", total=_cell(table, TOTAL)
     )
     if pd.notna(means.get(SELLING)):
-        parts |= {"selling": means[SELLING], "risk": means[RISING_RISK]}
-        first += (
-            ", {selling:share} by selling at a fixed target, and {risk:share} as perceived risk "
-            "rises"
+        split = (
+            ": {direct:share} directly, {selling:share} by selling at a fixed target, and "
+            "{risk:share} as perceived risk rises."
         )
-    sentences = [say(first + ".", **parts)]
-    if LEFT in means:
-        sentences.append(
-            say(
-                "They end with {left:share} of the equity that they had at the shock, and with no "
-                "shock {twin:share}.",
-                left=means[LEFT],
-                twin=means[TWIN_LEFT],
-            )
-        )
-    return sentences
+        first += say(split, direct=means[DIRECT], selling=means[SELLING], risk=means[RISING_RISK])
+    else:
+        first += say(". The shock itself takes {direct:share}.", direct=means[DIRECT])
+    if LEFT not in means:
+        return [first]
+    return [
+        first,
+        f"They end with {_cell(table, LEFT)} of the equity that they had at the shock, and with "
+        f"no shock {_cell(table, TWIN_LEFT)}.",
+    ]
 
 
 def _on_prices(table: pd.DataFrame) -> str:
-    means = table["mean"]
-    parts = [
-        say(
-            "{size:share} {side} after {step:# step|# steps}",
-            size=abs(means[name]),
-            side="higher" if means[name] > 0 else "lower",
-            step=step,
-        )
-        for step, name in _response_steps(table).items()
-        if pd.notna(means[name])
-    ]
-    return f"Against its twin, the mean price is {listed(parts)}." if parts else ""
+    parts = []
+    for step, name in _response_steps(table).items():
+        mean, error = table.loc[name, ["mean", "standard_error"]]
+        size = f"{with_error(abs(mean), error, True)} {'higher' if mean > 0 else 'lower'}"
+        if pd.notna(mean):
+            parts.append(
+                say(
+                    "{size} after {step:# step|# steps}",
+                    size="not clearly different" if abs(mean) <= 2 * error else size,
+                    step=step,
+                )
+            )
+    return f"Against its twin, the price is {', and '.join(parts)}." if parts else ""
 
 
 def _on_failures(means: pd.Series) -> str:
@@ -129,42 +128,23 @@ def _on_failures(means: pd.Series) -> str:
 
 def _on_policies(tables: Statistics) -> list[str]:
     means = pd.DataFrame({policy: table["mean"] for policy, table in tables.items()}).T
-    step, response = next(iter(_response_steps(next(iter(tables.values()))).items()))
-    if LEFT in means and len(left := means[LEFT].dropna().sort_values()):
-        template = (
-            "{best} leaves the banks most equity, {high:share} of that at the shock, and {worst} "
-            "least, {low:share}."
-        )
-    else:
-        left = means[response].dropna().sort_values()
-        template = (
-            "After {step:# step|# steps}, the price is highest against its twin's under {best}, "
-            "at {high:share}, and lowest under {worst}, at {low:share}."
-        )
+    step, name = next(iter(_response_steps(next(iter(tables.values()))).items()))
+    subject = say("Against its twin, the price after {step:# step|# steps} is highest", step=step)
+    if LEFT in means:
+        subject, name = "The equity left, over that at the shock, is highest", LEFT
     sentences = []
-    if len(left) > 1:
-        sentences.append(
-            say(
-                template,
-                best=left.index[-1],
-                high=left.iloc[-1],
-                worst=left.index[0],
-                low=left.iloc[0],
-                step=step,
-            )
-        )
+    if len(ranked := means[name].dropna().sort_values().index) > 1:
+        best, worst = (f"{short(one)!r}, at {_cell(tables[one], name)}" for one in ranked[[-1, 0]])
+        sentences.append(f"{subject} under {best}, and lowest under {worst}.")
     if not (failing := means[_FAIL].dropna()).any():
         return [*sentences, "No run fails after the shock, under any policy."]
+    ends = (
+        f"{shown(failing[one], 'percent')} under {short(one)!r}"
+        for one in (failing.idxmin(), failing.idxmax())
+    )
     return [
         *sentences,
-        say(
-            "Most runs fail under {policy}, {most:percent}, and fewest under {other}, "
-            "{fewest:percent}.",
-            policy=failing.idxmax(),
-            most=failing.max(),
-            other=failing.idxmin(),
-            fewest=failing.min(),
-        ),
+        f"The share of runs that fail after the shock goes from {' to '.join(ends)}.",
     ]
 
 
@@ -181,7 +161,7 @@ def _answer(
         return _on_policies(tables)
     [table] = tables.values()
     means = table["mean"]
-    losses = _on_losses(means) if pd.notna(means.get(TOTAL)) else []
+    losses = _on_losses(table) if pd.notna(means.get(TOTAL)) else []
     sentences = (
         [*losses, _on_failures(means)]
         if has_markets

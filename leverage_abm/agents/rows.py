@@ -1,0 +1,50 @@
+"""The rows that a run keeps of each bank, and of each further investor."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from leverage_abm.core.reporters import kept
+from leverage_abm.core.subclasses import overrides
+from leverage_abm.support.errors import InputError
+
+
+class BankRow(NamedTuple):
+    cash: float
+    debt: float
+    assets: float = math.nan
+    equity: float = math.nan
+    leverage: float = math.nan
+    target_leverage: float = math.nan
+    risk: float = math.nan
+    failed: bool = True
+
+
+class InvestorRow(NamedTuple):
+    assets: float
+    debt: float
+    equity: float
+    leverage: float
+    margin_call: bool
+    failed: bool
+
+
+def investor_row(investor: Any) -> InvestorRow:
+    """Leverage has no meaning once equity is gone, or everything is sold."""
+    debt = float(getattr(investor, "debt", 0.0))
+    equity, failed = float(investor.assets) - debt, getattr(investor, "failed", False) is True
+    leverage = investor.assets / equity if equity > 0 and not investor.wound_up else math.nan
+    margin_call = getattr(investor, "margin_call", False) is True and not investor.wound_up
+    return InvestorRow(float(investor.assets), debt, equity, leverage, margin_call, failed)
+
+
+def observed_by(bank: Any) -> dict[str, Any]:
+    """What a bank's `observe` gives, checked."""
+    if bank.wound_up or not overrides(type(bank), "observe"):
+        return {}
+    values, method = bank.observe(), f"{type(bank).__name__}.observe"
+    if not (isinstance(values, Mapping) and all(isinstance(key, str) for key in values)):
+        raise InputError(f'{method} must return values by name, like {{"buffer": 0.1}}.')
+    if clashes := values.keys() & BankRow._fields:
+        raise InputError(f"{method} gives {min(clashes)}, which is recorded already. Rename it.")
+    return {name: kept(value) for name, value in values.items()}

@@ -33,7 +33,7 @@ def study(limits=(1, 2, 5, 10), seeds=40, steps=1500, **values):
     runs = sweep(WithFunds, {"limit": limits}, seeds, steps, measures=list(MEASURES), **values)
     runs["failed"] = (runs["outcome"] != "completed") | runs["ran_away"]
     sound = runs[~runs["failed"]].groupby("limit")[list(MEASURES)]
-    table = sound.mean().join(1.96 * sound.sem(), rsuffix="_reach")
+    table = sound.mean().join(1.96 * sound.sem().add_suffix("_reach"))
     return table.join(runs.groupby("limit")[["failed", "defaults"]].mean(), how="right")
 
 

@@ -64,7 +64,7 @@ def chromium():
 class Tab:
     """One open page. `problems` collects its errors, and its requests to any other host."""
 
-    def __init__(self, browser, address):
+    def __init__(self, browser, address, prepare=None):
         self.problems = []
         self.page = page = browser.new_page(viewport={"width": 1366, "height": 768})
         page.set_default_timeout(60_000)
@@ -77,6 +77,8 @@ class Tab:
         page.on("console", lambda message: note(message.text, message.type == "error"))
         page.on("response", lambda response: note(response.url, response.status >= 400))
         page.on("request", lambda request: note(request.url, address not in request.url))
+        if prepare:
+            prepare(page)
         page.goto(address)
         page.wait_for_selector(".chart-phase canvas")
 

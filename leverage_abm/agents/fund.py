@@ -51,7 +51,7 @@ class Fund(Borrower):
         self.debt = self.assets - equity
 
     def target_leverage(self) -> float:
-        """Assets over equity. By default it is the present one, so it neither borrows nor repays."""
+        """Assets over equity. By default the present one, so it neither borrows nor repays."""
         return self.leverage
 
     def plan_borrowing(self) -> None:

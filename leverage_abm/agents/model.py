@@ -114,7 +114,7 @@ class LeverageCycleModel(CycleModel):
             if bank in self.banks:
                 bank.step()
         for agent in (self.trader, self.regulator):
-            if overrides(type(agent), "step"):  # type: ignore[arg-type]
+            if overrides(type(agent), "step"):
                 agent.step()
         self._admit_newcomers()
 
@@ -191,7 +191,7 @@ class LeverageCycleModel(CycleModel):
 
     def _values_of_entrant(self, entry: Mapping[str, Any]) -> dict[str, Any]:
         """Unless it has its own, it gets the equity of one bank at the start."""
-        values = self.parameters | {"banks": [entry], "n_banks": 1}
+        values: dict[str, Any] = self.parameters | {"banks": [entry], "n_banks": 1}
         if "initial_equity" in self.parameters:
             values["initial_equity"] /= bank_count(self.parameters)
         return next(self.bank_values(values))

@@ -23,13 +23,21 @@ _HOST = "127.0.0.1"
     metavar="FILE.py:Name",
     help="A rule of your own for the page to offer. May be repeated.",
 )
-def serve(port: int, open_browser: bool, rules: tuple[str, ...]) -> None:
+@click.option(
+    "--model",
+    "models",
+    multiple=True,
+    metavar="FILE.py:Name",
+    help="A model of your own, on which the page opens. May be repeated.",
+)
+def serve(port: int, open_browser: bool, rules: tuple[str, ...], models: tuple[str, ...]) -> None:
     """Start the live dashboard, for this machine only. Ctrl-C stops it."""
     if not (find_spec("solara") and find_spec("ipyvuetify")):
         raise InputError(
             'The dashboard needs the viz extra. In the project\'s folder: pip install ".[viz]"'
         )
     _offer(rules)
+    _offer_models(models)
     with socket.socket() as probe:
         if sys.platform != "win32":  # there the option would let two servers share a port
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -60,3 +68,16 @@ def _offer(rules: tuple[str, ...]) -> None:
             if rule.__name__.lower() in map(str.lower, offered_rules()):
                 raise InputError(f"Two rules are called {rule.__name__}. Rename one.")
             OWN_RULES[rule.__name__] = rule
+
+
+def _offer_models(models: tuple[str, ...]) -> None:
+    from leverage_abm.core.base import CycleModel
+    from leverage_abm.dashboard.models import OWN_MODELS, offered_models
+    from leverage_abm.rules.loading import load_class
+
+    for text in models:
+        model = load_class(text, CycleModel, "model", "LeverageCycleModel")
+        if model.__name__.lower() in map(str.lower, offered_models()):
+            raise InputError(f"Two models are called {model.__name__}. Rename one.")
+        model(seed=1).release()  # a mistake shows here, at its own line
+        OWN_MODELS[model.__name__] = model

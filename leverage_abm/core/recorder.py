@@ -20,6 +20,12 @@ def _read_column(name: str, model: Any) -> float:
     return model.row[name]
 
 
+def bank_index(steps: Any, labels: Sequence[int | str]) -> pd.MultiIndex:
+    """By step and bank, with the banks in their own order and not the alphabet's."""
+    codes = np.divmod(np.arange(len(steps) * len(labels)), len(labels))
+    return pd.MultiIndex([steps, labels], codes, names=["step", "bank"])
+
+
 def _read_observed(name: str, bank: Any) -> Any:
     return bank.observed.get(name, math.nan)
 
@@ -89,6 +95,17 @@ class Recorder(mesa.DataCollector):
             records = [(step, *one[1:]) for one in self._record_agenttype(model, kind)]
             self._agenttype_records.setdefault(step, {})[kind] = records
         self._reporters_seen = self._count_reporters()
+
+    def own_values(self, model: Any) -> dict[str, Any]:
+        """What the user's reporters give now, without recording it. A bank's is a list, by bank."""
+        values, banks = {}, model.recorded_banks()
+        for name, reporter in self.model_reporters.items():
+            if getattr(reporter, "func", None) is not _read_column:
+                values[name] = reporters.model_value(name, reporter, model)
+        if banks:
+            for name, reporter in list(self.agent_reporters.items())[len(self._bank_columns) :]:
+                values[name] = reporters.bank_values(name, reporter, banks)
+        return values
 
     def _collect_added(self, name: str, value: Any) -> None:
         values, earlier = self.model_vars.get(name), len(self._collection_steps) - 1

@@ -74,10 +74,13 @@ def _names_in(code: Any) -> set[str]:
     return names.union(*(_names_in(inner) for inner in code.co_consts if inspect.iscode(inner)))
 
 
-@lru_cache(maxsize=256)
 def overrides(cls: type, hook: str) -> bool:
     """A method of this name that needs arguments is the subclass's own affair."""
-    method = getattr(cls, hook)
+    return _is_users_hook(getattr(cls, hook))
+
+
+@lru_cache(maxsize=256)
+def _is_users_hook(method: Any) -> bool:
     if not inspect.isfunction(method) or method.__module__.partition(".")[0] in _LIBRARIES:
         return False
     return method.__code__.co_argcount - len(method.__defaults__ or ()) <= 1

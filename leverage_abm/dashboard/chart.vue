@@ -46,6 +46,10 @@ module.exports = {
       // Merging keeps the chart's parts, which is far quicker than building them again.
       const notMerge = option.after === undefined || this.drawn !== option.after;
       this.drawn = option.serial;
+      // Bars: as many as there is room to name. After that, the reader's own scrolling stands.
+      if (option.dataZoom && notMerge) option.dataZoom[0].endValue = Math.floor(this.chart.getWidth() / 34);
+      else delete option.dataZoom;
+      if (option.hover) option.tooltip.formatter = (cell) => this.whole.hover[cell.data[3]];
       this.chart.setOption(option, { notMerge, lazyUpdate: true });
     },
     brief(value) {

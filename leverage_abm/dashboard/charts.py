@@ -3,20 +3,27 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from leverage_abm.dashboard.live_run import WINDOW, LiveRun
+from leverage_abm.core.subclasses import is_ours
+from leverage_abm.dashboard.live_run import MOST_STEPS, WINDOW, LiveRun
 from leverage_abm.parameters import known_parameters
 from leverage_abm.parameters.listing import show_value
 from leverage_abm.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, evenly_spread
+from leverage_abm.support.wording import share, short
 
 Option = dict[str, Any]
 
-_MOST_BANK_LINES = 30
+_MOST_BANK_LINES, _MOST_OWN_CHARTS = 30, 6
+_ROOM_FOR_A_LABEL = 150  # steps
+_OWN = "own-"
 _COMPANIONS = {"unshocked": GREEN, "no rule or limit": "#8c510a", "pinned": PURPLE}
+_FUND_COLOURS = ("#6a3d9a", "#999933", "#44aa99")
 _STOCK_COLOURS = (ORANGE, GREEN, SKY)
 _MARKET_COLOURS = (ORANGE, PURPLE, SKY, RED, GREY, INK, "#6a3d9a", "#999933")
 _BAR_IN_A_BOX = "path://M0,0zM0,12zM0,4.5h14v3h-14z"
@@ -53,9 +60,15 @@ def axis(name: str, gap: int, **more: Any) -> Option:
 def _chart(title: str, series: list[Option], across: Option, up: Option) -> Option:
     names = list(dict.fromkeys(one["name"] for one in series))
     legend = {"data": names, "show": len(names) > 1, "selectedMode": False, "top": 2, "right": 8}
-    legend |= {"icon": "rect", "itemWidth": 14, "itemHeight": 3, "itemGap": 8}
-    if len(names) > 5:  # a legend that scrolls cuts its text to the height of an item
-        legend |= {"type": "scroll", "left": 90, "itemHeight": 12, "icon": _BAR_IN_A_BOX}
+    legend |= {"itemWidth": 14, "itemGap": 8}
+    # It starts after the title, and scrolls where it has no room. That cuts its text to the
+    # height of an item.
+    legend |= {
+        "type": "scroll",
+        "left": 9 * len(title) + 24,
+        "itemHeight": 12,
+        "icon": _BAR_IN_A_BOX,
+    }
     return {
         "animation": False,
         "title": {"text": title, "textStyle": {"fontSize": 14}},
@@ -78,24 +91,32 @@ def _timed(run: LiveRun, rows: Any) -> Any:
 
 
 def _event_marks(run: LiveRun, first: int, labelled: bool) -> Option:
-    known = known_parameters(run.model.name, run.model.parameters) if run.model.changes else {}
-    names = defaultdict[int, list[str]](list)
-    for step, change in run.model.changes.items():
-        names[step] += (f"{known[n].symbol or n} = {show_value(v)}" for n, v in change.items())
-    for shock in run.model.past_shocks:
-        names[shock["step"]].append("shock")
-    marks = [
-        {"xAxis": _time(run, step), "name": ", ".join(words)}
-        for step, words in names.items()
-        if step >= first
-    ]
+    model = run.model
+    known = (
+        known_parameters(model.name, model.parameters, {"model": type(model)})
+        if model.changes
+        else {}
+    )
+    words = defaultdict[int, dict[str, str]](dict)
+    for step, change in model.changes.items():
+        words[step] |= {n: f"{known[n].symbol or n} = {show_value(v)}" for n, v in change.items()}
+    for shock in model.past_shocks:
+        words[shock["step"]]["shock"] = "shock"
+    # Of marks that stand close together, the last speaks for all, with each value's latest.
+    steps, marks, unsaid = sorted(step for step in words if step >= first), [], dict[str, str]()
+    for step, following in pairwise([*steps, 2 * MOST_STEPS]):
+        unsaid |= words[step]
+        is_last = following - step > _ROOM_FOR_A_LABEL
+        marks.append({"xAxis": _time(run, step), "name": "\n".join(unsaid.values()) * is_last})
+        unsaid = {} if is_last else unsaid
     label = {"show": labelled, "formatter": "{b}", "position": "insideEndTop", "rotate": 0}
     return {
         "silent": True,
         "z": 10,
         "symbol": "none",
         "lineStyle": {"color": RED, "type": "dashed", "width": 1.5},
-        "label": label | {"align": "right", "backgroundColor": "#fff", "offset": [-4, 20]},
+        "label": label
+        | {"align": "right", "backgroundColor": "#fff", "verticalAlign": "top", "offset": [-4, 6]},
         "data": marks,
     }
 
@@ -107,19 +128,32 @@ def _failure_marks(run: LiveRun, first: float, height: float) -> list[Option]:
     return [marker | {"name": "failure", "data": points, "color": RED, "z": 5}] if points else []
 
 
+def _fund_lines(run: LiveRun, window: str) -> list[Option]:
+    if is_ours(type(run.model)):
+        return []
+    funds = run.window(window).iloc[:, :_MOST_BANK_LINES]
+    if funds.shape[1] > len(_FUND_COLOURS):
+        return [_line("funds", funds[name], _FUND_COLOURS[0], 0.8) for name in funds]
+    return [
+        _line(name, funds[name], colour, 1.2)
+        for name, colour in zip(funds, _FUND_COLOURS, strict=False)
+    ]
+
+
 def _leverage_lines(run: LiveRun, rows: pd.DataFrame) -> tuple[list[Option], Option]:
     # Leverage means nothing once equity is gone; a marker stands for it.
     actual = rows["leverage"].where(rows.get("equity", rows["price"]) > 0)
     lines, limits, top = [], {}, actual.max()
     if run.has_several_banks:
-        banks = run.bank_leverages()
+        banks = _timed(run, run.window("banks"))
         shown = evenly_spread(banks.shape[1], _MOST_BANK_LINES)
         name = "each bank" if len(shown) == banks.shape[1] else f"{len(shown)} banks"
         banks = banks.where(banks > 0)
-        lines += [_line(name, banks[bank], SKY, 0.8) for bank in shown]
+        lines += [_line(name, banks.iloc[:, bank], SKY, 0.8) for bank in shown]
         # The spike before a failure would flatten everything else.
         top = np.ceil(1.1 * np.nanquantile([*banks.to_numpy().ravel(), 1.0], 0.995))
         limits = {"min": 0, "max": float(top)}
+    lines += _fund_lines(run, "fund leverage")
     if "target_leverage" in rows:
         lines.append(_line("target", rows["target_leverage"], ORANGE, 1.2))
     lines.append(_line("actual", actual, INK))
@@ -135,9 +169,10 @@ def companions_of(run: LiveRun, first: int, pinned: pd.DataFrame | None) -> dict
 
 def chart_names(run: LiveRun) -> tuple[str, ...]:
     """The first two are the main ones."""
+    own = [f"{_OWN}{place}" for place in range(len(run.own_names()[:_MOST_OWN_CHARTS]))]
     if run.model.has_markets:
-        return "prices", "losses", "leverage", "risk"
-    return "prices", "leverage", "risk", "equity", "phase"
+        return "prices", "losses", "leverage", "risk", *own
+    return "prices", "leverage", "risk", "equity", "phase", *own
 
 
 def live_charts(
@@ -178,6 +213,13 @@ def live_charts(
         "phase": lambda: _phase_plot(rows),
         "losses": lambda: _loss_bars(run),
     }
+
+    def own(name: str) -> Option:
+        return over_time(
+            short(name, 32), "", [_line(name, _timed(run, run.window("own")[name]), BLUE)], {}
+        )
+
+    makers |= {f"{_OWN}{at}": partial(own, name) for at, name in enumerate(run.own_names())}
     return {name: makers[name]() for name in names or chart_names(run)}
 
 
@@ -202,23 +244,39 @@ def _price_lines(run: LiveRun, rows: pd.DataFrame) -> list[Option]:
 def _equity_lines(run: LiveRun, rows: pd.DataFrame) -> list[Option]:
     constant_equity = pd.Series(run.model.parameters["initial_equity"], rows.index)
     lines = [_line("banks", rows.get("equity", constant_equity), INK)]
+    lines += _fund_lines(run, "fund equity")
     return lines + (
         [_line("trader", rows["trader_equity"], GREY)] if "trader_equity" in rows else []
     )
 
 
 def _loss_bars(run: LiveRun) -> Option:
-    losses = run.losses()
+    """The hardest hit come first. Where there is no room to name them all, the rest scroll."""
+    losses, total = run.losses()
+    order = np.argsort(-losses.fillna(np.inf).to_numpy(), kind="stable").tolist()
     bars = [
         {"value": percent, "itemStyle": {"color": RED if at in run.model.failures else BLUE}}
-        for at, percent in enumerate(_numbers(100 * losses))
+        for at, percent in zip(order, _numbers(100 * losses.iloc[order]), strict=True)
     ]
-    labels = {"rotate": 35, "fontSize": 10, "width": 70, "overflow": "truncate"}
-    banks = {"type": "category", "data": list(losses.index), "axisLabel": labels, "nameGap": 0}
-    since = "against the run with no shock" if run.twin else "since the start"
-    series = [{"type": "bar", "name": "loss", "data": bars}]
-    option = _chart(f"Loss {since}, % of equity", series, banks, axis("", 0, scale=False))
-    option["grid"]["bottom"] = 54
+    series: list[Option] = [{"type": "bar", "name": "loss", "data": bars, "color": BLUE}]
+    if run.plain:
+        beside = _numbers(100 * run.plain.losses()[0].iloc[order])
+        name = "no rule or limit"
+        series.append({"type": "bar", "name": name, "data": beside, "color": _COMPANIONS[name]})
+    labels = {"rotate": 35, "fontSize": 10, "width": 70, "overflow": "truncate", "interval": 0}
+    banks = {
+        "type": "category",
+        "data": list(losses.index[order]),
+        "axisLabel": labels,
+        "nameGap": 0,
+    }
+    option = _chart(f"Loss: {share(total)} in all", series, banks, axis("", 0, scale=False))
+    since = "at the shock, against the run with no shock" if run.twin else "at the start"
+    option["title"] |= {"subtext": f"% of equity {since}", "itemGap": 2}
+    option["grid"] |= {"top": 44, "bottom": 62}
+    option["dataZoom"] = [
+        {"type": "slider", "height": 10, "bottom": 2, "showDetail": False, "brushSelect": False}
+    ]
     # As rich text the tooltip is painted, so that a bank's name cannot be taken for HTML.
     return option | {"tooltip": {"trigger": "axis", "renderMode": "richText"}}
 

@@ -6,11 +6,13 @@ from typing import Any
 
 import solara
 
+from leverage_abm.dashboard.models import offered_models, parameters_for
 from leverage_abm.dashboard.policy import name_of, offered_rules, rule_parameters
 from leverage_abm.dashboard.session import SIZES
 from leverage_abm.dashboard.widgets import button
-from leverage_abm.parameters import Parameter, known_parameters
+from leverage_abm.parameters import Parameter
 from leverage_abm.parameters.listing import grouped
+from leverage_abm.parameters.parameter import own_parameters
 from leverage_abm.parameters.population import own_names
 from leverage_abm.parameters.shocks import MARKETS, SHOCKS
 from leverage_abm.plots.style import RED
@@ -57,12 +59,18 @@ def _Field(
 
 @solara.component
 def Control(
-    parameter: Parameter, value: Any, waiting: bool, error: str, on_set: Setter, hint: str = ""
+    parameter: Parameter,
+    value: Any,
+    waiting: bool,
+    error: str,
+    on_set: Setter,
+    hint: str = "",
+    label: str = "",
 ) -> None:
     """A `hint` takes the place of the parameter's meaning."""
     _Field(
         name=parameter.name,
-        label=parameter.name.replace("_", " ").capitalize(),
+        label=label or parameter.name.replace("_", " ").capitalize(),
         symbol=parameter.symbol,
         help=hint or parameter.meaning[:1].upper() + parameter.meaning[1:],
         text=value if parameter.choices else str(value).lower().removesuffix(".0"),
@@ -108,10 +116,14 @@ def Controls(
     """It is drawn again only when an argument changes, so it costs a frame nothing."""
     known = {
         n: one
-        for n, one in known_parameters(model, values).items()
+        for n, one in parameters_for(model, values).items()
         if one.kind not in (list, type) and n in values and n not in _HIDDEN
     }
-    first = [*rule_parameters(model, values), *_IN_VIEW]
+    first = list(
+        dict.fromkeys(
+            [*own_parameters(offered_models()[model]), *rule_parameters(values), *_IN_VIEW]
+        )
+    )
 
     def control(name: str) -> Any:
         problem = errors.get(name, "")

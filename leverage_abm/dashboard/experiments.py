@@ -8,8 +8,6 @@ from leverage_abm.registry import MODELS
 
 CHANGE_STEP = 300
 
-INTRODUCTIONS = {name: model.introduction for name, model in MODELS.items()}
-
 
 @dataclass(frozen=True)
 class Experiment:
@@ -22,7 +20,7 @@ class Experiment:
 
 
 EXPERIMENTS = {
-    "The cycle": Experiment(INTRODUCTIONS[AGENTS]),
+    "The cycle": Experiment(MODELS[AGENTS].introduction),
     "Passive bank": Experiment(
         "This bank never borrows or repays. Single stocks still wander, but the market as a "
         "whole has no cycle.",

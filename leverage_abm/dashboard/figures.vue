@@ -4,7 +4,7 @@
          :class="['figure', 'figure-' + name.split(' ')[0].toLowerCase()]">
       <span class="value">{{ value }}</span>
       <span class="name">{{ name }}</span>
-      <span class="pinned">{{ beside }}</span>
+      <span v-for="line in beside.split('\n')" class="pinned">{{ line }}</span>
     </div>
     <span class="help">CV: the price's standard deviation over its mean, in view.</span>
   </div>

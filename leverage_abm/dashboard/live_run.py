@@ -1,18 +1,20 @@
 """A run that is being watched: a model, and a window on its latest rows."""
 
 import copy
-from collections import deque
+import numbers
+from collections import defaultdict, deque
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from leverage_abm.core.base import BANKRUPT
+from leverage_abm.core.subclasses import is_ours
 from leverage_abm.dashboard.policy import policy_names, without, without_policy
 from leverage_abm.parameters.limits import check_size
-from leverage_abm.parameters.population import bank_count, bank_labels, bank_name
+from leverage_abm.parameters.population import bank_labels, bank_name
 from leverage_abm.parameters.shocks import check_shock
 from leverage_abm.parameters.validation import rules_in
 from leverage_abm.runs import Scenario
@@ -29,21 +31,27 @@ class LiveRun:
     Attributes:
         twin: from the first shock on, the same run without any.
         plain: if asked for, the same run without its rule and its leverage limit.
-        error: what a rule of the user's raised, which ends the run.
+        error: what the user's rule or model raised, which ends the run.
+        changes_to_come, shocks_to_come: the scenario's events that it has not met yet.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self._opening = scenario
-        self.model = scenario.model(
-            seed=scenario.seed, record_every=0, record_banks=False, **scenario.parameters
-        )
+        self.changes_to_come, self.shocks_to_come = dict(scenario.changes), list(scenario.shocks)
         self.twin: LiveRun | None = None
         self.plain: LiveRun | None = None
         self.error = ""
-        self._start_equities = self.model.bank_equities() if self.model.has_markets else []
-        self._rows: deque[dict[str, float]] = deque(maxlen=WINDOW)
-        self._bank_leverages: deque[list[float]] = deque(maxlen=WINDOW)
-        self._keep_row()
+        self._windows = defaultdict[str, deque[Any]](partial(deque, maxlen=WINDOW))
+        try:
+            self.model = scenario.model(
+                seed=scenario.seed, record_every=0, record_banks=False, **scenario.parameters
+            )
+            self._keep_row()
+        except InputError:
+            raise
+        except Exception as error:  # the user's code may raise anything
+            raise InputError(f"The run cannot start. {type(error).__name__}: {error}") from error
+        self._equities = self.model.bank_equities() if self.model.has_markets else []
 
     @property
     def can_step(self) -> bool:
@@ -51,37 +59,45 @@ class LiveRun:
 
     @property
     def has_several_banks(self) -> bool:
-        return bank_count(self.model.parameters) > 1
+        return len(self.model.bank_labels()) > 1
 
     def _companions(self) -> list["LiveRun"]:
         return [run for run in (self.twin, self.plain) if run]
 
     def step(self) -> None:
         if self.can_step:
-            self._meet_events()
             try:
+                self.meet_changes()
+                self._meet_shocks()
                 self.model.step()
+                self._keep_row()
             except Exception as error:
-                if not rules_in(self.model.parameters):
+                if is_ours(type(self.model)) and not rules_in(self.model.parameters):
                     raise
                 self.error = f"{type(error).__name__}: {error}"
                 return
-            self._keep_row()
             for run in self._companions():
                 run.step()
 
-    def _meet_events(self) -> None:
-        now = self.model.steps
-        if change := self._opening.changes.get(now):
+    def meet_changes(self) -> None:
+        if change := self.changes_to_come.pop(self.model.steps, None):
             self.change(**change)
-        for shock in self._opening.shocks:
-            if shock["step"] == now:
-                self.shock(**{name: size for name, size in shock.items() if name != "step"})
+
+    def _meet_shocks(self) -> None:
+        while self.shocks_to_come and self.shocks_to_come[0]["step"] == self.model.steps:
+            shock = self.shocks_to_come.pop(0)
+            self.shock(**{name: size for name, size in shock.items() if name != "step"})
+
+    def events(self) -> dict[str, Any]:
+        """Those that it has met, and those that are to come."""
+        changes = dict(self.model.changes)
+        for step, change in self.changes_to_come.items():
+            changes[step] = changes.get(step, {}) | change
+        return {"changes": changes, "shocks": [*self.model.past_shocks, *self.shocks_to_come]}
 
     def _only_follow(self) -> None:
         """A companion gets its events from the run that it accompanies."""
-        self._opening = replace(self._opening, changes={}, shocks=[])
-        self.twin = self.plain = None
+        self.changes_to_come, self.shocks_to_come = {}, []
 
     def show_plain(self, is_shown: bool) -> None:
         if self.plain:
@@ -91,7 +107,8 @@ class LiveRun:
             self.plain = LiveRun(without_policy(self.scenario()))
             self.plain.run_to(self.model.steps)
             if self.plain.can_step:
-                self.plain._meet_events()
+                self.plain.meet_changes()
+                self.plain._meet_shocks()
             self.plain._only_follow()
 
     def run_to(self, step: int) -> None:
@@ -103,45 +120,76 @@ class LiveRun:
         if self.twin:
             self.twin.change(**values)
         if self.plain and self.plain.can_step:
-            rest = without(policy_names(self.model.name, self.model.parameters), values)
+            rest = without(policy_names(self.model.parameters), values)
             if rest:
                 self.plain.change(**rest)
 
     def shock(self, **sizes: Any) -> None:
-        check_shock(self.model, self.model.parameters, sizes)
+        check_shock(self.model, self.model.present_values(), sizes)
         if not self.twin:
             self.twin = copy.deepcopy(self, {id(self.plain): None})
             self.twin._only_follow()
+            self._equities = self.model.bank_equities() if self.model.has_markets else []
         self.model.shock(**sizes)
         if self.plain and self.plain.can_step:
-            self.plain.model.shock(**sizes)
+            self.plain.shock(**sizes)
 
     def release(self) -> None:
         self.model.release()
         for run in self._companions():
             run.release()
 
-    def losses(self) -> pd.Series:
-        """In holdings: what each bank has lost against the twin, or else since the start."""
-        start = np.array(self._start_equities)
-        before = np.array(self.twin.model.bank_equities()) if self.twin else start
+    def losses(self) -> tuple[pd.Series, float]:
+        """In holdings: each bank's loss against the twin, and all banks', over the equity at the
+        first shock. With no shock yet, they are since the start.
+        """
+        base = np.array(self._equities)
+        lost = (
+            np.array(self.twin.model.bank_equities()) if self.twin else base
+        ) - self.model.bank_equities()
         names = map(bank_name, bank_labels(self.model.parameters))
-        return pd.Series((before - self.model.bank_equities()) / start, list(names))
+        each = pd.Series(lost / np.where(base > 0, base, np.nan), list(names))
+        return each, float(lost.sum() / np.maximum(base, 0).sum())
 
     def _keep_row(self) -> None:
-        if self.model.row and self.model.last_step == self.model.steps:
-            self._rows.append(self.model.row)
-            self._bank_leverages.append(self.model.bank_leverages())
+        model = self.model
+        if not (model.row and model.last_step == model.steps):
+            return
+        self._windows["series"].append(model.row)
+        self._windows["banks"].append(
+            {bank.position: bank.row.leverage for bank in model.recorded_banks()}
+        )
+        if not is_ours(type(model)):
+            rows = model.investor_rows().items()
+            self._windows["fund leverage"].append({n: row.leverage for n, row in rows if row.debt})
+            self._windows["fund equity"].append({n: row.equity for n, row in rows})
+            self._windows["own"].append(self._own_values())
 
-    def _as_table(self, rows: deque) -> pd.DataFrame:
-        end = self.model.last_step + 1
+    def _own_values(self) -> dict[str, float]:
+        """The numbers that the user's model adds to a row or reports. For banks, their mean."""
+        model, found = self.model, {}
+        ours = model.columns_for(model.parameters)
+        values = {name: value for name, value in model.row.items() if name not in ours}
+        for name, value in (values | model.recorder.own_values(model)).items():
+            if isinstance(value, list):
+                known = [
+                    float(one) for one in value if isinstance(one, numbers.Real) and one == one
+                ]
+                name, value = f"{name}, mean of the banks", np.mean(known) if known else None
+            if isinstance(value, numbers.Real):
+                found[str(name)] = float(value)
+        return found
+
+    def window(self, name: str) -> pd.DataFrame:
+        """The latest rows of "series", "banks", "fund leverage", "fund equity" or "own"."""
+        rows, end = self._windows[name], self.model.last_step + 1
         return pd.DataFrame(list(rows), index=pd.RangeIndex(end - len(rows), end, name="step"))
 
     def series(self) -> pd.DataFrame:
-        return self._as_table(self._rows)
+        return self.window("series")
 
-    def bank_leverages(self) -> pd.DataFrame:
-        return self._as_table(self._bank_leverages)
+    def own_names(self) -> list[str]:
+        return list(self._windows["own"][-1]) if self._windows["own"] else []
 
     def scenario(self) -> Scenario:
         """What repeats the run so far, with its changes and shocks."""
@@ -171,7 +219,7 @@ class LiveRun:
         if self.can_step:
             return ""
         if self.error:
-            return f"The rule stopped the run at step {model.steps:,}. {self.error}"
+            return f"Your code stopped the run at step {model.steps:,}. {self.error}"
         if model.running:
             return f"The run has reached this page's limit of {MOST_STEPS:,} steps. Press Reset."
         advice = "" if self.start_advice() else "Try milder values, and press Reset."

@@ -8,12 +8,15 @@ import pandas as pd
 import solara
 
 from leverage_abm.agents.feedback import mending_values
+from leverage_abm.dashboard.address import step_of
 from leverage_abm.dashboard.charts import chart_names, companions_of, live_charts
 from leverage_abm.dashboard.feed import Feed
 from leverage_abm.dashboard.live_run import LiveRun
 from leverage_abm.dashboard.session import Session
 from leverage_abm.dashboard.widgets import Act, Figures, button, chart
 from leverage_abm.measures.cycles import find_cycles
+from leverage_abm.runs.notes import RAN_AWAY
+from leverage_abm.support.wording import share
 
 _FEWEST_ROWS = 20  # on each side of an event, for a CV to be worth showing
 _FIGURES = "figures"
@@ -47,11 +50,24 @@ def figures_of(run: LiveRun, rows: pd.DataFrame, pinned: pd.DataFrame | None) ->
         figures["years"] = f"{model.last_step * model.years_a_step:,.1f}"
     if run.has_several_banks:
         figures["banks failed"] = str(len(model.failures))
-    label, other = next(iter(companions_of(run, rows.index[0], pinned).items()), ("", None))
-    label = label.replace("no rule or limit", "without")
-    beside = {} if other is None or other.empty else _headline(other, event)
+    if model.failed_funds:
+        figures["funds failed"] = str(len(model.failed_funds))
+    beside = {
+        label.replace("no rule or limit", "without"): _headline(other, event)
+        for label, other in companions_of(run, rows.index[0], pinned).items()
+        if not other.empty
+    }
+    if model.has_markets:
+        figures["loss of equity"] = share(run.losses()[1])
+        if run.plain and "without" in beside:
+            beside["without"]["loss of equity"] = share(run.plain.losses()[1])
     return [
-        [n, value, f"{label} {beside[n]}" if n in beside else ""] for n, value in figures.items()
+        [
+            name,
+            value,
+            "\n".join(f"{label} {own[name]}" for label, own in beside.items() if name in own),
+        ]
+        for name, value in figures.items()
     ]
 
 
@@ -61,6 +77,7 @@ class Screen:
     def __init__(self) -> None:
         self.feeds = defaultdict[str, Feed](Feed)
         self.figures: list[list[str]] = []
+        self.step = 0  # that of the figures
         self.widgets: dict[str, Any] = {}
 
     def clear(self) -> None:
@@ -76,7 +93,7 @@ class Screen:
         due = {names[0], turns[session.pace.frames % len(turns)], *(names - self.feeds.keys())}
         due = due if session.playing and self.figures else {*names, _FIGURES}
         if _FIGURES in due:
-            self.figures = figures_of(run, rows, pinned)
+            self.figures, self.step = figures_of(run, rows, pinned), step_of(session)
         for name, option in live_charts(run, rows, pinned, due - {_FIGURES}).items():
             self.feeds[name].send(option, whole=not session.playing)
 
@@ -89,11 +106,13 @@ class Screen:
 
 
 @solara.component
-def _Words(story: str, notices: list[str], may_mend: bool, session: Session, act: Act) -> None:
+def _Words(
+    story: str, notices: list[str], has_ended: bool, may_mend: bool, session: Session, act: Act
+) -> None:
     with solara.Div(classes=["words"]):
         solara.Text(story, classes=["story"])
         if notices:
-            with solara.Div(classes=["notice"]):
+            with solara.Div(classes=["notice", *["ending"] * has_ended]):
                 solara.Text(" ".join(notices))
                 if may_mend:
                     button("Use these values", act(session.mend))
@@ -106,12 +125,14 @@ def LiveView(session: Session, act: Act, frame: int, screen: Screen | None = Non
     run, rows = session.run, session.run.series()
     advice = run.start_advice()
     round_off = "At this risk decay, round-off decides when the 2D map crashes." * session.round_off
-    notices = [text for text in (run.ending(), advice, round_off) if text]
+    on_its_way = f"On the way to step {session.goal:,}. Pause stops here." * bool(session.goal)
+    said = (on_its_way, run.ending(), RAN_AWAY * run.model.ran_away, advice, round_off)
+    notices = [text for text in said if text]
     may_mend = bool(advice and mending_values(run.model.start_parameters))
     elements = {}
     with solara.Div(classes=["view"]):
         story = session.story if run.can_step else re.sub(r"Press Play[^.]*\.", "", session.story)
-        _Words(story, notices, may_mend, session, act)
+        _Words(story, notices, not run.can_step, may_mend, session, act)
         if not rows.empty:
             drawn.work_out(session, rows)
             with solara.Div(classes=["live", f"live-{run.model.name}"]):

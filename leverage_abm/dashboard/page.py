@@ -7,18 +7,21 @@ from typing import Any, cast
 
 import solara
 
-from leverage_abm.dashboard import uploads
-from leverage_abm.dashboard.address import address_of, open_session
+from leverage_abm.dashboard.address import LONGEST, open_session, query_of, step_of
+from leverage_abm.dashboard.charts import chart_names
 from leverage_abm.dashboard.controls import Control, Controls, ShockControl
 from leverage_abm.dashboard.experiments import EXPERIMENTS
+from leverage_abm.dashboard.inbox_view import InboxView, upload_buttons
 from leverage_abm.dashboard.live_view import LiveView, Screen
 from leverage_abm.dashboard.map_view import MapView
+from leverage_abm.dashboard.models import offered_models
 from leverage_abm.dashboard.policy import has_policy
 from leverage_abm.dashboard.privacy import keep_to_this_machine
-from leverage_abm.dashboard.session import LIVE, SEED, SPEEDS, VIEWS, Session
-from leverage_abm.dashboard.widgets import Act, Address, Download, Ticker, button, upload_button
-from leverage_abm.parameters import MODEL_NAMES
+from leverage_abm.dashboard.sale_view import SaleControls, SaleView
+from leverage_abm.dashboard.session import LIVE, SALE, SEED, SPEEDS, VIEWS, Session
+from leverage_abm.dashboard.widgets import Act, Address, Download, Ticker, button
 from leverage_abm.plots.style import BLUE
+from leverage_abm.support.errors import InputError
 
 keep_to_this_machine()
 # Solara's advice on embedding the page in another site has no bearing on a local one.
@@ -26,6 +29,10 @@ warnings.filterwarnings("ignore", message="Cookies with samesite")
 
 _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
 _FRAME_MILLISECONDS = 33
+_TOO_LONG = (
+    "These tables are too large for the page's address, so a reload will not bring them back. "
+    "Download the scenario or the study file to keep your work."
+)
 
 # A part is drawn again only when an argument changes. So each takes `shown`, the values of the
 # session that it shows, and costs a frame nothing.
@@ -37,9 +44,18 @@ def _Toolbar(session: Session, act: Act, shown: Any) -> None:
     with solara.Div(classes=["bar", "toolbar"]):
         solara.HTML("h1", "The leverage cycle")
         solara.ToggleButtonsSingle(
-            session.model, list(MODEL_NAMES), on_value=act(session.select_model), dense=True
+            session.view, list(VIEWS), on_value=act(session.show), dense=True, classes=["views"]
         )
-        with solara.Div(classes=["bar"]):
+        if session.view == SALE:
+            return
+        solara.ToggleButtonsSingle(
+            session.model,
+            list(offered_models()),
+            on_value=act(session.select_model),
+            dense=True,
+            classes=["models"],
+        )
+        with solara.Div(classes=["bar", "transport"]):
             button(
                 "Pause" if session.playing else "Play",
                 act(session.play, not session.playing),
@@ -88,15 +104,17 @@ def _Experiments(session: Session, act: Act, shown: Any) -> None:
 @solara.component
 def _Footer(session: Session, act: Act, shown: Any) -> None:
     with solara.Div(classes=["bar", "footer"]):
-        set_view = act(setattr, session, "view")
-        solara.ToggleButtonsSingle(session.view, list(VIEWS), on_value=set_view, dense=True)
-        if session.pinned:
-            button("Unpin", act(session.unpin))
-        else:
-            button("Pin this run", act(session.pin))
-        Download("Series", "series.csv", session.series_job)
-        Download("Scenario", "scenario.toml", session.scenario_file)
-        upload_button(uploads.MOST_BYTES, act(uploads.upload, session))
+        if session.view != SALE:
+            if session.pinned:
+                button("Unpin", act(session.unpin))
+            else:
+                button("Pin this run", act(session.pin))
+            Download("Series", "series.csv", session.series_job)
+            Download("Scenario", "scenario.toml", session.scenario_file)
+        elif session.tables.have_holdings:
+            button("Back to the made-up banks", act(session.drop_tables))
+        with solara.Div(classes=["bar", "uploads"]).key("uploads"):
+            upload_buttons(session, act)
 
 
 def _events(session: Session) -> int:
@@ -105,7 +123,14 @@ def _events(session: Session) -> int:
 
 def _beside_the_charts(session: Session) -> Any:
     """All else on the page that a step can change while the run goes on."""
-    return _events(session), dict(session.values), session.run.start_advice()
+    run = session.run
+    return (
+        _events(session),
+        dict(session.values),
+        run.start_advice(),
+        run.model.ran_away,
+        chart_names(run),
+    )
 
 
 @solara.component
@@ -119,50 +144,70 @@ def Page() -> None:
 
     def new_act(change: Callable[..., None], *fixed: Any) -> Callable[..., None]:
         def handle(*arguments: Any) -> None:
-            change(*fixed, *arguments)
+            try:
+                change(*fixed, *arguments)
+            except InputError as error:  # such as a rule of the user's that cannot start
+                session.messages = [f"Error: {error}"]
             set_edits(lambda count: count + 1)
 
         return handle
 
     screen, ticker = solara.use_memo(Screen, []), solara.use_ref(cast(Any, None))
+    in_address = solara.use_ref(cast(Any, None))
 
     def next_frame(_: int) -> None:
         before = _beside_the_charts(session)
         session.next_frame()
         if session.playing and screen.widgets and _beside_the_charts(session) == before:
             screen.show_frame(session)
+            in_address.current.step = screen.step
             ticker.current.frame = -abs(ticker.current.frame) - 1  # any new number asks for more
         else:
             set_frames(lambda count: count + 1)
 
     act = solara.use_memo(lambda: new_act, [])
-    address = solara.use_memo(lambda: address_of(session), [edits, _events(session)])
-    shown = (address, session.playing, session.run.can_step, bool(session.pinned))
+    address = solara.use_memo(lambda: query_of(session), [edits, _events(session)])
+    is_too_long = len(address) > LONGEST
+    shown = (address, session.playing, session.run.can_step, bool(session.pinned), session.view)
     shown_too = (*shown, session.waiting(), dict(session.values), dict(session.errors))
     with solara.Div(classes=["dashboard"]):
         _Toolbar(session, act, shown_too)
-        _Sidebar(session, act, shown_too)
+        if session.view == SALE:
+            with solara.Div(classes=["sidebar"]):
+                SaleControls(session.sale, act, edits)
+        else:
+            _Sidebar(session, act, shown_too)
         with solara.Div(classes=["stage"]):
-            _Experiments(session, act, session.experiment)
+            if session.view != SALE:
+                _Experiments(session, act, session.experiment)
             with solara.Div(classes=["messages"]):
-                for message in session.messages:
+                for message in session.messages + [_TOO_LONG] * is_too_long:
                     solara.Text(message, classes=["notice", "message"])
+            if session.inbox:
+                InboxView(session, act, edits)
             if session.view == LIVE:
-                LiveView(session, act, frame, screen)
+                LiveView(session, act, frame, screen).key("live")
+            elif session.view == SALE:
+                SaleView(session.sale, act, edits)
             else:
                 chosen = {name: getattr(session, name) for name in ("across", "up", "measure")}
                 MapView(session, act, session.model, dict(session.values), chosen)
-            _Footer(session, act, shown)
+            _Footer(session, act, shown).key("footer")
         tick = solara.use_memo(lambda: next_frame, [])
         ticking = Ticker(
             playing=session.playing, frame=frame, interval=_FRAME_MILLISECONDS, event_tick=tick
         )
-        Address(query=address)
+        addressing = Address(
+            query="lost=tables" if is_too_long else address,
+            step=step_of(session),
+            playing=session.playing,
+        )
 
-    def find_ticker() -> None:
-        ticker.current = solara.get_widget(ticking)
+    def find_widgets() -> None:
+        ticker.current, in_address.current = map(solara.get_widget, (ticking, addressing))
+        in_address.current.step = step_of(session)  # a frame may have set it past Solara
 
-    solara.use_effect(find_ticker)
+    solara.use_effect(find_widgets)
 
 
 @solara.component

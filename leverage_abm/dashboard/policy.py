@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from leverage_abm.parameters import known_parameters, parameters_of
+from leverage_abm.parameters.parameter import own_parameters
+from leverage_abm.parameters.validation import rules_in
 from leverage_abm.rules import BUILT_IN
 from leverage_abm.runs import Scenario
 
@@ -22,8 +23,8 @@ def name_of(rule: Any) -> str:
     return getattr(rule, "__name__", rule or NO_RULE)
 
 
-def rule_parameters(model: str, values: Mapping[str, Any]) -> list[str]:
-    return [name for name in known_parameters(model, values) if name not in parameters_of(model)]
+def rule_parameters(values: Mapping[str, Any]) -> list[str]:
+    return [name for rule in rules_in(values) for name in own_parameters(rule)]
 
 
 def has_policy(values: Mapping[str, Any]) -> bool:
@@ -31,8 +32,8 @@ def has_policy(values: Mapping[str, Any]) -> bool:
     return any(one.get("rule") or one.get("max_leverage") for one in holders)
 
 
-def policy_names(model: str, values: Mapping[str, Any]) -> set[str]:
-    return {"rule", "max_leverage", *rule_parameters(model, values)}
+def policy_names(values: Mapping[str, Any]) -> set[str]:
+    return {"rule", "max_leverage", *rule_parameters(values)}
 
 
 def without(names: set[str], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -44,6 +45,6 @@ def without(names: set[str], values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def without_policy(scenario: Scenario) -> Scenario:
-    names = policy_names(scenario.model.name, scenario.parameters)
+    names = policy_names(scenario.parameters)
     changes = {step: without(names, change) for step, change in scenario.changes.items()}
     return replace(scenario, parameters=without(names, scenario.parameters), changes=changes)

@@ -8,22 +8,23 @@ from typing import Any
 
 from leverage_abm.agents.feedback import for_every_bank, mending_values
 from leverage_abm.analysis.round_off import set_by_round_off
-from leverage_abm.dashboard.experiments import CHANGE_STEP, EXPERIMENTS, INTRODUCTIONS
+from leverage_abm.core.base import CycleModel
+from leverage_abm.dashboard.experiments import CHANGE_STEP, EXPERIMENTS
 from leverage_abm.dashboard.live_run import WINDOW, LiveRun
+from leverage_abm.dashboard.models import introduction_of, offered_models, parameters_for, values_of
 from leverage_abm.dashboard.pace import Pace
 from leverage_abm.dashboard.policy import offered_rules, rule_parameters, without
+from leverage_abm.dashboard.sale import Sale
+from leverage_abm.dashboard.tables import Tables
 from leverage_abm.files.output import csv_bytes
 from leverage_abm.parameters import (
-    AGENTS,
     HOLDINGS,
     SETTINGS,
     choose,
-    known_parameters,
     resolve,
 )
 from leverage_abm.parameters.population import bank_count, market_names, stock_count
 from leverage_abm.parameters.shocks import MARKETS, SHOCKS
-from leverage_abm.registry import MODELS
 from leverage_abm.runs import Scenario, run_scenario
 from leverage_abm.runs.scenario_files import scenario_toml
 from leverage_abm.support.errors import InputError
@@ -31,7 +32,7 @@ from leverage_abm.support.errors import InputError
 SIZES = {name: kind.size for name, kind in SHOCKS.items()}
 PAGE_LIMITS = {"n_banks": 200, "n_stocks": 20}  # beyond these a page would no longer be live
 SPEEDS = {"Slow": 1, "Medium": 2, "Fast": 20, "Top": 100}  # the most steps in a frame
-VIEWS = LIVE, MAP = "Live run", "Stability map"
+VIEWS = LIVE, SALE, MAP = "Live run", "Fire sales", "Stability map"
 USUAL_SHOCKS = {name: max(kind.usual, 0.1) for name, kind in SHOCKS.items()}  # enough to see
 ALL_MARKETS = "all markets"
 USUAL_CHOICES = {
@@ -47,7 +48,7 @@ USUAL_CHOICES = {
 }
 SEED = replace(SETTINGS["seed"], default=1, meaning="")
 AFTERMATH = 50
-_LOADING_SECONDS = 5
+_LOADING_SECONDS, _CATCHING_UP_SECONDS = 3, 0.3  # before the page shows, and then in each frame
 
 
 @cache
@@ -71,7 +72,10 @@ class Session:
         experiment: the one that is showing, until a value is changed.
         messages: about the last upload, or the address.
         beside: whether the same seed runs beside it, without the rule and the leverage limit.
-        uploads: the last file of banks, with its name, and the last list of markets.
+        goal: the step that a long run is still on its way to, or 0.
+        tables: the banks and markets that the user has brought, and `sale` the view that stresses
+            them.
+        inbox: the uploads that wait for the user's word, by their kind.
     """
 
     speed: str
@@ -83,67 +87,98 @@ class Session:
     shock_size: float
     shock_market: str
     beside: bool
+    story: str
 
-    def __init__(self, model: str | None = AGENTS) -> None:
-        """With no `model`, nothing runs until `load`."""
+    def __init__(self, model: str | None = "") -> None:
+        """By default it opens the first model on offer. With None, nothing runs until `load`."""
         vars(self).update(USUAL_CHOICES)
         self.seed: int = SEED.default
-        self.playing = False
+        self.playing, self.goal = False, 0
         self.errors: dict[str, str] = {}
         self.run: LiveRun = None  # type: ignore[assignment]
         self.pinned: LiveRun | None = None
-        self.bank_files: dict[str, list[dict[str, Any]]] = {}
+        self.pinned_scenario: Scenario | None = None
         self.pace = Pace()
-        self._pinned_scenario: Scenario | None = None
-        self.uploads: dict[str, Any] = {}
-        self._systems: dict[str, dict[str, Any]] = {}  # each model's banks and markets
+        self.tables, self.inbox = Tables(), dict[str, Any]()
+        self.sale = Sale(self.tables)
+        self.systems: dict[str, dict[str, Any]] = {}  # each model's banks and markets
         self.model = ""
-        if model:
-            self.select_model(model)
+        if model is not None:
+            self.select_model(model or next(iter(offered_models())))
+
+    @property
+    def model_class(self) -> type[CycleModel]:
+        return offered_models()[self.model]
 
     def load(
-        self, model: str, parameters: dict[str, Any], story: str, steps: int = 0, **events: Any
+        self,
+        model: str,
+        parameters: dict[str, Any],
+        story: str = "",
+        steps: int = WINDOW - 1,
+        **events: Any,
     ) -> None:
         """Start afresh, and run `steps` ahead so that there is something to see."""
-        check_page_limits(values := resolve(model, parameters))
-        if self._pinned_scenario and self._pinned_scenario.model.name != model:
-            self.unpin()
+        check_page_limits(values := values_of(model, parameters))
         run = self._new_run(model, values, events)  # which may refuse, and then nothing changes
+        if model != self.model:
+            self.unpin()
         self._fit_shock(model, values)
         self.beside &= model == self.model
         self.model, self.values = model, values
-        self._systems[model] = {n: values[n] for n in ("banks", "markets") if values.get(n)}
+        self.systems[model] = {n: values[n] for n in ("banks", "markets") if values.get(n)}
         self._start(run)
-        self.story = story
-        deadline = time.perf_counter() + _LOADING_SECONDS
-        while self.run.can_step and self.run.model.steps < steps:
+        self.story, self.goal = story or self.story, steps
+        self._catch_up(_LOADING_SECONDS)
+
+    def _catch_up(self, seconds: float) -> None:
+        """A long run plays on by itself, until it is at its `goal`."""
+        deadline = time.perf_counter() + seconds
+        while self.run.can_step and self.run.model.steps < self.goal:
             self.step()
-            if time.perf_counter() > deadline:
-                self.messages.append(f"Press Play to go on to step {steps:,}.")
-                break
+            if time.perf_counter() > deadline and self.run.model.steps < self.goal:
+                self.playing = self.run.can_step
+                if self.playing:
+                    return
+        self.playing, self.goal = False, 0
+        if self.run.can_step:
+            self._following_changes(self.run.meet_changes)
 
     def select_model(self, model: str) -> None:
-        self.load(model, self._systems.get(model, {}), INTRODUCTIONS[model], WINDOW - 1)
+        self.load(model, self.systems.get(model, {}))
 
     def select_rule(self, name: str) -> None:
         rule = offered_rules()[choose(name, offered_rules(), "rule")]
-        values = without({*rule_parameters(self.model, self.values), "rule"}, self.values)
-        story = f"The banks follow the rule {name}." if rule else INTRODUCTIONS[self.model]
-        self.load(self.model, values | {"rule": rule}, story, WINDOW - 1)
+        values = without({*rule_parameters(self.values), "rule"}, self.values)
+        self.load(
+            self.model,
+            values | {"rule": rule},
+            f"The banks follow the rule {name}." if rule else "",
+        )
+
+    def show(self, view: str) -> None:
+        self.view = view
+        if view == SALE:  # it has no Pause
+            self.play(False)
+
+    def drop_tables(self) -> None:
+        self.tables.banks = self.tables.markets = self.tables.banks_file = None
+        self.systems.pop(HOLDINGS, None)
+        self.sale.take(self.sale.fitting([]))
 
     def show_beside(self, beside: bool) -> None:
-        self.beside = beside
         self.run.show_plain(beside)
+        self.beside = beside
 
     def shock_kinds(self) -> list[str]:
-        return list(MODELS[self.model].shock_kinds)
+        return list(self.model_class.shock_kinds)
 
     def shock_markets(self) -> list[str]:
         return [ALL_MARKETS, *market_names(self.values)]
 
     def _fit_shock(self, model: str, values: dict[str, Any]) -> None:
-        kinds = MODELS[model].shock_kinds
-        if kinds and (not self.model or kinds != MODELS[self.model].shock_kinds):
+        kinds = offered_models()[model].shock_kinds
+        if kinds and (not self.model or kinds != self.model_class.shock_kinds):
             self.shock_kind = kinds[0]
             self.shock_size = USUAL_SHOCKS[self.shock_kind]
         if self.shock_market not in market_names(values):
@@ -152,22 +187,21 @@ class Session:
     def has_own_banks(self) -> bool:
         return bool(banks := self.values.get("banks")) and banks != _made_up_banks()
 
-    def start_experiment(self, name: str) -> None:
+    def start_experiment(self, name: str, steps: int = WINDOW - 1) -> None:
         one = EXPERIMENTS[name]
         changes = {CHANGE_STEP: one.change} if one.change else {}
-        self.load(one.model, one.parameters, one.story, WINDOW - 1, changes=changes)
+        self.load(one.model, one.parameters, one.story, steps, changes=changes)
         self.experiment, self.view = name, LIVE
 
     def mend(self) -> None:
         """Take the advice on a start that cannot last."""
         values = self.run.model.start_parameters
         story = "The same banks, with the values that the advice gave."
-        self.load(AGENTS, for_every_bank(values, mending_values(values)), story, WINDOW - 1)
+        self.load(self.model, for_every_bank(values, mending_values(values)), story)
 
     def drop_banks(self) -> None:
-        self.uploads = {}
         values = without({"banks", "n_banks", "markets"}, self.values)
-        self.load(self.model, values, INTRODUCTIONS[self.model], WINDOW - 1)
+        self.load(self.model, values)
 
     def reset(self) -> None:
         try:
@@ -176,16 +210,19 @@ class Session:
             self.messages = [f"Error: {error}"]
 
     def _new_run(self, model: str, values: dict[str, Any], events: dict[str, Any]) -> LiveRun:
-        return LiveRun(replace(Scenario.checked(model, values, seed=self.seed), **events))
+        return LiveRun(
+            replace(Scenario.checked(offered_models()[model], values, seed=self.seed), **events)
+        )
 
     def _start(self, run: LiveRun) -> None:
-        self.playing, self.errors, self.story = False, {}, INTRODUCTIONS[self.model]
+        self.playing, self.goal, self.errors = False, 0, {}
+        self.story = introduction_of(self.model)
         self.experiment, self.messages = "", list[str]()
         self.close()
         self.run = run
         self.run.show_plain(self.beside)
-        if self._pinned_scenario:
-            self.pinned = LiveRun(replace(self._pinned_scenario, seed=self.seed))
+        if self.pinned_scenario:
+            self.pinned = LiveRun(self.pinned_scenario)
         self._check_round_off()
 
     def close(self) -> None:
@@ -194,19 +231,29 @@ class Session:
                 run.release()
 
     def play(self, playing: bool) -> None:
-        self.playing = playing and self.run.can_step
+        self.playing, self.goal = playing and self.run.can_step, 0
         self.pace.rest()
 
     def step(self) -> None:
-        before = self.run.model.parameters
-        self.run.step()
-        if (now := self.run.model.parameters) is not before:  # a scenario's change has come
-            self.values = self.values | {n: now[n] for n in now if now[n] != before[n]}
+        self._following_changes(self.run.step)
         if self.pinned:
             self.pinned.run_to(self.run.model.steps)
         self.playing &= self.run.can_step
 
+    def _following_changes(self, move: Callable[[], None]) -> None:
+        before = self.run.model.parameters
+        move()
+        if (now := self.run.model.parameters) is not before:  # a scenario's change has come
+            self.values = self.values | {n: now[n] for n in now if now[n] != before[n]}
+
+    def _leave_the_story(self) -> None:
+        """A caption speaks of the run as it was prepared."""
+        self.experiment, self.story = "", introduction_of(self.model)
+
     def next_frame(self) -> None:
+        if self.goal:
+            self._catch_up(_CATCHING_UP_SECONDS)
+            return
         for _ in self.pace.frame(SPEEDS[self.speed]):
             if self.playing:
                 self.step()
@@ -218,7 +265,7 @@ class Session:
             if SHOCKS[self.shock_kind].hits == MARKETS and self.shock_market != ALL_MARKETS:
                 size = {self.shock_market: size}
             self.run.shock(**{self.shock_kind: size})
-            self.experiment = ""
+            self._leave_the_story()
             for _ in range(1 if self.playing else AFTERMATH):
                 self.step()
 
@@ -239,23 +286,23 @@ class Session:
                     self.seed = SEED.check(value)
                 else:
                     self._set_parameter(name, value)
-                self.experiment = ""
+                self._leave_the_story()
         except InputError as error:
             self.errors[name] = str(error)
 
     def _set_parameter(self, name: str, value: Any) -> None:
-        parameter = known_parameters(self.model, self.values)[name]
+        parameter = parameters_for(self.model, self.values)[name]
         if name in PAGE_LIMITS:
             parameter = replace(parameter, at_most=PAGE_LIMITS[name])
         value = parameter.check(None if value == "" and parameter.optional else value)
-        values = resolve(self.model, self.values | {name: value})
+        values = values_of(self.model, self.values | {name: value})
         if parameter.live and self.run.can_step and value != self.run.model.parameters[name]:
             self.run.change(**{name: value})
             self._check_round_off()
         self.values = values
 
     def _check_round_off(self) -> None:
-        self.round_off = set_by_round_off(self.model, self.run.model.parameters)
+        self.round_off = set_by_round_off(self.model_class.name, self.run.model.parameters)
 
     def waiting(self) -> list[str]:
         """The controls whose value the run has not taken yet."""
@@ -263,16 +310,16 @@ class Session:
         shown = self.values | {"seed": self.seed}
         return [name for name in shown if shown[name] != in_force[name]]
 
-    def pin(self) -> None:
-        """From here on, a copy of the present run keeps step with whatever runs next."""
-        self._pinned_scenario = self.run.scenario()
-        self.pinned = LiveRun(self._pinned_scenario)
+    def pin(self, scenario: Scenario | None = None) -> None:
+        """From here on, a copy of the run, on its own seed, keeps step with what runs next."""
+        self.pinned_scenario = scenario or replace(self.run.scenario(), **self.run.events())
+        self.pinned = LiveRun(self.pinned_scenario)
         self.pinned.run_to(self.run.model.steps)
 
     def unpin(self) -> None:
         if self.pinned:
             self.pinned.release()
-        self.pinned = self._pinned_scenario = None
+        self.pinned = self.pinned_scenario = None
 
     def scenario_file(self) -> str:
         return scenario_toml(self.run.scenario())

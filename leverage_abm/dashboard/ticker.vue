@@ -9,11 +9,17 @@ module.exports = {
   beforeDestroy() { this.cancel(); },
   watch: { frame() { this.schedule(); }, playing() { this.schedule(); } },
   methods: {
-    cancel() { clearTimeout(this.timer); cancelAnimationFrame(this.painting); },
+    cancel() {
+      clearTimeout(this.timer);
+      clearTimeout(this.patience);
+      cancelAnimationFrame(this.painting);
+    },
     wait() { return Math.max(this.lastAsked + this.interval - performance.now(), 0); },
     ask() {
       this.lastAsked = performance.now();
       this.tick(this.frame);
+      // A dropped connection loses the question or its answer, and nothing else would ask again.
+      this.patience = setTimeout(() => this.schedule(), 3000);
     },
     schedule() {
       this.cancel();

@@ -1,9 +1,9 @@
 <template>
   <span>
-    <v-btn small outlined title="A scenario file, or a table of banks or of markets" @click="$refs.file.click()">
-      <v-icon left small>mdi-upload</v-icon>Upload
+    <v-btn small outlined :aria-label="'Upload ' + kind" @click="$refs.file.click()">
+      <v-icon left small>mdi-upload</v-icon>{{ kind[0].toUpperCase() + kind.slice(1) }}
     </v-btn>
-    <input ref="file" type="file" hidden @change="read">
+    <input ref="file" type="file" :name="kind" hidden @change="read">
   </span>
 </template>
 <script>

@@ -47,13 +47,17 @@ def _Download(
     label: str,
     filename: str,
     content: str,
+    is_base64: bool,
+    problem: str,
     event_request: Callable[[Any], None],
     event_saved: Callable[[Any], None],
 ) -> None: ...
 
 
 @solara.component
-def Download(label: str, filename: str, make: Callable[[], str | Callable[[], str]]) -> None:
+def Download(
+    label: str, filename: str, make: Callable[[], str | Callable[[], str]], is_base64: bool = False
+) -> None:
     """A button that makes a file when it is pressed, and keeps no copy.
 
     `make` gives the text, or a function that works it out in a thread while the page goes on.
@@ -69,24 +73,26 @@ def Download(label: str, filename: str, make: Callable[[], str | Callable[[], st
         label=label,
         filename=filename,
         content=(pending and made.state == solara.ResultState.FINISHED and made.value) or "",
+        is_base64=is_base64,
+        problem=str(made.error) if made.state == solara.ResultState.ERROR else "",
         event_request=lambda _: set_pending([make()]),
         event_saved=lambda _: set_pending([]),
     )
 
 
 @solara.component_vue("address.vue")
-def Address(query: str) -> None: ...
+def Address(query: str, step: int, playing: bool) -> None: ...
 
 
 @solara.component_vue("upload.vue")
-def _Upload(limit: int, event_received: Callable[[dict[str, Any]], None]) -> None: ...
+def _Upload(kind: str, limit: int, event_received: Callable[[dict[str, Any]], None]) -> None: ...
 
 
-def upload_button(limit: int, on_file: Callable[[str, bytes | None], None]) -> None:
+def upload_button(kind: str, limit: int, on_file: Callable[[str, bytes | None], None]) -> None:
     """A file over the `limit` is not sent, and `on_file` gets None."""
 
     def received(file: dict[str, Any]) -> None:
         content = file["content"]
         on_file(file["name"], None if content is None else base64.b64decode(content))
 
-    _Upload(limit=limit, event_received=received)
+    _Upload(kind=kind, limit=limit, event_received=received)

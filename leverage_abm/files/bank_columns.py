@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from leverage_abm.files import numbers
+from leverage_abm.files.advice import how_to_name
 from leverage_abm.files.listings import INDEX, Listing
 from leverage_abm.files.tables import words
 from leverage_abm.files.units import split_title
@@ -59,15 +60,6 @@ class Titles:
 
     def is_known(self, title: str) -> bool:
         return self.meaning(title) is not None
-
-
-def how_to_name(title: str, meaning: str) -> str:
-    """The last way is the only one for a table that is uploaded to the dashboard."""
-    edit = "delete the column" if meaning == IGNORE else f"rename the column to {meaning}"
-    return (
-        f'--banks-column "{title}={meaning}", or banks_columns = {{"{title}" = "{meaning}"}} in a '
-        f"file (in Python, a dict); or {edit}"
-    )
 
 
 def find_columns(
@@ -132,8 +124,8 @@ def doubt_holdings(listing: Listing, titles: Titles, held: Mapping[int, str], gi
             title, plain = listing.titles[place], meaning.removeprefix("initial_")
             raise InputError(
                 f"the column {title!r} may be the banks' {plain}, or their holding of the market "
-                f'{held[place]!r}. For a holding, give --holdings "{title}". Otherwise give '
-                f'--banks-column "{title}={plain}", or rename the market.'
+                f"{held[place]!r}. For a holding, give {how_to_name(title, 'holding')}. Otherwise "
+                f"give {how_to_name(title, plain).partition('; or rename')[0]}."
             )
 
 

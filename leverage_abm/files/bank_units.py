@@ -2,15 +2,8 @@
 
 from collections.abc import Mapping
 
-from leverage_abm.files.bank_columns import (
-    ASSETS,
-    EQUITY,
-    IGNORE,
-    LEVERAGE,
-    PERCENT,
-    RATIO,
-    how_to_name,
-)
+from leverage_abm.files.advice import how_to_name
+from leverage_abm.files.bank_columns import ASSETS, EQUITY, IGNORE, LEVERAGE, PERCENT, RATIO
 from leverage_abm.files.listings import Entry, Listing
 from leverage_abm.files.units import Unit, split_title
 from leverage_abm.parameters import normalise

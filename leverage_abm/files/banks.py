@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from leverage_abm.files.advice import how_to_name
 from leverage_abm.files.bank_columns import (
     ASSETS,
     EQUITY,
@@ -22,7 +23,6 @@ from leverage_abm.files.bank_columns import (
     Titles,
     doubt_holdings,
     find_columns,
-    how_to_name,
     place_of,
 )
 from leverage_abm.files.bank_units import HELD, apply_units

@@ -16,6 +16,7 @@ import pandas as pd
 import pyarrow as pa
 
 from leverage_abm.files import numbers
+from leverage_abm.files.advice import how_to_give
 from leverage_abm.files.tables import Row, Table, cell_text, read_tables
 from leverage_abm.files.units import is_unit
 from leverage_abm.files.workbooks import NO_VALUE, column_letters
@@ -126,10 +127,6 @@ class Listing:
                 f"The file is not in UTF-8. If {doubtful[0]!r} is misspelt, save it as CSV UTF-8.",
                 stacklevel=1,
             )
-
-
-def how_to_give(what: str, option: str, value: str) -> str:
-    return f'--{what}-{option} "{value}", or {what}_{option} = "{value}" in a file or in Python'
 
 
 def read_listing(what: str, source: Any, sheet: Any, is_known: IsKnown, most_rows: int) -> Listing:

@@ -40,23 +40,18 @@ def unit_of_sizes(markets: Any) -> Unit:
     return markets.unit if isinstance(markets, _Markets) else Unit()
 
 
+def with_depths(markets: Any) -> list[Entry]:
+    """With each `size` that its table has called a depth under that name."""
+    if not (isinstance(markets, _Markets) and markets.sizes_are_depths):
+        return list(markets)
+    return [
+        {"depth" if key == "size" else key: one for key, one in market.items()}
+        for market in markets
+    ]
+
+
 def _meaning(title: str) -> str | None:
     return _MEANINGS.get(split_title(title)[0])
-
-
-def is_a_table_of_markets(path: Path) -> bool:
-    """Whether it has a size or a volatility, and nothing that only banks have."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            listing = read_listing("markets", path, None, _is_known, MOST_MARKETS)
-    except InputError:
-        return False
-    is_of_banks = re.search("equity|leverage|assets|capital|cet1", " ".join(listing.titles), re.I)
-    return (
-        bool({"size", "volatility", "volume"} & set(map(_meaning, listing.titles)))
-        and not is_of_banks
-    )
 
 
 def _is_known(title: str) -> bool:

@@ -1,8 +1,9 @@
-"""Loading a rule that the command line names as FILE.py:Name. No other route loads code."""
+"""Loading a class that the command line names as FILE.py:Name. No other route loads code."""
 
 import sys
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import cloudpickle
 
@@ -16,25 +17,38 @@ _LARGEST_FILE = 5_000_000
 
 def load_rule(text: str) -> type[Rule] | str:
     """The class in a file, or a built-in rule's name. A file with one rule needs no name."""
-    file, _, name = text.rpartition(":")
-    if text.lower().endswith(".py"):
-        file, name = text, ""
+    file, _ = _split(text)
     if not file:
         try:
             return choose(text, [*BUILT_IN, "none"], "rule")
         except InputError as error:
             raise InputError(f"{error} For your own, write FILE.py:Name.") from None
 
+    return load_class(text, Rule, "rule")
+
+
+def _split(text: str) -> tuple[str, str]:
+    return (text, "") if text.lower().endswith(".py") else text.rpartition(":")[::2]
+
+
+def load_class(text: str, base: type, noun: str, example: str = "") -> Any:
+    """The subclass of `base` that FILE.py:Name names. A file with just one needs no name."""
+    file, name = _split(text)
+    if not file:
+        raise InputError(f"Give your {noun} as FILE.py:Name, and not as {text!r}.")
     module = _run(Path(file))
-    rules = {
-        n: one for n, one in vars(module).items() if isinstance(one, type) and issubclass(one, Rule)
+    found = {
+        n: one for n, one in vars(module).items() if isinstance(one, type) and issubclass(one, base)
     }
-    own = [n for n, one in rules.items() if one.__module__ == module.__name__]
-    if name in rules or (not name and len(own) == 1):
-        return rules[name or own[0]]
+    own = [n for n, one in found.items() if one.__module__ == module.__name__]
+    if name in found or (not name and len(own) == 1):
+        return found[name or own[0]]
     if not own:
-        raise InputError(f"{file} has no rule. Write a class like `class Mine(Rule):` in it.")
-    raise InputError(f"{file} has the rules {', '.join(own)}. Name one, as in {file}:{own[0]}.")
+        raise InputError(
+            f"{file} has no {noun}. Write a class like `class Mine({example or base.__name__}):` "
+            "in it."
+        )
+    raise InputError(f"{file} has the {noun}s {', '.join(own)}. Name one, as in {file}:{own[0]}.")
 
 
 def _run(path: Path) -> ModuleType:

@@ -1,6 +1,6 @@
 """Scenarios as jobs for the compiled engine, and its arrays as runs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from types import ModuleType
@@ -11,6 +11,7 @@ import pandas as pd
 
 from leverage_abm.agents.rows import BankRow
 from leverage_abm.compiled.job import Job
+from leverage_abm.core.recorder import bank_index
 from leverage_abm.measures.paths import Paths
 from leverage_abm.measures.summary import SUMMARY_TYPES
 from leverage_abm.parameters.population import bank_labels
@@ -90,9 +91,3 @@ def _bank_table(
     index = bank_index(steps, bank_labels(values))
     table = pd.DataFrame(rows.reshape(len(index), -1), index, BankRow._fields[:-1])
     return table.assign(failed=(steps[:, None] >= failed_at).ravel())
-
-
-def bank_index(steps: Any, labels: Sequence[int | str]) -> pd.MultiIndex:
-    """By step and bank, with the banks in their own order and not the alphabet's."""
-    codes = np.divmod(np.arange(len(steps) * len(labels)), len(labels))
-    return pd.MultiIndex([steps, labels], codes, names=["step", "bank"])

@@ -42,7 +42,7 @@ def assemble(design: Design, seeds: list[int], engine: str, parts: list[pa.Table
         warnings.warn(
             f"{count:,} of {len(table):,} runs ran away: a price reached {RUNAWAY:g} times its "
             "start. Leave them out of any mean; the column ran_away marks them.",
-            stacklevel=3,
+            stacklevel=4,
         )
     for name, values in design.columns.items():
         if None in values:
@@ -50,7 +50,7 @@ def assemble(design: Design, seeds: list[int], engine: str, parts: list[pa.Table
             warnings.warn(
                 f"{name} is None in some rows, which pandas leaves out of a groupby. "
                 f"{fix} groupby(..., dropna=False).",
-                stacklevel=3,
+                stacklevel=4,
             )
     return table
 
@@ -62,5 +62,5 @@ def _warn_of_errors(table: pd.DataFrame, inputs: list[str]) -> None:
         warnings.warn(
             f"{len(errors):,} of {len(table):,} runs raised an exception; see the error column. "
             f"The first, at {describe_set(first[inputs].to_dict())}: {first['error']}",
-            stacklevel=4,
+            stacklevel=5,
         )

@@ -209,5 +209,5 @@ def test_two_spreadsheets_give_the_answer_of_the_made_up_system(cli):
     assert Path("a/banks.csv").read_bytes() == Path("b/banks.csv").read_bytes()
     assert "half as deep" in said and "systemicness" in said
     said = cli("stress holdings --price-fall shares=0.2 --seeds 4 --rule garch --out c")
-    assert "holdings model, with rule=garch" in " ".join(said.split())
+    assert "holdings (rule garch)" in " ".join(said.split())
     assert "Only the model holdings" in cli("stress basel --price-fall 0.1", status=2)

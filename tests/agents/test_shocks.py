@@ -132,7 +132,7 @@ def test_runs_that_fail_are_counted_before_and_after_the_shock():
 
 def test_a_test_that_no_run_reaches_says_so_first():
     result = stress("agents", {"equity_loss": 0.1}, seeds=3, preset="printed")
-    assert repr(result).startswith("Every run fails before") and "feedback" in result.notes[0]
+    assert result.headline.startswith("Every run fails before") and "feedback" in result.notes[0]
 
 
 def test_policies_share_their_seeds_and_own_banks_agree():

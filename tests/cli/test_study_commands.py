@@ -54,7 +54,7 @@ def test_a_fits_scenario_suits_every_command(cli):
     assert "completed" in cli("run fit/scenario.toml --seed 1")
     assert "40 runs" in cli("sweep fit/scenario.toml")
     assert "6 runs" in cli("sweep fit/scenario.toml --grid alpha=0.05,0.1 --seeds 3 --out grid")
-    assert "equity_loss: 0.1" in cli("stress fit/scenario.toml")
+    assert "loses 10% of its equity" in cli("stress fit/scenario.toml")
     assert "keeps mean_leverage" in cli("optimise fit/scenario.toml --seeds 2 --out best")
     table = pd.read_csv("best/table.csv", index_col=0)
     assert table["default"]["riskiness"] == pytest.approx(estimate)

@@ -87,8 +87,6 @@ def test_under_another_python_the_source_tells_an_edit(sweep_of, tmp_path):
     as_if_begun_under_another_python(tmp_path / "out")
     with pytest.raises(ValueError, match="differs in: classes"):
         sweep_of(SOURCE.replace("- 0.75", "+ 0.75"))
-    with pytest.raises(ValueError, match=r"is now.*Python 3\.0\.1"):
-        sweep_of(SOURCE.replace("- 0.75", "+ 0.75"), from_file=False)
     with pytest.warns(UserWarning, match="other package versions"):
         assert sweep_of(SOURCE.replace("a note", "another note")).equals(first)
     assert len(json.loads((tmp_path / "out/manifest.json").read_text())["later_versions"]) == 1

@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+import zipfile
 from contextlib import closing
 from http.client import HTTPConnection
 from itertools import pairwise
@@ -15,6 +16,7 @@ from browser import SERVE, Tab, chromium, find_chromium, serving
 from places import ROOT
 from playwright.sync_api import expect
 
+from leverage_abm import fire_sale
 from leverage_abm.parameters import MODEL_NAMES
 
 pytestmark = pytest.mark.skipif(
@@ -156,20 +158,113 @@ def test_a_shock_is_drawn_beside_its_twin_and_downloaded(tab, cli):
     assert repeated[649] == pytest.approx(lines["index"][649], rel=1e-4)
 
 
-def test_uploads_and_the_advice_on_real_banks(tab):
-    def send(name, text):
-        file = {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
-        tab.page.set_input_files("input[type=file]", file)
+def send(tab, kind, name, text):
+    file = {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
+    tab.page.set_input_files(f"input[name={kind}]", file)
+    expect(tab.page.locator(f".upload-{kind} .heading")).to_contain_text(name)
 
-    send("bad.csv", "name,equity\n<i>A</i>,-1")
+
+def test_uploads_and_the_advice_on_real_banks(tab):
+    send(tab, "banks", "bad.csv", "name,equity\n<i>A</i>,-1")
     expect(tab.page.locator(".message")).to_contain_text("<i>A</i>")
-    send("banks.csv", (ROOT / "examples/banks.csv").read_text())
+    expect(tab.page.get_by_role("button", name="Use it")).to_be_disabled()
+    send(tab, "banks", "unclear.csv", "name;equity\nA;1.500")
+    tab.page.select_option("#field-banks-decimal", ",")
+    expect(tab.page.locator(".preview")).to_contain_text("1,500")
+    send(tab, "banks", "banks.csv", (ROOT / "examples/banks.csv").read_text())
+    tab.press("Use it")
     expect(tab.page.locator(".words > .notice")).to_contain_text("The feedback at the start")
-    expect(tab.page.locator(".message")).to_contain_text("open in the model holdings")
     tab.press("Use these values")
     tab.wait_for_step("step == 599")
-    send("basel.toml", 'model = "basel"\nsteps = 120')
+    send(tab, "scenario", "basel.toml", 'model = "basel"\nsteps = 120')
+    tab.press("Use it")
     expect(tab.page.locator(".figure-years .value")).to_have_text("12.0")
+
+
+def test_a_fire_sale_follows_its_controls_and_a_reload_and_gives_its_files(tab, cli):
+    def assert_shows(*tables, **settings):
+        sentence = fire_sale(*tables, **settings).report().answer[0]
+        expect(tab.page.locator(".sale .sentence").first).to_have_text(sentence)
+
+    tab.press("Fire sales")
+    assert_shows(price_fall=0.05)
+    tab.page.get_by_label("Fall of all markets slider").focus()
+    for _ in range(10):  # faster than the answers come
+        tab.page.keyboard.press("ArrowRight")
+    assert_shows(price_fall=0.1)
+    expect(tab.page.locator("#field-price_fall")).to_have_value("0.1")
+
+    Path("m.csv").write_text("name,volume,volatility\nGilts,2,0.004\n")
+    Path("b.csv").write_text("name,equity,assets,Gilts\n<b>Oak</b>,10,250,60\n")
+    for kind, name in (("markets", "m.csv"), ("banks", "b.csv")):
+        send(tab, kind, name, Path(name).read_text())
+        tab.press("Use it")
+        expect(tab.page.locator(".upload")).to_have_count(0)
+    assert_shows("b.csv", "m.csv", price_fall=0.1)
+    tab.page.reload()
+    assert_shows("b.csv", "m.csv", price_fall=0.1)
+    expect(tab.page.locator(".ranked td").first).to_contain_text("<b>Oak</b>")
+
+    download(tab, "Report and study file", "sale.zip")
+    zipfile.ZipFile("sale.zip").extractall()
+    assert tab.page.inner_text(".sale .sentence") in " ".join(
+        cli("fire-sale scenario.toml").split()
+    )
+    tab.press("Find the reverse test")
+    tab.press("Use these falls")
+    expect(tab.page.locator(".sale .sentence").first).to_contain_text("lose 10.0%")
+
+
+def test_play_goes_on_after_a_dropped_connection_and_a_reload_shows_the_same(browser, server):
+    """The page's socket passes through the test, which swallows its messages and then closes it."""
+    lines, is_cut = [], False
+
+    def relay(socket):
+        onward = socket.connect_to_server()
+        socket.on_message(lambda message: is_cut or onward.send(message))
+        lines.append((socket, onward))
+
+    tab = Tab(browser, server[0], lambda page: page.route_web_socket(re.compile("kernels"), relay))
+    tab.press("Shock")
+    tab.press("Play")
+    tab.wait_for_step("step > 670")
+    is_cut = True
+    tab.page.wait_for_timeout(500)
+    for end in lines[-1]:
+        end.close()
+    is_cut, stalled = False, tab.step()
+    tab.wait_for_step(f"step > {stalled + 40}")
+    tab.press("Pause")
+    expect(tab.page.get_by_role("button", name="Step", exact=True)).to_be_enabled()
+    shown, figures = drawn(tab, "prices"), tab.page.inner_text(".figures")
+    tab.page.reload()
+    expect(tab.page.locator(".figures")).to_have_text(figures, use_inner_text=True)
+    assert [one["data"] for one in drawn(tab, "prices")] == [one["data"] for one in shown]
+    tab.page.close()
+
+
+def test_on_a_phone_the_end_of_a_run_and_its_buttons_stay_on_the_screen(tab):
+    tab.page.set_viewport_size({"width": 390, "height": 750})
+    tab.press("As printed")
+    tab.page.locator("#field-risk_decay").scroll_into_view_if_needed()
+    for part in (tab.page.locator(".notice"), tab.page.get_by_role("button", name="Reset")):
+        expect(part).to_be_in_viewport()
+    tab.press("Fire sales")
+    expect(tab.page.locator(".ranked")).to_be_attached()
+    assert tab.page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+@pytest.mark.slow
+def test_ones_own_model_is_served(browser, tmp_path):
+    with serving([*SERVE, "--model", str(ROOT / "examples/value_funds.py")], tmp_path / "log") as (
+        address,
+        _,
+    ):
+        tab = Tab(browser, address)
+        expect(tab.page.locator("#field-limit")).to_have_value("6")
+        play_to(tab, 610)
+        assert "boldness 10" in [one["name"] for one in drawn(tab, "equity")] and not tab.problems
+        tab.page.close()
 
 
 def test_a_reload_loses_no_setting_and_a_bad_address_gets_a_message(tab, server):
@@ -182,7 +277,7 @@ def test_a_reload_loses_no_setting_and_a_bad_address_gets_a_message(tab, server)
     expect(tab.page.locator(".story")).to_contain_text("Basel")
     tab.type("riskiness", "0.06")
     tab.type("seed", "5")
-    expect(tab.page).to_have_url(f"{server[0]}/?model=basel&seed=5&riskiness=0.06")
+    expect(tab.page).to_have_url(re.compile("seed=1&changes=.*next_seed=5&step=599"))
     tab.page.reload()
     expect(tab.page.locator("#field-riskiness")).to_have_value("0.06")
     expect(tab.page.locator("#field-seed")).to_have_value("5")

@@ -97,7 +97,7 @@ def test_data_that_the_model_cannot_make_get_no_narrow_interval():
     zigzag = 10 + np.arange(400) % 2 + np.random.default_rng(0).normal(0, 0.1, 400)
     with pytest.warns(UserWarning, match="is rejected"):
         fit = calibrate("basel", zigzag, NOISE, **SMALL)
-    assert fit.p_value < 0.05 and repr(fit).startswith("The basel model is rejected")
+    assert fit.p_value < 0.05 and fit.headline.startswith("The basel model is rejected")
     assert fit.estimates[["low", "high"]].iloc[0].tolist() == pytest.approx(NOISE["trader_noise"])
     assert not fit.statistics["inside"]["autocorrelation"]
 

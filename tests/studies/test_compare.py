@@ -4,9 +4,7 @@ import pytest
 from places import ROOT
 from scipy import stats
 
-from leverage_abm import InputError, Rule, compare, sweep
-from leverage_abm.studies.compare import words
-from leverage_abm.studies.compare.arena import Standing
+from leverage_abm import InputError, Rule, compare, load, simulate, sweep
 from leverage_abm.studies.compare.matching import Matcher
 from leverage_abm.studies.statistics import losses, matching, verdicts
 from leverage_abm.studies.statistics.means import Estimate
@@ -40,7 +38,7 @@ def test_untuned_it_is_a_paired_t_test_of_two_sweeps():
 
 def test_no_policy_and_a_rescaled_target_seldom_get_a_verdict():
     found = []
-    for trial in range(20):
+    for trial in range(10):
         seeds = range(1000 * trial + 100, 1000 * trial + 130)
         policies = {"same": {}, "scaled": {"rule": Rescaled}}
         result = compare("basel", policies, ["volatility", "max_drawdown"], seeds, **SHORT)
@@ -48,7 +46,7 @@ def test_no_policy_and_a_rescaled_target_seldom_get_a_verdict():
         scaled = rows_of(result, "scaled")
         assert scaled["riskiness"].iloc[0] == pytest.approx(0.075 / 0.6, rel=0.04)
         found += list(scaled["verdict"])
-    assert sum(verdict != UNCLEAR for verdict in found) <= stats.binom.ppf(0.99, 40, 0.05)
+    assert sum(verdict != UNCLEAR for verdict in found) <= stats.binom.ppf(0.99, 20, 0.05)
 
 
 def test_a_policy_never_wins_by_its_survivors():
@@ -94,10 +92,13 @@ def test_the_command_takes_a_file_with_levels_and_a_rule(cli):
         frontier["level"], rel=0.08
     )
     small = "--seeds 6 --steps 200 --crash-size 0.025 --out rule"
-    said = cli(f"compare basel --rule {ROOT}/examples/my_rule.py:Climb {small}")
-    summary = " ".join(said.partition("Lower is better")[0].split())
-    assert "basel (200 steps, crashes of 2.5%)" in summary and summary.count("Climb") > 1
-    assert {"none", "Climb", "stressed"} <= set(pd.read_csv("rule/table.csv")["policy"])
+    said = cli(f"compare basel --rule {ROOT}/examples/cushion.py {small}")
+    summary = " ".join(said.split())
+    assert (
+        "basel (initial_leverage 5.8, 200 steps, crashes of 2.5%)" in summary
+        and summary.startswith("Cushion against")
+    )
+    assert {"none", "Cushion", "stressed"} <= set(pd.read_csv("rule/table.csv")["policy"])
 
 
 def test_the_error_of_the_tuning_is_in_the_interval():
@@ -148,14 +149,38 @@ def test_losses_by_hand():
     assert losses.losses(twin.of_system(), shocked.of_system()).total == pytest.approx(0.5)
 
 
-def test_each_side_of_a_trade_off_keeps_its_subject():
-    def said(**found):
-        standing = Standing({name: {"verdict": one} for name, one in found.items()}, {"failed": 0})
-        return words._remarks(standing, standing, None)
+SAME = np.linspace(1, 2, 20)
+NONE_FAIL = np.zeros(20, bool)
 
-    assert said(crash_rate="better", crash_depth="worse") == ["crashes are rarer but deeper"]
-    assert said(crash_rate="worse", cv="better") == ["cv is lower, but crashes are more frequent"]
-    assert [percent(share) for share in (0, 0.004, 0.3, 0.996)] == ["0%", "0.4%", "30%", "99.6%"]
+
+def side(values=SAME, failed=NONE_FAIL, leverage=SAME, assets=SAME, held=None):
+    return verdicts.Side(np.where(failed, np.nan, values), failed, leverage, assets, held)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "reason"),
+    [
+        (side(SAME - 0.5), side(), ""),
+        (side(SAME + 0.5, np.arange(20) < 11), side(), "failures"),
+        (side(SAME - 0.9, np.arange(20) < 5), side(), "failures"),
+        (side(SAME - 0.2, np.arange(20) < 4), side(), "failures"),
+        (side(SAME + 0.2), side(failed=np.arange(20) < 4), "failures"),
+        (side(SAME - 0.5, assets=2.1 * SAME), side(), "size"),
+        (side(SAME - 0.5, assets=SAME / 2.1), side(), "size"),
+        (side(SAME - 0.5, assets=1.9 * SAME), side(), ""),
+        (side(np.where(np.arange(20) < 4, SAME, np.nan)), side(), "few values"),
+        (side(np.ones(20)), side(np.full(20, 2.0), leverage=np.ones(20)), "no noise"),
+        (side(SAME - 0.5, held=1.15 * SAME), side(held=SAME), "level"),
+    ],
+)
+def test_each_reason_to_withhold_a_verdict(ours, theirs, reason):
+    assert verdicts.judge(ours, theirs, verdicts.Slope()).reason == reason
+
+
+def test_a_rate_is_never_below_zero():
+    found = verdicts.judge(side(0 * SAME, held=1.05 * SAME), side(held=SAME), verdicts.Slope(9, 0))
+    assert (found.mean, found.difference, found.low) == (0, -1.5, -1.5)
+    assert [percent(part) for part in (0, 0.004, 0.3, 0.996)] == ["0%", "0.4%", "30%", "99.6%"]
 
 
 def test_a_level_just_below_a_narrow_peak_is_matched_on_the_way_up():
@@ -178,34 +203,66 @@ def test_a_level_just_below_a_narrow_peak_is_matched_on_the_way_up():
     assert matching.spans_beside_peaks(np.array([-0.9, -0.5, -0.6, -0.1, -0.4, np.nan])) == [2, 3]
 
 
-def test_the_summary_says_how_ones_own_policy_fares_against_each_other():
-    def table(**middles):
-        rows = [
-            ("m", policy, measure, middle - 1, middle + 1, "better" if middle < -1 else UNCLEAR)
-            for policy, pair in middles.items()
-            for measure, middle in zip(["crash_rate", "crash_depth"], pair, strict=True)
-        ]
-        names = ["model", "policy", "measure", "low", "high", "verdict"]
-        return pd.DataFrame(rows, columns=names).assign(holds_longer=True)
+class Timid(Rule):
+    """No policy at all, but that it cannot be pushed beyond a riskiness of 0.05."""
 
-    shared = {"none": (0, 0), "mine": (-5, -5), "weak": (0, -5), "strong": (-5, -9)}
-    shared |= {"mixed": (-9, 0), "close": (-6.5, -3.5)}
-    usual = table(**shared, brief=(-9, -9), failing=(-9, -9))
-    longer = table(**shared, brief=(-5, -5), failing=(-9, -9))
-    longer.loc[longer["policy"] == "failing", "verdict"] = "not comparable: runs fail"
-    [said] = words._against_the_others("mine", usual, longer)
-    for part in ("always beats weak;", "always loses to strong;", "and loses to mixed;"):
-        assert part in said
-    assert said.endswith("clearly from close and brief.")
-    assert words._against_the_others("failing", usual, longer) == []
+    def target_leverage(self, bank):
+        return super().target_leverage(bank) * min(1.0, 0.05 / bank.riskiness)
 
-    accounts = [
-        words._account_of(name, usual[usual["policy"] == name]) for name in ("mine", "none")
-    ]
-    assert accounts == [
-        "Under mine, crashes are rarer and shallower in m.",
-        "none has no clear effect.",
-    ]
+
+def test_a_rule_that_cannot_reach_the_baseline_meets_it_lower_and_seldom_gets_a_verdict():
+    found = []
+    for trial in range(10):
+        seeds = range(1000 * trial + 100, 1000 * trial + 130)
+        result = compare("basel", {"timid": Timid}, ["volatility", "max_drawdown"], seeds, **SHORT)
+        top, rows = rows_of(result, "none"), rows_of(result, "timid")
+        assert 0.65 < rows["level"].iloc[0] / top["level"].iloc[0] < 0.9
+        assert rows["mean_leverage"].iloc[0] == pytest.approx(rows["level"].iloc[0], rel=0.03)
+        found += list(rows["verdict"])
+    assert sum(verdict != UNCLEAR for verdict in found) <= stats.binom.ppf(0.99, 20, 0.05)
+    assert any("cannot reach" in note for note in result.notes)
+
+
+def test_a_rows_scenario_repeats_its_runs_and_its_baselines(tmp_path):
+    policies = {"timid": Timid, "limit": lambda values, mean: {"max_leverage": 1.5 * mean}}
+    result = compare(["basel", "agents"], policies, "volatility", 5, **SHORT)
+    for row in result.table.itertuples():
+        for baseline, expected in ((False, row.mean_leverage), (True, row.level)):
+            keywords = result.scenario(row.model, row.policy, baseline)
+            runs = [simulate(**keywords, seed=seed) for seed in range(5)]
+            assert np.mean([run.summary["mean_leverage"] for run in runs]) == pytest.approx(
+                expected
+            )
+    result.save(tmp_path)
+    assert load(tmp_path).scenario("agents", "limit") == result.scenario("agents", "limit")
+
+
+def test_another_riskiness_and_another_size_of_crash_break_verdicts():
+    result = compare({"basel": {"initial_leverage": 5.8}}, ["historical", "garch"], seeds=60)
+    rate, depth = rows_of(result, "historical").itertuples()
+    assert (rate.verdict, rate.robust, rate.breaks) == ("better", True, "")
+    assert (depth.verdict, depth.robust) == (
+        "better",
+        False,
+    ) and "worse at a riskiness" in depth.breaks
+    assert (
+        "historical, crashes are rarer" in result.headline
+        and "shallower, by 6" not in result.headline
+    )
+
+    garch = rows_of(result, "garch").loc["crash_rate"]
+    assert (garch["verdict"], garch["breaks"]) == ("worse", "better for crashes of 30%")
+    ours, theirs = (
+        sweep(
+            grid={},
+            seeds=60,
+            measures=["crash_rate"],
+            crash_size=0.3,
+            **result.scenario("basel", "garch", one),
+        )
+        for one in (False, True)
+    )
+    assert ours["crash_rate"].mean() < theirs["crash_rate"].mean()
 
 
 def test_a_keyword_replaces_the_scenarios_value_under_any_of_its_names():

@@ -159,7 +159,7 @@ def test_the_noise_of_the_seeds_has_its_known_share(seeds, noise):
 def test_sensitivity_says_what_makes_runs_fail():
     bounds = {"riskiness": (0.05, 0.6), "dividend_drift": (0, 1e-4)}
     effects = sensitivity("agents", bounds, samples=128, seeds=1, steps=200)
-    assert 0 < effects.failed < 1 and "failed or had no value" in effects.notes[1]
+    assert 0 < effects.failed < 1 and "failed or had no value" in effects.notes[0]
     assert effects.indices["total_on_failure"].idxmax() == "riskiness"
 
 
@@ -209,7 +209,7 @@ def test_sensitivity_names_no_leader_among_zeros_and_uses_all_whole_samples():
     holed = sensitivity(
         "basel", {"eta": (0, 1)}, lambda run: np.nan if noise(run) > 0.98 else noise(run), **shared
     )
-    assert any(f"rest on {count} of 64" in holed.notes[1] for count in range(60, 64))
+    assert any(f"rest on {count} of 64" in holed.notes[0] for count in range(60, 64))
 
 
 def test_optimise_pairs_its_seeds():

@@ -176,3 +176,17 @@ def test_a_table_that_is_open_in_excel_costs_nothing(cli, monkeypatch):
     monkeypatch.setattr(Path, "replace", guarded)
     said = cli("sweep s.toml --seeds 2 --out d")
     assert "results.csv is open in another program" in said and "results-2.csv, sweep-2.png" in said
+
+
+def test_where_the_digests_cannot_tell_the_rows_decide(tmp_path, monkeypatch):
+    """As for a folder of an earlier release, whose digests were made in another way."""
+    with monkeypatch.context() as earlier:
+        earlier.setattr("leverage_abm.core.fingerprints._SCHEME", 1)
+        earlier.setattr("leverage_abm.core.fingerprints._MESAS_OWN", "target_leverage")
+        earlier.setattr("leverage_abm.core.fingerprints._bytecode", lambda code: "")
+        earlier.setattr("leverage_abm.core.fingerprints.PYTHON", "3.0")
+        first = sweep_with(lambda: 2.0, tmp_path)
+    monkeypatch.setattr("leverage_abm.core.fingerprints._source", lambda code: None)
+    pd.testing.assert_frame_equal(sweep_with(lambda: 2.0, tmp_path), first)
+    with pytest.raises(InputError, match=r"is now.*begun with release"):
+        sweep_with(lambda: 3.0, tmp_path)

@@ -106,7 +106,10 @@ def fire_sale(
     return fire_sale_of(Setting.checked(banks, markets, settings), cases, progress)
 
 
-def fire_sale_of(setting: Setting, cases: Any = None, progress: bool = False) -> FireSale:
+def fire_sale_of(
+    setting: Setting, cases: Any = None, progress: bool = False, systemic: bool = True
+) -> FireSale:
+    """Unless it is to find who is `systemic`, it leaves out that column's many cases."""
     own = _read_cases(setting, cases)
     named = tables.our_cases(setting) | own
     sellers = min(len(setting.asked["banks"].names), tables.MOST_SYSTEMIC)
@@ -119,7 +122,8 @@ def fire_sale_of(setting: Setting, cases: Any = None, progress: bool = False) ->
     ) as bar:
         table = tables.table_of(setting, named, bar)
         banks = tables.banks_table(setting, asked, found)
-        banks["systemicness"] = tables.systemicness(asked, found, bar)
+        if systemic:
+            banks["systemicness"] = tables.systemicness(asked, found, bar)
     settings = setting.description() | {
         "cases": {name: _changes_in(setting, one) for name, one in own.items()}
     }

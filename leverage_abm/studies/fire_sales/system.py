@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from leverage_abm.files.banks import is_a_table, read_banks, with_banks_read
+from leverage_abm.files.markets import with_depths
 from leverage_abm.parameters.declaration import AGENTS, HOLDINGS, parameters_of
 from leverage_abm.parameters.fire_sales import BANK_AMOUNTS, BANKS_OWN, FIRE_SALE_SETTINGS
 from leverage_abm.parameters.holdings import (
@@ -90,9 +91,7 @@ def read_system(
         raise InputError(
             "banks and markets must each be a file, a DataFrame or a list of mappings."
         )
-    listed = checked_markets(list(read["markets"]), [])
-    if getattr(read["markets"], "sizes_are_depths", False):
-        listed = [{"depth" if n == "size" else n: v for n, v in one.items()} for one in listed]
+    listed = checked_markets(with_depths(read["markets"]), [])
     for market in listed:
         if not market.keys() & {"volume", "depth", "size"}:
             raise InputError(

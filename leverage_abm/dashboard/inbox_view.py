@@ -1,0 +1,93 @@
+"""The uploads that wait: what was read of each, the reader's questions, and the user's word."""
+
+from typing import Any
+
+import solara
+
+from leverage_abm.dashboard import uploads
+from leverage_abm.dashboard.controls import Control
+from leverage_abm.dashboard.readings import HOLDING, SCENARIO
+from leverage_abm.dashboard.session import Session
+from leverage_abm.dashboard.widgets import Act, button, upload_button
+from leverage_abm.parameters import Parameter
+from leverage_abm.studies.reports.parts import Table
+
+_OPEN = "find it"
+_MEANINGS = (
+    *("name", "equity", "assets", "leverage", "equity_percent", "equity_ratio", HOLDING),
+    *("cash", "loss", "outflow", "ignore"),
+)
+
+
+def upload_buttons(session: Session, act: Act) -> None:
+    solara.Text("Upload", classes=["help"])
+    for kind in uploads.KINDS:
+        upload_button(kind, uploads.MOST_BYTES, act(uploads.receive, session, kind))
+
+
+def _preview(table: Table) -> None:
+    def row(tag: str, cells: list[str]) -> Any:
+        return solara.v.Html(
+            tag="tr", children=[solara.v.Html(tag=tag, children=[one]) for one in cells]
+        )
+
+    rows = [row("th", table.headings), *(row("td", cells) for cells in table.rows)]
+    more = [solara.Text(f"and {table.more:,} more", classes=["help"])] if table.more else []
+    solara.Div(children=[solara.v.Html(tag="table", children=rows), *more], classes=["preview"])
+
+
+def _questions(session: Session, act: Act, upload: uploads.Upload) -> None:
+    def ask(name: str, question: str, label: str, choices: Any, chosen: str | None) -> None:
+        def on_set(_: str, choice: str) -> None:
+            act(uploads.answer, session, upload.kind, question, "" if choice == _OPEN else choice)()
+
+        parameter = Parameter(
+            _OPEN, name=f"{upload.kind}-{name}", choices=(_OPEN, *choices), live=True
+        )
+        Control(parameter, chosen or _OPEN, False, "", on_set, label=label).key(name)
+
+    with solara.Div(classes=["questions"]):
+        if len(upload.sheets) > 1:
+            for table in ("banks", "markets"):
+                question = f"{table}_sheet"
+                ask(
+                    question,
+                    question,
+                    f"Sheet of {table}",
+                    upload.sheets,
+                    upload.answers.get(question),
+                )
+        ask("decimal", "decimal", "Decimal mark", ".,", upload.answers.get("decimal"))
+        for place, title in enumerate(upload.titles):
+            chosen = upload.answers.get("columns", {}).get(title)
+            ask(f"column-{place}", f"column {title}", title, _MEANINGS, chosen)
+
+
+@solara.component
+def InboxView(session: Session, act: Act, edits: int) -> None:
+    with solara.Div(classes=["inbox"]):
+        for kind, upload in session.inbox.items():
+            with solara.Div(classes=["upload", f"upload-{kind}"]).key(kind):
+                solara.Text(f"{kind.capitalize()}: {upload.name}", classes=["heading"])
+                if upload.reading:
+                    solara.Text(upload.reading.words, classes=["read"])
+                    for table in upload.reading.tables:
+                        _preview(table)
+                else:
+                    solara.Text(
+                        f"{upload.problem} Nothing on the page has changed.",
+                        classes=["notice", "message"],
+                    )
+                for warning in upload.warnings:
+                    solara.Text(f"Warning: {warning}", classes=["help"])
+                if kind != SCENARIO and upload.content is not None:
+                    _questions(session, act, upload)
+                with solara.Div(classes=["bar"]):
+                    button(
+                        "Use it",
+                        act(uploads.use, session, kind),
+                        disabled=not upload.reading,
+                        outlined=False,
+                        color="primary",
+                    )
+                    button("Discard it", act(uploads.discard, session, kind))

@@ -270,9 +270,8 @@ def of_scenario(session: Session, upload: "Upload") -> Reading:
     model = model.class_name if getattr(model, "class_name", "") in OWN_MODELS else model
     settings: dict[str, Any] = {"seed": session.seed}
     settings |= {name: keywords.pop(name) for name in _SETTINGS if name in keywords}
-    scenario = Scenario.checked(
-        OWN_MODELS.get(model, model), keywords, **settings | {"record_banks": False}
-    )
+    settings["record_banks"] = False
+    scenario = Scenario.checked(OWN_MODELS.get(model, model), keywords, **settings)
     check_page_limits(scenario.parameters)
     words = say(
         "The model {model}, for {steps:# step|# steps} on seed {seed}, with {values}, "

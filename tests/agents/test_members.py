@@ -52,7 +52,7 @@ def with_fund(base, fund=Fund, **values):
 def busy(base):
     """Everything at once. `paid` is all money that has come in from outside."""
 
-    class Busy(with_fund(base, Bold, equity=0.5, stock_weight=1.0, max_leverage=30.0)):
+    class Busy(with_fund(base, Bold, equity=0.001, stock_weight=1.0, max_leverage=30.0)):
         def start(self):
             super().start()
             self.saver, self.steady = Investor(self, 20.0, 0.5), Fund(self, 3.0, 1.5, 0.3)
@@ -88,8 +88,8 @@ def test_cash_less_debt_changes_only_by_shocks_entry_and_money_paid_in(base, val
     opening, taken = net_cash(model), 0.0
     for step in range(30):
         if step == 6:
-            taken = 0.2 * model.trader.assets + 0.1 * model.entrant.equity
-            model.shock(trader_outflow=0.2, equity_loss=0.1, banks=["new"])
+            taken = 0.04 * model.trader.assets + 0.1 * model.entrant.equity
+            model.shock(trader_outflow=0.04, equity_loss=0.1, banks=["new"])
         model.step()
         assert net_cash(model) == pytest.approx(opening + model.paid - taken)
         np.testing.assert_allclose(sum(one.shares for one in model.investors), 1)
@@ -104,7 +104,7 @@ def test_cash_less_debt_changes_only_by_shocks_entry_and_money_paid_in(base, val
 def test_such_a_run_has_its_rows_and_is_saved_forked_swept_and_stressed(base, values, tmp_path):
     model, events = (
         busy(base),
-        {"shocks": [{"step": 6, "trader_outflow": 0.2}], "changes": {12: {"risk_decay": 0.2}}},
+        {"shocks": [{"step": 6, "trader_outflow": 0.04}], "changes": {12: {"risk_decay": 0.2}}},
     )
     run = simulate(model, 20, 1, engine="auto", **values, **events)
     assert (run.scenario.engine, run.outcome, run.summary["defaults"]) == ("mesa", "completed", 1)

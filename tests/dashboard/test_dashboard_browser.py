@@ -16,7 +16,7 @@ from browser import SERVE, Tab, chromium, find_chromium, serving
 from places import ROOT
 from playwright.sync_api import expect
 
-from leverage_abm import fire_sale
+from leverage_abm import fire_sale, reverse_stress
 from leverage_abm.parameters import MODEL_NAMES
 
 pytestmark = pytest.mark.skipif(
@@ -212,7 +212,9 @@ def test_a_fire_sale_follows_its_controls_and_a_reload_and_gives_its_files(tab, 
     )
     tab.press("Find the reverse test")
     tab.press("Use these falls")
-    expect(tab.page.locator(".sale .sentence").first).to_contain_text("lose 10.0%")
+    worst = reverse_stress("b.csv", "m.csv", until={"loss": 0.1})
+    assert "the harm jumps" in str(worst)
+    assert_shows("b.csv", "m.csv", price_fall=worst.price_fall)
 
 
 def test_play_goes_on_after_a_dropped_connection_and_a_reload_shows_the_same(browser, server):

@@ -183,7 +183,7 @@ def test_a_bad_address_gets_a_message(query, message, session):
     [
         ("mine.toml", "[parameters]\nriskyness = 1", ""),
         ("mine.toml", "steps = 1,5", ""),
-        ("mine.csv", "name,leverage\nA,0.1", "--banks"),
+        ("mine.csv", "name,initial_equity\nA,-1", "--banks"),
     ],
 )
 def test_a_bad_upload_gets_the_command_lines_message(name, text, option, session, cli):
@@ -299,7 +299,7 @@ def test_the_address_is_the_run_on_the_screen_whatever_waits_for_reset(session):
     session.shock()
     session.set("riskiness", "0.9")
     session.set("seed", "9")
-    session.set("bank_share", "0.2")
+    session.set("bank_share", "0.3")
     again = assert_a_reload_shows_the_same(session)
     assert (
         again.waiting() == ["bank_share", "seed"]
@@ -353,10 +353,10 @@ def test_losses_are_ranked_summed_and_over_the_equity_at_the_shock(session):
 
 
 def test_the_map_survives_invalid_cells_and_always_has_its_ring():
-    values = {"noise_persistence": 0.8, "riskiness": 0.9}
+    values = {"noise_persistence": 0.95, "riskiness": 0.9}
     cells = stability_map.compute_cells("riskiness", "noise_reaction", values, "basel", "cv", 6, 1)
     is_refused = cells["regime"] == stability_map.NOT_ALLOWED
-    assert is_refused.tolist() == (cells["noise_reaction"] >= 0.2).tolist() and is_refused.any()
+    assert is_refused.tolist() == (cells["noise_reaction"] >= 0.05).tolist() and is_refused.any()
     assert cells["riskiness"].max() == 0.9
     chart = stability_map.marked(
         stability_map.map_chart(cells), cells, values | {"noise_reaction": None}

@@ -150,6 +150,7 @@ def test_losses_by_hand():
 
 
 SAME = np.linspace(1, 2, 20)
+TAIL = np.append(SAME[:-1], 9.0)  # a failed run may have been as bad as the last
 NONE_FAIL = np.zeros(20, bool)
 
 
@@ -163,8 +164,8 @@ def side(values=SAME, failed=NONE_FAIL, leverage=SAME, assets=SAME, held=None):
         (side(SAME - 0.5), side(), ""),
         (side(SAME + 0.5, np.arange(20) < 11), side(), "failures"),
         (side(SAME - 0.9, np.arange(20) < 5), side(), "failures"),
-        (side(SAME - 0.2, np.arange(20) < 4), side(), "failures"),
-        (side(SAME + 0.2), side(failed=np.arange(20) < 4), "failures"),
+        (side(TAIL - 0.9, np.arange(20) < 4), side(TAIL), "failures"),
+        (side(TAIL + 0.9), side(TAIL, np.arange(20) < 4), "failures"),
         (side(SAME - 0.5, assets=2.1 * SAME), side(), "size"),
         (side(SAME - 0.5, assets=SAME / 2.1), side(), "size"),
         (side(SAME - 0.5, assets=1.9 * SAME), side(), ""),
@@ -247,7 +248,7 @@ def test_another_riskiness_and_another_size_of_crash_break_verdicts():
     ) and "worse at a riskiness" in depth.breaks
     assert (
         "historical, crashes are rarer" in result.headline
-        and "shallower, by 6" not in result.headline
+        and "historical, crashes are shallower" not in result.headline
     )
 
     garch = rows_of(result, "garch").loc["crash_rate"]

@@ -88,6 +88,13 @@ def _on_a_model(notes: Notes, model: str, arena: Arena) -> None:
 
 def _on_a_policy(add: Any, arena: Arena, contest: Contest, baseline: Contest) -> None:
     usual = contest.usual
+    if usual.shared and usual.ground.rung:
+        add(
+            "cannot reach",
+            equal=arena.equal,
+            top=baseline.usual.shared["level"],
+            level=usual.shared["level"],
+        )
     if usual.has_no_effect:
         add("no effect")
         return
@@ -102,13 +109,6 @@ def _on_a_policy(add: Any, arena: Arena, contest: Contest, baseline: Contest) ->
         return
     if usual.shared["failed"]:
         add("fails", part=usual.shared["failed"])
-    if usual.ground.rung:
-        add(
-            "cannot reach",
-            equal=arena.equal,
-            top=baseline.usual.shared["level"],
-            level=usual.shared["level"],
-        )
     for check, standing in contest.checks.items():
         if not standing.shared:
             add("unchecked", check=check)

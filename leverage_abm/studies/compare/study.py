@@ -102,7 +102,9 @@ class Comparison(Result):
         cls, tables: dict[str, Any], record: Mapping[str, Any], read: Callable[[str], pd.DataFrame]
     ) -> dict[str, Any]:
         if "breaks" in tables["table"]:
-            tables["table"]["breaks"] = tables["table"]["breaks"].fillna("")
+            tables["table"]["breaks"] = (
+                tables["table"]["breaks"].astype(object).fillna("").astype(str)
+            )
         return tables
 
     def scenario(self, model: str, policy: str, baseline: bool = False) -> dict[str, Any]:

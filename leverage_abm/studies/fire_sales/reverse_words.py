@@ -25,6 +25,7 @@ _NOTES = {
     "distribution.",
     "search": "A count changes in jumps, so falls that are a little nearer may exist.",
 }
+_JUMP = 1.01  # a bank that crosses a threshold sells at once, so harm may pass the level
 _CASES = {AS_ASKED: "as asked", NO_SALES: "with no fire sales"}
 
 
@@ -62,6 +63,8 @@ def _answer(worst: "ReverseStress") -> list[str]:
             window=settings["window"],
         )
     ]
+    if worst.harm > _JUMP * level:
+        answer[0] += f" There the harm jumps, to {harm(worst.harm)}."
     if worst.own_harm:
         answer.append(
             "With no fall, the banks' own losses and outflows already bring "

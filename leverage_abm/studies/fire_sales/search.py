@@ -45,8 +45,13 @@ class Search:
         leaders = np.argsort(distances, kind="stable")[:_LEADERS]
         leaders = leaders[np.isfinite(distances[leaders])]
         direction, distance = self._improve(starts[leaders], distances[leaders], starts, rounds)
-        [scanned] = self._scan(direction[None], np.array([distance]), _FINE_SCAN, 14)
-        return self._root @ direction * min(scanned, distance)
+        finalists = np.array([starts[leaders[0]], direction])
+        known = np.array([distances[leaders[0]], distance])
+        from_start, improved = np.minimum(self._scan(finalists, known, _FINE_SCAN, 14), known)
+        # A start may be the exact answer, which the search then only blurs.
+        if from_start <= improved:
+            return self._root @ finalists[0] * from_start
+        return self._root @ direction * improved
 
     def _reach(self, directions: np.ndarray) -> np.ndarray:
         """The distance at which some price has fallen, or risen, as far as it may."""

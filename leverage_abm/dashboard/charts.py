@@ -152,7 +152,7 @@ def _leverage_lines(run: LiveRun, rows: pd.DataFrame) -> tuple[list[Option], Opt
         lines += [_line(name, banks.iloc[:, bank], SKY, 0.8) for bank in shown]
         # The spike before a failure would flatten everything else.
         top = np.ceil(1.1 * np.nanquantile([*banks.to_numpy().ravel(), 1.0], 0.995))
-        limits = {"min": 0, "max": float(top)}
+        limits = {"min": 0, "max": float(top), "axisLabel": {"showMaxLabel": False}}
     lines += _fund_lines(run, "fund leverage")
     if "target_leverage" in rows:
         lines.append(_line("target", rows["target_leverage"], ORANGE, 1.2))
@@ -272,8 +272,8 @@ def _loss_bars(run: LiveRun) -> Option:
     }
     option = _chart(f"Loss: {share(total)} in all", series, banks, axis("", 0, scale=False))
     since = "at the shock, against the run with no shock" if run.twin else "at the start"
-    option["title"] |= {"subtext": f"% of equity {since}", "itemGap": 2}
-    option["grid"] |= {"top": 44, "bottom": 62}
+    option["title"] |= {"subtext": f"% of equity {since}", "itemGap": 12}
+    option["grid"] |= {"top": 50, "bottom": 62}
     option["dataZoom"] = [
         {"type": "slider", "height": 10, "bottom": 2, "showDetail": False, "brushSelect": False}
     ]

@@ -12,7 +12,7 @@ from leverage_abm.dashboard.widgets import Act, button, upload_button
 from leverage_abm.parameters import Parameter
 from leverage_abm.studies.reports.parts import Table
 
-_OPEN = "find it"
+_OPEN = "automatic"
 _MEANINGS = (
     *("name", "equity", "assets", "leverage", "equity_percent", "equity_ratio", HOLDING),
     *("cash", "loss", "outflow", "ignore"),

@@ -19,7 +19,7 @@
     <div class="ranked">
       <table>
         <thead>
-          <tr><th>Banks, the hardest hit first</th><th>ratio before</th><th>at its lowest</th><th>must sell</th><th>| is the minimum</th></tr>
+          <tr><th>Banks, the hardest hit first</th><th>ratio before</th><th>at its lowest</th><th>must sell</th><th>against the minimum</th></tr>
         </thead>
         <tbody>
           <tr v-for="bank in shown.banks" :class="{ short: bank.fate }">

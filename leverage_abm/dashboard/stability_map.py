@@ -3,6 +3,7 @@
 import math
 import os
 import time
+import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
@@ -32,6 +33,7 @@ _LONGEST_STAGE_SECONDS = 120
 _SHADES = 9
 NOT_ALLOWED = "values not allowed"
 _COLOURS = CELL_COLOURS | {NOT_ALLOWED: "#ffffff"}
+warnings.filterwarnings("ignore", ".* runs ran away", module=__name__)  # the map marks them
 
 
 def axes_of(model: str) -> dict[str, Any]:
@@ -126,7 +128,7 @@ def _scale(measure: str, low: float, high: float) -> Option:
         for at, (first, last) in enumerate(pairwise(edges))
     ]
     pieces[0]["gte"], pieces[-1]["lte"] = low - 1e-9, high + 1e-9
-    title = [f"{measure}\n(log scale)" if is_log else measure, ""]
+    title = ["log scale" if is_log else "", ""]
     look = {
         "right": 0,
         "top": "middle",

@@ -41,7 +41,7 @@ NOTES = {
         "The size of {names:some} serves as {count:its|their} depth. A day's volume would give "
         "a depth that rests on data."
     ),
-    "made up": "These banks and markets are made up. Give your own with --banks and --markets.",
+    "made up": "These banks and markets are made up. For your own, give a table of each.",
     "small sellers": "Only the {count:count} largest sellers get a systemicness.",
 }
 

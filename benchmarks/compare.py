@@ -5,12 +5,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 from measuring import print_setting, seconds
 
 from leverage_abm import Rule, compare
 
-RULE = Path(__file__).parents[1] / "examples/my_rule.py"
+RULE = Path(__file__).parents[1] / "examples/cushion.py"
 
 
 class Rescaled(Rule):
@@ -20,31 +20,40 @@ class Rescaled(Rule):
         return 0.6 * super().target_leverage(bank)
 
 
+class Timid(Rule):
+    """No policy either, but it cannot reach the baseline, so they meet at a lowered level."""
+
+    def target_leverage(self, bank):
+        return 0.6 * super().target_leverage(bank) * min(1.0, 0.09 / bank.riskiness)
+
+
 def command_seconds():
     with tempfile.TemporaryDirectory() as folder:
-        line = [sys.executable, "-m", "leverage_abm", "compare", "--rule", f"{RULE}:Climb"]
+        line = [sys.executable, "-m", "leverage_abm", "compare", "--rule", str(RULE)]
         return seconds(subprocess.run, [*line, "--out", folder], check=True, capture_output=True)
 
 
-def false_verdicts(model, seeds, trials):
-    found = []
+def false_verdicts(model, rule, seeds, trials):
+    tables = []
     for trial in range(1, trials + 1):
         own = range(10_000 * trial, 10_000 * trial + seeds)
-        table = compare(
-            model, {"rescaled": {"rule": Rescaled}}, seeds=own, steps=1000, progress=False
-        ).table
-        found += list(table[table["policy"] == "rescaled"]["verdict"])
-    return f"{np.isin(found, ['better', 'worse']).sum()} of {len(found)}"
+        result = compare(model, {"null": rule}, seeds=own, steps=1000, progress=False)
+        rows = result.table.set_index("policy")
+        tables.append(rows.loc["null"].assign(part=rows.loc["null", "level"] / rows["level"].max()))
+    found = pd.concat(tables)
+    return (
+        f"{found['verdict'].isin(['better', 'worse']).sum()} of {len(found)}, "
+        f"at {found['part'].mean():.0%} of the baseline's leverage"
+    )
 
 
 def main():
     print_setting()
     print(f"The whole command: {min(command_seconds() for _ in range(2)):.0f} s")
     for model in ("agents", "basel"):
-        for seeds, trials in ((100, 50), (1600, 10)):
-            print(
-                f"False verdicts in {model}, {seeds} seeds: {false_verdicts(model, seeds, trials)}"
-            )
+        for rule, seeds, trials in ((Rescaled, 100, 50), (Rescaled, 1600, 10), (Timid, 100, 50)):
+            found = false_verdicts(model, rule, seeds, trials)
+            print(f"False verdicts on {rule.__name__} in {model}, {seeds} seeds: {found}")
 
 
 if __name__ == "__main__":

@@ -1,12 +1,14 @@
-"""The dashboard's frames a second, in Chromium.  python benchmarks/dashboard.py"""
+"""The dashboard's speed, in Chromium.  python benchmarks/dashboard.py"""
 
 import os
+import statistics
 import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
+from fire_sales import made_up
 from measuring import print_setting
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -23,6 +25,19 @@ COUNT_FRAMES = """seconds => new Promise(resolve => requirejs(
         setTimeout(() => { chart.off('rendered', note); resolve([...starts]); }, seconds * 1000);
     }))"""
 
+TIME_A_MOVE = """fall => new Promise(resolve => {
+    const slider = document.querySelector('[aria-label="Fall of all markets slider"]');
+    const began = performance.now();
+    const observer = new MutationObserver(() => {
+        observer.disconnect();
+        requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - began)));
+    });
+    const changes = {subtree: true, childList: true, characterData: true};
+    observer.observe(document.querySelector('.sale .opening'), changes);
+    slider.value = fall;
+    slider.dispatchEvent(new Event('input'));
+})"""
+
 
 def report(tab, server):
     starts = tab.page.evaluate(COUNT_FRAMES, SECONDS)
@@ -37,6 +52,22 @@ def report(tab, server):
     )
 
 
+def report_fire_sales(tab, folder):
+    tab.press("Fire sales")
+    for kind, table in reversed(list(zip(("banks", "markets"), made_up(121, 8), strict=True))):
+        table.to_csv(path := Path(folder) / f"{kind}.csv", index=False)
+        tab.page.set_input_files(f"input[name={kind}]", path)
+        tab.press("Use it")
+        tab.page.wait_for_selector(".upload", state="detached")
+    tab.page.wait_for_selector(".opening:has-text('121 banks')")
+    times = [tab.page.evaluate(TIME_A_MOVE, 0.06 + 0.005 * notch) for notch in range(20)]
+    print(
+        f"  From a slider's move to the painted answer, for 121 banks: median "
+        f"{statistics.median(times):.0f} ms, slowest of 20 {max(times):.0f} ms"
+    )
+    tab.press("Live run")
+
+
 def main():
     print_setting()
     with (
@@ -46,6 +77,7 @@ def main():
     ):
         tab = Tab(browser, address)
         tab.page.set_default_timeout(300_000)
+        report_fire_sales(tab, folder)
         tab.press("Play")
         print("  Medium speed")
         for _ in range(3):

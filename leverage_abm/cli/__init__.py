@@ -1,6 +1,8 @@
 """The `leverage-abm` command. Each command imports what it needs, so that help is quick."""
 
+import atexit
 import codecs
+import gc
 import io
 import sys
 import unicodedata
@@ -84,6 +86,7 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # or Python ends with half a second of collecting the libraries
     codecs.register_error("spell_out", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

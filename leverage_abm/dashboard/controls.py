@@ -53,6 +53,7 @@ def _Field(
     note: str,
     waiting: bool,
     error: str,
+    follows: bool,
     event_commit: Callable[[str], None],
 ) -> None: ...
 
@@ -66,8 +67,9 @@ def Control(
     on_set: Setter,
     hint: str = "",
     label: str = "",
+    follows: bool = False,
 ) -> None:
-    """A `hint` takes the place of the parameter's meaning."""
+    """A `hint` takes the place of its meaning. One that `follows` is set while it is dragged."""
     _Field(
         name=parameter.name,
         label=label or parameter.name.replace("_", " ").capitalize(),
@@ -80,6 +82,7 @@ def Control(
         note="press Reset" if waiting else "" if parameter.live else "needs Reset",
         waiting=waiting,
         error=error,
+        follows=follows,
         event_commit=lambda text: on_set(parameter.name, text),
     )
 

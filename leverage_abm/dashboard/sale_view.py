@@ -87,7 +87,8 @@ def SaleControls(sale: Sale, act: Act, shown: Any) -> None:
     def control(name: str, label: str, value: Any, like: Parameter, **changes: Any) -> None:
         parameter = replace(like, name=name, live=True, **changes)
         shown = float(f"{value:.6g}") if isinstance(value, float) else value
-        Control(parameter, shown, False, sale.errors.get(name, ""), on_set, label=label).key(name)
+        error = sale.errors.get(name, "")
+        Control(parameter, shown, False, error, on_set, label=label, follows=True).key(name)
 
     with solara.Div():
         fall, sizes = FIRE_SALE_SETTINGS["price_fall"], set(falls.values())

@@ -194,6 +194,14 @@ def test_a_fire_sale_follows_its_controls_and_a_reload_and_gives_its_files(tab, 
     assert_shows(price_fall=0.1)
     expect(tab.page.locator("#field-price_fall")).to_have_value("0.1")
 
+    box = tab.page.get_by_label("Depth of the markets slider").bounding_box()
+    tab.page.mouse.move(box["x"] + box["width"] / 2, middle := box["y"] + box["height"] / 2)
+    tab.page.mouse.down()
+    tab.page.mouse.move(box["x"] + box["width"], middle, steps=20)
+    assert_shows(price_fall=0.1, depth_factor=4)  # before the slider is let go
+    tab.page.mouse.up()
+    tab.type("depth_factor", "1")
+
     Path("m.csv").write_text("name,volume,volatility\nGilts,2,0.004\n")
     Path("b.csv").write_text("name,equity,assets,Gilts\n<b>Oak</b>,10,250,60\n")
     for kind, name in (("markets", "m.csv"), ("banks", "b.csv")):

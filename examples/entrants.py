@@ -14,13 +14,11 @@ START = {"banks": [{"risk_decay": 1 / memory} for memory in MEMORIES], "on_defau
 
 class WithEntrants(LeverageCycleModel):
     def advance(self):
-        failed = [
-            self.all_banks[at] for at, step in self.failures.items() if step == self.last_step
-        ]
-        for bank in failed:
+        newly_failed = [at for at, step in self.failures.items() if step == self.last_step]
+        for position in newly_failed:
             best = max(self.banks, key=lambda one: one.equity / one.initial_equity)
             self.add_bank(risk_decay=best.risk_decay, initial_leverage=1.0)
-            bank.remove()
+            self.all_banks[position].remove()
         super().advance()
 
     def observe(self):
@@ -34,11 +32,11 @@ def last_memory(run):
 
 
 def study(riskiness=(0.1, 0.2, 0.3), seeds=40, steps=1500, **values):
-    """Means with 95% intervals. A run that fails or runs away counts with its last banks."""
+    """Means with 95% intervals, over the runs that neither fail nor run away."""
     grid = {"riskiness": riskiness}
     runs = sweep(WithEntrants, grid, seeds, steps, measures=[last_memory], **START, **values)
     runs["failed"] = (runs["outcome"] != "completed") | runs["ran_away"]
-    groups = runs.groupby("riskiness")
+    groups = runs.assign(last_memory=runs["last_memory"].mask(runs["failed"])).groupby("riskiness")
     table = groups[["last_memory", "defaults", "failed"]].mean()
     return table.assign(reach=1.96 * groups["last_memory"].sem())
 

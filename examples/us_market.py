@@ -95,9 +95,11 @@ def headline(fits):
         adds += "that the bank is needed."
     else:
         adds = f"Only the map {'with' if bank.fits else 'without'} the bank passes the test."
+    passing = f"The test rejects all but {' and '.join(whole)}." if whole else ""
+    lasting = f"Fitted to the earlier half, only {' and '.join(later)} passed on the later."
     return (
-        f"Models that the whole period does not reject: {'; '.join(whole) or 'none'}. "
-        f"Models whose fit to the earlier half passes on the later: {'; '.join(later) or 'none'}. "
+        f"{passing or 'The test rejects all three models.'} "
+        f"{lasting if later else 'Fitted to the earlier half, each fails on the later.'} "
         f"With the bank the data lie at a distance of {bank.distance:.0f} from the Basel map, and "
         f"without it at {bare.distance:.0f}. {adds}"
     )

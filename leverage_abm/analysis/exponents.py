@@ -64,8 +64,8 @@ def lyapunov(
 ) -> np.ndarray:
     """All Lyapunov exponents of a map, largest first; NaN, with a warning, if it has none.
 
-    The 5D map has five, one more with noise and two more with the regulator. With noise they
-    tell whether two markets that get the same shocks drift apart.
+    The variable-equity map has five, one more with noise and two more with the regulator. With
+    noise they tell whether two markets that get the same shocks drift apart.
     """
     system = MapSystem(model, parameters)
     scenario = Scenario.checked(

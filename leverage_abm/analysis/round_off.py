@@ -1,4 +1,4 @@
-"""Telling when round-off, and not the 2D map itself, sets the length of its cycle."""
+"""Telling when round-off, and not the constant-equity map itself, sets the length of its cycle."""
 
 import math
 import sys
@@ -21,7 +21,7 @@ class RoundOffWarning(UserWarning):
 
 
 def bits_needed(**parameters: Any) -> float:
-    """The bits of precision that a typical boom of the 2D map uses up; 0 if it has no booms.
+    """The bits of precision that a typical boom of the map uses up; 0 if it has no booms.
 
     In a boom the orbit closes in on its stable manifold, and the crash comes when what is left
     of the distance has grown large again. Each step shrinks the distance by the determinant of
@@ -53,9 +53,9 @@ def warn_of_round_off(scenario: Scenario) -> bool:
     affected = set_by_round_off(scenario.model.name, scenario.parameters)
     if affected:
         warnings.warn(
-            f"At risk_decay {scenario.parameters['risk_decay']:g}, round-off decides when the 2D "
-            "map crashes, so the length of its cycle and all that follows from it depend on the "
-            "arithmetic. Raise risk_decay, or use the variable-equity model.",
+            f"At risk_decay {scenario.parameters['risk_decay']:g}, round-off decides when the "
+            "constant-equity map crashes, so the length of its cycle and all that follows from "
+            "it depend on the arithmetic. Raise risk_decay, or use the variable-equity model.",
             RoundOffWarning,
             stacklevel=3,
         )

@@ -124,7 +124,10 @@ def LiveView(session: Session, act: Act, frame: int, screen: Screen | None = Non
     solara.use_effect(lambda: drawn.clear, [])
     run, rows = session.run, session.run.series()
     advice = run.start_advice()
-    round_off = "At this risk decay, round-off decides when the 2D map crashes." * session.round_off
+    round_off = (
+        "At this risk decay, round-off decides when the constant-equity map crashes."
+        * session.round_off
+    )
     on_its_way = f"On the way to step {session.goal:,}. Pause stops here." * bool(session.goal)
     said = (on_its_way, run.ending(), RAN_AWAY * run.model.ran_away, advice, round_off)
     notices = [text for text in said if text]

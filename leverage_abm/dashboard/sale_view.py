@@ -41,10 +41,10 @@ def _content_of(result: FireSale) -> str:
     def fate(bank: Any) -> str:
         return "fails" if bank.failed else "below the minimum" if bank.shortfall else ""
 
-    report = result.report()
+    asked, answer = words.opening_of(cases, result.banks, result.settings)
     content = {
-        "asked": report.asked,
-        "answer": report.answer,
+        "asked": asked,
+        "answer": answer,
         "notes": result.notes[:_MOST_NOTES],
         "cases": [
             [

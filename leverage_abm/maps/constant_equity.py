@@ -1,4 +1,4 @@
-"""The 2D map of the paper's section 4.1: one bank, always on target, with fixed equity."""
+"""The map of the paper's section 4.1: one bank, always on target, with fixed equity."""
 
 import sys
 from typing import NamedTuple
@@ -81,7 +81,7 @@ def moving_fields(given: Parameters) -> tuple[str, ...]:
 
 
 class ConstantEquityModel(MapModel):
-    """The 2D map. `leverage-abm parameters constant-equity` lists the keywords."""
+    """The constant-equity map. `leverage-abm parameters constant-equity` lists the keywords."""
 
     name = CONSTANT
     can_fail = False

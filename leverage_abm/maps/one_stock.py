@@ -1,4 +1,4 @@
-"""A bank and a trader who share one stock: the trading of the 5D map and of the Basel map."""
+"""A bank and a trader who share one stock: the trading of `variable-equity` and `basel`."""
 
 from collections.abc import Mapping
 from typing import Any

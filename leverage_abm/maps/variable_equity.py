@@ -1,4 +1,4 @@
-"""The 5D map of the paper's section 4.2: a bank and a noise trader who share one stock."""
+"""The map of the paper's section 4.2: a bank and a noise trader who share one stock."""
 
 import math
 import sys
@@ -142,7 +142,7 @@ def moving_fields(given: Parameters) -> tuple[str, ...]:
 
 
 class VariableEquityModel(MapModel):
-    """The 5D map. `leverage-abm parameters variable-equity` lists the keywords."""
+    """The variable-equity map. `leverage-abm parameters variable-equity` lists the keywords."""
 
     name = VARIABLE
     map = sys.modules[__name__]

@@ -64,7 +64,9 @@ class Lab:
 
     def sweep(self, model: str, grid: Any, **keywords: Any) -> pd.DataFrame:
         fixed = {n: v for n, v in self._forced(model, keywords).items() if n not in grid}
-        return sweep(model, grid, progress=False, **fixed)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* runs ran away")  # the figures count them
+            return sweep(model, grid, progress=False, **fixed)
 
     def tune(self, model: str, bounds: Any, targets: Any, **keywords: Any) -> Tuning:
         """A figure shows the leverage that each case has, so a target that is missed shows too."""

@@ -41,7 +41,7 @@ def figure_4(lab: Lab) -> Exhibit:
     claims = [
         Claim(
             "2d-chaos",
-            "The 2D map's cycle is chaotic.",
+            "The constant-equity map's cycle is chaotic.",
             [
                 check("largest Lyapunov exponent", lab.largest_exponent(CONSTANT), above=CHAOS),
                 check("the same at δ = 0.25", lab.largest_exponent(CONSTANT, risk_decay=0.25)),
@@ -70,7 +70,7 @@ def figure_4(lab: Lab) -> Exhibit:
     caption = (
         f"δ = {1 - keep:g}: the last 400 steps, and all {run.scenario.steps:,} in phase space."
     )
-    return Exhibit("The 2D map", caption, figure, rows.reset_index(), claims)
+    return Exhibit("The constant-equity map", caption, figure, rows.reset_index(), claims)
 
 
 def figure_5(lab: Lab) -> Exhibit:
@@ -101,7 +101,7 @@ def figure_5(lab: Lab) -> Exhibit:
     claims = [
         Claim(
             "5d-strange-attractor",
-            "Without noise the 5D map is on a strange attractor.",
+            "Without noise the variable-equity map is on a strange attractor.",
             [
                 check("largest Lyapunov exponent", exponent, above=CHAOS),
                 check("largest Lyapunov exponent at α = 0.3", at_higher_riskiness),
@@ -124,7 +124,7 @@ def figure_5(lab: Lab) -> Exhibit:
     caption = (
         "The defaults, without and with the trader's noise: 500 steps, then 4,000 in each cloud."
     )
-    return Exhibit("The 5D map", caption, figure, data, claims)
+    return Exhibit("The variable-equity map", caption, figure, data, claims)
 
 
 def figure_12(lab: Lab) -> Exhibit:
@@ -164,5 +164,5 @@ def figure_12(lab: Lab) -> Exhibit:
         ],
     )
     tables = {label: run.series.reset_index() for label, run in shown.items()}
-    caption = "The 5D map without noise, with and without redistribution."
+    caption = "The variable-equity map without noise, with and without redistribution."
     return Exhibit("Redistribution", caption, figure, stack("case", tables), [claim])

@@ -45,7 +45,7 @@ def figure_8(lab: Lab) -> Exhibit:
             ],
         ),
     ]
-    caption = "The 5D map without noise, at α = 0.1."
+    caption = "The variable-equity map without noise, at α = 0.1."
     return Exhibit("The regulator's rule", caption, figure, cells, claims)
 
 
@@ -111,7 +111,10 @@ def figure_9(lab: Lab) -> Exhibit:
         ),
     ]
     data = stack("case", {label: rows.reset_index() for label, rows in shown.items()})
-    caption = "The 5D map with noise, at α = 0.5 and δ_α = 0.2: the last 500 steps of seed 0."
+    caption = (
+        "The variable-equity map with noise, at α = 0.5 and δ_α = 0.2: the last 500 steps of seed "
+        "0."
+    )
     return Exhibit("With and without the rule", caption, figure, data, claims)
 
 
@@ -156,4 +159,6 @@ def figure_10(lab: Lab) -> Exhibit:
     means = table.groupby("max_leverage")[["cv", "peak_leverage"]].mean().reset_index()
     prices = {label: rows[["price"]].reset_index() for label, rows in shown.items()}
     data = stack("panel", {"means": means, **prices})
-    return Exhibit("Leverage limits", "The 5D map with noise, at α = 0.2.", figure, data, [claim])
+    return Exhibit(
+        "Leverage limits", "The variable-equity map with noise, at α = 0.2.", figure, data, [claim]
+    )

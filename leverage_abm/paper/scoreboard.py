@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from leverage_abm.paper.claims import OURS, Check, Claim, Exhibit
+from leverage_abm.paper.claims import OURS, Check, Claim, Exhibit, check
 from leverage_abm.paper.lab import Lab
 from leverage_abm.paper.limit_alone import limit_claim
 from leverage_abm.rules import BUILT_IN
@@ -14,6 +14,7 @@ from leverage_abm.studies.compare.contest import LONGER
 from leverage_abm.studies.compare.study import USUAL_SCENARIOS, Comparison
 from leverage_abm.studies.compare.words import BASELINE, verdict_word
 from leverage_abm.studies.statistics.verdicts import NOT_COMPARABLE
+from leverage_abm.support.wording import listed
 
 _MEASURES = {
     "crash_rate": "crashes in 1,000 steps",
@@ -72,6 +73,7 @@ def _check(row: Any, steps: int, seeds: int) -> Check:
 def _notes_on(result: Comparison, policy: str) -> str:
     """Why a verdict is withheld or not robust, and where the baseline was lowered."""
     table, notes = result.table, []
+    doubts: dict[tuple[str, str], list[str]] = {}
     tops = table[table["policy"] == BASELINE].groupby("model")["level"].first()
     for row in table[table["policy"] == policy].itertuples():
         if row.level < tops[row.model]:
@@ -80,13 +82,18 @@ def _notes_on(result: Comparison, policy: str) -> str:
                 f"{tops[row.model]:.3g}."
             )
         if against := row.breaks or row.verdict.partition(": ")[2]:
-            notes.append(f"In {row.model}, on {_MEASURES[row.measure]}: {against}.")
+            doubts.setdefault((row.model, against), []).append(_MEASURES[row.measure])
+    for (model, against), measures in doubts.items():
+        where = model if len(measures) == len(_MEASURES) else f"{model}, on {listed(measures)}"
+        notes.append(f"In {where}: {against}.")
     return " ".join(dict.fromkeys(notes))
 
 
 def _checks(result: Comparison, policy: str, measures: list[str]) -> list[Check]:
     models, seeds = result.settings["models"], len(result.settings["seeds"])
-    return [
+    rows = result.table.query("policy == @policy and measure in @measures")
+    broken = check("verdicts that are not robust", int((rows["breaks"] != "").sum()), below=1)
+    return [broken] + [
         _check(row, length * models[row.model]["steps"], seeds)
         for length, table in ((1, result.table), (LONGER, result.longer))
         for row in table.itertuples()

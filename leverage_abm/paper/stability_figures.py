@@ -1,4 +1,4 @@
-"""Figures 6 and 7: where in parameter space the 5D map is stable."""
+"""Figures 6 and 7: where in parameter space the variable-equity map is stable."""
 
 from typing import Any
 
@@ -106,7 +106,10 @@ def figure_6(lab: Lab) -> Exhibit:
     ]
     means = {label: over_seeds(probe, ["risk_decay"]) for label, probe in probes.items()}
     data = stack("panel", {"map": cells, **means})
-    caption = "The 5D map with noise. The right panel, which is ours, varies the start and the run."
+    caption = (
+        "The variable-equity map with noise. The right panel, which is ours, varies the start and "
+        "the run."
+    )
     return Exhibit("Riskiness and memory", caption, figure, data, claims)
 
 
@@ -197,5 +200,8 @@ def figure_7(lab: Lab) -> Exhibit:
         ),
     ]
     data = stack("panel", {**maps, "ceiling": ceilings})
-    caption = "The 5D map without noise. The left panel is the paper's; the ceiling is for σ₀ = 0."
+    caption = (
+        "The variable-equity map without noise. The left panel is the paper's; the ceiling is for "
+        "σ₀ = 0."
+    )
     return Exhibit("Riskiness and cyclicality", caption, figure, data, claims)

@@ -27,9 +27,8 @@ FIRE_SALE_SETTINGS = _declared(
     ("fall_days", 1, "over how many days that fall comes", {"at_least": 1, "at_most": MOST_DAYS}),
     ("min_ratio", 0.03, "the least equity, as a part of assets", {"at_least": 0, "below": 1}),
     ("margin", 0.05, "how far above its requirement a seller aims", {"at_least": 0}),
-    ("fail_ratio", 0.0, (
-        "the equity over assets at which a bank fails"
-    ), {"at_least": 0, "below": 1}),
+    ("fail_ratio", 0.0, "the equity over assets at which a bank fails",
+     {"at_least": 0, "below": 1}),
     ("excuse_breaches", True, "whether a bank that starts short has its requirement scaled down",
      {}),
     ("adjustment_speed", 0.2, "the part of the wanted sale that is made in a day",
@@ -41,9 +40,8 @@ FIRE_SALE_SETTINGS = _declared(
     ("correlation", 0.5, "between any two markets; or a matrix", {"at_least": -1, "at_most": 1}),
     ("price_floor", 0.5, "the part of a price that no sales can take", {"at_least": 0, "below": 1}),
     ("depth_factor", 1.0, "a factor on every market's depth", {"above": 0}),
-    ("impact_constant", 1.5, (
-        "the constant of the square-root law, in equilibrium"
-    ), {"at_least": 0}),
+    ("impact_constant", 1.5, "the constant of the square-root law, in equilibrium",
+     {"at_least": 0}),
     ("purchases", 0.0, "the first sales that a central bank takes up, in money by market",
      {"at_least": 0}),
 )

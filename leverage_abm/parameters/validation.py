@@ -34,6 +34,7 @@ from leverage_abm.parameters.parameter import (
 )
 from leverage_abm.parameters.population import bank_labels, bank_values
 from leverage_abm.support.errors import InputError, blaming
+from leverage_abm.support.wording import listed
 
 Values = dict[str, Any]
 
@@ -172,7 +173,7 @@ def _unknown(model: str, typed: str, spellings: Mapping[str, str]) -> InputError
     owners = [m for m in MODEL_NAMES if normalise(typed) in spellings_of(parameters_of(m))]
     if owners:
         return InputError(
-            f"The {model} model has no parameter {typed}; it belongs to {' and '.join(owners)}. "
+            f"The {model} model has no parameter {typed}; it belongs to {listed(owners)}. "
             + listing
         )
     if normalise(typed) in _OPTIONS:

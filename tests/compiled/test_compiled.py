@@ -66,7 +66,7 @@ def test_engines_agree_run_by_run_over_a_short_horizon(model):
     ("model", "grid", "seeds"),
     [
         ("variable-equity", {"riskiness": [0.1, 0.5], "b": [-0.5, -0.4], "theta": [0, 3]}, 4),
-        # The 2D map has no noise, so its sample of orbits comes from the start.
+        # The constant-equity map has no noise, so its sample of orbits comes from the start.
         (
             "constant-equity",
             {"risk_decay": [0.2, 0.3], "initial_risk": np.linspace(0.01, 1, 16)},

@@ -69,7 +69,9 @@ def test_a_run_repeats(folder):
     if document["engine"] == "compiled" and document["steps"] > 100:
         # Chaos magnifies the last bit, which a compiler is free to round otherwise.
         written = pd.read_csv(folder / "series.csv", index_col="step")
-        early = 1e-3 if "2d" in folder.name else 1e-6  # the 2D map has crashed twice by then
+        early = (
+            1e-3 if "2d" in folder.name else 1e-6
+        )  # the constant-equity map has crashed twice by then
         pd.testing.assert_frame_equal(run.series.loc[:100], written.loc[:100], rtol=early)
         assert run.summary["mean_leverage"] == pytest.approx(stored["mean_leverage"], rel=0.1)
         return

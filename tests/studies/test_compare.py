@@ -238,8 +238,9 @@ def test_a_rows_scenario_repeats_its_runs_and_its_baselines(tmp_path):
     assert load(tmp_path).scenario("agents", "limit") == result.scenario("agents", "limit")
 
 
-def test_another_riskiness_and_another_size_of_crash_break_verdicts():
-    result = compare({"basel": {"initial_leverage": 5.8}}, ["historical", "garch"], seeds=60)
+@pytest.mark.parametrize("seeds", [40, 60])  # with 40, the scan's peak only just meets the level
+def test_another_riskiness_and_another_size_of_crash_break_verdicts(seeds):
+    result = compare({"basel": {"initial_leverage": 5.8}}, ["historical", "garch"], seeds=seeds)
     rate, depth = rows_of(result, "historical").itertuples()
     assert (rate.verdict, rate.robust, rate.breaks) == ("better", True, "")
     assert (depth.verdict, depth.robust) == (

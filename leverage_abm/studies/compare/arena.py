@@ -60,6 +60,11 @@ class Standing:
     may_meet_lower: bool = False  # no riskiness gives the level, and one may give a lower
     size: float = 1.0  # the banks' assets, over the baseline's
 
+    @property
+    def meets_level(self) -> bool:
+        """On the fresh seeds too."""
+        return bool(self.shared) and all(row.get("reason") != "level" for row in self.rows.values())
+
     def withhold(self, measure: str, reason: str) -> None:
         self.rows[measure]["verdict"] = NOT_COMPARABLE + reason
 

@@ -91,8 +91,7 @@ def _highest_meeting(arena: Arena, policy: Mapping[str, Any], top: Standing) -> 
 
 def _is_sound(standing: Standing) -> bool:
     """Whether it reaches the level, with few failures."""
-    reasons = {row.get("reason") for row in standing.rows.values()}
-    return bool(standing.shared) and not standing.fails_more and "level" not in reasons
+    return standing.meets_level and not standing.fails_more
 
 
 def _doubt_the_start(arena: Arena, policy: Mapping[str, Any], usual: Standing) -> None:

@@ -48,12 +48,18 @@ class Matcher:
         places = self._crossings(level)
         for place in places[:2]:
             if found := self._refine(place, level):
-                scanned, means = self._scan(_SCAN)
-                # One that only just fits is worth a check too.
-                fitting = crossings(scanned, means / level - 1, _SCAN_ERROR / 4)
-                higher = (self._usual * np.exp(one) for one in fitting if one > place + _NEAR[-1])
-                return found._replace(others=tuple(higher))
+                return found._replace(others=self._higher_fits(place, level))
         raise NoMatch(self._why_not(level, bool(places)))
+
+    def _higher_fits(self, lowest: float, level: float) -> tuple[float, ...]:
+        """The scan has few seeds, so a curve that comes within its error of the level may fit."""
+        places, means = self._scan(_SCAN)
+        found = [lowest]
+        for error in (0.0, _SCAN_ERROR, -_SCAN_ERROR):
+            for place in crossings(places, means / level - 1 + error, _SCAN_ERROR / 4):
+                if place > lowest and np.abs(place - np.array(found)).min() > _NEAR[-1]:
+                    found.append(place)
+        return tuple(self._usual * np.exp(found[1:]))
 
     def may_reach(self, level: float) -> bool:
         """By the scan, which costs no further runs."""

@@ -110,7 +110,7 @@ def _on_a_policy(add: Any, arena: Arena, contest: Contest, baseline: Contest) ->
     if usual.shared["failed"]:
         add("fails", part=usual.shared["failed"])
     for check, standing in contest.checks.items():
-        if not standing.shared:
+        if not standing.meets_level:
             add("unchecked", check=check)
     if is_far(usual.size) and "size" not in {row["reason"] for row in usual.rows.values()}:
         add("size", size=usual.size)

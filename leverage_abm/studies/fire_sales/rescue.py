@@ -107,14 +107,14 @@ class Rescue(OfFireSales):
             else say("cuts sales by {part:percent}", part=1 - after["sold"] / (before["sold"] or 1))
         )
         facts = {
-            "loss": before[(
-                "fire_sale_loss"
-            )], "part": before["fire_sale_loss"] / equity, "effect": effect,
-            "capital": after["budget"], "banks": (self.capital > 0).sum(), (
-                "purchases"
-            ): self.purchases.sum(),
+            "loss": before["fire_sale_loss"],
+            "part": before["fire_sale_loss"] / equity,
+            "effect": effect,
+            "capital": after["budget"],
+            "banks": (self.capital > 0).sum(),
+            "purchases": self.purchases.sum(),
             "half": [one["fire_sale_loss"].iloc[len(one) // 2] for one in (capital, purchases)],
-        }  # fmt: skip
+        }
         first = (
             "Capital of {capital:figure} for {banks:# bank|# banks} {effect}."
             if facts["banks"]

@@ -76,7 +76,9 @@ def falls_in_words(falls: Any, form: str = "given") -> str:
                 name
             )
     parts = [
-        f"{some_of(names)} {verb}{'s' * (len(names) == 1)} by {size}"
+        f"{some_of(names)} {verb} by {size}"
+        if names[1:]
+        else f"the price of {some_of(names)} {verb}s by {size}"
         for (verb, size), names in by_size.items()
     ]
     if len(parts) > 3:
@@ -260,20 +262,27 @@ def details_of(banks: pd.DataFrame, markets: pd.DataFrame) -> list[Table]:
     ]
 
 
-def report_of(
-    table: pd.DataFrame, banks: pd.DataFrame, markets: pd.DataFrame, settings: Mapping[str, Any]
-) -> Report:
-    cases = cases_in_words(table, settings)
+def opening_of(
+    cases: pd.DataFrame, banks: pd.DataFrame, settings: Mapping[str, Any]
+) -> tuple[str, list[str]]:
+    """What was asked, and the answer. `cases` are in words."""
     ours = cases["of_equity"][~cases.index.isin(list(settings["cases"]))]
     spread = say(
         "Under other methods and assumptions, fire sales cost from {low:share} to {high:share}.",
         low=ours.min(),
         high=ours.max(),
     )
+    asked = f"{system_in_words(settings)} {scenario_in_words(settings)}"
+    return asked, answer_of(banks) + [spread] * bool(ours.any())
+
+
+def report_of(
+    table: pd.DataFrame, banks: pd.DataFrame, markets: pd.DataFrame, settings: Mapping[str, Any]
+) -> Report:
+    cases = cases_in_words(table, settings)
     return Report(
         "Fire sales",
-        f"{system_in_words(settings)} {scenario_in_words(settings)}",
-        answer_of(banks) + [spread] * bool(ours.any()),
+        *opening_of(cases, banks, settings),
         [
             Table.of(
                 cases, "fire-sale loss", _CASES, "The fire-sale loss, by method and assumption"

@@ -26,7 +26,8 @@ lint: $(VENV)/installed-dev
 
 docs: $(VENV)/installed-dev
 	$(BIN)/leverage-abm parameters --markdown > docs/parameters.md
-	$(BIN)/leverage-abm reproduce --page docs/reproduction.md
+	$(BIN)/leverage-abm reproduce --page docs/reproduction.md --out results/docs --overwrite
+	$(BIN)/python docs/write_findings.py results/docs
 	$(BIN)/python examples/us_market.py docs/us-market.md
 	$(BIN)/python docs/write_reference.py
 

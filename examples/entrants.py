@@ -48,7 +48,7 @@ def picture(table):
     axes.axhline(np.exp(np.log(MEMORIES).mean()), color="grey", ls="--", label="at the start")
     axes.set(xlabel="riskiness", ylabel="the banks' memory, in steps")
     axes.set_title(f"Means with 95% intervals. Up to {table['failed'].max():.0%} of runs fail.")
-    axes.legend()
+    axes.legend(loc="upper left")
     return figure
 
 

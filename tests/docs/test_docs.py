@@ -9,6 +9,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from cushion import Cushion
 from garch_rule import MyGarch
 from mixed_market import mixed_market
 from places import ROOT
@@ -93,6 +94,7 @@ def test_toml_blocks_run(tmp_path):
 
 
 def test_the_guide_shows_the_examples_as_they_are():
+    assert all(inspect.getsource(Cushion) in text_of(name) for name in ("README.md", "rules.md"))
     assert set(EXCERPTS) <= {*blocks_of("rules.md", "python"), *blocks_of("own-bank.md", "python")}
 
 

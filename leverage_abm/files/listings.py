@@ -168,7 +168,7 @@ def _is_transposed(listing: Listing, is_known: IsKnown) -> bool:
 
 def _the_sheet(what: str, tables: Mapping[str, Table], is_known: IsKnown) -> Table:
     if not tables:
-        raise InputError(f"it is empty. Give a header, and a row for each of the {what}.")
+        raise InputError(f"it is empty. Give a header, and the {what} in rows below it.")
     headers = {name: _header_of(table, is_known) for name, table in tables.items()}
     known = {name: sum(map(is_known, row.cells)) for name, row in headers.items() if row}
     # A sheet of something else may have a column of names too.

@@ -1,5 +1,6 @@
 """What to know before trusting a fire sale."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ _EXCUSED = (
 )
 NOTES = {
     "many excused": _EXCUSED,
+    "not held": "No bank holds {names:some}. If one should, give its column the market's name.",
+    "not in the path": "The path leaves out {names:some}, which only sales then move.",
     "two equilibria": "There is a second equilibrium, from a start with everything sold. Its "
     "fire-sale loss is {loss:figure}, and prices fall by up to {fall:share} beyond the scenario.",
     "still selling": "Banks are still selling on day {days:count}, the last, so the loss is not "
@@ -71,6 +74,12 @@ def notes_on(setting: Setting, cases: Cases, found: Outcome, banks: pd.DataFrame
         notes.add("still selling", days=cases.days)
     if method == EQUILIBRIUM:
         _add_second_equilibrium(notes, cases, found)
+    if unheld := list(compress(setting.names.names, ~cases.holdings.any(axis=0))):
+        notes.add("not held", names=unheld)
+    if (path := setting.asked["path"]) and (
+        still := [name for name in setting.names.names if not any(name in row for row in path)]
+    ):
+        notes.add("not in the path", names=still)
     if sized := [one["name"] for one in setting.markets if not one.keys() & {"depth", "volume"}]:
         notes.add("sizes", names=sized, count=len(sized))
     if setting.is_made_up:

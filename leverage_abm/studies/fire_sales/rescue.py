@@ -34,6 +34,8 @@ _NOTES = {
 }
 _OF_THE_RUN = (
     "many excused",
+    "not held",
+    "not in the path",
     "excused",
     "no cash",
     "large loss",

@@ -8,6 +8,8 @@ from leverage_abm.parameters.parameter import BUILT_IN_RULES
 from leverage_abm.runs.scenario_files import read_changes
 from leverage_abm.support.wording import say
 
+BURN_IN = "Left out of measures"
+
 _LONGEST_VALUE = 400
 _OF_A_SCENARIO = ("steps", "burn_in", "engine", "changes", "shocks", "crash_size")
 
@@ -81,10 +83,7 @@ def assumed_in(scenario: Mapping[str, Any]) -> list[tuple[str, str]]:
     rows = [
         ("Model", f"{runs_in_words(scenario)}, on the {scenario['engine']} engine"),
         ("Values", values_in_words(scenario["parameters"]) or "the model's defaults"),
-        (
-            "Left out of measures",
-            say("the first {part:given} of each run", part=scenario["burn_in"]),
-        ),
+        (BURN_IN, say("the first {part:given} of each run", part=scenario["burn_in"])),
     ]
     for name in ("changes", "shocks"):
         if events := scenario.get(name):

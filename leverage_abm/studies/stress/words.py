@@ -9,7 +9,7 @@ import pandas as pd
 from leverage_abm.parameters.population import bank_name
 from leverage_abm.studies.fire_sales.words import falls_in_words
 from leverage_abm.studies.reports.parts import Report, Table
-from leverage_abm.studies.reports.scenarios import assumed_in, values_in_words
+from leverage_abm.studies.reports.scenarios import BURN_IN, assumed_in, values_in_words
 from leverage_abm.studies.stress.holdings import (
     DEEP,
     DIRECT,
@@ -240,8 +240,10 @@ def report_of(test: Any) -> Report:
         ]
     details += [_banks(one, policy) for policy, one in banks.items() if len(one) > 1]
     policies = [
-        (f"Policy {name}", values_in_words(one) or "no change")
+        (f"Policy {name}", values_in_words(one))
         for name, one in settings["policies"].items()
+        if one
     ]
+    assumed = [row for row in assumed_in(settings) if row[0] != BURN_IN]  # no measure has one here
     answer = _answer(tables, test.runs, settings, test.markets is not None)
-    return Report("Stress test", asked, answer, brief, details, [*assumed_in(settings), *policies])
+    return Report("Stress test", asked, answer, brief, details, assumed + policies)

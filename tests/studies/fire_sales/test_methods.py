@@ -223,3 +223,10 @@ def test_the_notes_name_what_a_reader_must_know():
         for note in fire_sale(banks, markets, price_fall=0.1).notes
     )
     assert "at par" in " ".join(fire_sale(banks, markets, method="fixed-leverage").notes)
+
+
+def test_a_market_that_nobody_holds_or_that_the_path_lacks_is_in_the_notes():
+    markets = [{"name": name, "depth": 900, "volatility": 0.003} for name in ("Home", "Idle")]
+    banks = [{"initial_equity": 5, "initial_leverage": 20, "holdings": {"Home": 30}}]
+    notes = " ".join(fire_sale(banks, markets, path=[{"Idle": -0.1}]).notes)
+    assert "No bank holds Idle" in notes and "leaves out Home" in notes

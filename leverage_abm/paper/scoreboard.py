@@ -93,12 +93,13 @@ def _checks(result: Comparison, policy: str, measures: list[str]) -> list[Check]
     models, seeds = result.settings["models"], len(result.settings["seeds"])
     rows = result.table.query("policy == @policy and measure in @measures")
     broken = check("verdicts that are not robust", int((rows["breaks"] != "").sum()), below=1)
-    return [broken] + [
+    changes = [
         _check(row, length * models[row.model]["steps"], seeds)
         for length, table in ((1, result.table), (LONGER, result.longer))
         for row in table.itertuples()
         if row.policy == policy and row.measure in measures
     ]
+    return [*changes, broken]
 
 
 def _exhibit(title: str, caption: str, result: Comparison, claims: list[Claim]) -> Exhibit:

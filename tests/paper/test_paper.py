@@ -33,8 +33,8 @@ def test_a_quick_reproduction_writes_everything(cli):
     assert verdicts["basel-regions"] == "holds" and verdicts["scoreboard-regulator"] != "holds"
     [crashes, *_] = next(one["checks"] for one in claims if one["id"] == "scoreboard-memory")
     assert crashes["passed"] and crashes["value"] < 0
-    scores = pd.read_csv("paper/figure-15.csv").groupby(["model", "policy"])["mean_leverage"].mean()
-    assert (scores / scores.xs("none", level="policy")).dropna().between(0.9, 1.1).all()
+    scores = pd.read_csv("paper/figure-15.csv").query("verdict in ('better', 'worse')")
+    assert len(scores) > 20 and (scores["mean_leverage"] / scores["level"]).between(0.9, 1.1).all()
 
     report = Path("paper/report.html").read_text(encoding="utf-8")
     links = re.findall(r'(?:src|href)="(.{5})', report)

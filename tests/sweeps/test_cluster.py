@@ -60,6 +60,8 @@ def test_a_closed_or_asynchronous_client_is_refused(client):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The cluster has no workers")
 def test_an_adaptive_cluster_with_no_worker_starts():
-    with LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **LOCAL) as local:
+    with LocalCluster(
+        n_workers=0, threads_per_worker=1, processes=False, protocol="tcp", **LOCAL
+    ) as local:
         local.adapt(minimum=0, maximum=1, interval="100ms", wait_count=20)
         assert len(sweep("basel", {}, 3, 5, scheduler=local)) == 3

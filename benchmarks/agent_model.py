@@ -4,10 +4,16 @@ from statistics import median
 
 from measuring import in_new_process, print_setting, seconds
 
-from leverage_abm import simulate
+from leverage_abm import Fund, LeverageCycleModel, simulate
 
 ROUNDS = 9
 QUIET = {"seed": 1, "progress": False}
+
+
+class WithFund(LeverageCycleModel):
+    def start(self):
+        super().start()
+        Fund(self, equity=1.0, leverage=1.2, stock_weight=0.2)
 
 
 def complete_run(**keywords):
@@ -28,6 +34,7 @@ def main():
         "default, recording everything": {"steps": 5000},
         "recording nothing (the baseline)": {"steps": 5000, "record_every": 0},
         "optimal portfolio": {"steps": 5000, "portfolio_rule": "optimal"},
+        "with a fund": {"steps": 5000, "model": WithFund},
     }
     for label, elapsed in median_seconds(cases).items():
         print(f"  {label:<36}{elapsed / 5000 * 1e6:6.0f}")

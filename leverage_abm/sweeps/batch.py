@@ -6,6 +6,7 @@ one-step model, whose step runs a whole block and hands the rows on at once.
 
 import multiprocessing
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -59,6 +60,7 @@ def pack(block: Block) -> bytes:
 
 
 def unpack(packed: bytes) -> Block:
+    warnings.filterwarnings("ignore", "The rule .* draws random")  # the caller has been told
     try:
         return cloudpickle.loads(packed)
     except Exception as error:

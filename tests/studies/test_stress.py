@@ -125,3 +125,10 @@ def test_large_runs_do_not_pile_up():
         assert sum(type(one) is Bank and len(one.mix) == 201 for one in gc.get_objects()) <= 30
     finally:
         gc.enable()
+
+
+def test_the_answer_tells_of_banks_that_fail_in_runs_that_go_on():
+    banks = [{"name": "weak"}, {}, {}]
+    shock = {"equity_loss": 2.0, "banks": ["weak"]}
+    tested = stress("agents", shock, 5, 2, 3, banks=banks, on_default="liquidate")
+    assert "more banks fail" in tested.headline and "No run fails" not in tested.headline

@@ -52,7 +52,7 @@ _NOTES = {
     "other shocks": "The scenario's own shocks, at step {steps:all}, hit both twins.",
     "hidden": (
         "Of the {runs:count} further runs, such as those after a negligible shock, {count:count} "
-        "fail or run away. One that runs away is in no mean."
+        "{count:fails or runs|fail or run} away. One that runs away is in no mean."
     ),
     "guessed": "No {value} was given for {names:some}, so it comes from {source}.",
     "last equity": "A run that has ended counts towards the losses with its last equity.",

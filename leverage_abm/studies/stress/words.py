@@ -23,7 +23,8 @@ from leverage_abm.studies.stress.holdings import (
 from leverage_abm.support.wording import NO_VALUE, listed, say, short, shown, some_of, with_error
 
 _FAIL, _TWINS_FAIL = "share that fail after it", "share of their twins that do"
-_NO_SHARES = ("extra bank failures", "creditors' loss", "extra creditors' loss")
+_EXTRA = "extra bank failures"
+_NO_SHARES = (_EXTRA, "creditors' loss", "extra creditors' loss")
 _MOST_BANKS = 5
 _SHOCKS = {
     "equity_loss": "{banks} {size:given} of {its} equity",
@@ -118,6 +119,12 @@ def _on_prices(table: pd.DataFrame) -> str:
 
 def _on_failures(means: pd.Series) -> str:
     if not (means[_FAIL] or means[_TWINS_FAIL]):
+        if extra := means[_EXTRA]:
+            return say(
+                "On average, {count:g} {side} banks fail with the shock than without.",
+                count=round(abs(extra), 2),
+                side="more" if extra > 0 else "fewer",
+            )
         return "No run fails after the shock."
     return say(
         "{shocked:percent} of the runs fail after the shock, and {twins:percent} with none.",
@@ -137,6 +144,12 @@ def _on_policies(tables: Statistics) -> list[str]:
         best, worst = (f"{short(one)!r}, at {_cell(tables[one], name)}" for one in ranked[[-1, 0]])
         sentences.append(f"{subject} under {best}, and lowest under {worst}.")
     if not (failing := means[_FAIL].dropna()).any():
+        if (extra := means[_EXTRA].dropna()).any():
+            ends = (
+                f"{round(extra[one], 2):g} under {short(one)!r}"
+                for one in (extra.idxmin(), extra.idxmax())
+            )
+            return [*sentences, f"The mean of extra bank failures goes from {' to '.join(ends)}."]
         return [*sentences, "No run fails after the shock, under any policy."]
     ends = (
         f"{shown(failing[one], 'percent')} under {short(one)!r}"
@@ -155,7 +168,7 @@ def _answer(
         return [
             f"Every run fails before the shock at step {settings['at']:,}, so there is no response."
         ]
-    if not any(table["runs"]["extra bank failures"] for table in tables.values()):
+    if not any(table["runs"][_EXTRA] for table in tables.values()):
         return ["In every pair of runs a price runs away, so there is no response to measure."]
     if len(tables) > 1:
         return _on_policies(tables)
@@ -224,7 +237,7 @@ def report_of(test: Any) -> Report:
         brief = [_by_policy(tables)]
     else:
         [table], [own] = tables.values(), banks.values()
-        names = [TOTAL, SHALLOW, DEEP, *_response_steps(table).values(), "extra bank failures"]
+        names = [TOTAL, SHALLOW, DEEP, *_response_steps(table).values(), _EXTRA]
         brief = [_statistics(table, names, "The shock's effect")]
         brief += [_banks(own.nlargest(_MOST_BANKS, "loss" if "loss" in own else "shocked"), "")] * (
             len(own) > 1

@@ -74,7 +74,7 @@ def notes_on(setting: Setting, cases: Cases, found: Outcome, banks: pd.DataFrame
         notes.add("still selling", days=cases.days)
     if method == EQUILIBRIUM:
         _add_second_equilibrium(notes, cases, found)
-    if unheld := list(compress(setting.names.names, ~cases.holdings.any(axis=0))):
+    if unheld := list(compress(setting.names.names, cases.holdings.sum(axis=0) == 0)):
         notes.add("not held", names=unheld)
     if (path := setting.asked["path"]) and (
         still := [name for name in setting.names.names if not any(name in row for row in path)]

@@ -5,6 +5,7 @@ The baselines are the same rule on Mesa, and the compiled engine with no rule.
 
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 from measuring import print_setting, seconds
@@ -66,6 +67,7 @@ def audit_cost(model, sets, seeds):
 
 def main():
     print_setting()
+    warnings.filterwarnings("ignore", ".* runs ran away")  # their steps take as long as any
     print("\nns a step, in the agent model")
     for rule in (None, "garch", "speed-limit", "historical"):
         ours = nanoseconds("agents", rule, "compiled", 20, 80)

@@ -230,3 +230,12 @@ def test_a_market_that_nobody_holds_or_that_the_path_lacks_is_in_the_notes():
     banks = [{"initial_equity": 5, "initial_leverage": 20, "holdings": {"Home": 30}}]
     notes = " ".join(fire_sale(banks, markets, path=[{"Idle": -0.1}]).notes)
     assert "No bank holds Idle" in notes and "leaves out Home" in notes
+
+
+def test_cases_that_run_in_many_parts_keep_their_places(monkeypatch):
+    cases = {str(fall): {"price_fall": fall} for fall in np.linspace(0.01, 0.2, 11).tolist()}
+    whole = fire_sale(price_fall=0.05, cases=cases)
+    monkeypatch.setattr("leverage_abm.studies.fire_sales.methods._NUMBERS_AT_ONCE", 60)
+    in_parts = fire_sale(price_fall=0.05, cases=cases)
+    pd.testing.assert_frame_equal(in_parts.table, whole.table)
+    pd.testing.assert_frame_equal(in_parts.banks, whole.banks)

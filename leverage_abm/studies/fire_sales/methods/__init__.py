@@ -1,6 +1,7 @@
 """The four methods, as functions of arrays that run many cases at once."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -21,13 +22,18 @@ _METHODS = {
     EQUILIBRIUM: equilibrium,
     FIXED_LEVERAGE: fixed_leverage,
 }
-_NUMBERS_AT_ONCE = 12_000  # in one array, so that a day's work stays in the processor's cache
+# In one array: few enough for the processor's cache, and enough to keep two threads busy.
+_NUMBERS_AT_ONCE, _THREADS = 40_000, 2
 
 
 def in_parts(cases: Cases) -> Iterator[Outcome]:
-    size = max(1, _NUMBERS_AT_ONCE // max(cases.holdings.shape))
-    for first in range(0, cases.count, size):
-        yield _METHODS[cases.method](cases.part(slice(first, first + size)))
+    size, method = max(1, _NUMBERS_AT_ONCE // max(cases.holdings.shape)), _METHODS[cases.method]
+    if cases.count <= size:
+        yield method(cases)
+        return
+    parts = [cases.part(slice(first, first + size)) for first in range(0, cases.count, size)]
+    with ThreadPoolExecutor(_THREADS) as pool:
+        yield from pool.map(method, parts)
 
 
 def run(cases: Cases) -> Outcome:

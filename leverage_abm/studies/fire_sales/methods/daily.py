@@ -59,15 +59,18 @@ def day_by_day(cases: Cases) -> Outcome:
         variance = learn(variance, over(worth, yesterday), cases)
 
         # 2. Pay the outflow from cash.
-        paid = np.minimum(owed, cash)
-        owed, cash, debt = owed - paid, cash - paid, debt - paid
+        if any_owes := owed.any():  # most cases have no outflow, and skip its arithmetic
+            paid = np.minimum(owed, cash)
+            owed, cash, debt = owed - paid, cash - paid, debt - paid
         assets = other + cash + held
         equity = assets - debt
         lowest = np.minimum(lowest, over(equity, assets))
         shortfall = np.maximum(shortfall, shortfall_of(equity, assets, cases.min_ratio))
 
         # 3. Fail.
-        fails = (equity <= cases.fail_ratio * assets) | (owed > held + TOLERANCE * cases.assets)
+        fails = equity <= cases.fail_ratio * assets
+        if any_owes:
+            fails |= owed > held + TOLERANCE * cases.assets
         failed = np.where(fails & (failed == 0), day, failed)
 
         # 4. Otherwise close the gap to the requirement: from cash first, and then by sales.
@@ -82,7 +85,9 @@ def day_by_day(cases: Cases) -> Outcome:
         wanted = np.where(failed > 0, 1.0, np.minimum(over(gap, (ratio + at_risk) * held), 1))
 
         # 5. Sell.
-        share = np.maximum(cases.speed * wanted, np.minimum(over(owed, held), 1))
+        share = cases.speed * wanted
+        if any_owes:
+            share = np.maximum(share, np.minimum(over(owed, held), 1))
         sold = left * share * ~cases.frozen
         left = left - sold
 

@@ -60,11 +60,9 @@ def serve(port: int, open_browser: bool, rules: tuple[str, ...], models: tuple[s
 def _offer(rules: tuple[str, ...]) -> None:
     from leverage_abm.dashboard.policy import OWN_RULES, offered_rules
     from leverage_abm.rules.loading import load_rule
-    from leverage_abm.rules.reading import check_code
 
     for rule in map(load_rule, rules):
         if isinstance(rule, type):  # the page has the built-in ones already
-            check_code(rule)  # type: ignore[arg-type]
             if rule.__name__.lower() in map(str.lower, offered_rules()):
                 raise InputError(f"Two rules are called {rule.__name__}. Rename one.")
             OWN_RULES[rule.__name__] = rule

@@ -10,6 +10,7 @@ import cloudpickle
 from leverage_abm.files.text import read_text
 from leverage_abm.parameters import choose
 from leverage_abm.rules import BUILT_IN, Rule
+from leverage_abm.rules.reading import check_code
 from leverage_abm.support.errors import InputError
 
 _LARGEST_FILE = 5_000_000
@@ -24,7 +25,9 @@ def load_rule(text: str) -> type[Rule] | str:
         except InputError as error:
             raise InputError(f"{error} For your own, write FILE.py:Name.") from None
 
-    return load_class(text, Rule, "rule")
+    rule = load_class(text, Rule, "rule")
+    check_code(rule)  # now, and not after the engines have compiled
+    return rule
 
 
 def _split(text: str) -> tuple[str, str]:

@@ -9,6 +9,7 @@ import pytest
 from places import ROOT
 
 from leverage_abm import read_scenario, simulate, stress
+from leverage_abm.studies.trials import Trials
 
 BATCH = ROOT / "batch"
 SMALL = {
@@ -77,3 +78,14 @@ def test_a_fits_scenario_suits_every_command(cli):
 def test_a_mistake_names_its_fix(line, message, cli):
     assert message in cli(line, status=2)
     assert not Path("results").exists()
+
+
+def test_a_faulty_rule_is_refused_before_any_model_is_set_up(cli, monkeypatch):
+    Path("mine.py").write_text(
+        "from leverage_abm import Rule\n"
+        "class Mine(Rule):\n"
+        "    def target_leverage(self, bank, target):\n"
+        "        return target\n"
+    )
+    monkeypatch.delattr(Trials, "check")  # which compiles the engines
+    assert "def target_leverage(self, bank)" in cli("compare --rule mine.py", status=2)

@@ -86,7 +86,8 @@ def fire_sale(
 ) -> None:
     """Stress real banks: what a shock costs them, once their own sales have moved prices.
 
-    With no shock given, every price falls by 5%. With no tables, it runs made-up banks.
+    With no shock given, and no losses or outflows in the banks' table, every price falls by 5%.
+    With no tables, it runs made-up banks.
     `leverage-abm parameters fire-sale` lists the settings.
     """
     from leverage_abm import studies

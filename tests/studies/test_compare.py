@@ -23,6 +23,17 @@ def rows_of(result, policy):
     return result.table[result.table["policy"] == policy].set_index("measure")
 
 
+def test_the_answer_on_many_policies_names_those_that_harm_too():
+    def answer(*factors):
+        policies = {n: {"riskiness": 0.04 * one} for n, one in zip("ABCD", factors, strict=True)}
+        settings = {"equal": None, "riskiness": 0.04, **SHORT}
+        return compare("basel", policies, "mean_leverage", 10, **settings).report().answer[0]
+
+    helps, harms = answer(0.5, 0.6, 1.5, 2).split(", but ")
+    assert "lower under A and B, by" in helps and "higher under C and D, by" in harms
+    assert "no firm verdict" in answer(1, 1, 1, 1)
+
+
 def test_untuned_it_is_a_paired_t_test_of_two_sweeps():
     result = compare("basel", {"slow": {"risk_decay": 0.03}}, "volatility", 20, equal=None, **SHORT)
     usual, slow = (

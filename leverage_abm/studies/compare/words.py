@@ -101,19 +101,32 @@ def _account_of(policy: str, rows: pd.DataFrame) -> list[str]:
 
 
 def _survey(rows: pd.DataFrame, measure: str) -> str:
-    """Of many policies: those that help everywhere, or else the one that helps most."""
-    rows, (*_, subject, better, _) = rows[rows["measure"] == measure], _words_for(measure)
-    gains = rows[(rows["verdict"] == BETTER) & rows["robust"]]
-    counts, models = gains["policy"].value_counts(sort=False), rows["model"].nunique()
-    everywhere = " in every model" * (models > 1)
+    """Of many policies: those that help most, and those that harm."""
+    rows, (*_, subject, better, worse) = rows[rows["measure"] == measure], _words_for(measure)
+    firm, models = rows[rows["robust"]], rows["model"].nunique()
+    gains, harms = (firm[firm["verdict"] == verdict] for verdict in (BETTER, WORSE))
+    parts = []
+    if len(gains):
+        parts.append(better + _where_it_helps(gains, models))
+    if len(harms):
+        place = " in at least one model" if models > 1 else ""
+        names = some_of(harms["policy"].unique())
+        parts.append(f"{worse}{place} under {names}{_by_how_much(harms['change'])}")
+    if not parts:
+        return f"there is no firm verdict on whether {subject} {better}"
+    return f"{subject} {', but '.join(parts)}"
+
+
+def _where_it_helps(gains: pd.DataFrame, models: int) -> str:
+    """Under the policies that help everywhere, or else under the one that helps most often."""
+    counts = gains["policy"].value_counts(sort=False)
     if len(names := counts.index[counts == models]):
+        place = " in every model" if models > 1 else ""
         sizes = _by_how_much(gains["change"][gains["policy"].isin(names)])
-        return f"{subject} {better}{everywhere} under {some_of(names)}{sizes}"
-    if gains.empty:
-        return f"under no policy can we say that {subject} {better}"
+        return f"{place} under {some_of(names)}{sizes}"
     best = gains[gains["policy"] == counts.idxmax()]
     return (
-        f"{subject} {better} in at most {len(best)} of {models} models, as under "
+        f" in at most {len(best)} of {models} models, as under "
         f"{counts.idxmax()}{_by_how_much(best['change'])}"
     )
 

@@ -9,12 +9,11 @@ import click
 
 from leverage_abm.cli import options
 from leverage_abm.cli.studies import carry_out
-from leverage_abm.parameters.fire_sales import METHODS
+from leverage_abm.parameters.fire_sales import METHODS, USUAL_FALL
 from leverage_abm.support.errors import InputError
 
 _FILE = click.Path(path_type=Path)
 _SCENARIOS = {"price_fall", "path", "replay"}
-_USUAL_FALL = 0.05
 
 
 @click.command("fire-sale")
@@ -112,7 +111,7 @@ def fire_sale(
     if "until" in keywords:
         return carry_out(studies.reverse_stress, studies.ReverseStress, keywords, out, overwrite)
     if not keywords.keys() & _SCENARIOS and not _has_own_shock(keywords):
-        keywords["price_fall"] = _USUAL_FALL
+        keywords["price_fall"] = USUAL_FALL
     if rescue:
         return carry_out(studies.rescue, studies.Rescue, keywords, out, overwrite)
     return carry_out(studies.fire_sale, studies.FireSale, keywords, out, overwrite)

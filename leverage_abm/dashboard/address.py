@@ -210,11 +210,10 @@ def _restore_tables(session: Session, given: dict[str, Any]) -> None:
 
 
 def _scenario_in(session: Session, model: str, given: dict[str, Any], seed: int) -> Scenario:
-    uploaded = (
-        session.tables.as_values()
-        if given.get("banks") == _AS_UPLOADED and given.pop("banks")
-        else {}
-    )
+    uploaded = {}
+    if given.get("banks") == _AS_UPLOADED:
+        del given["banks"]
+        uploaded = session.tables.as_values()
     given = {normalise(key): value for key, value in given.items()}
     given |= {name: _unpack(name, str(given[name])) for name in _LISTS if name in given} | uploaded
     try:

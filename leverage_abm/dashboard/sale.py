@@ -11,7 +11,7 @@ from typing import Any
 
 from leverage_abm.dashboard.tables import Tables
 from leverage_abm.parameters import choose
-from leverage_abm.parameters.fire_sales import FIRE_SALE_SETTINGS
+from leverage_abm.parameters.fire_sales import FIRE_SALE_SETTINGS, USUAL_FALL
 from leverage_abm.studies.fire_sales.reverse import ReverseStress, reverse_stress
 from leverage_abm.studies.fire_sales.setting import KEYS, Setting
 from leverage_abm.studies.fire_sales.study import FireSale, fire_sale, fire_sale_of
@@ -19,7 +19,7 @@ from leverage_abm.support.errors import InputError
 
 ALL = "all markets"
 MOST_BANKS, MOST_MARKETS, MOST_DAYS = 500, 40, 250  # beyond these the answer would lag
-USUAL: dict[str, Any] = {"price_fall": 0.05}
+USUAL: dict[str, Any] = {"price_fall": USUAL_FALL}
 GOALS: dict[str, dict[str, float]] = {
     "a loss of 10%": {"loss": 0.1},
     "a loss of 25%": {"loss": 0.25},

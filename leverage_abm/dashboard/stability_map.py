@@ -98,15 +98,17 @@ def _problem_in(model: str, values: dict[str, Any]) -> str:
     return ""
 
 
-def refine(*question: Any) -> Iterator[tuple[pd.DataFrame, int]]:
-    """Ever finer cells for the arguments of `compute_cells`, each with its number of seeds."""
-    seconds_a_run, is_compiled = 0.0, not OWN_MODELS.keys() & set(question[3:4])
+def refine(
+    across: str, up: str, values: dict[str, Any], model: str, measure: str
+) -> Iterator[tuple[pd.DataFrame, int]]:
+    """Ever finer cells from `compute_cells`, each with its number of seeds."""
+    # With a built-in model, the first stage's time may be that of compiling.
+    seconds_a_run, first_to_judge = 0.0, 1 if model in OWN_MODELS else 2
     for stage, (points, seeds) in enumerate(_STAGES):
         runs, began = points * points * seeds, time.perf_counter()
-        # The first stage's time may be that of compiling.
-        if stage > is_compiled and runs * seconds_a_run > _LONGEST_STAGE_SECONDS:
+        if stage >= first_to_judge and runs * seconds_a_run > _LONGEST_STAGE_SECONDS:
             return
-        cells = compute_cells(*question, points, seeds)  # type: ignore[call-arg]
+        cells = compute_cells(across, up, values, model, measure, points, seeds)
         seconds_a_run = (time.perf_counter() - began) / runs
         yield cells, seeds
 

@@ -22,13 +22,15 @@ def how_to_give(what: str, option: str, value: str) -> str:
     return f'--{what}-{option} "{value}", or {what}_{option} = "{value}" in a file or in Python'
 
 
-def how_to_name(title: str, meaning: str) -> str:
+def how_to_name(title: str, meaning: str, or_edit: bool = True) -> str:
+    """Editing the file is no way out where the column has that very title."""
     if _ON_A_PAGE.get():
         return f"the choice {meaning} for {'it' if title == 'TITLE' else repr(title)} below"
     if meaning == "holding":
         return f'--holdings "{title}"'
-    edit = "delete the column" if meaning == "ignore" else f"rename the column to {meaning}"
-    return (
+    options = (
         f'--banks-column "{title}={meaning}", or banks_columns = {{"{title}" = "{meaning}"}} in a '
-        f"file (in Python, a dict); or {edit}"
+        "file (in Python, a dict)"
     )
+    edit = "delete the column" if meaning == "ignore" else f"rename the column to {meaning}"
+    return f"{options}; or {edit}" if or_edit else options

@@ -125,7 +125,7 @@ def doubt_holdings(listing: Listing, titles: Titles, held: Mapping[int, str], gi
             raise InputError(
                 f"the column {title!r} may be the banks' {plain}, or their holding of the market "
                 f"{held[place]!r}. For a holding, give {how_to_name(title, 'holding')}. Otherwise "
-                f"give {how_to_name(title, plain).partition('; or rename')[0]}."
+                f"give {how_to_name(title, plain, or_edit=False)}."
             )
 
 

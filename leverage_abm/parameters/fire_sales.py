@@ -9,6 +9,7 @@ EQUILIBRIUM, FIXED_LEVERAGE = "equilibrium", "fixed-leverage"
 METHODS = (LEVERAGE_CYCLE, THRESHOLD, EQUILIBRIUM, FIXED_LEVERAGE)
 DAILY = (LEVERAGE_CYCLE, THRESHOLD)
 MOST_DAYS = 2_500
+USUAL_FALL = 0.05  # of all prices, where the command or the dashboard is given no shock
 
 
 def _declared(*rows: tuple[str, Any, str, dict[str, Any]]) -> dict[str, Parameter]:

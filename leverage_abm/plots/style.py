@@ -21,6 +21,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from leverage_abm.support.progress import in_notebook
+from leverage_abm.support.wording import short
 
 # Okabe and Ito's palette.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -170,5 +171,4 @@ def evenly_spread(count: int, most: int) -> np.ndarray:
 
 
 def short_text(label: object, most: int = 24) -> str:
-    text = " ".join(str(label).split())
-    return as_text(text if len(text) <= most else text[: most - 1] + "…")
+    return as_text(short(label, most))

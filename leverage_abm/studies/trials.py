@@ -27,7 +27,7 @@ from leverage_abm.sweeps.api import run_study
 from leverage_abm.sweeps.study import Study
 
 UNSET: Any = object()  # in `beside`, it takes a fixed value away
-_SETTINGS = ("steps", "burn_in", "engine", "changes", "shocks", "crash_size")
+SCENARIO_SETTINGS = ("steps", "burn_in", "engine", "changes", "shocks", "crash_size")
 
 
 @dataclass
@@ -87,7 +87,9 @@ class Trials:
         )
         self._preset = self.given.pop("preset", None)
         self.settings: dict[str, Any] = {"engine": "auto"} | {
-            name: value for name in _SETTINGS if (value := self.given.pop(name, None)) is not None
+            name: value
+            for name in SCENARIO_SETTINGS
+            if (value := self.given.pop(name, None)) is not None
         }
         if "crash_size" in self.settings:  # it may be text, and results print it
             self.settings["crash_size"] = SETTINGS["crash_size"].check(self.settings["crash_size"])

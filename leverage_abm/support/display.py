@@ -1,4 +1,4 @@
-"""A headline, notes and tables, as text for a terminal and as HTML for a notebook or a page."""
+"""A paragraph for a terminal, and a headline with its tables and notes as HTML for a notebook."""
 
 import html
 import textwrap
@@ -14,11 +14,6 @@ def _number(value: Any) -> str:
 
 def paragraph(text: str) -> str:
     return textwrap.fill(text, 100, break_on_hyphens=False)
-
-
-def as_text(headline: str, tables: Iterable[pd.DataFrame], notes: Iterable[str]) -> str:
-    shown = (table.to_string(float_format=_number, na_rep="–", max_rows=None) for table in tables)
-    return "\n\n".join([paragraph(headline), *shown, *map(paragraph, notes)])
 
 
 def as_html(headline: str, tables: Iterable[pd.DataFrame], notes: Iterable[str]) -> str:

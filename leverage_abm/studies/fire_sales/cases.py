@@ -10,7 +10,7 @@ import numpy as np
 
 from leverage_abm.parameters.fire_sales import LEVERAGE_CYCLE
 from leverage_abm.studies.fire_sales.methods.arrays import Cases, over
-from leverage_abm.studies.fire_sales.setting import Setting, Values
+from leverage_abm.studies.fire_sales.setting import Setting, Values, scenario_days
 from leverage_abm.studies.fire_sales.system import Banks
 
 # A case that changes one of these keeps the first case's excuse, which would otherwise undo it.
@@ -23,16 +23,14 @@ def batches(setting: Setting, many: Sequence[Values]) -> Iterator[tuple[list[int
     """Cases that can run together, with their places among the `many`."""
     groups = defaultdict(list)
     for place, values in enumerate(many):
-        groups[values["method"], values["days"], values["banks"], _length_of(values)].append(place)
+        groups[values["method"], values["days"], values["banks"], scenario_days(values)].append(
+            place
+        )
     for (_, _, banks, length), places in groups.items():
         size = max(1, _NUMBERS_A_BATCH // max(len(banks.names), length * len(setting.markets)))
         for first in range(0, len(places), size):
             own = places[first : first + size]
             yield own, cases_of(setting, [many[place] for place in own])
-
-
-def _length_of(values: Values) -> int:
-    return len(values["path"]) if values["path"] else values["fall_days"]
 
 
 def path_of(falls: np.ndarray, days: int) -> np.ndarray:

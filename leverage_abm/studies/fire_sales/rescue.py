@@ -17,7 +17,6 @@ from leverage_abm.studies.fire_sales.setting import Setting
 from leverage_abm.studies.fire_sales.study import OfFireSales
 from leverage_abm.studies.reports.parts import Report, Table
 from leverage_abm.support.errors import InputError
-from leverage_abm.support.progress import progress_bar
 from leverage_abm.support.wording import Notes, say
 
 _PARTS = np.linspace(0, 1, 21)  # of the whole cost, on the curve
@@ -168,9 +167,7 @@ def rescue(
         ),
         "purchases": (purchases, replace(cases, purchases=_PARTS[:, None] * purchases)),
     }
-    with progress_bar(
-        desc="rescue", total=2 * len(_PARTS), unit=" cases", delay=1, leave=False, show=progress
-    ) as bar:
+    with tables.case_counter("rescue", progress, 2 * len(_PARTS)) as bar:
         curves = [
             pd.DataFrame(
                 {"instrument": name, "budget": _PARTS * whole.sum(), **tables.summed(own, bar)}

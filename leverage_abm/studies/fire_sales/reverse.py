@@ -22,7 +22,6 @@ from leverage_abm.studies.fire_sales.study import FireSale, OfFireSales, fire_sa
 from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.result import VerdictWarning
 from leverage_abm.support.errors import InputError
-from leverage_abm.support.progress import progress_bar
 
 _GOALS = {
     "loss": Parameter(0.0, name="until's loss, as a part of all equity,", above=0),
@@ -183,9 +182,7 @@ def reverse_stress(
     places = asked["banks"].places_of(asked["banks"].names if among is None else among)
     goal, level = _read_goal(until, len(places))
     tables.check_work(setting, [], _USUAL_CASES)
-    with progress_bar(
-        desc="reverse test", unit=" cases", delay=1, leave=False, show=progress
-    ) as bar:
+    with tables.case_counter("reverse test", progress) as bar:
         harm = _Harm(goal, level, places, cases_of(setting, [asked]), asked["fall_days"], bar)
         [own_harm] = harm.of(np.zeros((1, len(setting.markets))))
         search = Search(harm.is_enough, window * setting.covariance(asked["correlation"]))
@@ -202,12 +199,10 @@ def reverse_stress(
         if not math.isnan(distance):
             rows |= _other_distances(setting, harm, window)
         real = _worst_window(setting, harm, search, window)
-        curve = _curve(
-            harm, search, np.full(len(setting.markets), DEEPEST) if falls is None else falls
-        )
-        [reached] = harm.of(
-            np.full((1, len(setting.markets)), DEEPEST) if falls is None else falls[None]
-        )
+        furthest = np.full(len(setting.markets), DEEPEST) if falls is None else falls
+        curve = _curve(harm, search, furthest)
+        [reached] = harm.of(furthest[None])
+
     described = setting.description() | {"until": {goal: level}, "window": window}
     described |= {"among": None if among is None else [asked["banks"].names[at] for at in places]}
     if real:

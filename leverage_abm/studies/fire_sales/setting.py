@@ -143,7 +143,7 @@ class Setting:
             raise InputError(
                 "fall_days is for a price_fall, and a path has its own days. Leave it out."
             )
-        length = len(values["path"]) if values["path"] else values["fall_days"]
+        length = scenario_days(values)
         if length > values["days"]:
             raise InputError(
                 f"The scenario lasts {length:,} days, and days is {values['days']:,}. Set days to "
@@ -220,6 +220,10 @@ class Setting:
         """A result's `settings`."""
         system = {"banks": self.asked["banks"].entries, "markets": self.markets}
         return self.described(self.asked) | system | {"estimated": self.estimated}
+
+
+def scenario_days(values: Values) -> int:
+    return len(values["path"]) if values["path"] else values["fall_days"]
 
 
 def _known(key: str, keys: Sequence[str]) -> str:

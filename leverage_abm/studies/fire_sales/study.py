@@ -14,7 +14,6 @@ from leverage_abm.studies.fire_sales.setting import Setting, Values
 from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.result import Result
 from leverage_abm.support.errors import InputError, blaming
-from leverage_abm.support.progress import progress_bar
 
 MOST_CASES = 100_000
 
@@ -117,9 +116,7 @@ def fire_sale_of(
     asked = cases_of(setting, [setting.asked])
     found = methods.run(asked)
     total = len(named) + min(sellers, int((found.sold > 0).sum()))
-    with progress_bar(
-        desc="fire-sale", total=total, unit=" cases", delay=1, leave=False, show=progress
-    ) as bar:
+    with tables.case_counter("fire-sale", progress, total) as bar:
         table = tables.table_of(setting, named, bar)
         banks = tables.banks_table(setting, asked, found)
         if systemic:

@@ -13,6 +13,7 @@ from leverage_abm.studies.fire_sales.cases import FULL_SPEED, batches, speeds_of
 from leverage_abm.studies.fire_sales.methods.arrays import Cases, Outcome, over
 from leverage_abm.studies.fire_sales.setting import NEED_VOLATILITY, Setting, Values
 from leverage_abm.support.errors import InputError
+from leverage_abm.support.progress import progress_bar
 
 AS_ASKED, NO_SALES = "as asked", "no sales"
 HALF_AS_DEEP, TWICE_AS_DEEP = "markets half as deep", "markets twice as deep"
@@ -54,18 +55,22 @@ def check_work(setting: Setting, many: list[Values], further: int = 0) -> None:
         )
 
 
+def case_counter(desc: str, show: bool, total: int | None = None) -> Any:
+    """A progress bar, which shows once the work has taken a second."""
+    return progress_bar(desc=desc, total=total, unit=" cases", delay=1, leave=False, show=show)
+
+
 def sums_of(found: Outcome) -> dict[str, np.ndarray]:
     sums = {name: getattr(found, name).sum(axis=1) for name in _SUMS}
     return sums | {name: (getattr(found, of) > 0).sum(axis=1) for name, of in _COUNTS.items()}
 
 
-def summed(cases: Cases, bar: Any = None) -> dict[str, np.ndarray]:
+def summed(cases: Cases, bar: Any) -> dict[str, np.ndarray]:
     """The columns of `result.table`. No more than a part's banks are in memory at once."""
     parts = []
     for part in methods.in_parts(cases):
         parts.append(sums_of(part))
-        if bar is not None:
-            bar.update(len(part.sold))
+        bar.update(len(part.sold))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

@@ -61,7 +61,7 @@ _MARKETS = {
 }
 
 
-def falls_in_words(falls: Any, form: str = "given") -> str:
+def falls_in_words(falls: Any) -> str:
     """Such as "Spain and Italy fall by 10%". Empty if nothing moves."""
     if not isinstance(falls, Mapping):
         return say(
@@ -72,9 +72,9 @@ def falls_in_words(falls: Any, form: str = "given") -> str:
     by_size: dict[tuple[str, str], list[str]] = {}
     for name, fall in sorted(falls.items(), key=lambda pair: -abs(pair[1])):
         if fall:
-            by_size.setdefault(("fall" if fall > 0 else "rise", shown(abs(fall), form)), []).append(
-                name
-            )
+            by_size.setdefault(
+                ("fall" if fall > 0 else "rise", shown(abs(fall), "given")), []
+            ).append(name)
     parts = [
         f"{some_of(names)} {verb} by {size}"
         if names[1:]

@@ -6,12 +6,12 @@ from typing import Any
 from leverage_abm.files.output import plain
 from leverage_abm.parameters.parameter import BUILT_IN_RULES
 from leverage_abm.runs.scenario_files import read_changes
+from leverage_abm.studies.trials import SCENARIO_SETTINGS
 from leverage_abm.support.wording import say
 
 BURN_IN = "Left out of measures"
 
 _LONGEST_VALUE = 400
-_OF_A_SCENARIO = ("steps", "burn_in", "engine", "changes", "shocks", "crash_size")
 
 
 class _Code(str):
@@ -38,7 +38,7 @@ def _as_code(name: str, value: Any) -> Any:
 def keywords_of(scenario: Mapping[str, Any]) -> dict[str, Any]:
     """Those of `sweep`, from a study's description of its scenario."""
     keywords = {"model": scenario.get("model_class", scenario["model"]), **scenario["parameters"]}
-    keywords |= {name: scenario[name] for name in _OF_A_SCENARIO if scenario.get(name, []) != []}
+    keywords |= {name: scenario[name] for name in SCENARIO_SETTINGS if scenario.get(name, []) != []}
     if "changes" in keywords:
         keywords["changes"] = read_changes(keywords["changes"])
     return keywords

@@ -55,11 +55,21 @@ shocks = st.lists(
     ),
     max_size=3,
 )
+# In a boom, a bank's optimal mix drops one stock for another.
+SWITCHING_STOCKS = {
+    "n_stocks": 3,
+    "banks": [{}, {}, {"riskiness": 1.0, "stocks": [0], "stock_weight": 0.5}],
+    "riskiness_spread": 1.0,
+    "redistribution": 0,
+    "portfolio_rule": "optimal",
+    "on_default": "liquidate",
+}
 
 
 @settings(max_examples=120)
 @given(populations(), st.fixed_dictionaries({}, optional=OFF_DEFAULT), changes, shocks, seeds)
 @example(FAILING, {}, {}, [], 8)
+@example(SWITCHING_STOCKS, {}, {}, [], 123)
 def test_the_engines_agree_on_random_populations(population, values, changes, shocks, seed):
     assert_engines_agree(
         steps=STEPS, seed=seed, changes=changes, shocks=shocks, **population | values

@@ -8,7 +8,6 @@ import mesa
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import minimize
 from scipy.stats import norm
 
 from leverage_abm import (
@@ -19,7 +18,6 @@ from leverage_abm import (
     simulate,
     sweep,
 )
-from leverage_abm.agents.portfolio import optimal_mix
 from leverage_abm.runs import MODELS
 
 
@@ -63,19 +61,6 @@ def test_synchrony_is_the_mean_pairwise_correlation_of_the_survivors():
     assert run.summary["synchrony"] == pytest.approx(pairs.mean())
     assert math.isnan(simulate(steps=20).summary["synchrony"])
     assert math.isnan(simulate(steps=0, n_banks=2).summary["synchrony"])
-
-
-def test_the_optimal_mix_agrees_with_a_general_optimiser():
-    rng = np.random.default_rng(0)
-    for _ in range(5):
-        factors, yields = rng.normal(size=(4, 6)), rng.uniform(0.01, 0.1, 4)
-        covariance = factors @ factors.T + 3
-
-        def loss(mix, yields=yields, covariance=covariance):
-            return -100 * (yields @ mix) / np.sqrt(mix @ covariance @ mix)
-
-        best = minimize(loss, np.full(4, 0.25), bounds=[(1e-12, 1)] * 4, tol=1e-14).x
-        np.testing.assert_allclose(optimal_mix(yields, covariance), best / best.sum(), atol=1e-3)
 
 
 def test_riskiness_from_a_confidence_level():

@@ -3,6 +3,7 @@ import shlex
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from leverage_abm.cli import command
 
@@ -15,6 +16,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of whichever of our modules are imported, so a test's
+# examples would depend on the tests that its worker ran before it.
+providers.is_local_module_file = lambda path: False
 
 
 @pytest.fixture

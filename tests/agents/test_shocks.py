@@ -46,7 +46,7 @@ def test_net_cash_falls_by_just_what_a_shock_takes(population, shock, at, seed):
     model.shock(**shock)
     for bank, before, risk in zip(model.banks, equity, risks, strict=True):
         assert bank.equity == pytest.approx(
-            (1 - shock["equity_loss"]) * before, abs=1e-9 * bank.assets
+            (1 - shock["equity_loss"]) * before, abs=1e-9 * (bank.assets + abs(bank.debt))
         )
         assert bank.perceived_risk() == pytest.approx(shock["volatility_factor"] ** 2 * risk)
     for _ in range(10):

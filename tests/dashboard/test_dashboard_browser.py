@@ -225,6 +225,7 @@ def test_a_fire_sale_follows_its_controls_and_a_reload_and_gives_its_files(tab, 
     assert_shows("b.csv", "m.csv", price_fall=worst.price_fall)
 
 
+@pytest.mark.slow
 def test_play_goes_on_after_a_dropped_connection_and_a_reload_shows_the_same(browser, server):
     """The page's socket passes through the test, which swallows its messages and then closes it."""
     lines, is_cut = [], False

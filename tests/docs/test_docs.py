@@ -66,6 +66,7 @@ def new_commands_of(name):
     return [one for one in commands_of(name) if one not in others]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PAGES if new_commands_of(name)])
 def test_commands_run_at_a_small_size(name, cli):
     """Those that need a server are only parsed here. Other tests start one."""

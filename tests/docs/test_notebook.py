@@ -1,10 +1,12 @@
 """The tutorial, in a real kernel."""
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 from places import ROOT
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_displays_its_results(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", 4)

@@ -47,6 +47,7 @@ def test_untuned_it_is_a_paired_t_test_of_two_sweeps():
     assert row["mean"] == pytest.approx(slow.mean())
 
 
+@pytest.mark.slow
 def test_no_policy_and_a_rescaled_target_seldom_get_a_verdict():
     found = []
     for trial in range(10):
@@ -222,6 +223,7 @@ class Timid(Rule):
         return super().target_leverage(bank) * min(1.0, 0.05 / bank.riskiness)
 
 
+@pytest.mark.slow
 def test_a_rule_that_cannot_reach_the_baseline_meets_it_lower_and_seldom_gets_a_verdict():
     found = []
     for trial in range(10):

@@ -70,6 +70,7 @@ def has_ended(process):
         return True
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
 def test_a_killed_sweep_leaves_no_workers_and_redoes_only_what_is_missing(study, tmp_path, how):

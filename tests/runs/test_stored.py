@@ -9,10 +9,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from places import TESTS
-from stored import format_2, release_3
+from stored import format_2, release_3, release_4
 from stored.studies import SWEEPS
 
-from leverage_abm import load_sweep, read_scenario, read_study, read_sweep, simulate, sweep
+import leverage_abm
+from leverage_abm import load, load_sweep, read_scenario, read_study, read_sweep, simulate, sweep
 
 STORED = TESTS / "stored"
 PYTHON = "{}.{}".format(*sys.version_info)
@@ -63,7 +64,8 @@ def test_a_sweep_resumes_with_its_parts_untouched(study, state, tmp_path):
 
 @pytest.mark.parametrize("folder", sorted(STORED.glob("run-*")), ids=lambda path: path.name)
 def test_a_run_repeats(folder):
-    run = simulate(**read_scenario(folder / "summary.json"))
+    own = {"model": release_4.WithFund} if "funds" in folder.name else {}
+    run = simulate(**read_scenario(folder / "summary.json") | own)
     document = json.loads((folder / "summary.json").read_text())
     stored = document["summary"]
     if document["engine"] == "compiled" and document["steps"] > 100:
@@ -149,3 +151,44 @@ def test_a_comparisons_file_of_format_1_opens():
         "agents",
         "basel",
     ]
+
+
+@pytest.mark.parametrize("study", release_4.SWEEPS)
+def test_a_sweep_of_release_0_4_resumes(study, tmp_path):
+    folder = copy_of(f"sweep-2-{study}", tmp_path)
+    table = sweep(**release_4.SWEEPS[study], out=folder, workers=1)
+    assert_is_the_stored_table(table, f"sweep-2-{study}")
+
+
+def test_a_run_with_funds_opens_with_their_rows():
+    stored, again = load(STORED / "run-2-funds"), simulate(**release_4.RUNS["funds"])
+    found = again.investors[stored.investors.columns]
+    pd.testing.assert_frame_equal(stored.investors, found, rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:No falls are enough")
+@pytest.mark.parametrize(
+    ("name", "kind", "tables"),
+    [
+        ("fire-sale", "fire-sale", ["table", "banks", "markets", "prices"]),
+        ("fire-sale-path", "fire-sale", ["table", "banks", "markets", "prices"]),
+        ("reverse-stress", "reverse-stress", ["distances"]),
+        ("reverse-stress-none", "reverse-stress", ["distances", "curve"]),
+        ("rescue", "rescue", ["capital", "purchases"]),
+    ],
+)
+def test_a_stored_fire_sale_opens_and_its_file_repeats_it(name, kind, tables):
+    stored, function = load(STORED / f"study-1-{name}"), release_4.STUDIES[name][0]
+    keywords = read_study(STORED / f"study-1-{name}/scenario.toml", kind)
+    again = getattr(leverage_abm, function)(**keywords)
+    for table in tables:
+        before, now = (pd.DataFrame(getattr(one, table)) for one in (stored, again))
+        before = before[~before.index.astype(str).str.startswith("correlation")]  # the file sets it
+        pd.testing.assert_frame_equal(
+            now.loc[before.index, before.columns], before, check_dtype=False, rtol=1e-4, atol=1e-9
+        )
+
+
+def test_a_fire_sales_file_of_format_1_opens():
+    result = leverage_abm.fire_sale(**read_study(STORED / "study-1-fire-sale.toml", "fire-sale"))
+    assert {"release", "purchases"} < set(result.table.index)

@@ -10,7 +10,7 @@ from leverage_abm.paper.claims import OURS, Check, Claim, Exhibit, check
 from leverage_abm.paper.lab import Lab
 from leverage_abm.paper.limit_alone import limit_claim
 from leverage_abm.rules import BUILT_IN
-from leverage_abm.studies.compare.contest import LONGER
+from leverage_abm.studies.compare.checks import LONGER
 from leverage_abm.studies.compare.study import USUAL_SCENARIOS, Comparison
 from leverage_abm.studies.compare.words import BASELINE, verdict_word
 from leverage_abm.studies.statistics.verdicts import NOT_COMPARABLE

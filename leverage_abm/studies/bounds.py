@@ -11,7 +11,7 @@ import pandas as pd
 
 from leverage_abm.parameters import Parameter, canonical, known_parameters
 from leverage_abm.parameters.names import with_keys
-from leverage_abm.studies.trials import Trials
+from leverage_abm.studies.runner import StudyRunner
 from leverage_abm.support.errors import InputError, blaming
 from leverage_abm.sweeps.study import Study
 
@@ -69,7 +69,7 @@ class Bounds:
 
 
 def read_bounds(
-    given: Any, trials: Trials, seeds: Any = 1, linear: bool = False
+    given: Any, runner: StudyRunner, seeds: Any = 1, linear: bool = False
 ) -> tuple[Bounds, Study]:
     """The checked bounds, and the study of their corners, which shows that all sets can run."""
     if not isinstance(given, Mapping) or not 0 < len(given) <= MOST_PARAMETERS:
@@ -77,11 +77,11 @@ def read_bounds(
             f"The bounds must give 1 to {MOST_PARAMETERS} parameters a range each, like "
             "{'riskiness': (0.02, 0.3)}. In a file, write riskiness = [0.02, 0.3] below [bounds]."
         )
-    model = trials.model
-    known = known_parameters(model.name, trials.given, {"model": model})
+    model = runner.model
+    known = known_parameters(model.name, runner.given, {"model": model})
     ranges = {}
     for name, ends in canonical(model.name, given, known).items():
-        if name in canonical(model.name, trials.given, known):
+        if name in canonical(model.name, runner.given, known):
             raise InputError(f"{name} is both fixed and given bounds. Keep one.")
         with blaming(f"The bounds of {name}"):
             ranges[name] = _read_range(known[name], ends)
@@ -94,9 +94,9 @@ def read_bounds(
     corners = [
         [*c, *[end] * rest] for c in product((0, 1), repeat=len(bounds) - rest) for end in (0, 1)
     ]
-    study = trials.check(bounds.sets([0.5] * len(bounds)), seeds)
+    study = runner.check(bounds.sets([0.5] * len(bounds)), seeds)
     with blaming("Within the bounds"):
-        trials.check(bounds.sets(np.unique(corners, axis=0)))
+        runner.check(bounds.sets(np.unique(corners, axis=0)))
     return bounds, study
 
 

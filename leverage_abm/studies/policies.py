@@ -6,13 +6,13 @@ from typing import Any
 from leverage_abm.parameters import SETTINGS, canonical, known_parameters
 from leverage_abm.parameters.parameter import class_name
 from leverage_abm.runs.scenario_files import read_changes
-from leverage_abm.studies.trials import Trials
+from leverage_abm.studies.runner import StudyRunner
 from leverage_abm.support.errors import InputError
 from leverage_abm.sweeps.study import describe_set
 
 
 def read_policies(policies: Any, most: int, functions_too: bool = False) -> dict[str, Any]:
-    """By name. A rule, or its name, stands for the policy of having that rule."""
+    """Return the policies by name. A rule, or its name, is the policy of having that rule."""
     if isinstance(policies, list | tuple):
         named = {_name_of(one): one for one in policies}
         policies = named if len(named) == len(policies) else None
@@ -39,23 +39,26 @@ def _name_of(policy: Any) -> str:
     return class_name(policy) if isinstance(policy, type) else str(policy)
 
 
-def under(trials: Trials, policy: Mapping[str, Any]) -> Trials:
-    """A policy's value replaces a fixed one, however either is spelt. Changes merge by step."""
-    model = trials.model.name
-    known = known_parameters(model, trials.given, policy, {"model": trials.model})
-    trials.given = canonical(model, trials.given, known)
+def with_policy(runner: StudyRunner, policy: Mapping[str, Any]) -> StudyRunner:
+    """Return a runner with the policy's values in place of the scenario's.
 
-    merged = changes_of(trials)
+    A value replaces a fixed one, however either is spelt. Changes merge by step.
+    """
+    model = runner.model.name
+    known = known_parameters(model, runner.given, policy, {"model": runner.model})
+    runner.given = canonical(model, runner.given, known)
+
+    merged = changes_of(runner)
     for step, change in _by_step(policy.get("changes")).items():
         merged[step] = canonical(model, merged.get(step, {}), known) | canonical(
             model, change, known
         )
     values = canonical(model, {n: v for n, v in policy.items() if n != "changes"}, known)
-    return trials.beside(values | {"changes": merged})
+    return runner.with_values(values | {"changes": merged})
 
 
-def changes_of(trials: Trials) -> dict[int, Any]:
-    return _by_step(trials.settings.get("changes"))
+def changes_of(runner: StudyRunner) -> dict[int, Any]:
+    return _by_step(runner.settings.get("changes"))
 
 
 def _by_step(changes: Any) -> dict[int, Any]:

@@ -9,7 +9,7 @@ import pytest
 from places import ROOT
 
 from leverage_abm import read_scenario, simulate, stress
-from leverage_abm.studies.trials import Trials
+from leverage_abm.studies.runner import StudyRunner
 
 BATCH = ROOT / "batch"
 SMALL = {
@@ -87,5 +87,5 @@ def test_a_faulty_rule_is_refused_before_any_model_is_set_up(cli, monkeypatch):
         "    def target_leverage(self, bank, target):\n"
         "        return target\n"
     )
-    monkeypatch.delattr(Trials, "check")  # which compiles the engines
+    monkeypatch.delattr(StudyRunner, "check")  # which compiles the engines
     assert "def target_leverage(self, bank)" in cli("compare --rule mine.py", status=2)

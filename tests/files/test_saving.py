@@ -239,7 +239,7 @@ def test_a_damaged_table_is_named_and_other_line_ends_are_no_damage(sample, name
 
 
 def test_a_folder_that_will_not_do_is_refused_before_the_work(cli, monkeypatch):
-    monkeypatch.setattr("leverage_abm.studies.trials.Trials.run", None)
+    monkeypatch.setattr("leverage_abm.studies.runner.StudyRunner.run", None)
     Path("d").mkdir()
     shutil.copy(ROOT / "examples/markets.csv", "d")
     line = f"stress holdings --banks {ROOT / 'examples/holdings.csv'} --markets d/markets.csv"

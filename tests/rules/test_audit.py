@@ -24,7 +24,7 @@ from leverage_abm import (
 )
 from leverage_abm.core.fingerprints import is_users
 from leverage_abm.runs import audit
-from leverage_abm.studies.trials import Trials
+from leverage_abm.studies.runner import StudyRunner
 
 WEIGHTS = [1.0, 2.0]
 
@@ -73,10 +73,10 @@ def test_a_study_falls_back_at_its_start_and_stops_later():
     with pytest.warns(UserWarning, match="at step 8"):
         result = stress("basel", {"equity_loss": 0.1}, 5, 5, 2, odd_one=7, **keywords)
     assert result.settings["engine"] == "mesa"
-    trials = Trials("basel", keywords | {"steps": 10})
-    trials.run({"odd_one": [0]})
+    runner = StudyRunner("basel", keywords | {"steps": 10})
+    runner.run({"odd_one": [0]})
     with pytest.raises(SweepError, match="earlier runs cannot be trusted"):
-        trials.run({"odd_one": [7]})
+        runner.run({"odd_one": [7]})
 
 
 def test_the_audit_keeps_to_its_time(monkeypatch):

@@ -6,7 +6,7 @@ from reference.rules import Climb
 
 from leverage_abm import analysis, load, simulate, stress, sweep
 from leverage_abm.measures.regimes import over_seeds
-from leverage_abm.studies.trials import Trials
+from leverage_abm.studies.runner import StudyRunner
 
 BOOM = {
     "banks": [
@@ -46,7 +46,7 @@ def test_a_sweep_marks_them_and_no_mean_of_ours_takes_them_in():
     assert away.dtype == bool and away[:4].any() and not away[4:].any()
     assert over_seeds(table, ["rule"])["failed"].tolist() == [away[:4].mean(), 0]
     for name in ("cv", "defaults"):
-        values, failed = Trials("agents", {}).values_in(table, name)
+        values, failed = StudyRunner("agents", {}).values_in(table, name)
         assert (np.isnan(values) == away).all() and (failed == away).all()
     assert not sweep("basel", {}, 2, 50)["ran_away"].any()
 

@@ -18,8 +18,8 @@ from leverage_abm.measures.statistics import (
 )
 from leverage_abm.measures.summary import has_failed, ran_away
 from leverage_abm.studies.bounds import Bounds
+from leverage_abm.studies.runner import StudyRunner
 from leverage_abm.studies.statistics.inference import Cloud, Fit, Posterior, judge, slack_of_fit
-from leverage_abm.studies.trials import Trials
 from leverage_abm.support.errors import InputError
 
 _ROUNDS = 3
@@ -33,12 +33,12 @@ class Simulator:
     """Gives the statistics of simulations as long as the data, each with a seed of its own."""
 
     def __init__(
-        self, trials: Trials, statistics: dict[str, Statistic], rows: int, seed: int
+        self, runner: StudyRunner, statistics: dict[str, Statistic], rows: int, seed: int
     ) -> None:
-        self.trials, self.statistics, self._rows = trials, statistics, rows
+        self.runner, self.statistics, self._rows = runner, statistics, rows
         self._columns = [f"statistic {name}" for name in statistics]
         function = partial(statistics_of, statistics, rows)
-        trials.measures = [Measure("statistics", function, parts=tuple(self._columns))]
+        runner.measures = [Measure("statistics", function, parts=tuple(self._columns))]
         # Far from the small seeds with which people make up data to try a fit on.
         self._next_seed = int(np.random.default_rng(seed).integers(2**40, 2**60))
         self.runs = self.failed = 0
@@ -56,21 +56,21 @@ class Simulator:
 
     def once_each(self, sets: pd.DataFrame, out: Path | None) -> np.ndarray:
         design = sets.assign(seed=np.array(self._seeds(len(sets))))
-        return straightened(self.statistics, self._values(self.trials.run(design, out=out)))
+        return straightened(self.statistics, self._values(self.runner.run(design, out=out)))
 
     def often(self, sets: pd.DataFrame, repeats: int, out: Path | None) -> np.ndarray:
         """By set, repeat and statistic, and not straightened."""
-        table = self.trials.run(sets if len(sets.columns) else {}, self._seeds(repeats), out)
+        table = self.runner.run(sets if len(sets.columns) else {}, self._seeds(repeats), out)
         return self._values(table).reshape(-1, repeats, len(self._columns))
 
     def examples(self, values: Mapping[str, Any], count: int) -> pd.DataFrame:
         """The prices of those that complete, out of `count` runs."""
         columns = [f"price {row}" for row in range(self._rows + 1)]
-        trials = self.trials.beside(values)
-        trials.measures = [
+        runner = self.runner.with_values(values)
+        runner.measures = [
             Measure("prices", partial(_last_prices, len(columns)), parts=tuple(columns))
         ]
-        table = trials.run({}, self._seeds(count))
+        table = runner.run({}, self._seeds(count))
         return table.loc[~has_failed(table), columns].dropna().T.reset_index(drop=True)
 
 
@@ -153,7 +153,7 @@ class Search:
     def _round(self, cloud: Cloud, number: int) -> Posterior:
         scores = cloud.draw(self._count if number == 1 else self._count // 3)
         if number > 1:
-            self._simulator.trials.expect_more(len(scores) + 2 * self._repeats)
+            self._simulator.runner.expect_more(len(scores) + 2 * self._repeats)
         cloud.add(
             scores, self._simulator.once_each(self._sets(scores), self._folder(f"round-{number}"))
         )
@@ -167,7 +167,7 @@ class Search:
     def _best_set(self, medians: list[np.ndarray], posterior: Posterior, seed: int) -> np.ndarray:
         """That under which the data are most likely, in pools that close in on the leaders."""
         repeats, half, rng = self._pool_repeats, self._pool_half, np.random.default_rng(seed)
-        self._simulator.trials.expect_more(len(_SPREADS) * (2 * half + 4) * repeats)
+        self._simulator.runner.expect_more(len(_SPREADS) * (2 * half + 4) * repeats)
         pool = np.vstack([*medians, posterior.drawn[:half], posterior.adjusted[:half]])
         for number, spread in enumerate(_SPREADS, 1):
             runs = self._simulator.often(

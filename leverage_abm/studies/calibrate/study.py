@@ -27,12 +27,12 @@ from leverage_abm.studies.calibrate.fitting import Found, Search, Simulator
 from leverage_abm.studies.calibrate.price_data import prepare
 from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.result import Result, VerdictWarning
+from leverage_abm.studies.runner import StudyRunner, scenario_of
 from leverage_abm.studies.statistics.inference import (
     credible_interval,
     is_near_the_line,
     is_pinned,
 )
-from leverage_abm.studies.trials import Trials, scenario_of
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.wording import Notes
 from leverage_abm.sweeps.study import Study
@@ -171,11 +171,11 @@ def calibrate(
     chosen = read_statistics(statistics, rows)
     seen = observed(chosen, data.prices.to_numpy())
     steps = _steps(data.prices, keywords)
-    own = Trials(model, keywords | {"steps": rows})  # with events counted from the first row
+    own = StudyRunner(model, keywords | {"steps": rows})  # with events counted from the first row
     space, as_given = _free_parameters(bounds, own)
-    trials = Trials(model, keywords | _after_warm_up(as_given, steps))
-    simulator = Simulator(trials, chosen, rows, seed)
-    study = trials.check(space.sets([0.5] * len(space)) if len(space) else {})
+    runner = StudyRunner(model, keywords | _after_warm_up(as_given, steps))
+    simulator = Simulator(runner, chosen, rows, seed)
+    study = runner.check(space.sets([0.5] * len(space)) if len(space) else {})
     _check_is_noisy(study)
 
     on_mesa = study.first.engine == "mesa"
@@ -184,7 +184,7 @@ def calibrate(
     search = Search(
         simulator, space, straightened(chosen, seen)[0], count, out and Path(out).expanduser()
     )
-    with trials.running("calibrate", search.least_runs + shown):
+    with runner.running("calibrate", search.least_runs + shown):
         found = search.run(seed)
         values = space.values(scipy.stats.norm.cdf(found.scores)) if len(space) else {}
         examples = simulator.examples(values, shown)
@@ -198,7 +198,7 @@ def calibrate(
     if not fits and data.step == "one row" and steps > rows:
         notes.add("own start", rows=rows)
     has_events = as_given.first.changes or as_given.first.shocks
-    settings = own.description(as_given) if has_events else trials.description(study)
+    settings = own.description(as_given) if has_events else runner.description(study)
     settings |= {"data": str(data), "bounds": space.ranges, "warm_up": steps - rows}
     settings |= {"statistics": list(chosen), "simulations": count, "seed": seed}
     calibration = Calibration(
@@ -209,7 +209,7 @@ def calibrate(
         fit.p_value,
         fits,
         fit.distance,
-        trials.parameters(study, values),
+        runner.parameters(study, values),
         table,
         simulator.failed,
         simulator.runs,
@@ -260,17 +260,17 @@ def _check_is_noisy(study: Study) -> None:
         )
 
 
-def _free_parameters(bounds: Any, trials: Trials) -> tuple[Bounds, Study]:
+def _free_parameters(bounds: Any, runner: StudyRunner) -> tuple[Bounds, Study]:
     if bounds is None:
-        known = known_parameters(trials.model.name, trials.given, {"model": trials.model})
-        fixed = canonical(trials.model.name, trials.given, known)
-        bounds = {n: ends for n, ends in FIT_BOUNDS[trials.model.name].items() if n not in fixed}
+        known = known_parameters(runner.model.name, runner.given, {"model": runner.model})
+        fixed = canonical(runner.model.name, runner.given, known)
+        bounds = {n: ends for n, ends in FIT_BOUNDS[runner.model.name].items() if n not in fixed}
         if "noise_reaction" in bounds and "noise_persistence" in fixed:
             room = 1 - known["noise_persistence"].check(fixed["noise_persistence"])
             bounds["noise_reaction"] = (0.0, 0.995 * room)
     if isinstance(bounds, Mapping) and not bounds:
-        return Bounds({}, frozenset()), trials.check({})
-    return read_bounds(bounds, trials)
+        return Bounds({}, frozenset()), runner.check({})
+    return read_bounds(bounds, runner)
 
 
 def _estimates(space: Bounds, found: Found, fits: bool) -> pd.DataFrame:

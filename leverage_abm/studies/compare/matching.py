@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from leverage_abm.studies.runner import Samples, StudyRunner
 from leverage_abm.studies.statistics import verdicts
 from leverage_abm.studies.statistics.matching import crossings, smoothed_root, spans_beside_peaks
 from leverage_abm.studies.statistics.means import mean_and_error
 from leverage_abm.studies.statistics.verdicts import MOST_FAILED
-from leverage_abm.studies.trials import Samples, Trials
 
 # Places are logs of riskiness over the scenario's.
 _SCAN = np.log(2) / 2 * np.arange(-8, 9)
@@ -24,7 +24,7 @@ class NoMatch(Exception):
 
 
 class Match(NamedTuple):
-    """`others` are the higher values of riskiness that may fit too."""
+    """A riskiness that gives the level. `others` are higher values that may give it too."""
 
     riskiness: float
     slopes: dict[str, verdicts.Slope]
@@ -32,12 +32,17 @@ class Match(NamedTuple):
 
 
 class Matcher:
-    """For one policy. `held` is the measure to bring to a level, and `names` are all measures."""
+    """Tunes one policy's riskiness until the measure `held` is at a level."""
 
     def __init__(
-        self, trials: Trials, usual: float, held: str, names: Sequence[str], seeds: Sequence[int]
+        self,
+        runner: StudyRunner,
+        usual: float,
+        held: str,
+        names: Sequence[str],
+        seeds: Sequence[int],
     ) -> None:
-        self._trials, self._usual, self._held, self._names = trials, usual, held, names
+        self._runner, self._usual, self._held, self._names = runner, usual, held, names
         self._seeds = seeds
         self._scanned: dict[float, float] = {}
 
@@ -52,7 +57,7 @@ class Matcher:
         raise NoMatch(self._why_not(level, bool(places)))
 
     def _higher_fits(self, lowest: float, level: float) -> tuple[float, ...]:
-        """The scan has few seeds, so a curve that comes within its error of the level may fit."""
+        """Return each higher riskiness at which the scan comes within its error of the level."""
         places, means = self._scan(_SCAN)
         found = [lowest]
         for error in (0.0, _SCAN_ERROR, -_SCAN_ERROR):
@@ -62,7 +67,7 @@ class Matcher:
         return tuple(self._usual * np.exp(found[1:]))
 
     def may_reach(self, level: float) -> bool:
-        """By the scan, which costs no further runs."""
+        """Whether the scan comes near the level. This costs no further runs."""
         means = self._scan(_SCAN)[1]
         return bool(
             (means > (1 - _SCAN_ERROR) * level).any() and (means < (1 + _SCAN_ERROR) * level).any()
@@ -73,7 +78,7 @@ class Matcher:
 
     def _samples(self, places: np.ndarray, seeds: Sequence[int], names: Sequence[str]) -> Samples:
         sets = pd.DataFrame({"riskiness": self._usual * np.exp(places)})
-        return self._trials.samples(sets, seeds, names)
+        return self._runner.samples(sets, seeds, names)
 
     def _means(self, samples: Samples) -> np.ndarray:
         means = mean_and_error(samples.values[self._held])[0]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from leverage_abm.studies.compare.arena import Arena, Ground
-from leverage_abm.studies.compare.contest import Contest
+from leverage_abm.studies.compare.baseline import BaselineRuns, Conditions
+from leverage_abm.studies.compare.checks import RobustnessChecks
 from leverage_abm.studies.compare.words import BASELINE
 from leverage_abm.studies.reports.scenarios import REJECTED_FIT
 from leverage_abm.studies.statistics.verdicts import NOT_COMPARABLE
@@ -41,25 +41,25 @@ _CHANCE = "The intervals are 95%, so about one difference in 20 looks clear by c
 
 
 def notes_on(
-    arenas: Mapping[str, Arena],
-    contests: Mapping[tuple[str, str], Contest],
+    baselines: Mapping[str, BaselineRuns],
+    checked: Mapping[tuple[str, str], RobustnessChecks],
     featured: Sequence[str],
 ) -> list[str]:
-    """Those of the `featured` policies come before all others."""
+    """Return the comparison's notes, with those on the `featured` policies first."""
     of_models = Notes(_OF_MODELS)
-    for model, arena in arenas.items():
-        _on_a_model(of_models, model, arena)
+    for model, runs in baselines.items():
+        _on_a_model(of_models, model, runs)
     first, others = (
-        Notes(_OF_POLICIES, name=partial(_who_and_where, len(arenas))) for _ in range(2)
+        Notes(_OF_POLICIES, name=partial(_who_and_where, len(baselines))) for _ in range(2)
     )
-    for (model, policy), contest in contests.items():
+    for (model, policy), checks in checked.items():
         if policy != BASELINE:
             notes = first if policy in featured else others
             _on_a_policy(
                 partial(notes.add, of=(policy, model)),
-                arenas[model],
-                contest,
-                contests[model, BASELINE],
+                baselines[model],
+                checks,
+                checked[model, BASELINE],
             )
     return [*of_models.worded(), *first.worded(), *others.worded(), _CHANCE]
 
@@ -74,11 +74,11 @@ def _who_and_where(models: int, pairs: Iterable[tuple[str, str]]) -> str:
     )
 
 
-def _on_a_model(notes: Notes, model: str, arena: Arena) -> None:
-    baseline = arena.baseline(Ground())
-    if arena.trials.is_a_rejected_fit:
+def _on_a_model(notes: Notes, model: str, runs: BaselineRuns) -> None:
+    baseline = runs.baseline(Conditions())
+    if runs.runner.is_a_rejected_fit:
         notes.add("rejected fit", model)
-    for name in arena.measures:
+    for name in runs.measures:
         if (part := np.mean(np.nan_to_num(baseline.values[name][0]) == 0)) > 1 - _FEW:
             fix = " Set a smaller crash_size." if name.startswith("crash") else ""
             notes.add("blind", model, measure=name, part=part, fix=fix)
@@ -86,36 +86,38 @@ def _on_a_model(notes: Notes, model: str, arena: Arena) -> None:
         notes.add("baseline fails", model, part=part)
 
 
-def _on_a_policy(add: Any, arena: Arena, contest: Contest, baseline: Contest) -> None:
-    usual = contest.usual
-    if usual.shared and usual.ground.rung:
+def _on_a_policy(
+    add: Any, runs: BaselineRuns, checks: RobustnessChecks, baseline: RobustnessChecks
+) -> None:
+    usual = checks.usual
+    if usual.shared and usual.conditions.leverage_step:
         add(
             "cannot reach",
-            equal=arena.equal,
+            equal=runs.equal,
             top=baseline.usual.shared["level"],
             level=usual.shared["level"],
         )
     if usual.has_no_effect:
         add("no effect")
         return
-    verdicts = {name: usual.rows[name]["verdict"] for name in arena.measures}
+    verdicts = {name: usual.rows[name]["verdict"] for name in runs.measures}
     for name, verdict in verdicts.items():
         if verdict.startswith(NOT_COMPARABLE):
             what = "it" if len({*verdicts.values()}) == 1 else name
             add("withheld", what=what, reason=verdict.removeprefix(NOT_COMPARABLE))
-        elif breaks := contest.breaks(name, arena.resized.get(name, {})):
+        elif breaks := checks.breaks(name, runs.resized.get(name, {})):
             add("broken", measure=name, breaks=breaks)
     if not usual.shared:
         return
     if usual.shared["failed"]:
         add("fails", part=usual.shared["failed"])
-    for check, standing in contest.checks.items():
-        if not standing.meets_level:
+    for check, result in checks.others.items():
+        if not result.meets_level:
             add("unchecked", check=check)
     if is_far(usual.size) and "size" not in {row["reason"] for row in usual.rows.values()}:
         add("size", size=usual.size)
     leverage = usual.shared["mean_leverage"] / baseline.usual.shared["mean_leverage"]
-    if not usual.ground.rung and is_far(leverage):
+    if not usual.conditions.leverage_step and is_far(leverage):
         add("leverage", size=leverage)
-    if contest.has_own_riskiness:
+    if checks.has_own_riskiness:
         add("own riskiness")

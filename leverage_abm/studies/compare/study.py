@@ -21,8 +21,8 @@ from leverage_abm.registry import MODELS, model_class
 from leverage_abm.rules import BUILT_IN, reading
 from leverage_abm.runs.scenario_files import KEYS_OF_ONE_RUN
 from leverage_abm.studies.compare import words
-from leverage_abm.studies.compare.arena import Arena, under_from_the_same_start
-from leverage_abm.studies.compare.contest import Contest, contest_of
+from leverage_abm.studies.compare.baseline import BaselineRuns, with_policy_from_same_start
+from leverage_abm.studies.compare.checks import RobustnessChecks, check_policy
 from leverage_abm.studies.compare.files import read_comparison
 from leverage_abm.studies.compare.notes import notes_on
 from leverage_abm.studies.compare.words import BASELINE
@@ -30,8 +30,8 @@ from leverage_abm.studies.policies import read_policies
 from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.reports.scenarios import keywords_of
 from leverage_abm.studies.result import Result
+from leverage_abm.studies.runner import StudyRunner
 from leverage_abm.studies.statistics.verdicts import NOT_COMPARABLE
-from leverage_abm.studies.trials import Trials
 from leverage_abm.support.errors import InputError, blaming
 
 MOST_POLICIES, MOST_MODELS, MOST_LEVELS, FEWEST_SEEDS = 30, 12, 30, 5
@@ -127,16 +127,16 @@ class Comparison(Result):
                 f"{policy} was a function, whose values were not saved. Compare it again."
             )
         keywords = keywords_of(self.settings["models"][model])
-        trials = Trials(keywords.pop("model"), keywords)
-        usual = resolve(trials.model.name, trials.given, owner=trials.model)
+        runner = StudyRunner(keywords.pop("model"), keywords)
+        usual = resolve(runner.model.name, runner.given, owner=runner.model)
         start = 1.0 if self.settings["equal"] else None
-        trials = under_from_the_same_start(trials, usual, {} if baseline else values, start)
+        runner = with_policy_from_same_start(runner, usual, {} if baseline else values, start)
         riskiness = (
             row.get("baseline_riskiness", usual["riskiness"]) if baseline else row["riskiness"]
         )
-        settings = {name: one for name, one in trials.settings.items() if name != "crash_size"}
-        named = trials.model.name if is_ours(trials.model) else trials.model
-        return {"model": named, **settings, **trials.given, "riskiness": float(riskiness)}
+        settings = {name: one for name, one in runner.settings.items() if name != "crash_size"}
+        named = runner.model.name if is_ours(runner.model) else runner.model
+        return {"model": named, **settings, **runner.given, "riskiness": float(riskiness)}
 
     def report(self) -> Report:
         return words.report_of(self.table, self.settings)
@@ -180,27 +180,27 @@ def compare(
     measures = [measures] if isinstance(measures, str) or callable(measures) else list(measures)
     if not measures:
         raise InputError("Give at least one measure, like ['crash_rate'].")
-    arenas = _arenas(models, keywords, measures, equal, seeds)
-    levels = _read_levels(levels, list(arenas), equal)
+    baselines = _baseline_runs(models, keywords, measures, equal, seeds)
+    levels = _read_levels(levels, list(baselines), equal)
     for name, policy in named.items():
-        _refuse_mistakes(name, policy, arenas.values())
+        _refuse_mistakes(name, policy, baselines.values())
 
-    lead, contests, frontier = next(iter(arenas.values())).trials, {}, []
+    lead, checked, frontier = next(iter(baselines.values())).runner, {}, []
     of_functions: dict[str, dict[str, Any]] = {}
-    with lead.running("compare", len(arenas) * len(named), unit="policies") as bar:
-        for label, arena in arenas.items():
+    with lead.running("compare", len(baselines) * len(named), unit="policies") as bar:
+        for label, runs in baselines.items():
             for name, policy in named.items():
-                values = arena.policy_values(policy)
+                values = runs.policy_values(policy)
                 if callable(policy):
                     of_functions.setdefault(label, {})[name] = values
-                contests[label, name] = contest_of(arena, values)
+                checked[label, name] = check_policy(runs, values)
                 if label in levels:
                     place = {"model": label, "policy": name}
-                    frontier += [place | row for row in arena.frontier(values, levels[label])]
+                    frontier += [place | row for row in runs.frontier(values, levels[label])]
                 bar.update()
-    any_one = next(iter(arenas.values()))
+    any_one = next(iter(baselines.values()))
     settings = {
-        "models": {label: arena.trials.description(arena.study) for label, arena in arenas.items()},
+        "models": {label: runs.runner.description(runs.study) for label, runs in baselines.items()},
         "policies": {n: getattr(one, "__name__", one) for n, one in named.items() if n != BASELINE},
         "measures": any_one.measures,
         "equal": any_one.equal,
@@ -211,15 +211,15 @@ def compare(
     }
     return Comparison(
         "",
-        notes_on(arenas, contests, words.featured_in(settings["policies"])),
+        notes_on(baselines, checked, words.featured_in(settings["policies"])),
         settings,
-        *_tables(arenas, contests),
+        *_tables(baselines, checked),
         pd.DataFrame(frontier, columns=_FRONTIER) if levels else None,
     )
 
 
 def _read_policies(policies: Any) -> dict[str, Any]:
-    """With the baseline first."""
+    """Return the policies by name, with the baseline first."""
     named = read_policies(list(BUILT_IN) if policies is None else policies, MOST_POLICIES, True)
     if named.pop(BASELINE, None):
         raise InputError(f"The policy {BASELINE!r} is the baseline. Give yours another name.")
@@ -228,12 +228,12 @@ def _read_policies(policies: Any) -> dict[str, Any]:
     return {BASELINE: {}} | named
 
 
-def _refuse_mistakes(name: str, policy: Any, arenas: Iterable[Arena]) -> None:
-    """A misspelt name or a faulty rule is a mistake, and no property of one model."""
+def _refuse_mistakes(name: str, policy: Any, baselines: Iterable[BaselineRuns]) -> None:
+    """Refuse a policy that no model can take, as with a misspelt name or a faulty rule."""
     if callable(policy):
         return
     values = {key: value for key, value in policy.items() if key != "changes"}
-    scenarios = [(arena.trials.model, arena.trials.given) for arena in arenas]
+    scenarios = [(runs.runner.model, runs.runner.given) for runs in baselines]
     problems = []
     for model, given in [*scenarios, *((model, {}) for model in MODELS.values())]:
         try:
@@ -250,25 +250,25 @@ def _refuse_mistakes(name: str, policy: Any, arenas: Iterable[Arena]) -> None:
     raise InputError(f"The policy {name!r}: {problems[0]}")
 
 
-def _arenas(
+def _baseline_runs(
     models: Any, keywords: Mapping[str, Any], measures: list[Any], equal: Any, seeds: Any
-) -> dict[str, Arena]:
-    arenas: dict[str, Arena] = {}
+) -> dict[str, BaselineRuns]:
+    baselines: dict[str, BaselineRuns] = {}
     for label, scenario in _read_models(models).items():
         with blaming(f"In {label}"):
             own = {n: v for n, v in scenario.items() if n not in ("model", *KEYS_OF_ONE_RUN)}
             model = scenario.get("model", label)
-            trials = Trials(model, _overridden(model_class(model).name, own, keywords))
-            if arenas:
-                trials.join(next(iter(arenas.values())).trials)
-            arenas[label] = Arena(trials, measures, equal, seeds)
-        if len(seeds := arenas[label].study.seeds) < FEWEST_SEEDS:
+            runner = StudyRunner(model, _overridden(model_class(model).name, own, keywords))
+            if baselines:
+                runner.join(next(iter(baselines.values())).runner)
+            baselines[label] = BaselineRuns(runner, measures, equal, seeds)
+        if len(seeds := baselines[label].study.seeds) < FEWEST_SEEDS:
             raise InputError(f"An interval needs at least {FEWEST_SEEDS} seeds. Give more.")
-    return arenas
+    return baselines
 
 
 def _overridden(model: str, own: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """A keyword replaces the scenario's value, however either is spelt."""
+    """Return the scenario with the keywords in place of its values, however they are spelt."""
     spellings = spellings_of(parameters_of(model))
     replaced = {spellings.get(normalise(name)) for name in keywords} - {None}
     kept = {n: value for n, value in own.items() if spellings.get(normalise(n)) not in replaced}
@@ -317,19 +317,21 @@ def _read_levels(levels: Any, labels: list[str], equal: Any) -> dict[str, list[f
 
 
 def _tables(
-    arenas: Mapping[str, Arena], contests: Mapping[tuple[str, str], Contest]
+    baselines: Mapping[str, BaselineRuns], checked: Mapping[tuple[str, str], RobustnessChecks]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Of the usual runs, and of the longer ones."""
+    """Return the table of the usual runs, and that of the longer ones."""
     usual, longer = [], []
-    for (model, policy), contest in contests.items():
-        for measure in arenas[model].measures:
+    for (model, policy), checks in checked.items():
+        for measure in baselines[model].measures:
             place: dict[str, Any] = {"model": model, "policy": policy, "measure": measure}
             row, long_row = (
-                place | one.rows[measure] | one.shared for one in (contest.usual, contest.longer)
+                place | one.rows[measure] | one.shared for one in (checks.usual, checks.longer)
             )
             is_judged = not str(row["verdict"]).startswith(NOT_COMPARABLE)
             breaks = (
-                contest.breaks(measure, arenas[model].resized.get(measure, {})) if is_judged else []
+                checks.breaks(measure, baselines[model].resized.get(measure, {}))
+                if is_judged
+                else []
             )
             row["holds_longer"] = is_judged and row["verdict"] == long_row["verdict"]
             usual.append(row | {"robust": is_judged and not breaks, "breaks": "; ".join(breaks)})

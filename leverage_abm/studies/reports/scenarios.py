@@ -6,7 +6,7 @@ from typing import Any
 from leverage_abm.files.output import plain
 from leverage_abm.parameters.parameter import BUILT_IN_RULES
 from leverage_abm.runs.scenario_files import read_changes
-from leverage_abm.studies.trials import SCENARIO_SETTINGS
+from leverage_abm.studies.runner import SCENARIO_SETTINGS
 from leverage_abm.support.wording import say
 
 BURN_IN = "Left out of measures"

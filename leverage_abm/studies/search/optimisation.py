@@ -14,10 +14,10 @@ from leverage_abm.parameters import Parameter
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.result import Result, VerdictWarning
+from leverage_abm.studies.runner import Samples, StudyRunner, scenario_of
 from leverage_abm.studies.search import words
 from leverage_abm.studies.statistics import constraints
 from leverage_abm.studies.statistics.means import Estimate, estimate, paired_difference
-from leverage_abm.studies.trials import Samples, Trials, scenario_of
 from leverage_abm.support.errors import InputError, blaming
 from leverage_abm.support.wording import Notes
 
@@ -124,7 +124,7 @@ def optimise(
         seed: for the search's own random numbers.
         **keywords: fixed parameters, and settings as for `sweep`.
     """
-    runner, seed = Trials(model, keywords), pick_seed(seed)
+    runner, seed = StudyRunner(model, keywords), pick_seed(seed)
     goal = _Goal(
         runner.add_measure(measure),
         runner.add_levels(at_least, "at_least"),
@@ -138,7 +138,7 @@ def optimise(
     if not isinstance(baseline, Mapping | None):
         raise InputError("baseline must give parameters their values, like {'riskiness': 0.1}.")
     with blaming("The baseline"):
-        usual = runner.beside(baseline or {}).check({}).first.parameters
+        usual = runner.with_values(baseline or {}).check({}).first.parameters
     usual = {name: usual[name] for name in space.ranges}
     on_mesa = study.first.engine == "mesa"
     budget = _TRIALS.check(trials) or (40 if on_mesa else 400) * min(len(space), 6)
@@ -155,8 +155,8 @@ def optimise(
             runner, tried, list(space.ranges), goal, second, finalists if feasible else 1
         )
         names = list(dict.fromkeys([*goal.names, *_add_scale(runner)]))
-        of_best = runner.beside(best).samples(pd.DataFrame(), fresh, names)
-        of_default = runner.beside(baseline or {}).samples(pd.DataFrame(), fresh, names)
+        of_best = runner.with_values(best).samples(pd.DataFrame(), fresh, names)
+        of_default = runner.with_values(baseline or {}).samples(pd.DataFrame(), fresh, names)
 
     checked = _side_by_side(of_best, of_default, goal.names)
     missed = goal.shortfalls(checked, errors=2).loc["best"].fillna(1)
@@ -190,7 +190,7 @@ def optimise(
     return optimum
 
 
-def _add_scale(runner: Trials) -> list[str]:
+def _add_scale(runner: StudyRunner) -> list[str]:
     """The columns of the banks' leverage and size, which only the last runs need."""
     has_size = "assets" in runner.model.series_columns()
     return [runner.add_measure(name) for name in (_SCALE if has_size else _SCALE[:1])]
@@ -202,7 +202,7 @@ def _side_by_side(best: Samples, default: Samples, names: list[str]) -> pd.DataF
 
 
 def _search(
-    runner: Trials,
+    runner: StudyRunner,
     space: Bounds,
     seeds: list[int],
     goal: _Goal,
@@ -239,7 +239,12 @@ def _search(
 
 
 def _final_round(
-    runner: Trials, tried: pd.DataFrame, names: list[str], goal: _Goal, seeds: list[int], count: int
+    runner: StudyRunner,
+    tried: pd.DataFrame,
+    names: list[str],
+    goal: _Goal,
+    seeds: list[int],
+    count: int,
 ) -> dict[str, Any]:
     """The search's winner is partly lucky, so the leaders run again on other seeds.
 

@@ -14,10 +14,10 @@ from leverage_abm.parameters import Parameter
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.result import Result
+from leverage_abm.studies.runner import StudyRunner
 from leverage_abm.studies.search import words
 from leverage_abm.studies.statistics import sobol
 from leverage_abm.studies.statistics.means import mean_and_error
-from leverage_abm.studies.trials import Trials
 from leverage_abm.support.errors import InputError
 from leverage_abm.sweeps.design import check_count
 
@@ -79,17 +79,17 @@ def sensitivity(
         seed: for the sample, and for the runs' seeds.
         **keywords: fixed parameters, and settings as for `sweep`.
     """
-    trials, seed = Trials(model, keywords), pick_seed(seed)
-    name = trials.add_measure(measure)
-    space, study = read_bounds(bounds, trials, linear=True)
+    runner, seed = StudyRunner(model, keywords), pick_seed(seed)
+    name = runner.add_measure(measure)
+    space, study = read_bounds(bounds, runner, linear=True)
     on_mesa, factors = study.first.engine == "mesa", len(space) + 1
     count = sobol.next_power_of_two(_SAMPLES.check(samples) or (64 if on_mesa else 2048))
     repeats = _SEEDS.check(seeds) or (1 if on_mesa else 4)
     check_count(count * (factors + 2) * repeats)
 
     sets, design = _design(space, count, repeats, seed)
-    with trials.running("sensitivity", len(design)):
-        values, failed = trials.values_in(trials.run(design), name)
+    with runner.running("sensitivity", len(design)):
+        values, failed = runner.values_in(runner.run(design), name)
     shape = (factors + 2, count, repeats)
     failures = failed.reshape(shape).mean(axis=2)
     means = np.where(failures > 0, np.nan, mean_and_error(values.reshape(shape))[0])
@@ -104,7 +104,7 @@ def sensitivity(
     indices = table.iloc[:-1].set_axis(pd.Index(space.ranges, name="parameter"))
     noise = table.iloc[-1]
 
-    notes, counts = words.notes_for(trials), {"used": used.shape[1], "count": count}
+    notes, counts = words.notes_for(runner), {"used": used.shape[1], "count": count}
     notes.add("noise", repeats=repeats, **noise.clip(lower=0))
     if failures.any():
         notes.add("sampled fail", failed=failures.mean(), **counts)
@@ -112,7 +112,7 @@ def sensitivity(
         notes.add("no value", **counts)
     else:
         notes.add("of failure" if name in OF_FAILURE else "none failed", measure=name)
-    settings = trials.description(study) | {"bounds": space.ranges, "measure": name}
+    settings = runner.description(study) | {"bounds": space.ranges, "measure": name}
     settings |= {
         "samples": count,
         "seeds": repeats,

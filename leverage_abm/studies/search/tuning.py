@@ -15,9 +15,9 @@ from leverage_abm.parameters import Parameter, known_parameters
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.result import Result, VerdictWarning
+from leverage_abm.studies.runner import StudyRunner, scenario_of
 from leverage_abm.studies.search import words
 from leverage_abm.studies.statistics.verdicts import MOST_FAILED
-from leverage_abm.studies.trials import Trials, scenario_of
 from leverage_abm.support.errors import InputError
 
 _TOLERANCE = Parameter(0.01, name="tolerance", above=0, below=1)
@@ -70,9 +70,14 @@ class _Search:
     """Tries places, and remembers them. A gap is the log of a mean over its target, or like it."""
 
     def __init__(
-        self, trials: Trials, bounds: Bounds, seeds: list[int], targets: pd.Series, tolerance: float
+        self,
+        runner: StudyRunner,
+        bounds: Bounds,
+        seeds: list[int],
+        targets: pd.Series,
+        tolerance: float,
     ) -> None:
-        self._trials, self._bounds, self._seeds = trials, bounds, seeds
+        self._runner, self._bounds, self._seeds = runner, bounds, seeds
         self._targets, self._tolerance = targets, tolerance
         self._tried: dict[tuple[float, ...], pd.Series] = {}
         self._scale = targets.abs()
@@ -90,7 +95,7 @@ class _Search:
     def _try(self, places: np.ndarray) -> pd.DataFrame:
         keys = list(map(tuple, places))
         if new := [key for key in dict.fromkeys(keys) if key not in self._tried]:
-            means = self._trials.means(
+            means = self._runner.means(
                 self._bounds.sets(new), self._seeds, list(self._targets.index)
             )
             self._tried |= zip(new, (row for _, row in means.iterrows()), strict=True)
@@ -154,18 +159,22 @@ def tune(
         seed: for the search's own random numbers.
         **keywords: fixed parameters, and settings as for `sweep`.
     """
-    trials, tolerance, seed = Trials(model, keywords), _TOLERANCE.check(tolerance), pick_seed(seed)
-    wanted = trials.add_levels(targets, "targets")
+    runner, tolerance, seed = (
+        StudyRunner(model, keywords),
+        _TOLERANCE.check(tolerance),
+        pick_seed(seed),
+    )
+    wanted = runner.add_levels(targets, "targets")
     if wanted.empty:
         raise InputError("Give at least one target, like {'mean_leverage': 2}.")
-    space, study = read_bounds(bounds, trials, seeds)
-    search = _Search(trials, space, study.seeds, wanted, tolerance)
-    known = known_parameters(trials.model.name, trials.given, {"model": trials.model})
+    space, study = read_bounds(bounds, runner, seeds)
+    search = _Search(runner, space, study.seeds, wanted, tolerance)
+    known = known_parameters(runner.model.name, runner.given, {"model": runner.model})
     usual = np.nan_to_num(
         space.place({name: known[name].default for name in space.ranges}), nan=0.5
     )
     points = 8 if study.first.engine == "mesa" else 32
-    with trials.running("tune", None):
+    with runner.running("tune", None):
         if len(space) == 1:
             _search_line(search, points + 1, usual.clip(0, 1)[0], len(wanted))
         else:
@@ -181,7 +190,7 @@ def tune(
     found = {name: type(ends[0])(row[name]) for name, ends in space.ranges.items()}
     table = pd.DataFrame({"target": wanted, "mean": row[wanted.index]}).rename_axis("measure")
     table["standard_error"] = [row[f"{name}_error"] for name in wanted.index]
-    notes = words.notes_for(trials)
+    notes = words.notes_for(runner)
     if not met:
         for note in space.edge_notes(found, "Wider bounds may reach the targets."):
             notes.add("edge", note=note)
@@ -189,7 +198,7 @@ def tune(
         notes.add("tuned fail", failed=row["failed"])
     if len(space) > len(wanted):
         notes.add("many answers")
-    settings = trials.description(study) | {
+    settings = runner.description(study) | {
         "bounds": space.ranges,
         "in_logs": sorted(space.in_logs),
     }
@@ -199,7 +208,7 @@ def tune(
         "seed": seed,
         "tolerance": tolerance,
     }
-    parameters = trials.parameters(study, found)
+    parameters = runner.parameters(study, found)
     tuning = Tuning(
         "", notes.worded(), settings, parameters, met, table, float(row["failed"]), search.tried
     )

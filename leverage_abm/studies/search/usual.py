@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from leverage_abm.studies.runner import StudyRunner
 from leverage_abm.studies.search.optimisation import Optimum
-from leverage_abm.studies.trials import Trials
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.progress import tell
 
@@ -16,8 +16,8 @@ _REACH = 5  # riskiness may move by this factor, either way
 def with_usual_search(keywords: dict[str, Any]) -> dict[str, Any]:
     """The keywords of `optimise` for the banks' own rule, at no less leverage than they have."""
     fixed = {n: v for n, v in keywords.items() if n not in ("model", *Optimum.file_keys)}
-    trials = Trials(keywords["model"], fixed | {"progress": False})
-    values = trials.check({}).first.parameters
+    runner = StudyRunner(keywords["model"], fixed | {"progress": False})
+    values = runner.check({}).first.parameters
     decay = values["risk_decay"]
     bounds = {
         "riskiness": (values["riskiness"] / _REACH, values["riskiness"] * _REACH),
@@ -28,7 +28,7 @@ def with_usual_search(keywords: dict[str, Any]) -> dict[str, Any]:
     usual = {"bounds": bounds, "baseline": {name: values[name] for name in bounds}}
     kept = ""
     if not keywords.keys() & {"at_least", "at_most"}:
-        today = trials.means(pd.DataFrame(), _SEEDS, ["mean_leverage"]).fillna(0).iloc[0]
+        today = runner.means(pd.DataFrame(), _SEEDS, ["mean_leverage"]).fillna(0).iloc[0]
         # Less its error, so that today's policy meets the constraint on other seeds too.
         leverage = today["mean_leverage"] - 2 * today["mean_leverage_error"]
         if not leverage > 0:

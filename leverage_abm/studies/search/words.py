@@ -7,8 +7,8 @@ import pandas as pd
 
 from leverage_abm.studies.reports.parts import Report, Table
 from leverage_abm.studies.reports.scenarios import REJECTED_FIT, assumed_in, runs_in_words
+from leverage_abm.studies.runner import StudyRunner
 from leverage_abm.studies.statistics.verdicts import MOST_FAILED
-from leverage_abm.studies.trials import Trials
 from leverage_abm.support.wording import Notes, listed, say, shown, with_error
 
 _NEGLIGIBLE = 1e-12  # an index this small is round-off
@@ -57,9 +57,9 @@ NOTES = {
 }
 
 
-def notes_for(trials: Trials) -> Notes:
+def notes_for(runner: StudyRunner) -> Notes:
     notes = Notes(NOTES)
-    if trials.is_a_rejected_fit:
+    if runner.is_a_rejected_fit:
         notes.add("rejected fit")
     return notes
 

@@ -11,10 +11,10 @@ from leverage_abm.agents.opening import System, system_of
 from leverage_abm.parameters import own_parameters
 from leverage_abm.parameters.shocks import falls_of
 from leverage_abm.parameters.validation import rules_in
+from leverage_abm.studies.runner import UNSET
 from leverage_abm.studies.statistics.losses import Losses, three_parts
 from leverage_abm.studies.statistics.means import mean_and_error
 from leverage_abm.studies.stress.twins import Twins, values_of
-from leverage_abm.studies.trials import UNSET
 
 MOST_SYSTEMIC = 100  # each of these banks costs a test of its own
 FURTHER_RUNS = 8  # for each seed, beside those for systemicness

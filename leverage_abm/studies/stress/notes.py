@@ -13,9 +13,9 @@ from leverage_abm.core.equations import RUNAWAY
 from leverage_abm.parameters.population import bank_count
 from leverage_abm.parameters.validation import rules_in
 from leverage_abm.studies.reports.scenarios import REJECTED_FIT
+from leverage_abm.studies.runner import StudyRunner
 from leverage_abm.studies.stress import holdings
 from leverage_abm.studies.stress.twins import Twins
-from leverage_abm.studies.trials import Trials
 from leverage_abm.support.wording import Notes
 
 _NOTES = {
@@ -72,11 +72,11 @@ _NOTES = {
 
 
 def notes_on(
-    trials: Trials, plans: Mapping[str, Twins], found: Mapping[str, Mapping[str, pd.DataFrame]]
+    runner: StudyRunner, plans: Mapping[str, Twins], found: Mapping[str, Mapping[str, pd.DataFrame]]
 ) -> list[str]:
     """`plans` and the tables that were `found` are by policy."""
     notes = Notes(_NOTES, plans)
-    if trials.is_a_rejected_fit:
+    if runner.is_a_rejected_fit:
         notes.add("rejected fit")
     for policy, twins in plans.items():
         add = partial(notes.add, of=policy)

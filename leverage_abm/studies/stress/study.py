@@ -12,14 +12,14 @@ from leverage_abm.parameters import SETTINGS, Parameter, normalise
 from leverage_abm.parameters.population import bank_count, market_names
 from leverage_abm.parameters.shocks import check_shock
 from leverage_abm.registry import model_class
-from leverage_abm.studies.policies import changes_of, read_policies, under
+from leverage_abm.studies.policies import changes_of, read_policies, with_policy
 from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.result import Result
+from leverage_abm.studies.runner import StudyRunner
 from leverage_abm.studies.stress import holdings, words
 from leverage_abm.studies.stress.notes import notes_on
 from leverage_abm.studies.stress.tables import tables_of
 from leverage_abm.studies.stress.twins import Twins
-from leverage_abm.studies.trials import Trials
 from leverage_abm.support.errors import InputError, blaming
 from leverage_abm.sweeps.study import Study
 
@@ -135,7 +135,7 @@ def stress(
     at, horizon = _checked_at(at, model), _HORIZON.check(horizon)
     if keywords.get("steps") is None:
         keywords["steps"] = at + horizon
-    trials = Trials(model, keywords)
+    runner = StudyRunner(model, keywords)
     named = {} if policies is None else read_policies(policies, MOST_POLICIES)
     if not isinstance(shock, Mapping) or "step" in map(normalise, shock):
         raise InputError("The shock gives sizes, like {'equity_loss': 0.1}, and `at` its step.")
@@ -143,19 +143,19 @@ def stress(
     plans = {}
     for name, policy in (named or {"": {}}).items():
         with blaming(f"The policy {name!r}") if name else nullcontext():
-            own = under(trials, policy)
+            own = with_policy(runner, policy)
             study = own.check({}, seeds)
             checked = check_shock(study.first.model, study.first.parameters, shock)
             _check_size(study, at, horizon, max(len(named), 1))
         plans[name], seeds = Twins(own, study, checked, at, horizon), study.seeds
 
-    with trials.running("stress", sum(map(_count_runs, plans.values()))):
+    with runner.running("stress", sum(map(_count_runs, plans.values()))):
         found = {name: tables_of(twins) for name, twins in plans.items()}
 
-    settings = trials.description(study) | {"parameters": trials.given, "policies": named}
-    settings["changes"] = [{"step": step, **one} for step, one in changes_of(trials).items()]
+    settings = runner.description(study) | {"parameters": runner.given, "policies": named}
+    settings["changes"] = [{"step": step, **one} for step, one in changes_of(runner).items()]
     settings |= {"shock": checked, "at": at, "horizon": horizon, "seeds": study.seeds}
-    return StressTest("", notes_on(trials, plans, found), settings, **_joined(found))
+    return StressTest("", notes_on(runner, plans, found), settings, **_joined(found))
 
 
 def _checked_at(at: Any, model: Any) -> int:

@@ -13,20 +13,20 @@ from leverage_abm.measures.paths import Measure, Paths
 from leverage_abm.measures.summary import has_failed, ran_away
 from leverage_abm.parameters.population import bank_count
 from leverage_abm.parameters.shocks import negligible
+from leverage_abm.studies.runner import StudyRunner
 from leverage_abm.studies.statistics.losses import Equities, Losses, losses
-from leverage_abm.studies.trials import Trials
 from leverage_abm.sweeps.study import Study
 
 
 @dataclass(frozen=True)
 class Twins:
-    """`trials` are of the scenario without the shock, which `study` has checked.
+    """`runner` is that of the scenario without the shock, which `study` has checked.
 
     Attributes:
         hidden: for each run that no table shows, such as one at half the depth, whether it failed.
     """
 
-    trials: Trials
+    runner: StudyRunner
     study: Study
     shock: dict[str, Any]
     at: int
@@ -48,9 +48,9 @@ class Twins:
 
     def _run(self, shock: Any, measures: list[Measure], values: Any, grid: Any) -> pd.DataFrame:
         shocks = [*self.study.first.shocks, *([{"step": self.at, **shock}] if shock else [])]
-        trials = self.trials.beside({**(values or {}), "shocks": shocks})
-        trials.measures = measures
-        return trials.run(grid or {}, self.study.seeds)
+        runner = self.runner.with_values({**(values or {}), "shocks": shocks})
+        runner.measures = measures
+        return runner.run(grid or {}, self.study.seeds)
 
     def reached(self, twin: pd.DataFrame, shocked: pd.DataFrame) -> np.ndarray:
         """Which pairs were still running at the shock, and raised no exception."""

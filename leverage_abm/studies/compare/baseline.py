@@ -1,4 +1,4 @@
-"""One model of a comparison: the runs of its baseline, and those of a policy beside them."""
+"""The runs of one model with no policy, and a policy's result against them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,11 +11,11 @@ import pandas as pd
 from leverage_abm.measures.built_in import CRASH, crash_depth, crash_rate
 from leverage_abm.parameters.validation import canonical, known_parameters
 from leverage_abm.studies.compare.matching import Match, Matcher, NoMatch
-from leverage_abm.studies.policies import under
+from leverage_abm.studies.policies import with_policy
+from leverage_abm.studies.runner import UNSET, Samples, StudyRunner
 from leverage_abm.studies.statistics import verdicts
 from leverage_abm.studies.statistics.means import estimate, paired_difference
 from leverage_abm.studies.statistics.verdicts import MOST_FAILED, NOT_COMPARABLE, Side, Slope
-from leverage_abm.studies.trials import UNSET, Samples, Trials
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.wording import say
 
@@ -23,28 +23,28 @@ SIZES = ("mean_leverage", "mean_assets")
 CRASH_FACTORS = (0.5, 1.5)  # the other crash sizes, which need no further runs
 # A policy that sets one of these means to start elsewhere.
 OF_THE_START = {"banks", "n_banks", "initial_risk", "initial_leverage", "opening_leverage"}
-# The baseline is lowered along one ladder, so that its runs serve every policy.
-RUNGS_TO_THREE_QUARTERS = 3
-_RUNG = 0.75 ** (1 / RUNGS_TO_THREE_QUARTERS)
+# The baseline's leverage is lowered in fixed steps, so that its runs serve every policy.
+STEPS_TO_THREE_QUARTERS = 3
+_LEVERAGE_STEP = 0.75 ** (1 / STEPS_TO_THREE_QUARTERS)
 
 
-class Ground(NamedTuple):
-    """Where a policy meets the baseline.
+class Conditions(NamedTuple):
+    """The conditions under which a policy is compared with the baseline.
 
     Attributes:
-        rung: how many times the baseline's level is lowered, by 9% each.
-        length: times the scenario's steps.
-        start: times the start's risk.
+        leverage_step: how many times the baseline's level is lowered, by 9% each.
+        length: the factor on the scenario's steps.
+        start: the factor on the start's risk.
     """
 
-    rung: int = 0
+    leverage_step: int = 0
     length: int = 1
     start: float = 1.0
 
 
 @dataclass
-class Standing:
-    """A policy against the baseline, on one ground.
+class PolicyResult:
+    """A policy's result against the baseline, under one set of conditions.
 
     Attributes:
         rows: by measure, its mean, difference, low, high and verdict, and the baseline's mean.
@@ -52,7 +52,7 @@ class Standing:
     """
 
     rows: dict[str, dict[str, Any]]
-    ground: Ground = field(default_factory=Ground)
+    conditions: Conditions = field(default_factory=Conditions)
     shared: dict[str, float] = field(default_factory=dict)
     match: Match | None = None
     has_no_effect: bool = False
@@ -62,26 +62,31 @@ class Standing:
 
     @property
     def meets_level(self) -> bool:
-        """On the fresh seeds too."""
+        """Whether the policy has the baseline's level, on the fresh seeds too."""
         return bool(self.shared) and all(row.get("reason") != "level" for row in self.rows.values())
 
     def withhold(self, measure: str, reason: str) -> None:
         self.rows[measure]["verdict"] = NOT_COMPARABLE + reason
 
 
-def under_from_the_same_start(
-    trials: Trials, values: Mapping[str, Any], policy: Mapping[str, Any], start: float | None
-) -> Trials:
-    """`values` are all of the scenario's. With a `start` of None the policy has its own."""
-    ruled, model = under(trials, policy), trials.model
+def with_policy_from_same_start(
+    runner: StudyRunner, values: Mapping[str, Any], policy: Mapping[str, Any], start: float | None
+) -> StudyRunner:
+    """Return a runner with the policy, whose runs start as the baseline's do.
+
+    `values` are all of the scenario's. With a `start` of None the policy has its own start.
+    """
+    ruled, model = with_policy(runner, policy), runner.model
     known = known_parameters(model.name, values, policy, {"model": model})
     named = canonical(model.name, {n: v for n, v in policy.items() if n != "changes"}, known)
     is_fixed = start is not None and not named.keys() & OF_THE_START
-    return ruled.beside(model.same_start(values, start or 1.0) if is_fixed else {})
+    return ruled.with_values(model.same_start(values, start or 1.0) if is_fixed else {})
 
 
-class Arena:
-    """`equal` is the measure that tuning holds at the baseline's level, or None.
+class BaselineRuns:
+    """The runs of one model with no policy, against which each policy is judged.
+
+    `equal` is the measure that tuning holds at the baseline's level, or None.
 
     Attributes:
         measures: the columns of those that are compared.
@@ -89,16 +94,18 @@ class Arena:
         study: the baseline, checked.
     """
 
-    def __init__(self, trials: Trials, measures: Sequence[Any], equal: Any, seeds: Any) -> None:
-        self.trials = trials
-        self.measures = list(dict.fromkeys(map(trials.add_measure, measures)))
-        self.equal = None if equal is None else trials.add_measure(equal)
+    def __init__(
+        self, runner: StudyRunner, measures: Sequence[Any], equal: Any, seeds: Any
+    ) -> None:
+        self.runner = runner
+        self.measures = list(dict.fromkeys(map(runner.add_measure, measures)))
+        self.equal = None if equal is None else runner.add_measure(equal)
         self.resized = self._add_crash_sizes()
         self._judged = [*self.measures, *(n for own in self.resized.values() for n in own.values())]
-        sizes = SIZES if "assets" in trials.model.series_columns() else SIZES[:1]
-        extra = [*map(trials.add_measure, sizes), "defaults", *([self.equal] if self.equal else [])]
+        sizes = SIZES if "assets" in runner.model.series_columns() else SIZES[:1]
+        extra = [*map(runner.add_measure, sizes), "defaults", *([self.equal] if self.equal else [])]
         self._names = list(dict.fromkeys([*self._judged, *extra]))
-        self.study = trials.check({}, seeds)
+        self.study = runner.check({}, seeds)
         self.values, self._seeds = self.study.first.parameters, self.study.seeds
         count, taken = int(np.clip(len(self._seeds) // 4, 24, 200)), set(self._seeds)
         self.tuning_seeds = [one for one in range(len(taken) + count) if one not in taken][:count]
@@ -108,8 +115,8 @@ class Arena:
         self._kept: list[Any] = []
 
     def _add_crash_sizes(self) -> dict[str, dict[float, str]]:
-        usual, resized = self.trials.settings.get("crash_size", CRASH), {}
-        for measure in [one for one in self.trials.measures if one.name in self.measures]:
+        usual, resized = self.runner.settings.get("crash_size", CRASH), {}
+        for measure in [one for one in self.runner.measures if one.name in self.measures]:
             if measure.function in (crash_rate, crash_depth):
                 sizes = [factor * usual for factor in CRASH_FACTORS if factor * usual < 1]
                 others = (
@@ -121,111 +128,127 @@ class Arena:
                     for size in sizes
                 )
                 resized[measure.name] = dict(
-                    zip(sizes, map(self.trials.add_measure, others), strict=True)
+                    zip(sizes, map(self.runner.add_measure, others), strict=True)
                 )
         return resized
 
     def policy_values(self, policy: Any) -> dict[str, Any]:
-        """A function gets the baseline's parameters and its mean leverage."""
+        """Return a policy's values. A function gets the baseline's values and mean leverage."""
         if callable(policy):
-            leverages = self.baseline(Ground(), tuning=True).values["mean_leverage"][0]
+            leverages = self.baseline(Conditions(), tuning=True).values["mean_leverage"][0]
             policy = policy(dict(self.values), estimate(leverages).mean)
         return dict(policy)
 
-    def under(self, policy: Mapping[str, Any], ground: Ground) -> Trials:
-        trials = under_from_the_same_start(
-            self.trials, self.values, policy, ground.start if self.equal else None
+    def runner_for(self, policy: Mapping[str, Any], conditions: Conditions) -> StudyRunner:
+        runner = with_policy_from_same_start(
+            self.runner, self.values, policy, conditions.start if self.equal else None
         )
-        return trials.beside({"steps": ground.length * self.study.first.steps})
+        return runner.with_values({"steps": conditions.length * self.study.first.steps})
 
-    def _seeds_for(self, ground: Ground, tuning: bool) -> list[int]:
-        """A longer run varies less, so its tuning needs fewer."""
+    def _seeds_for(self, conditions: Conditions, tuning: bool) -> list[int]:
+        """Return the seeds to run. A longer run varies less, so its tuning needs fewer."""
         if not tuning:
             return self._seeds
-        return self.tuning_seeds[: len(self.tuning_seeds) // min(ground.length, 2)]
+        return self.tuning_seeds[: len(self.tuning_seeds) // min(conditions.length, 2)]
 
     def samples(
         self,
         policy: Mapping[str, Any],
-        ground: Ground,
+        conditions: Conditions,
         riskiness: float | None,
         tuning: bool = False,
     ) -> Samples:
-        trials = self.under(policy, ground).beside(
+        runner = self.runner_for(policy, conditions).with_values(
             {} if riskiness is None else {"riskiness": riskiness}
         )
-        return trials.samples(pd.DataFrame(), self._seeds_for(ground, tuning), self._names)
+        return runner.samples(pd.DataFrame(), self._seeds_for(conditions, tuning), self._names)
 
-    def baseline(self, ground: Ground, tuning: bool = False) -> Samples:
-        if (ground, tuning) not in self._baselines:
-            riskiness = self.riskiness_at(ground.rung) if ground.rung else None
-            self._baselines[ground, tuning] = self.samples({}, ground, riskiness, tuning)
-        return self._baselines[ground, tuning]
+    def baseline(self, conditions: Conditions, tuning: bool = False) -> Samples:
+        if (conditions, tuning) not in self._baselines:
+            riskiness = (
+                self.riskiness_at(conditions.leverage_step) if conditions.leverage_step else None
+            )
+            self._baselines[conditions, tuning] = self.samples({}, conditions, riskiness, tuning)
+        return self._baselines[conditions, tuning]
 
-    def level(self, ground: Ground, tuning: bool = True) -> float:
+    def level(self, conditions: Conditions, tuning: bool = True) -> float:
         """The baseline's mean of the measure that is held equal."""
-        return estimate(self.baseline(ground, tuning).values[str(self.equal)][0]).mean
+        return estimate(self.baseline(conditions, tuning).values[str(self.equal)][0]).mean
 
-    def nominal_level(self, rung: int) -> float:
-        return self.level(Ground()) * _RUNG**rung
+    def nominal_level(self, leverage_step: int) -> float:
+        return self.level(Conditions()) * _LEVERAGE_STEP**leverage_step
 
-    def riskiness_at(self, rung: int) -> float | None:
-        """The baseline's. None if it cannot be lowered so far."""
-        if rung not in self._riskiness:
+    def riskiness_at(self, leverage_step: int) -> float | None:
+        """Return the baseline's riskiness at a lowered leverage, or None if none gives it."""
+        if leverage_step not in self._riskiness:
             try:
-                match = self.matcher({}, Ground()).match(self.nominal_level(rung))
-                self._riskiness[rung] = match.riskiness
+                match = self.matcher({}, Conditions()).match(self.nominal_level(leverage_step))
+                self._riskiness[leverage_step] = match.riskiness
             except NoMatch:
-                self._riskiness[rung] = None
-        return self._riskiness[rung]
+                self._riskiness[leverage_step] = None
+        return self._riskiness[leverage_step]
 
-    def matcher(self, policy: Mapping[str, Any], ground: Ground) -> Matcher:
-        """It remembers its scan, which serves every rung."""
-        key = (id(policy) if policy else None, ground.length, ground.start)
+    def matcher(self, policy: Mapping[str, Any], conditions: Conditions) -> Matcher:
+        """Return the policy's matcher, whose scan of riskiness serves every leverage."""
+        key = (id(policy) if policy else None, conditions.length, conditions.start)
         if key not in self._matchers:
             self._kept.append(policy)  # so that no other policy takes its id
             free, seeds = (
-                self.under(policy, ground).beside({"riskiness": UNSET}),
-                self._seeds_for(ground, True),
+                self.runner_for(policy, conditions).with_values({"riskiness": UNSET}),
+                self._seeds_for(conditions, True),
             )
             self._matchers[key] = Matcher(
                 free, self.values["riskiness"], str(self.equal), self._names, seeds
             )
         return self._matchers[key]
 
-    def refusal(self, reason: str, ground: Ground) -> Standing:
-        return Standing(
-            {name: {"verdict": NOT_COMPARABLE + reason} for name in self._judged}, ground
+    def not_comparable(self, reason: str, conditions: Conditions) -> PolicyResult:
+        return PolicyResult(
+            {name: {"verdict": NOT_COMPARABLE + reason} for name in self._judged}, conditions
         )
 
-    def standing(
-        self, policy: Mapping[str, Any], ground: Ground, guess: float | None = None
-    ) -> Standing:
-        """At the baseline's level. A `guess` at the riskiness that gives it saves time."""
+    def result_of(
+        self, policy: Mapping[str, Any], conditions: Conditions, guess: float | None = None
+    ) -> PolicyResult:
+        """Tune the policy to the baseline's level, and judge it. A `guess` saves time."""
         if not (self.equal and policy):
-            return self.judged(policy, ground, None)
-        if self.baseline(Ground(0, *ground[1:])).failed["mean_leverage"].mean() > MOST_FAILED:
-            return self.refusal(
-                "most runs fail with no policy, so there is no level to match", ground
+            return self.judge(policy, conditions, None)
+        if (
+            self.baseline(Conditions(0, *conditions[1:])).failed["mean_leverage"].mean()
+            > MOST_FAILED
+        ):
+            return self.not_comparable(
+                "most runs fail with no policy, so there is no level to match", conditions
             )
-        if (usual := self.riskiness_at(ground.rung)) is None:
-            return self.refusal(f"no riskiness lowers the baseline's {self.equal} so far", ground)
-        tuning = self.baseline(ground, tuning=True)
-        if guess is None and _are_same(self.samples(policy, ground, usual, tuning=True), tuning):
-            return self.judged(policy, ground, None)
+        if (usual := self.riskiness_at(conditions.leverage_step)) is None:
+            return self.not_comparable(
+                f"no riskiness lowers the baseline's {self.equal} so far", conditions
+            )
+        tuning = self.baseline(conditions, tuning=True)
+        if guess is None and _are_same(
+            self.samples(policy, conditions, usual, tuning=True), tuning
+        ):
+            return self.judge(policy, conditions, None)
         if any("riskiness" in bank for bank in self.values.get("banks") or ()):
-            return self.refusal("banks have a riskiness of their own, which is not tuned", ground)
+            return self.not_comparable(
+                "banks have a riskiness of their own, which is not tuned", conditions
+            )
         try:
-            match = self.matcher(policy, ground).match(self.level(ground), guess)
+            match = self.matcher(policy, conditions).match(self.level(conditions), guess)
         except NoMatch as reason:
-            return replace(self.refusal(str(reason), ground), may_meet_lower=True)
-        return self.judged(policy, ground, match)
+            return replace(self.not_comparable(str(reason), conditions), may_meet_lower=True)
+        return self.judge(policy, conditions, match)
 
-    def judged(self, policy: Mapping[str, Any], ground: Ground, match: Match | None) -> Standing:
-        """With no `match`, it runs at the baseline's riskiness; or if nothing is tuned, its own."""
-        baseline, usual = self.baseline(ground), self.riskiness_at(ground.rung)
+    def judge(
+        self, policy: Mapping[str, Any], conditions: Conditions, match: Match | None
+    ) -> PolicyResult:
+        """Run the policy at its matched riskiness, and set it against the baseline.
+
+        With no `match`, it runs at the baseline's riskiness; or if nothing is tuned, at its own.
+        """
+        baseline, usual = self.baseline(conditions), self.riskiness_at(conditions.leverage_step)
         riskiness = match.riskiness if match else usual if self.equal else None
-        samples = self.samples(policy, ground, riskiness) if policy else baseline
+        samples = self.samples(policy, conditions, riskiness) if policy else baseline
         failed, others_failed = (one.failed["mean_leverage"][0] for one in (samples, baseline))
         shared = {
             name: estimate(samples.values[name][0]).mean for name in SIZES if name in self._names
@@ -233,23 +256,25 @@ class Arena:
         shared |= {
             "failed": failed.mean(),
             "riskiness": riskiness
-            or self.under(policy, ground).check({}).first.parameters["riskiness"],
-            "level": self.level(ground, tuning=False) if self.equal else np.nan,
+            or self.runner_for(policy, conditions).check({}).first.parameters["riskiness"],
+            "level": self.level(conditions, tuning=False) if self.equal else np.nan,
             "baseline_riskiness": usual or np.nan,
         }
         defaults = paired_difference(samples.values["defaults"][0], baseline.values["defaults"][0])
         fails_more = verdicts.fails_more(failed, others_failed) or defaults.interval()[0] > 0
-        standing = Standing({}, ground, shared, match, _are_same(samples, baseline), fails_more)
+        result = PolicyResult(
+            {}, conditions, shared, match, _are_same(samples, baseline), fails_more
+        )
         for name in self._judged:
             ours, theirs = (self._side(one, name, match) for one in (samples, baseline))
             found = verdicts.judge(
                 ours, theirs, match.slopes.get(name, Slope()) if match else Slope()
             )
-            standing.rows[name] = found._asdict() | {"baseline": estimate(theirs.values).mean}
-            standing.size = verdicts.ratio_of(ours.assets, theirs.assets)
+            result.rows[name] = found._asdict() | {"baseline": estimate(theirs.values).mean}
+            result.size = verdicts.ratio_of(ours.assets, theirs.assets)
             if found.reason and policy:
-                standing.withhold(name, self._in_words(found.reason, name, ours, theirs))
-        return standing
+                result.withhold(name, self._in_words(found.reason, name, ours, theirs))
+        return result
 
     def _side(self, samples: Samples, name: str, match: Match | None) -> Side:
         leverage = samples.values["mean_leverage"][0]
@@ -275,19 +300,19 @@ class Arena:
         )
 
     def frontier(self, policy: Mapping[str, Any], levels: Sequence[float]) -> list[dict[str, Any]]:
-        """A row for each level and measure. It has no mean where the policy cannot be there."""
+        """Return a row for each level and measure, with no mean if it cannot be reached."""
         rows = []
         try:
-            self.under(policy, Ground()).check({})
+            self.runner_for(policy, Conditions()).check({})
         except InputError:
             return []
         for level in levels:
             try:
-                riskiness = self.matcher(policy, Ground()).match(level).riskiness
+                riskiness = self.matcher(policy, Conditions()).match(level).riskiness
             except NoMatch:
                 rows += [{"measure": name, "level": level} for name in self.measures]
                 continue
-            samples = self.samples(policy, Ground(), riskiness)
+            samples = self.samples(policy, Conditions(), riskiness)
             reached = estimate(samples.values[str(self.equal)][0]).mean
             for name in self.measures:
                 found = estimate(values := samples.values[name][0])

@@ -1,4 +1,4 @@
-"""The sweeps of one study: one model and its fixed values, one progress bar, one cluster."""
+"""Running the sweeps of one study, which share a model, fixed values and a progress bar."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -26,13 +26,13 @@ from leverage_abm.sweeps import cluster
 from leverage_abm.sweeps.api import run_study
 from leverage_abm.sweeps.study import Study
 
-UNSET: Any = object()  # in `beside`, it takes a fixed value away
+UNSET: Any = object()  # in `with_values`, it takes a fixed value away
 SCENARIO_SETTINGS = ("steps", "burn_in", "engine", "changes", "shocks", "crash_size")
 
 
 @dataclass
 class _Shared:
-    """What a study's Trials have in common, with all those that were made `beside` it."""
+    """The state that a runner shares with the copies that `with_values` makes of it."""
 
     workers: int | None
     scheduler: Any
@@ -72,8 +72,11 @@ class Samples:
         return pd.concat([self.sets.reset_index(drop=True), pd.DataFrame(columns)], axis=1)
 
 
-class Trials:
-    """`keywords` are those of `sweep`. Of them, `given` keeps the fixed parameters."""
+class StudyRunner:
+    """Runs the sweeps of a study, in one model and with some parameters fixed.
+
+    `keywords` are those of `sweep`. Of them, `given` keeps the fixed parameters.
+    """
 
     def __init__(self, model: str | type[CycleModel], keywords: Mapping[str, Any]) -> None:
         self.model, self.given = model_class(model), with_banks_read(keywords)
@@ -97,7 +100,7 @@ class Trials:
         self._asked: dict[str, Measure] = {}  # by column, as each was given
 
     def check(self, design: Any, seeds: Any = 1) -> Study:
-        """Refuse what `run` would, without any run."""
+        """Return the checked sweep, and refuse what `run` would, without running it."""
         with self._each_warning_once():
             return self._checked(design, seeds).on_working_engine(self._shared.auditor)
 
@@ -114,7 +117,7 @@ class Trials:
 
     @contextmanager
     def _each_warning_once(self) -> Iterator[None]:
-        """A study runs many sweeps, which would each say the same."""
+        """Give each warning once, since a study's many sweeps would repeat it."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             warnings.filterwarnings(
@@ -127,7 +130,7 @@ class Trials:
                 warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
 
     def add_measure(self, given: Any) -> str:
-        """Its column in the tables of `run`."""
+        """Add a measure to every sweep, and return the name of its column."""
         measure = read_measure(given, self.model)
         if isinstance(measure, str):
             return measure
@@ -148,7 +151,7 @@ class Trials:
         return name
 
     def add_levels(self, given: Any, what: str) -> pd.Series:
-        """A number for each of some measures, under their columns' names."""
+        """Add the measures of `given`, and return each one's number by its column."""
         if not isinstance(given, Mapping | None):
             raise InputError(
                 f"{what} must give each measure a number, like {{'mean_leverage': 2}}."
@@ -162,7 +165,7 @@ class Trials:
 
     @contextmanager
     def running(self, kind: str, total: int | None, unit: str = "runs") -> Iterator[Any]:
-        """It gives the progress bar. Runs count themselves; the caller counts other units."""
+        """Open the cluster and the progress bar. The caller counts any unit but runs."""
         shared = self._shared
         with ExitStack() as stack:
             if shared.scheduler is not None:
@@ -181,17 +184,17 @@ class Trials:
         if getattr(self._shared.bar, "total", None):
             self._shared.bar.total += runs
 
-    def beside(self, changes: Mapping[str, Any]) -> "Trials":
-        """The same study with other values, or other settings such as `changes`."""
+    def with_values(self, changes: Mapping[str, Any]) -> "StudyRunner":
+        """Return a copy with other values, or other settings such as `changes`."""
         keywords = {"preset": self._preset, **self.settings, **self.given, **changes}
-        other = Trials(
+        other = StudyRunner(
             self.model, {n: value for n, value in keywords.items() if value is not UNSET}
         )
         other.measures, other._shared = self.measures, self._shared
         return other
 
-    def join(self, other: "Trials") -> None:
-        """Share its progress bar, cluster and warnings, though it may be of another model."""
+    def join(self, other: "StudyRunner") -> None:
+        """Share the progress bar, cluster and warnings of `other`, which may run another model."""
         self._shared = other._shared
 
     def run(self, design: Any, seeds: Any = 1, out: Any = None) -> pd.DataFrame:

@@ -38,6 +38,7 @@ benchmark: $(VENV)/installed-dev
 	$(BIN)/python benchmarks/rules.py
 	$(BIN)/python benchmarks/holdings.py
 	$(BIN)/python benchmarks/fire_sales.py
+	$(BIN)/python benchmarks/backtest.py
 	$(BIN)/python benchmarks/compare.py
 	$(BIN)/python benchmarks/studies.py
 	$(BIN)/python benchmarks/calibration.py

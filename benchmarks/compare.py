@@ -1,12 +1,14 @@
 """The time of `compare --rule`, and its false verdicts.  python benchmarks/compare.py"""
 
+import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import pandas as pd
-from measuring import print_setting, seconds
+from measuring import print_setting
 
 from leverage_abm import Rule, compare
 
@@ -27,10 +29,17 @@ class Timid(Rule):
         return 0.6 * super().target_leverage(bank) * min(1.0, 0.09 / bank.riskiness)
 
 
-def command_seconds():
+def command_seconds(cache, *options):
+    """Return the seconds until the answer is printed, and until the command ends."""
     with tempfile.TemporaryDirectory() as folder:
-        line = [sys.executable, "-m", "leverage_abm", "compare", "--rule", str(RULE)]
-        return seconds(subprocess.run, [*line, "--out", folder], check=True, capture_output=True)
+        line = [sys.executable, "-m", "leverage_abm", "compare", "--rule", str(RULE), *options]
+        began, own = time.perf_counter(), os.environ | {"LEVERAGE_ABM_CACHE": cache}
+        with subprocess.Popen([*line, "--out", folder], stdout=subprocess.PIPE, env=own) as command:
+            command.stdout.readline()
+            answered = time.perf_counter() - began
+            command.communicate()
+        assert not command.returncode
+        return answered, time.perf_counter() - began
 
 
 def false_verdicts(model, rule, seeds, trials):
@@ -49,7 +58,11 @@ def false_verdicts(model, rule, seeds, trials):
 
 def main():
     print_setting()
-    print(f"The whole command: {min(command_seconds() for _ in range(2)):.0f} s")
+    for options, times in ((["--only"], ["compiling", "again"]), ([], ["first", "second"])):
+        with tempfile.TemporaryDirectory() as cache:
+            for name in times:
+                answered, ended = command_seconds(cache, *options)
+                print(f"{name} {' '.join(options)}: answer {answered:.0f} s, all {ended:.0f} s")
     for model in ("agents", "basel"):
         for rule, seeds, trials in ((Rescaled, 100, 50), (Rescaled, 1600, 10), (Timid, 100, 50)):
             found = false_verdicts(model, rule, seeds, trials)

@@ -3,9 +3,13 @@
 (a) is a plain scalar Numba loop over the same map, written out here so that it owes nothing to
 the engine. It keeps the same summary, and has the same shortcut for b = −0.5.
 (b) is plain mesa.batch_run on the Mesa class.
+On a processor with AVX-512, it then repeats (a) with those instructions switched off.
 """
 
 import math
+import os
+import subprocess
+import sys
 from statistics import median
 
 import mesa
@@ -14,9 +18,11 @@ import numpy as np
 from measuring import in_new_process, print_setting, seconds
 
 from leverage_abm import VariableEquityModel, sweep
+from leverage_abm.compiled.toolkit.vectors import NARROW
 from leverage_abm.parameters import resolve
 
 STEPS, SEEDS, ROUNDS = 5000, 40, 9
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2"}
 
 
 @numba.njit(error_model="numpy")
@@ -80,8 +86,8 @@ def nanoseconds(function, across, up, **keywords):
     return seconds(function, across, up, **keywords) / (across * up * SEEDS * STEPS) * 1e9
 
 
-def main():
-    print_setting()
+def leads():
+    """Print the leads over (a), and return the time of a step at the usual cyclicality."""
     print(f"\nns a step: medians of {ROUNDS} rounds, each of which times every contender")
     for fixed in ({"b": -0.5}, {"b": -0.4}, {"b": -0.5, "theta": 0.5}):
         ours, theirs = engine(4, 4, **fixed), scalar_loop(4, 4, **fixed)
@@ -104,7 +110,12 @@ def main():
         )
         if fixed == {"b": -0.5}:
             compiled = median(one)
+    return compiled
 
+
+def main():
+    print_setting()
+    compiled = leads()
     plain = seconds(
         mesa.batch_run, VariableEquityModel, grid(4, 4), max_steps=STEPS, display_progress=False
     )
@@ -116,6 +127,10 @@ def main():
         elapsed, peak = in_new_process(engine, across, 100)
         print(f"  {across} × 100 × {SEEDS} seeds: {elapsed:.1f} s, peak {peak:.0f} MB")
 
+    if NARROW == 8:
+        print("\nWith AVX2 alone", flush=True)
+        subprocess.run([sys.executable, __file__, "leads"], env=os.environ | AVX2, check=True)
+
 
 if __name__ == "__main__":
-    main()
+    leads() if sys.argv[1:] else main()

@@ -26,19 +26,18 @@ if TYPE_CHECKING:
     from leverage_abm.maps import BaselModel, ConstantEquityModel, VariableEquityModel
     from leverage_abm.parameters import Parameter
     from leverage_abm.runs import Run, read_scenario, simulate
-    from leverage_abm.studies import (
-        fire_sale,
-        load,
-        optimise,
-        read_study,
-        rescue,
-        reverse_stress,
-        sensitivity,
-        tune,
-    )
+    from leverage_abm.studies.backtest.study import backtest
     from leverage_abm.studies.calibrate.study import calibrate
     from leverage_abm.studies.compare.study import compare
+    from leverage_abm.studies.fire_sales.rescue import rescue
+    from leverage_abm.studies.fire_sales.reverse import reverse_stress
+    from leverage_abm.studies.fire_sales.study import fire_sale
+    from leverage_abm.studies.loading import load
+    from leverage_abm.studies.search.optimisation import optimise
+    from leverage_abm.studies.search.sensitivity import sensitivity
+    from leverage_abm.studies.search.tuning import tune
     from leverage_abm.studies.stress.study import stress
+    from leverage_abm.studies.study_files import read_study
     from leverage_abm.sweeps import load_sweep, plot_sweep, read_sweep, sweep
 
 __all__ = [
@@ -59,6 +58,7 @@ __all__ = [
     "SweepError",
     "VariableEquityModel",
     "__version__",
+    "backtest",
     "calibrate",
     "compare",
     "fire_sale",
@@ -84,8 +84,8 @@ __all__ = [
 ]
 
 _PARTS = (
-    *("parameters", "core.equations", "files.prices", "files.banks"),
-    *("agents", "maps", "runs", "sweeps", "studies"),
+    *("parameters", "core.equations", "studies", "files.prices", "files.banks"),
+    *("agents", "maps", "runs", "sweeps"),
 )
 
 keep_old_paths()

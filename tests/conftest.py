@@ -1,3 +1,4 @@
+import re
 import shlex
 
 import pytest
@@ -21,14 +22,25 @@ settings.load_profile("seeded")
 providers.is_local_module_file = lambda path: False
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _cache_of_our_own(tmp_path_factory):
+    """No test reads or fills the user's cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LEVERAGE_ABM_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
-    """Runs a command line in an empty folder, checks its exit status, and gives its output."""
+    """Runs a command line in an empty folder, checks its exit status, and gives its output.
+
+    Lines of progress are left out, since they come only on a slow machine.
+    """
     monkeypatch.chdir(tmp_path)
 
     def run(line, status=0):
         result = CliRunner().invoke(command, shlex.split(line), catch_exceptions=False)
         assert result.exit_code == status, result.output
-        return result.output
+        return re.sub(r"(?m)^.*\[\d+:\d\d[<,].*\]\n", "", result.output)
 
     return run

@@ -7,11 +7,14 @@ import io
 import sys
 import unicodedata
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
 
 from leverage_abm.cli.analyze import analyze
+from leverage_abm.cli.backtest import backtest
 from leverage_abm.cli.calibrate import calibrate
 from leverage_abm.cli.compare import compare
 from leverage_abm.cli.fire_sale import fire_sale
@@ -23,14 +26,36 @@ from leverage_abm.cli.serve import serve
 from leverage_abm.cli.studies import optimise, sensitivity, stress, tune
 from leverage_abm.cli.sweep import sweep
 from leverage_abm.files.text import noting_inputs
+from leverage_abm.support.cautions import InputWarning
 from leverage_abm.support.errors import InputError, SweepError, describe_os_error
 from leverage_abm.support.version import __version__
 
 _SIGNS = {"ₘ": "_m", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "≈": "~", "±": "+-", "∞": "inf"}
+_SIGNS |= {"→": "->", "←": "<-", "×": "x", "√": "sqrt", "’": "'"}
 
 
-def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
-    click.echo(f"Warning: {message}", err=True)
+_STUDIES = (backtest, fire_sale, compare, stress, tune, optimise, sensitivity, calibrate)
+
+
+@contextmanager
+def _showing_warnings(ctx: click.Context) -> Iterator[None]:
+    """Print warnings plainly. A study prints those on its inputs as notes, unless it fails."""
+    held = ctx.meta["held warnings"] = list[str]()
+
+    def show(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+        is_study = ctx.invoked_subcommand in (study.name for study in _STUDIES)
+        if is_study and isinstance(message, InputWarning):
+            held.append(str(message))
+        else:
+            click.echo(f"Warning: {message}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        try:
+            yield
+        finally:
+            for text in dict.fromkeys(held):
+                click.echo(f"Warning: {text}", err=True)
 
 
 class _PlainErrors(click.Group):
@@ -42,8 +67,7 @@ class _PlainErrors(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with warnings.catch_warnings(), noting_inputs():
-                warnings.showwarning = _show_warning
+            with _showing_warnings(ctx), noting_inputs():
                 return super().invoke(ctx)
         except KeyboardInterrupt as stop:
             click.echo(" ".join(["\nStopped.", *getattr(stop, "__notes__", [])]), err=True)
@@ -65,7 +89,7 @@ class _PlainErrors(click.Group):
     cls=_PlainErrors,
     commands=[
         *(run, parameters, sweep, plot, reproduce, analyze, serve),
-        *(fire_sale, compare, stress, tune, optimise, sensitivity, calibrate),
+        *_STUDIES,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

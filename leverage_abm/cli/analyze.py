@@ -183,6 +183,7 @@ def cycles(
     decimal: str | None,
     day_first: bool | None,
     sheet: str | None,
+    duration: str | None,
     **settings: Any,
 ) -> None:
     """Crashes, their depth and period, and booms against busts.
@@ -191,7 +192,8 @@ def cycles(
     """
     from leverage_abm import analysis, simulate
     from leverage_abm.analysis.round_off import warn_of_round_off
-    from leverage_abm.files.prices import describe_prices
+    from leverage_abm.files.prices import read_series
+    from leverage_abm.files.reading import in_words
     from leverage_abm.parameters import choose
     from leverage_abm.plots.dynamics import plot_cycles
 
@@ -207,9 +209,9 @@ def cycles(
             "--set, --steps and --seed are for a model. Leave them out with a CSV file."
         )
     else:
-        doubts: dict[str, Any] = {"day_first": day_first, "sheet": sheet}
-        prices = analysis.read_prices(source, column, decimal, dates="if any", **doubts)
-        click.echo(f"Read {describe_prices(prices)}.")
+        how: dict[str, Any] = {"decimal": decimal, "day_first": day_first, "sheet": sheet}
+        prices = read_series(source, column, duration, **how)
+        click.echo(f"Read {in_words(prices.attrs['reading'])}")
     rule = options.given(threshold=threshold)
     options.print_values(analysis.cycle_statistics(prices, **rule))
     table = analysis.find_cycles(prices, **rule)

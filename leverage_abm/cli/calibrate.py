@@ -19,7 +19,7 @@ from leverage_abm.cli.studies import (
 from leverage_abm.parameters import BASEL, MODEL_NAMES
 from leverage_abm.support.errors import InputError
 
-_READING = ("column", "decimal", "day_first", "sheet")
+_READING = ("column", "decimal", "day_first", "sheet", "duration")
 
 
 @click.command()
@@ -29,9 +29,7 @@ _READING = ("column", "decimal", "day_first", "sheet")
     metavar="MODEL",
     help=f"One of {', '.join(MODEL_NAMES)}, or a scenario file. By default {BASEL}.",
 )
-@click.option("--every", metavar="STEP", help="Keep one price a day, week, month or quarter.")
-@click.option("--from", "start", metavar="DATE", help="The first date, like 1990 or 1990-06-30.")
-@click.option("--to", "end", metavar="DATE", help="The last date.")
+@options.period_options
 @vary_option
 @click.option("--statistic", multiple=True, metavar="NAME", help="One to fit. May be repeated.")
 @click.option("--simulations", metavar="N", help="How many the first round has.")
@@ -54,7 +52,7 @@ def calibrate(
     PRICES is a CSV file or a workbook. If a fit is stopped, the same command resumes it.
     """
     from leverage_abm import studies
-    from leverage_abm.files.prices import read_prices
+    from leverage_abm.files.prices import read_series
 
     if is_study := file.suffix.lower() == ".toml":
         if model:
@@ -68,7 +66,7 @@ def calibrate(
         raise InputError(f'{file} names no prices. Add a line like prices = "prices.csv".')
     options.check_out(out, studies.Calibration.file_names(), overwrite)
     reading = {name: keywords.pop(name) for name in _READING if name in keywords}
-    keywords["prices"] = read_prices(keywords["prices"], dates="if any", **reading)
+    keywords["prices"] = read_series(keywords["prices"], **reading)
     unfinished = (out or options.RESULTS) / f"unfinished-fit-{_digest(keywords)}"
     fit = partial(studies.calibrate, out=unfinished)
     carry_out(fit, studies.Calibration, keywords, out, overwrite)

@@ -7,23 +7,26 @@ import click
 
 from leverage_abm.cli import options
 from leverage_abm.cli.studies import carry_out
+from leverage_abm.support.errors import InputError
 
 
 @click.command()
 @click.argument("sources", nargs=-1, metavar="[MODEL | FILE]...")
+@options.rules_option
+@options.policy_option
+@click.option("--only", is_flag=True, help="Do not set your own rule beside the built-in ones.")
 @click.option(
-    "--rule",
-    "rules",
-    multiple=True,
-    metavar="NAME | FILE.py:Name",
-    help="A rule to compare. Your own is set against all the built-in ones. May be repeated.",
+    "--checks/--no-checks", default=None, help="Try each verdict in other conditions (yes)."
 )
 @click.option(
-    "--policy",
-    multiple=True,
-    metavar="NAME=VALUE,...",
-    help="A policy to compare. May be repeated.",
+    "--prices",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="The history for the backtest.",
 )
+@click.option("--column", metavar="NAME", help="The prices' column, by title or number.")
+@click.option("--duration", metavar="YEARS", help="For a column of yields in percent.")
+@click.option("--day-first/--month-first", default=None, help="How to read 04/03/2021.")
 @click.option(
     "--measure", multiple=True, metavar="NAME", help="By default crash_rate and crash_depth."
 )
@@ -44,6 +47,7 @@ def compare(
     sources: tuple[str, ...],
     rules: tuple[str, ...],
     policy: tuple[str, ...],
+    only: bool,
     assignments: tuple[str, ...],
     measure: tuple[str, ...],
     levels: str | None,
@@ -51,28 +55,35 @@ def compare(
     overwrite: bool,
     **given: Any,
 ) -> None:
-    """Set policies against none, at equal leverage, and check each verdict in longer runs.
+    """Set policies against none, at equal leverage, and give their cost in a backtest too.
 
     With no MODEL it takes all four with balance sheets. A model that is named here runs at settings
     in which it has something to prevent, and a scenario FILE as it stands. With no policy it
-    compares the built-in rules.
+    compares the built-in rules. With no --prices, those of the backtest are made up.
     """
     from leverage_abm import studies
+    from leverage_abm.studies.compare.context import CONTEXT
 
+    if given["prices"] and not given["banks"]:  # then these can only mean the prices
+        given |= {name: given.pop(f"banks_{name}") for name in ("sheet", "decimal")}
     keywords = _read_sources(sources, options.pop_tables(given))
-    if policies := _read_policies(rules, policy, "policies" in keywords):
-        keywords["policies"] = policies | keywords.get("policies", {})
+    if policies := options.read_policies(rules, policy):
+        are_own = all(isinstance(one.get("rule"), type) for one in policies.values())
+        context = CONTEXT if are_own and not (only or policy or "policies" in keywords) else {}
+        keywords["policies"] = options.with_policies(policies | context, keywords.get("policies"))
+    elif only and "policies" not in keywords:
+        raise InputError("--only leaves out the built-in rules. Give your own, with --rule.")
     keywords |= options.read_assignments(assignments)
     keywords |= options.given(
         measures=list(measure) or None, levels=levels and levels.split(","), **given
     )
-    carry_out(studies.compare, studies.Comparison, keywords, out, overwrite)
+    carry_out(studies.compare, studies.Comparison, keywords, out, overwrite, answers_early=True)
 
 
 def _read_sources(sources: tuple[str, ...], tables: dict[str, Any]) -> dict[str, Any]:
     from leverage_abm.parameters import HOLDINGS, MODEL_NAMES, choose
     from leverage_abm.studies import read_study
-    from leverage_abm.studies.compare.study import USUAL_SCENARIOS
+    from leverage_abm.studies.compare.inputs import USUAL_SCENARIOS
 
     keywords: dict[str, Any] = {}
     models = {}
@@ -86,20 +97,3 @@ def _read_sources(sources: tuple[str, ...], tables: dict[str, Any]) -> dict[str,
             name = choose(source, MODEL_NAMES, "model")
             models[name] = USUAL_SCENARIOS.get(name, {}) | tables
     return keywords | {"models": models}
-
-
-def _read_policies(
-    rules: tuple[str, ...], lists: tuple[str, ...], has_more: bool
-) -> dict[str, Any]:
-    from leverage_abm.parameters.parameter import class_name
-    from leverage_abm.rules import BUILT_IN
-    from leverage_abm.rules.loading import load_rule
-
-    loaded, policies = list(map(load_rule, rules)), dict[str, Any]()
-    for text, rule in zip(rules, loaded, strict=True):
-        name = rule if isinstance(rule, str) else class_name(rule)
-        policies[text if name in policies else name] = {"rule": rule}
-    policies |= {text: options.read_assignments(text.split(","), "--policy") for text in lists}
-    if loaded and not (lists or has_more) and all(isinstance(rule, type) for rule in loaded):
-        policies |= {name: {"rule": name} for name in BUILT_IN}
-    return policies

@@ -29,6 +29,16 @@ set_option = click.option(
 rule_option = click.option(
     "--rule", metavar="NAME | FILE.py:Name", help="A built-in rule, or a class of your own."
 )
+rules_option = click.option(
+    "--rule",
+    "rules",
+    multiple=True,
+    metavar="NAME | FILE.py:Name",
+    help="A built-in rule, or a class of your own. May be repeated.",
+)
+policy_option = click.option(
+    "--policy", multiple=True, metavar="NAME=VALUE,...", help="A policy. May be repeated."
+)
 workers_option = click.option(
     "--workers", metavar="N", help="Processes or threads. By default one a core."
 )
@@ -110,15 +120,56 @@ def pop_tables(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def price_file_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The keywords of `read_prices`, for what a file leaves in doubt."""
+    """Add the options that say how to read a file of one asset's prices."""
     for option in (
         click.option("--sheet", metavar="NAME", help="A workbook's sheet."),
         click.option("--day-first/--month-first", default=None, help="How to read 04/03/2021."),
         click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+        click.option("--duration", metavar="YEARS", help="For a column of yields in percent."),
         click.option("--column", metavar="NAME", help="The prices' column, by title or number."),
     ):
         command = option(command)
     return command
+
+
+def period_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that choose some of a file's prices."""
+    for option in (
+        click.option("--to", "end", metavar="DATE", help="The last date."),
+        click.option(
+            "--from", "start", metavar="DATE", help="The first date, like 1990 or 1990-06-30."
+        ),
+        click.option(
+            "--every", metavar="STEP", help="Keep one price a day, week, month or quarter."
+        ),
+    ):
+        command = option(command)
+    return command
+
+
+def read_policies(rules: Iterable[str], lists: Iterable[str]) -> dict[str, Any]:
+    """Return the policies of --rule and --policy, by name."""
+    from leverage_abm.parameters.parameter import class_name
+    from leverage_abm.rules.loading import load_rule
+
+    policies = dict[str, Any]()
+    for text in rules:
+        rule = load_rule(text)
+        name = rule if isinstance(rule, str) else class_name(rule)
+        policies[text if name in policies else name] = {} if rule == "none" else {"rule": rule}
+    for text in lists:
+        values: dict[str, Any] = read_assignments(text.split(","), "--policy")
+        if ".py" in values.get("rule", "").lower():
+            values["rule"] = load_rule(values["rule"])
+        policies[text] = values
+    return policies
+
+
+def with_policies(chosen: Mapping[str, Any], of_file: Any) -> dict[str, Any]:
+    """Return the policies of the options, and then those of a study file."""
+    from leverage_abm.studies.policies import read_policies as by_name
+
+    return {**chosen, **(by_name(of_file, len(of_file)) if of_file else {})}
 
 
 def check_out(out: Path | None, names: Iterable[str], overwrite: bool) -> None:

@@ -9,10 +9,15 @@ from leverage_abm.cli import options
 @click.argument("model", default="agents")
 @click.option("--markdown", is_flag=True, help="All models in Markdown, as in the docs.")
 def parameters(model: str, markdown: bool) -> None:
-    """List a model's parameters, with their defaults and ranges; or those of fire-sale."""
+    """List a model's parameters, with their defaults and ranges; or a study's settings.
+
+    The studies are backtest and fire-sale.
+    """
     from leverage_abm.parameters import MODEL_NAMES, choose
-    from leverage_abm.parameters.listing import FIRE_SALE, as_markdown, as_text
+    from leverage_abm.parameters.listing import BACKTEST, FIRE_SALE, as_markdown, as_text
 
     click.echo(
-        as_markdown() if markdown else as_text(choose(model, [*MODEL_NAMES, FIRE_SALE], "model"))
+        as_markdown()
+        if markdown
+        else as_text(choose(model, [*MODEL_NAMES, BACKTEST, FIRE_SALE], "model"))
     )

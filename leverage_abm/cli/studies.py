@@ -100,15 +100,26 @@ def carry_out(
     keywords: dict[str, Any],
     out: Path | None,
     overwrite: bool,
+    answers_early: bool = False,
 ) -> None:
+    """Run a study, print its result and save it. Some can give the answer before the tables."""
     from leverage_abm.files.output import new_folder
+    from leverage_abm.studies.reports.text import opening_of
     from leverage_abm.studies.result import VerdictWarning
 
+    printed = []
+
+    def print_answer(early: "Result") -> None:
+        printed.append(opening_of(early.report()) + "\n")
+        click.echo(printed[0], nl=False)
+
+    keywords = keywords | ({"on_answer": print_answer} if answers_early else {})
     options.check_out(out, kind.file_names(keywords), overwrite)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", VerdictWarning)  # the result says the same
         result = replace(study(**keywords), command=_as_typed())
-    click.echo(result)
+    click.get_current_context().meta["held warnings"].clear()  # they are among its notes
+    click.echo(str(result).removeprefix("".join(printed)))
     name = f"{kind.kind}-{keywords['model']}" if "model" in keywords else kind.kind
     folder = out or new_folder(options.RESULTS / name)
     written = result.save(folder, overwrite)

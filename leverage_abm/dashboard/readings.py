@@ -26,8 +26,8 @@ from leverage_abm.runs.scenario import Scenario
 from leverage_abm.runs.scenario_files import KEYS_OF_ONE_RUN, read_scenario_alone
 from leverage_abm.studies.fire_sales.system import MOST_BANKS
 from leverage_abm.studies.fire_sales.words import scenario_in_words
+from leverage_abm.studies.reports.calls import values_in_words
 from leverage_abm.studies.reports.parts import Table
-from leverage_abm.studies.reports.scenarios import values_in_words
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.wording import say, short, shown
 
@@ -108,10 +108,9 @@ def _note_choices(upload: "Upload", path: Path) -> None:
         upload.titles = []
         with suppress(InputError), warnings.catch_warnings(action="ignore"):  # reading it says why
             is_known = Titles(entry_parameters([], HOLDINGS)).is_known
-            listing = read_listing(
-                BANKS, path, upload.answers.get("banks_sheet"), is_known, MOST_BANKS
-            )
-            upload.titles = [title for title in dict.fromkeys(listing.titles) if title]
+            sheet = upload.answers.get("banks_sheet")
+            with read_listing(BANKS, path, sheet, is_known, MOST_BANKS) as listing:
+                upload.titles = [title for title in dict.fromkeys(listing.titles) if title]
 
 
 def _markets_in(upload: "Upload", path: Path) -> Entries:

@@ -3,13 +3,12 @@
 import difflib
 import re
 import reprlib
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from leverage_abm.files import numbers
 from leverage_abm.files.advice import how_to_name
-from leverage_abm.files.listings import INDEX, Listing
+from leverage_abm.files.listings import INDEX, UNTITLED, Listing, is_column_of_units
 from leverage_abm.files.tables import words
 from leverage_abm.files.units import split_title
 from leverage_abm.parameters import AGENTS, Parameter, choose, normalise, parameters_of
@@ -27,7 +26,7 @@ _PLAIN_TITLES = {
     "name": "bank, banks, bank name, institution, institution name, entity",
     EQUITY: "equity, total equity, core equity, common equity, book equity, capital, cet1, cet 1, "
     "cet1 capital, common equity tier 1, common equity tier 1 capital, core tier 1, tier 1, "
-    "tier 1 capital, core capital, own funds",
+    "tier 1 capital, tier1, tier1 capital, t1 capital, core capital, own funds",
     LEVERAGE: "leverage",
     ASSETS: "assets, total assets, balance sheet total",
     _DOUBTFUL: "leverage ratio, tier 1 leverage ratio, basel leverage ratio",
@@ -80,7 +79,7 @@ def find_columns(
     found, unused = dict[str, int](), []
     for place, meaning in sorted(meanings.items()):
         title = listing.titles[place]
-        if title in ("", "Unnamed: 0", INDEX) and meaning is None:
+        if title in UNTITLED and meaning is None:
             meaning = _untitled(listing, place, has_names="name" in meanings.values())
         elif meaning is None:
             _refuse_a_slip(title, titles)
@@ -96,8 +95,7 @@ def find_columns(
 
     if unused and found.keys() <= {"name"}:
         raise InputError(_what_it_lacks(unused))
-    if unused:
-        warnings.warn(f"These columns are not used: {', '.join(unused)[:500]}.", stacklevel=1)
+    listing.leave_out(unused)
     return found
 
 
@@ -196,7 +194,7 @@ def _refuse_a_slip(title: str, titles: Titles) -> None:
 def _refuse_mixed_units(listing: Listing, place: int) -> None:
     """A column of currencies may say that the rows cannot be added up."""
     title = listing.titles[place]
-    if not re.search(r"\b(currency|ccy|units?)$", words(title)):
+    if not is_column_of_units(title):
         return
     units = {split_title(f"money {cell}")[1] for cell in listing.cells(place).values()}
     if len({unit.currency for unit in units} - {""}) > 1 or len({u.scale for u in units} - {0}) > 1:
@@ -216,7 +214,7 @@ def _kind_of_leverage(listing: Listing, place: int, meaning: str) -> str:
         raise InputError(f"only some cells of {title!r} are percentages. Write them all alike.")
 
     are_fractions = bool(cells) and all(re.match(r"0?[.,]\d", cell) for cell in cells)
-    in_percent = split_title(title)[1].percent
+    in_percent = listing.says_percent(place, is_share=meaning == _DOUBTFUL)
     if in_percent and not are_fractions:
         return PERCENT
     is_plain = meaning == LEVERAGE and not are_fractions and not _may_be_supervisors(listing, cells)
@@ -234,7 +232,7 @@ def _kind_of_leverage(listing: Listing, place: int, meaning: str) -> str:
 def _may_be_supervisors(listing: Listing, cells: list[str]) -> bool:
     """Beside CET1, a "leverage" of 5 is usually a percentage. Assets would settle it."""
     names = [split_title(title)[0] for title in listing.titles]
-    is_supervisory = any(re.search(r"cet ?1|tier 1|own funds", name) for name in names)
+    is_supervisory = any(re.search(r"cet ?1|tier ?1|own funds", name) for name in names)
     has_assets = not {*names}.isdisjoint(_PLAIN_TITLES[ASSETS].split(", "))
     are_below_ten = all(re.fullmatch(r"\d([.,]\d*)?", cell) for cell in cells)
     return is_supervisory and are_below_ten and not has_assets

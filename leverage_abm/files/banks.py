@@ -4,7 +4,6 @@ import math
 import os
 import re
 import reprlib
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -25,15 +24,21 @@ from leverage_abm.files.bank_columns import (
     find_columns,
     place_of,
 )
-from leverage_abm.files.bank_units import HELD, apply_units
 from leverage_abm.files.listings import Entry, Listing, read_listing
-from leverage_abm.files.markets import holding_columns, read_markets, unit_of_sizes
+from leverage_abm.files.markets import holding_columns, is_only_a_title, read_markets, unit_of_sizes
+from leverage_abm.files.money import check_against_markets, common_unit, units_of_money
+from leverage_abm.files.reading import Entries, doubt
 from leverage_abm.files.totals import doubt_column_of_sums, drop_totals
 from leverage_abm.files.units import Unit
 from leverage_abm.parameters import AGENTS, HOLDINGS, Parameter, normalise, parameters_of
-from leverage_abm.parameters.fire_sales import FIRE_SALE_COLUMNS
+from leverage_abm.parameters.fire_sales import BANK_AMOUNTS, FIRE_SALE_COLUMNS, SHARES
 from leverage_abm.parameters.holdings import HOLDING, checked_markets
-from leverage_abm.parameters.validation import check_names, classes_in, entry_parameters
+from leverage_abm.parameters.validation import (
+    check_names,
+    classes_in,
+    entry_parameters,
+    spellings_of,
+)
 from leverage_abm.support.errors import InputError, blaming
 
 # Keywords that say how to read the tables, wherever those can be given.
@@ -46,6 +51,7 @@ READING_KEYS = (
     "markets_sheet",
 )
 
+HELD = "holding: "  # before a market's name, while its column is read
 _MOST_BANKS = int(parameters_of(AGENTS)["n_banks"].at_most or 0)
 _AGREE = 0.02  # how far a rounded leverage may be from assets over equity
 _STAND_INS = {
@@ -89,8 +95,7 @@ def read_banks(
     if markets is not None:
         markets = checked_markets(list(markets), [])
     known = entry_parameters(classes_in([bank_class, {"rule": rule}]))
-    listing = read_listing("banks", source, sheet, Titles(known).is_known, _MOST_BANKS)
-    with blaming(listing.source):
+    with read_listing("banks", source, sheet, Titles(known).is_known, _MOST_BANKS) as listing:
         ruled = [at for at, title in enumerate(listing.titles) if normalise(title) == "rule"]
         rules = [rule, *(cell for at in ruled for cell in listing.cells(at).values())]
         held = holding_columns(listing.titles, markets, holdings) if markets or holdings else {}
@@ -118,6 +123,7 @@ def with_banks_read(parameters: Mapping[str, Any], folder: Path | None = None) -
     """
     keys = {normalise(key): key for key in parameters}
     given = {name: parameters[key] for name, key in keys.items()}
+    given |= _lists_as_tables(given)
     rest = {key: value for key, value in parameters.items() if normalise(key) not in READING_KEYS}
     for name in (name for name in READING_KEYS if name in given):
         what = "markets" if name.startswith("markets") else "banks"
@@ -142,6 +148,27 @@ def with_banks_read(parameters: Mapping[str, Any], folder: Path | None = None) -
             rule=given.get("rule"),
         )
     return rest
+
+
+def _lists_as_tables(given: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    """Return a DataFrame for each list of mappings whose keys only a table's titles can be."""
+    rows = {
+        what: listed
+        for what in ("banks", "markets")
+        if isinstance(listed := given.get(what), list | tuple)
+        and all(isinstance(row, Mapping) for row in listed)
+    }
+    keys = {what: {str(key) for row in listed for key in row} for what, listed in rows.items()}
+    tables = {}
+    if any(map(is_only_a_title, keys.get("markets", ()))):
+        tables["markets"] = pd.DataFrame(rows["markets"])
+    if "banks" in rows:
+        known = entry_parameters(classes_in([given]), HOLDINGS) | entry_parameters([])
+        titles, spelt = Titles(known), spellings_of(known)
+        others = [key for key in keys["banks"] if normalise(key) not in spelt]
+        if any(titles.meaning(key) in (EQUITY, ASSETS, LEVERAGE) for key in others):
+            tables["banks"] = pd.DataFrame(rows["banks"])
+    return tables
 
 
 def found_from(folder: Path | None, table: Any) -> Any:
@@ -180,8 +207,7 @@ def _banks_in(
         },
     }
     numeric = {name for name in places if known[name].kind in (float, int)}
-    banks = listing.entries(places, numeric, decimal)
-    apply_units(banks, listing, {n: at for n, at in places.items() if n in numeric}, of_markets)
+    banks = _in_one_unit(listing, places, numeric, decimal, of_markets)
     drop_totals(banks, _amounts)
     _doubt_bare_rows(banks)
     if not banks:
@@ -205,7 +231,41 @@ def _banks_in(
         _doubt_missing_assets(banks)
     check_names(list(banks.values()), list(banks).__getitem__)
     listing.doubt_spelling([bank.get("name", "") for bank in banks.values()])
-    return list(banks.values())
+    found = Entries(banks.values())
+    found.reading, listing.record["rows"] = listing.record, len(found)
+    return found
+
+
+def _in_one_unit(
+    listing: Listing, places: Mapping[str, int], numeric: set[str], decimal: Any, of_markets: Unit
+) -> dict[str, Entry]:
+    """Return the rows, with all money in one unit, and percentages as parts of 1."""
+    money = [name for name in (EQUITY, ASSETS, *BANK_AMOUNTS) if name in places]
+    amounts = {n: places[n] for n in (*money, *(n for n in places if n.startswith(HELD)))}
+    plain = {n for n, at in amounts.items() if normalise(n) == normalise(HELD + listing.titles[at])}
+    units = units_of_money(listing, amounts, plain)
+    for name in (name for name, unit in units.items() if unit.percent):
+        raise InputError(_is_no_amount(listing.titles[places[name]], name))
+    others = [n for n in places if n in numeric - {*amounts, RATIO, PERCENT, LEVERAGE}]
+    in_percent = [name for name in others if listing.says_percent(places[name], name in SHARES)]
+    banks = listing.entries(places, numeric, decimal, in_percent)
+    common = common_unit(listing, amounts, units)
+    check_against_markets(common, of_markets)
+    for at, bank in banks.items():
+        for name, unit in units.items():
+            if unit.scale and isinstance(bank.get(name), float):
+                bank[name] *= unit.scale / common.scale
+        if isinstance(bank.get(PERCENT), float) and listing.rows[at][places[PERCENT]][-1] == "%":
+            bank[PERCENT] *= 100
+    return banks
+
+
+def _is_no_amount(title: str, name: str) -> str:
+    if name == EQUITY:
+        fix = f"If it is a percentage of assets, say so, with {how_to_name(title, PERCENT)}."
+    else:
+        fix = f"Turn it into money, or leave it out, with {how_to_name(title, IGNORE)}."
+    return f"the column {title!r} is in percent, and must be an amount. {fix}"
 
 
 def _stated_leverage(bank: Entry) -> float | None:
@@ -255,23 +315,21 @@ def _doubt_bare_rows(banks: dict[str, Entry]) -> None:
         for at, bank in list(banks.items()):
             if bank.keys() <= {"name"} and not any(map(str.isalnum, bank.get("name", ""))):
                 del banks[at]
-                warnings.warn(f"{at} has no name and no value, and is left out.", stacklevel=1)
+                doubt(f"{at} has no name and no value, and is left out.")
     bare = [at for at, bank in banks.items() if bank.keys() <= {"name"}]
     if 0 < len(bare) < len(banks):
-        warnings.warn(
+        doubt(
             f"{bare[0]} has no value{_like_more(bare)}, so it is a bank with the model's values. "
-            "If it is a note, remove it.",
-            stacklevel=1,
+            "If it is a note, remove it."
         )
 
 
 def _doubt_missing_assets(banks: Mapping[str, Entry]) -> None:
     """A blank parameter is a choice, but a blank in a balance sheet is more likely a gap."""
     if lacking := [at for at, bank in banks.items() if EQUITY in bank and LEVERAGE not in bank]:
-        warnings.warn(
+        doubt(
             f"{lacking[0]} has no assets{_like_more(lacking)}, so it takes the model's "
-            "initial_leverage.",
-            stacklevel=1,
+            "initial_leverage."
         )
 
 

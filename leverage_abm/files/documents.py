@@ -3,12 +3,19 @@
 import json
 import re
 import tomllib
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
+from leverage_abm.files.output import plain
 from leverage_abm.files.text import read_text
+from leverage_abm.parameters import Parameter
+from leverage_abm.parameters.names import normalise, with_keys
 from leverage_abm.support.errors import InputError
 
+FORMAT_VERSION = 2  # of scenario files, study files and runs
 DOCUMENT_LIMIT = 20_000_000
 
 _DEEPEST = 20
@@ -72,3 +79,37 @@ def _syntax_error(path: Path, text: str, problem: str) -> InputError:
         hint = "This name is set twice. Keep one."
     shown = "".join(letter if letter.isprintable() else " " for letter in line[:100])
     return InputError(f"{path}, line {number}: {shown}\n{hint}")
+
+
+def check_format_version(version: Any, newest: int) -> int:
+    number = Parameter(1, name="format_version", at_least=1).check(version)
+    if number > newest:
+        raise InputError(
+            f"its format version is {version!r}, and this release reads up to {newest}. "
+            "Upgrade leverage-abm."
+        )
+    return number
+
+
+def short_scenario_toml(document: dict[str, Any]) -> str:
+    def spell_none(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: spell_none(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [spell_none(item) for item in value]
+        return "none" if value is None else value  # TOML has no null
+
+    return tomli_w.dumps({"format_version": FORMAT_VERSION, **spell_none(plain(document))})
+
+
+def settings_in(document: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+    """Return the settings of a study that has no model. They may stand below [parameters]."""
+    given = {normalise(key): value for key, value in document.items()}
+    if not given:
+        raise InputError("it is empty. Give it a line for each setting, as name = value.")
+    check_format_version(given.pop("format_version", 1), FORMAT_VERSION)
+    if not isinstance(parameters := given.pop("parameters", {}), dict):
+        raise InputError("parameters must be a table: a line [parameters], then name = value.")
+    if twice := given.keys() & map(normalise, parameters):
+        raise InputError(f"{min(twice)} is given twice. Keep one.")
+    return with_keys(given | parameters, keys, "setting")

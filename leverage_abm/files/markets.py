@@ -2,31 +2,36 @@
 
 import fnmatch
 import re
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from leverage_abm.files.listings import INDEX, Entry, Listing, read_listing
+from leverage_abm.files.listings import INDEX, UNTITLED, Entry, Listing, read_listing
+from leverage_abm.files.money import common_unit, units_of_money
+from leverage_abm.files.reading import Entries, doubt
 from leverage_abm.files.tables import is_total, words
 from leverage_abm.files.totals import drop_by_name, is_called_a_total
 from leverage_abm.files.units import Unit, is_unit, split_title
 from leverage_abm.parameters import normalise
 from leverage_abm.parameters.holdings import MARKET_VALUES, MOST_MARKETS, checked_markets
 from leverage_abm.parameters.names import nearest
-from leverage_abm.support.errors import InputError, blaming
+from leverage_abm.support.errors import InputError
 
 _MEANINGS = {
     **dict.fromkeys(("name", "market", "markets", "market name"), "name"),
     **dict.fromkeys(("size", "market size", "depth", "market depth"), "size"),
     **dict.fromkeys(("volatility", "vol", "daily volatility"), "volatility"),
     **dict.fromkeys(("volume", "daily volume", "trading volume", "turnover"), "volume"),
+    **dict.fromkeys(
+        ("duration", "modified duration", "duration years", "duration in years"), "duration"
+    ),
 }
+_SHARES = ("volatility",)
 
 
-class _Markets(list[Entry]):
+class _Markets(Entries):
     """It remembers the unit of the sizes, so that a table of banks can be held against it.
 
     A column of depths gives each market's `size`. It remembers that too, for a fire sale.
@@ -58,6 +63,11 @@ def _is_known(title: str) -> bool:
     return bool(_meaning(title))
 
 
+def is_only_a_title(key: str) -> bool:
+    """Whether this can be a column's title, and no key of a market."""
+    return _is_known(key) and normalise(key) not in ("name", *MARKET_VALUES)
+
+
 def read_markets(
     source: str | Path | pd.DataFrame, *, decimal: str | None = None, sheet: str | None = None
 ) -> list[Entry]:
@@ -67,34 +77,26 @@ def read_markets(
     `size`, or for a fire sale the `depth` or a day's `volume`. A blank cell takes the model's
     value. `decimal` and `sheet` are as for `read_banks`.
     """
-    listing = read_listing("markets", source, sheet, _is_known, MOST_MARKETS)
-    with blaming(listing.source):
+    with read_listing("markets", source, sheet, _is_known, MOST_MARKETS) as listing:
         places = _find_columns(listing)
-        markets = listing.entries(places, {*MARKET_VALUES}, decimal)
-        markets = {
-            at: one for at, one in markets.items() if set(one.get("name", " ")) != {"`"}
-        }  # a code fence
+        amounts = {name: at for name, at in places.items() if name in ("size", "volume")}
+        units = units_of_money(listing, amounts, set())
+        for name in (name for name, unit in units.items() if unit.percent):
+            raise InputError(f"the {name}s are in percent. Give them in the banks' money.")
+        if len({unit.scale for unit in units.values()} - {0}) > 1:
+            raise InputError("its sizes and volumes are in different units. Convert them to one.")
+        in_percent = [n for n in _SHARES if n in places and listing.says_percent(places[n])]
+        markets = listing.entries(places, {*MARKET_VALUES}, decimal, in_percent)
+        code_fences = [at for at, one in markets.items() if set(one.get("name", " ")) == {"`"}]
+        markets = {at: one for at, one in markets.items() if one and at not in code_fences}
         drop_by_name(markets, is_total, "a total")
-        if "volatility" in places and split_title(listing.titles[places["volatility"]])[1].percent:
-            for at, cell in listing.cells(places["volatility"]).items():
-                if at in markets and not cell.endswith("%"):
-                    markets[at]["volatility"] = (
-                        MARKET_VALUES["volatility"].check(markets[at]["volatility"]) / 100
-                    )
         listing.doubt_spelling([market.get("name", "") for market in markets.values()])
-        found = _Markets(checked_markets([market for market in markets.values() if market], []))
+        found = _Markets(checked_markets(list(markets.values()), []))
+        found.unit, found.reading = common_unit(listing, amounts, units), listing.record
         found.sizes_are_depths = "size" in places and "depth" in words(
             listing.titles[places["size"]]
         )
-        for name in [name for name in ("size", "volume") if name in places]:
-            unit = split_title(listing.titles[places[name]])[1]
-            if unit.percent or listing.has_percent_signs(places[name]):
-                raise InputError(f"the {name}s are in percent. Give them in the banks' money.")
-            if Unit() not in (unit, found.unit) and unit != found.unit:
-                raise InputError(
-                    "its sizes and volumes are in different units. Convert them to one."
-                )
-            found.unit = found.unit if unit == Unit() else unit
+        listing.record["rows"] = len(found)
         return found
 
 
@@ -109,12 +111,11 @@ def _find_columns(listing: Listing) -> dict[str, int]:
                 f"Unknown column {title!r}. Did you mean '{guess}'? Rename or remove it. A "
                 "size is in the banks' money, and a volatility is one step's, as a part of 1."
             )
-        elif title not in ("", INDEX, "Unnamed: 0"):
+        elif title not in UNTITLED:
             unused.append(title)
     if "name" not in found and listing.titles[0] not in ("", INDEX):
         raise InputError("it has no column of names. Give it the header name, size, volatility.")
-    if unused:
-        warnings.warn(f"These columns are not used: {', '.join(unused)[:500]}.", stacklevel=1)
+    listing.leave_out(unused)
     return {"name": 0} | found
 
 
@@ -139,9 +140,7 @@ def holding_columns(
         if len(totals) < len(places):  # "*_total" means them all
             for at in totals:
                 places.remove(at)
-                warnings.warn(
-                    f"The column {titles[at]!r} is a total, and no holding.", stacklevel=1
-                )
+                doubt(f"The column {titles[at]!r} is a total, and no holding.")
         if markets and (lacking := [bare[at] for at in places if at not in found]):
             raise InputError(
                 f"the holding {lacking[0]!r} is not in the table of markets. Add it there."
@@ -168,7 +167,6 @@ def _check_each_once(found: Mapping[int, str], names: Mapping[str, str]) -> None
     if twice := [name for name in held if held.count(name) > 1]:
         raise InputError(f"two columns hold {twice[0]!r}. Add them up in one.")
     if idle := [name for name in names.values() if name not in held]:
-        warnings.warn(
-            f"No column has these markets' names, so no bank holds them: {', '.join(idle)[:300]}.",
-            stacklevel=1,
+        doubt(
+            f"No column has these markets' names, so no bank holds them: {', '.join(idle)[:300]}."
         )

@@ -1,6 +1,7 @@
 """Finding the header of a price file, and which columns hold its dates and its prices."""
 
 import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,19 +58,34 @@ class Layout:
 
     Attributes:
         below: the line of the header.
+        prices: the columns of prices, by the names that they are to have.
         date: the columns that together spell a date, each with the text to put before it.
         date_kind: "text", "number" or "none".
         groups: the columns that may name a ticker.
+        upper: the rows above the numbers, but for the header.
     """
 
     below: int
     labels: list[str]
-    price: int
+    prices: dict[str, int]
     date: list[tuple[int, str]]
     date_kind: str
     clock: int | None
     groups: list[int]
     sample: list[Row]
+    upper: list[Row]
+
+    @property
+    def date_places(self) -> set[int]:
+        return {at for at, _ in self.date} | ({self.clock} if self.clock is not None else set())
+
+    def text_above(self, place: int) -> str:
+        """Return the table's titles, and what other rows of the header say of this column."""
+        filled = ([cell for cell in row.cells if cell] for row in self.upper)
+        return " ".join(
+            cells[0] if len(cells) == 1 else row.cell(place)
+            for row, cells in zip(self.upper, filled, strict=True)
+        )
 
     def names_tickers(self, place: int) -> bool:
         return bool(_TICKER.fullmatch(words(self.labels[place])))
@@ -83,9 +99,13 @@ def _is_value(cell: str) -> bool:
     return looks_like_number(cell) or looks_like_date(cell)
 
 
-def find_layout(table: Table, column: str | None) -> Layout:
-    head = table.head
-    header = _find_header(head, column)
+def find_layout(table: Table, names: Sequence[str], are_markets: bool) -> Layout:
+    """Find the columns with these `names`, or with none the one column of prices.
+
+    A market's name is never a column's number, and a market with no column is passed over.
+    """
+    head, keys = table.head, {key for name in names for key in _keys(name)}
+    header = _find_header(head, keys) if table.header_line is None else head[0]
     below = header.line if header else 0
     sample = [
         r
@@ -100,38 +120,38 @@ def find_layout(table: Table, column: str | None) -> Layout:
     labels = [labels[0].lstrip("# "), *labels[1:]]
     cells = [[c for row in sample if not is_gap(c := row.cell(at))] for at in range(len(labels))]
 
-    date, kind = _find_date(labels, cells, column)
+    date, kind = _find_date(labels, cells, keys)
     taken = {place for place, _ in date}
     clock = _find_clock(labels, cells, taken) if date else None
     rest = [at for at in range(len(labels)) if at not in taken and at != clock]
     numeric = [at for at in rest if 2 * sum(map(looks_like_number, cells[at])) > len(cells[at])]
-    if header is None and column is None and len(numeric) > 1:
+    if header is None and not names and len(numeric) > 1:
         listed = ", ".join(f"{at + 1} ({cells[at][0]})" for at in numeric)[:200]
         raise InputError(f"it has no header, and these columns have numbers: {listed}. {_PICK_ONE}")
     upper = [row for row in head if row.line < sample[0].line and row is not header]
     choices = numeric or [at for at in rest if labels[at] and not cells[at]]
-    price = _by_number(labels, column, choices)
-    if price is None:
-        price = _find_price(labels, upper, choices, column, below)
+    columns = _Columns(labels, upper, choices, below)
+    prices = columns.of_markets(names) if are_markets else columns.one(next(iter(names), None))
+    passed_over = {*rest} - {*prices.values()}
     groups = [
         at
-        for at in rest
-        if at != price and (at not in numeric or _TICKER.fullmatch(words(labels[at])))
+        for at in sorted(passed_over)
+        if at not in numeric or _TICKER.fullmatch(words(labels[at]))
         if not any(map(looks_like_date, cells[at][:5]))
     ]
     groups.sort(key=lambda at: not _TICKER.fullmatch(words(labels[at])))
-    return Layout(below, labels, price, date, kind, clock, groups[:3], sample)
+    return Layout(below, labels, prices, date, kind, clock, groups[:3], sample, upper)
 
 
-def _find_header(head: list[Row], column: str | None) -> Row | None:
+def _find_header(head: list[Row], keys: set[str]) -> Row | None:
     """Of the rows above the numbers, the one that names the column, or most that we know."""
     best, best_score = None, (False, 0, 0)
     has_values = [any(map(_is_value, row.cells)) for row in head]
     for at, row in enumerate(head[:100]):
-        known = sum(any(kind.fullmatch(words(cell)) for kind in _KNOWN) for cell in row.cells)
-        named = column is not None and any(_is_named(cell, column) for cell in row.cells)
         if not any(has_values[at + 1 : at + 31]) or any(map(looks_like_date, row.cells)):
             continue
+        known = sum(any(kind.fullmatch(words(cell)) for kind in _KNOWN) for cell in row.cells)
+        named = any(keys & _keys(cell) for cell in row.cells)
         if has_values[at] and not (known > 1 or (named and known) or (at == 0 and known)):
             continue
         widest = max(len(later.cells) for later in head[at + 1 : at + 31])
@@ -146,14 +166,15 @@ def _find_header(head: list[Row], column: str | None) -> Row | None:
     return best
 
 
-def _is_named(label: str, column: str) -> bool:
-    return normalise(label) == normalise(column) or (words(label) or None) == words(column)
+def _keys(label: str) -> set[str]:
+    """Return the spellings of a label. It matches a name with which it shares one."""
+    return {normalise(label), f" {words(label)}"} - {" "}
 
 
 def _find_date(
-    labels: list[str], cells: list[list[str]], column: str | None
+    labels: list[str], cells: list[list[str]], keys: set[str]
 ) -> tuple[list[tuple[int, str]], str]:
-    free = [at for at, label in enumerate(labels) if not (column and _is_named(label, column))]
+    free = [at for at, label in enumerate(labels) if not keys & _keys(label)]
 
     def labelled(kind: re.Pattern[str], whole: bool = True) -> int | None:
         match = kind.fullmatch if whole else kind.search
@@ -210,68 +231,92 @@ def _find_clock(labels: list[str], cells: list[list[str]], taken: set[int]) -> i
     return None
 
 
-def _by_number(labels: list[str], column: str | None, choices: list[int]) -> int | None:
-    """The column that a number from 1 picks, unless a title is that number."""
-    if column is None or not column.strip().isdecimal() or column.strip() in labels:
-        return None
-    if int(column) - 1 not in choices:
-        numbers = ", ".join(str(at + 1) for at in choices)
-        raise InputError(f"column {column} has no prices. These have numbers: {numbers}.")
-    return int(column) - 1
+class _Columns:
+    """Picks columns of prices among the `choices`. `line` is the header's."""
 
-
-def _find_price(
-    labels: list[str], upper: list[Row], choices: list[int], column: str | None, line: int
-) -> int:
-    """`upper` are the other rows above the numbers, and `line` is the header's."""
-    stacked = [
-        row for row in upper if line - 3 <= row.line < line and sum(map(bool, row.cells)) > 1
-    ]
-    full = [
-        " ".join([*(row.cell(at) for row in stacked), label]).strip()
-        for at, label in enumerate(labels)
-    ]
-    if column is not None:
-        exact = [at for at, label in enumerate(labels) if normalise(label) == normalise(column)]
-        named = exact or [at for at, label in enumerate(labels) if _is_named(label, column)]
-        named = named or [at for at in choices if _is_named(full[at], column)]
-        if named and (len(labels) == 1 or named != [0] or not _has_ticker_row(upper)):
-            return _the_one(named, labels, upper)
-        choices = [at for at in choices if any(_is_named(row.cell(at), column) for row in upper)]
-        if not choices:
-            guess = nearest(column, labels)
-            raise InputError(
-                f"no header names a column '{column}' (found: {', '.join(labels)[:200]}). "
-                + (f"Did you mean '{guess}'?" if guess else _PICK_ONE)
-            )
-    if not choices:
-        raise InputError("it has no column of numbers. Is it the right file?")
-
-    sensible = [at for at in choices if not _NO_PRICE.search(words(labels[at]))]
-    if len(sensible) > 1:
-        sensible = [
-            at for at in sensible if labels[at] and not _COUNTER.fullmatch(words(labels[at]))
+    def __init__(self, labels: list[str], upper: list[Row], choices: list[int], line: int) -> None:
+        self.labels, self.upper, self.choices = labels, upper, choices
+        self.stacked = [
+            row for row in upper if line - 3 <= row.line < line and sum(map(bool, row.cells)) > 1
         ]
-    if len(sensible) == 1 or len(choices) == 1:
-        return (sensible or choices)[0]
-    for kind in _PRICES:
-        if found := [at for at in sensible if kind.fullmatch(words(labels[at]))]:
-            place = _the_one(found, labels, upper)
-            # "Price" under "Real" is no plain price, if other columns have other words above them.
-            if (
-                len({tuple(row.cell(at) for row in stacked) for at in sensible}) == 1
-                or full[place] == labels[place]
-            ):
-                return place
-            break
-    else:
-        for kind in _PRICES[1:3]:  # a close is the price, whatever else its title says
-            if found := [at for at in sensible if kind.search(words(labels[at]))]:
-                return _the_one(found, labels, upper)
-    listed = ", ".join(f"{full[at]} ({at + 1})" for at in sensible or choices)[:400]
-    raise InputError(
-        f"it has several tickers or other columns that may be the price: {listed}. {_PICK_ONE}"
-    )
+        self.full = [
+            " ".join([*(row.cell(at) for row in self.stacked), label]).strip()
+            for at, label in enumerate(labels)
+        ]
+        self._by_label = _by_key((at, label) for at, label in enumerate(labels))
+        self._by_full_title = _by_key((at, self.full[at]) for at in choices)
+        self._by_upper_row = _by_key((at, row.cell(at)) for at in choices for row in upper)
+
+    def of_markets(self, names: Sequence[str]) -> dict[str, int]:
+        found = {name: place for name in names if (place := self._named(name)) is not None}
+        if not found:
+            raise self._no_such_column(names[0], "Give each market a column with its name.")
+        return found
+
+    def one(self, name: str | None) -> dict[str, int]:
+        place = self._likeliest(self.choices) if name is None else self._named(name)
+        if name is not None and place is not None:
+            return {name: place}
+        if name is not None and not name.strip().isdecimal():
+            raise self._no_such_column(name, _PICK_ONE)
+        place = int(str(name)) - 1 if place is None else place
+        if place not in self.choices:
+            numbers = ", ".join(str(at + 1) for at in self.choices)
+            raise InputError(f"column {name} has no prices. These have numbers: {numbers}.")
+        return {self.labels[place] or "price": place}
+
+    def _no_such_column(self, name: str, fix: str) -> InputError:
+        guess = nearest(name, self.labels)
+        return InputError(
+            f"no header names a column '{name}' (found: {', '.join(self.labels)[:200]}). "
+            + (f"Did you mean '{guess}'?" if guess else fix)
+        )
+
+    def _named(self, name: str) -> int | None:
+        keys = sorted(_keys(name), reverse=True)  # the exact spelling first
+        indexes = (self._by_label, self._by_full_title)
+        named = next((one[key] for one in indexes for key in keys if key in one), None)
+        if named and (len(self.labels) == 1 or named != [0] or not _has_ticker_row(self.upper)):
+            return _the_one(named, self.labels, self.upper)
+        below_name = sorted({at for key in keys for at in self._by_upper_row.get(key, ())})
+        return self._likeliest(below_name) if below_name else None
+
+    def _likeliest(self, choices: list[int]) -> int:
+        labels, upper = self.labels, self.upper
+        if not choices:
+            raise InputError("it has no column of numbers. Is it the right file?")
+        sensible = [at for at in choices if not _NO_PRICE.search(words(labels[at]))]
+        if len(sensible) > 1:
+            sensible = [
+                at for at in sensible if labels[at] and not _COUNTER.fullmatch(words(labels[at]))
+            ]
+        if len(sensible) == 1 or len(choices) == 1:
+            return (sensible or choices)[0]
+        for kind in _PRICES:
+            if found := [at for at in sensible if kind.fullmatch(words(labels[at]))]:
+                place = _the_one(found, labels, upper)
+                # "Price" under "Real" is no plain price, if others have other words above them.
+                above = {tuple(row.cell(at) for row in self.stacked) for at in sensible}
+                if len(above) == 1 or self.full[place] == labels[place]:
+                    return place
+                break
+        else:
+            for kind in _PRICES[1:3]:  # a close is the price, whatever else its title says
+                if found := [at for at in sensible if kind.search(words(labels[at]))]:
+                    return _the_one(found, labels, upper)
+        listed = ", ".join(f"{self.full[at]} ({at + 1})" for at in sensible or choices)[:400]
+        raise InputError(
+            f"it has several tickers or other columns that may be the price: {listed}. {_PICK_ONE}"
+        )
+
+
+def _by_key(titles: Iterable[tuple[int, str]]) -> dict[str, list[int]]:
+    """Return the places of the titles, by each spelling of them."""
+    places: dict[str, list[int]] = {}
+    for place, title in titles:
+        for key in _keys(title):
+            places.setdefault(key, []).append(place)
+    return places
 
 
 def _has_ticker_row(upper: list[Row]) -> bool:

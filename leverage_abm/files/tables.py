@@ -8,6 +8,7 @@ import unicodedata
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -47,6 +48,7 @@ class Row(NamedTuple):
         return self.cells[place] if place < len(self.cells) else ""
 
 
+@lru_cache(maxsize=20_000)
 def words(text: str) -> str:
     """`text` in lower case, without accents or punctuation, for matching labels."""
     letters = unicodedata.normalize("NFKD", text.casefold().replace("ł", "l").replace("ı", "i"))
@@ -67,10 +69,14 @@ class Table:
         row_word: what a message calls a row.
         first_column: how many empty columns of a sheet stand before its cells.
         hides_errors: whether a cell with an error may look empty, as in .xls and .ods files.
+        hides_formats: whether a cell that shows 10% may arrive as 0.1, as in those files.
+        header_line: that of the header, where it need not be found.
     """
 
     delimiter, row_word, code_page_guessed = "", "line", False
-    first_column, hides_errors = 0, False
+    first_column = 0
+    hides_errors = hides_formats = False
+    header_line: int | None = None
 
     def __init__(self) -> None:
         self.head = list(islice(self.rows(), _HEAD_ROWS))
@@ -226,7 +232,8 @@ class _Sheet(Table):
     row_word = "row"
 
     def __init__(self, sheet: Any, unread: dict[Place, str] | None) -> None:
-        self._sheet, self.hides_errors = sheet, unread is None
+        self._sheet = sheet
+        self.hides_errors = self.hides_formats = unread is None
         self._amended: dict[int, dict[int, str]] = defaultdict(dict)
         for (row, column), text in (unread or {}).items():
             self._amended[row][column] = text

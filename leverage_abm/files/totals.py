@@ -1,12 +1,12 @@
 """Rows and columns of a table that are no bank or market, but sum or average the others."""
 
 import re
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 
 from leverage_abm.files.listings import Entry
+from leverage_abm.files.reading import doubt
 from leverage_abm.files.tables import is_total, words
 
 _OF_MANY = re.compile(
@@ -20,7 +20,7 @@ _ROUNDING = 0.005
 
 
 def drop_totals(entries: dict[str, Entry], amounts_of: Callable[[Entry], list[float]]) -> None:
-    """Leave them out, with a warning. `amounts_of` gives what adds up in a row, or NaN."""
+    """Leave them out, with a doubt. `amounts_of` gives what adds up in a row, or NaN."""
     drop_by_name(entries, is_called_a_total, "a total")
     drop_by_name(entries, _is_called_a_part, "part of another row")
     if len(entries) < 3:
@@ -36,21 +36,18 @@ def drop_totals(entries: dict[str, Entry], amounts_of: Callable[[Entry], list[fl
             is_telling = np.linalg.matrix_rank(amounts[others], rtol=_ROUNDING) > 1
             if is_telling or (are_named and not name) or _OF_MANY.search(words(name)):
                 del entries[at]
-                warnings.warn(
-                    f"{at} sums or averages other rows, and is left out: {name!r}", stacklevel=1
-                )
+                doubt(f"{at} sums or averages other rows, and is left out: {name!r}")
             elif are_named:
-                warnings.warn(
+                doubt(
                     f"{at} ({name}) is kept, but is the sum or the mean of other rows. If it is a "
-                    "total, remove it.",
-                    stacklevel=1,
+                    "total, remove it."
                 )
 
 
 def drop_by_name(entries: dict[str, Entry], is_such: Callable[[str], bool], what: str) -> None:
-    """Leave out the rows whose names show them to be `what`, with a warning."""
+    """Leave out the rows whose names show them to be `what`, with a doubt."""
     for at in [at for at, entry in entries.items() if is_such(entry.get("name", ""))]:
-        warnings.warn(f"{at} is {what}, and is left out: {entries.pop(at)['name']!r}", stacklevel=1)
+        doubt(f"{at} is {what}, and is left out: {entries.pop(at)['name']!r}")
 
 
 def doubt_column_of_sums(holdings: list[dict[str, float]]) -> None:
@@ -60,10 +57,9 @@ def doubt_column_of_sums(holdings: list[dict[str, float]]) -> None:
         return
     others = money.sum(axis=1, keepdims=True) - money
     for place in np.flatnonzero((np.abs(money - others) <= _ROUNDING * others).all(axis=0)):
-        warnings.warn(
+        doubt(
             f"The holding {list(holdings[0])[place]!r} is kept, but is the sum of the others. If "
-            "it is a total, remove it.",
-            stacklevel=1,
+            "it is a total, remove it."
         )
 
 

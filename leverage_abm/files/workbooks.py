@@ -1,4 +1,4 @@
-"""What calamine leaves out of a workbook: errors, formulas with no value, and merged cells."""
+"""What calamine leaves out of a workbook: errors, unworked formulas, percent formats and merges."""
 
 import io
 import posixpath
@@ -71,19 +71,39 @@ def _area(corner: Place) -> int:
 
 
 def unread_cells(raw: bytes, sheet: str) -> dict[Place, str] | None:
-    """The text for each error and each formula with no value. None unless it is an .xlsx file."""
+    """Return the text of each error, formula with no value and percentage. None unless .xlsx."""
     xml = _sheet_xml(raw, sheet)
     if xml is None:
         return None
-    found = {}
-    if b't="e"' in xml or _FORMULA.search(xml):
+    found, percent_styles = {}, _percent_styles(raw)
+    if b't="e"' in xml or _FORMULA.search(xml) or percent_styles:
         for place, attributes, content in _cells(xml):
             value = _VALUE.search(content)
             if b't="e"' in attributes:
                 found[place] = value[1].decode(errors="replace") if value else "#VALUE!"
             elif _FORMULA.search(content) and not value and b't="str"' not in attributes:
                 found[place] = NO_VALUE
+            elif value and not re.search(rb'\bt="[^n]', attributes):
+                style = re.search(rb'\bs="(\d+)"', attributes)
+                if (int(style[1]) if style else 0) in percent_styles:
+                    found[place] = f"{100 * float(value[1]):.15g}%"
+                    if re.search(r"\.\d{3}%", found[place]):  # it must not pass for thousands
+                        found[place] = found[place].replace("%", "0%")
     return found
+
+
+def _percent_styles(raw: bytes) -> set[int]:
+    """Return the numbers of the cell styles that show a number as a percentage."""
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        if "xl/styles.xml" not in archive.namelist():
+            return set()
+        styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    codes = {"9": "%", "10": "%"}  # the built-in formats
+    for one in styles.iterfind("{*}numFmts/{*}numFmt"):
+        # A sign in quotes, or after a backslash, is only shown, and scales nothing.
+        codes[one.get("numFmtId", "")] = re.sub(r'"[^"]*"|[\\_*].', "", one.get("formatCode", ""))
+    cells = styles.iterfind("{*}cellXfs/{*}xf")
+    return {at for at, one in enumerate(cells) if "%" in codes.get(one.get("numFmtId", ""), "")}
 
 
 def _sheet_xml(raw: bytes, sheet: str) -> bytes | None:

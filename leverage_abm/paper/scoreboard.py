@@ -9,10 +9,12 @@ import pandas as pd
 from leverage_abm.paper.claims import OURS, Check, Claim, Exhibit, check
 from leverage_abm.paper.lab import Lab
 from leverage_abm.paper.limit_alone import limit_claim
-from leverage_abm.rules import BUILT_IN
+from leverage_abm.studies.compare.cells import verdict_word
 from leverage_abm.studies.compare.checks import LONGER
-from leverage_abm.studies.compare.study import USUAL_SCENARIOS, Comparison
-from leverage_abm.studies.compare.words import BASELINE, verdict_word
+from leverage_abm.studies.compare.context import CONTEXT
+from leverage_abm.studies.compare.inputs import USUAL_SCENARIOS
+from leverage_abm.studies.compare.study import Comparison
+from leverage_abm.studies.compare.words import BASELINE
 from leverage_abm.studies.statistics.verdicts import NOT_COMPARABLE
 from leverage_abm.support.wording import listed
 
@@ -25,7 +27,7 @@ _HOW_TO_READ = (
     "Under each policy, riskiness is tuned until mean leverage is that with no policy. Where a "
     "policy cannot reach that, the baseline is lowered until the two meet. A crash is a fall of "
     "20%, unless a panel says otherwise, and a drawdown is a fall from the highest price so far. "
-    "In the table, a * marks a verdict that is not robust."
+    "A verdict is not firm if a check reverses it, or has more failures."
 )
 
 
@@ -133,14 +135,8 @@ def figure_15(lab: Lab) -> Exhibit:
     return _exhibit("A policy scoreboard", caption, result, [*claims, limit_claim(lab)])
 
 
-def _cap_that_binds(baseline: dict[str, Any], leverage: float) -> dict[str, Any]:
-    return {"rule": "hard-limit", "leverage_cap": 1.5 * leverage}
-
-
 def figure_16(lab: Lab) -> Exhibit:
-    policies: dict[str, Any] = {name: {"rule": name} for name in BUILT_IN}
-    policies["hard-limit"] = _cap_that_binds
-    result = lab.compare(USUAL_SCENARIOS, policies, list(_MEASURES))
+    result = lab.compare(USUAL_SCENARIOS, CONTEXT, list(_MEASURES))
     claims = [
         Claim(
             f"rule-{name}",
@@ -148,7 +144,7 @@ def figure_16(lab: Lab) -> Exhibit:
             _checks(result, name, ["crash_rate"]),
             _notes_on(result, name),
         )
-        for name in policies
+        for name in CONTEXT
     ]
     caption = (
         "Not in either paper. Each built-in rule is at its defaults, but for hard-limit, whose cap "

@@ -56,17 +56,19 @@ BANK_AMOUNTS = _declared(
 OTHER_SETTINGS = {
     "path": "in place of price_fall: a row for each day, of changes since the start by market",
     "prices": "a table of daily prices, for volatilities and correlations",
-    "estimate": "the first and the last day of those; by default the last 250",
+    "yields": "a table of daily yields in percent, for markets that have a duration",
+    "estimate": "the first and the last day of those; by default the 250 before a replay, or the "
+    "last 250",
     "replay": "the first and the last day of a stretch of those prices, as the path",
     "frozen": "the names of banks that sell nothing",
 }
+SHARES = ("min_ratio",)  # of a bank's values, those that a table may give in percent
 BANKS_OWN = ("min_ratio", "adjustment_speed", "risk_decay")
 # What only a fire sale reads of a bank and of a market.
 FIRE_SALE_COLUMNS = BANK_AMOUNTS | {"min_ratio": FIRE_SALE_SETTINGS["min_ratio"]}
-LIQUIDITY = {
-    name: Parameter(None, meaning, name=name, above=0)
-    for name, meaning in (
-        ("volume", "a day's trade"),
-        ("depth", "a sale of 1% of it lowers the price by about 1%"),
-    )
-}
+FIRE_SALE_MARKET_VALUES = _declared(
+    ("volume", None, "a day's trade", {"above": 0}),
+    ("depth", None, "a sale of 1% of it lowers the price by about 1%", {"above": 0}),
+    ("duration", None, "in years, which turns yields into prices", {"above": 0, "at_most": 100}),
+)
+DURATION = FIRE_SALE_MARKET_VALUES["duration"]

@@ -2,32 +2,34 @@
 
 import csv
 import reprlib
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from leverage_abm.parameters.fire_sales import LIQUIDITY
+from leverage_abm.parameters.fire_sales import FIRE_SALE_MARKET_VALUES
 from leverage_abm.parameters.names import choose, normalise, with_keys
 from leverage_abm.parameters.parameter import Parameter
 from leverage_abm.parameters.population import market_names
+from leverage_abm.support.cautions import caution
 from leverage_abm.support.errors import InputError, blaming
+from leverage_abm.support.wording import percent, short, shown
 
 MOST_MARKETS = 1_000
 HOLDING = Parameter(0.0, name="a holding", at_least=0)
 MARKET_VALUES = {
     "size": Parameter(None, "its depth, in the banks' money", name="size", above=0),
     "volatility": Parameter(None, "that of one step's return", name="volatility", above=0),
-    **LIQUIDITY,
+    **FIRE_SALE_MARKET_VALUES,
 }
 
 MADE_UP = Path(__file__).with_name("made_up")
 _ROUNDING = 1 + 1e-9
 _TINY_SHARE = 5e-4  # Banks that hold less of a market suggest its size is in a smaller unit.
 _SIZEABLE = 0.02  # of all holdings. Of a market in which they have less, any share is plausible.
-_WILD_VOLATILITY = 0.03  # a day's is seldom more
+_HIGH_VOLATILITY = 0.02  # a day's is seldom more
+DAYS_A_YEAR = 252
 
 
 def made_up_system() -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
@@ -84,9 +86,9 @@ def checked_markets(given: list[Any] | None, banks: list[dict[str, Any]]) -> lis
 def with_sizes_alone(markets: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """For the model holdings, in which a depth is a size, and a volume has no part."""
     if any("volume" in market for market in markets):
-        warnings.warn("The model holdings uses no volume. A fire sale does.", stacklevel=1)
+        caution("The model holdings uses no volume. A fire sale does.")
     renamed = ({"size" if n == "depth" else n: v for n, v in one.items()} for one in markets)
-    return [{name: value for name, value in one.items() if name != "volume"} for one in renamed]
+    return [{n: v for n, v in one.items() if n not in FIRE_SALE_MARKET_VALUES} for one in renamed]
 
 
 class MarketNames(dict[str, str]):
@@ -174,18 +176,21 @@ def _warn_of_sizes(names: list[str], held: np.ndarray, sizes: np.ndarray) -> Non
         markets = "their markets"
     else:
         return
-    warnings.warn(
+    caution(
         f"The banks hold only {share:.2g} of {markets}, so their sales hardly move a price. Are "
-        "the sizes in the same unit as the banks' money?",
-        stacklevel=1,
+        "the sizes in the same unit as the banks' money?"
     )
 
 
 def warn_of_volatilities(names: list[str], volatilities: np.ndarray) -> None:
-    if (highest := volatilities.max()) > _WILD_VOLATILITY:
-        warnings.warn(
-            f"The market {names[volatilities.argmax()]!r} has a volatility of "
-            f"{highest:g}, which looks like a year's or a percentage. It must be one step's, as a "
-            "part of 1: a day's 0.3% is 0.003, and a year's is about 16 times a day's.",
-            stacklevel=1,
+    high = [at for at in np.argsort(-volatilities)[:3] if volatilities[at] > _HIGH_VOLATILITY]
+    sizes = (
+        f"in {short(names[at])}, {shown(volatilities[at], 'given')} a day is "
+        f"{percent(volatilities[at] * DAYS_A_YEAR**0.5)} a year"
+        for at in sorted(high)
+    )
+    if high:
+        caution(
+            f"A volatility looks like a year's, or a percentage: {'; '.join(sizes)}. It must be a "
+            "day's, as a part of 1, so that 0.3% is 0.003."
         )

@@ -4,6 +4,7 @@ import textwrap
 from itertools import groupby
 from typing import Any
 
+from leverage_abm.parameters.backtests import BACKTEST_SETTINGS
 from leverage_abm.parameters.declaration import MODEL_NAMES, PRESETS, parameters_of
 from leverage_abm.parameters.fire_sales import (
     BANK_AMOUNTS,
@@ -13,7 +14,7 @@ from leverage_abm.parameters.fire_sales import (
 )
 from leverage_abm.parameters.parameter import BUILT_IN_RULES, Parameter, own_parameters
 
-FIRE_SALE = "fire-sale"
+BACKTEST, FIRE_SALE = "backtest", "fire-sale"
 
 
 def show_value(value: Any) -> str:
@@ -55,6 +56,9 @@ def _fire_sale_as_text() -> str:
 def as_text(model: str) -> str:
     if model == FIRE_SALE:
         return _fire_sale_as_text()
+    if model == BACKTEST:
+        entries = (line for one in BACKTEST_SETTINGS.values() for line in _entry(one))
+        return "\n".join(["Settings of a backtest, as name = default", "", *entries])
     lines = [f"Parameters of {model}, as name (alias) = default"]
     for group, members in grouped(list(parameters_of(model).values())):
         lines += ["", group]
@@ -101,6 +105,10 @@ def as_markdown() -> str:
             lines.append(
                 f"| `{name}` | `{one.name}` | {show_value(one.default)} | {one.range} | {meaning} |"
             )
+    lines += ["", "## Backtests", "", "[Backtests](backtest.md) explains them.", ""]
+    lines += ["| name | default | allowed | meaning |", "|---" * 4 + "|"]
+    for one in BACKTEST_SETTINGS.values():
+        lines.append(f"| `{one.name}` | {show_value(one.default)} | {one.range} | {one.meaning} |")
     lines += ["", "## Fire sales", "", "[Fire sales](fire-sales.md) explains them.", ""]
     lines += ["| name | default | allowed | meaning |", "|---" * 4 + "|"]
     for one in (*FIRE_SALE_SETTINGS.values(), *BANK_AMOUNTS.values()):

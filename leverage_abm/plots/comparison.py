@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import PercentFormatter
 
 from leverage_abm.plots.style import BLUE, GREY, INK, PALETTE, RED, look, new_figure, short_text
 from leverage_abm.plots.sweeps import measure_label
@@ -20,20 +21,34 @@ _MARKERS = "osD^v"
 
 @look()
 def plot_comparison(
-    table: pd.DataFrame, frontier: pd.DataFrame | None, settings: Mapping[str, Any]
+    table: pd.DataFrame,
+    frontier: pd.DataFrame | None,
+    backtest: pd.DataFrame | None,
+    settings: Mapping[str, Any],
 ) -> Figure:
-    """With a `frontier`, each measure has a second panel, to the right of all the first."""
+    """With a `frontier`, each measure has a second panel, to the right of all the first.
+
+    With a `backtest`, a last row has each policy's cost.
+    """
     models, measures = list(table["model"].unique()), list(table["measure"].unique())
     columns = len(measures) * (1 if frontier is None else 2)
     height = max(0.9 + 0.24 * table["policy"].nunique(), 0 if frontier is None else 3.6)
+    has_costs = backtest is not None and (len(backtest) > 2 or "fixed" in settings["policies"])
     terms = (
         f"at equal {settings['equal'].replace('_', ' ')}"
         if settings["equal"]
         else "with nothing tuned"
     )
     title = f"Each policy less no policy, {terms}: 95% intervals, {len(settings['seeds']):,} seeds"
-    figure = new_figure(max(2 + 4.6 * columns, 9.5), 1.6 + height * len(models), title)
-    grid = figure.subplots(len(models), columns, squeeze=False)
+    figure = new_figure(
+        max(2 + 4.6 * columns, 9.5), 1.6 + height * (len(models) + has_costs), title
+    )
+    layout = figure.add_gridspec(len(models) + has_costs, 1)
+    grid = [
+        layout[row].subgridspec(1, columns).subplots(squeeze=False)[0] for row in range(len(models))
+    ]
+    if backtest is not None and has_costs:
+        _draw_costs(layout[-1].subgridspec(1, 2).subplots(), backtest, settings["backtest"])
 
     for panels, model in zip(grid, models, strict=True):
         for place, measure in enumerate(measures):
@@ -127,6 +142,23 @@ def _draw_differences(axes: Axes, rows: pd.DataFrame, named: bool) -> None:
     axes.set_xlabel(
         f"{measure_label(baseline['measure'])}; no policy: {usual}{failed}", fontsize=10
     )
+
+
+def _draw_costs(panels: Any, backtest: pd.DataFrame, settings: Mapping[str, Any]) -> None:
+    rows = backtest.iloc[1:]
+    labels = {"sale_change": "forced sales", "loss_change": "the worst losses"}
+    for axes, (column, label) in zip(panels, labels.items(), strict=True):
+        axes.barh(np.arange(len(rows)), rows[column].fillna(0), 0.6, color=GREY)
+        axes.axvline(0, color=INK, linewidth=0.8)
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.set_xlabel(f"{label}, against the paper's rule", fontsize=10)
+        axes.set(yticks=[], ylim=(len(rows) - 0.4, -0.6))
+    names = [
+        short_text(name, 28) + " (not measured)" * bool(why)
+        for name, why in rows["problem"].items()
+    ]
+    panels[0].set_yticks(np.arange(len(rows)), names, fontsize=10)
+    panels[0].set_title(f"Backtest on {short_text(settings['history'], 32)}", fontsize=12)
 
 
 def _style(place: int) -> dict[str, Any]:

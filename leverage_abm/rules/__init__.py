@@ -1,7 +1,7 @@
 """Rules: a bank's decision on risk and leverage, in a form that every model and engine can run."""
 
 from leverage_abm.parameters.parameter import BUILT_IN_RULES
-from leverage_abm.rules.estimates import Garch, Historical, LongFloor, Rolling
+from leverage_abm.rules.estimates import Fixed, Garch, Historical, LongFloor, Rolling
 from leverage_abm.rules.limits import Countercyclical, HardLimit, SpeedLimit
 from leverage_abm.rules.market_risk import Backtested, Stressed
 from leverage_abm.rules.rule import BankView, Rule
@@ -16,6 +16,7 @@ BUILT_IN: dict[str, type[Rule]] = {
     "countercyclical": Countercyclical,
     "hard-limit": HardLimit,
     "speed-limit": SpeedLimit,
+    "fixed": Fixed,
 }
 BUILT_IN_RULES.update(BUILT_IN)
 
@@ -24,6 +25,7 @@ __all__ = [
     "Backtested",
     "BankView",
     "Countercyclical",
+    "Fixed",
     "Garch",
     "HardLimit",
     "Historical",

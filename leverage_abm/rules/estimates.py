@@ -25,6 +25,16 @@ def replace_oldest(values: np.ndarray, total: float, seen: int, newest: float) -
     return values.sum() if place == len(values) - 1 else max(total, 0.0)
 
 
+class Fixed(Rule):
+    """The risk of the start, for ever. It ignores risk, and shows what reacting to it is worth."""
+
+    def setup(self, bank: BankView) -> None:
+        self.first = bank.risk
+
+    def perceived_risk(self, bank: BankView) -> float:
+        return self.first
+
+
 class Rolling(Rule):
     """The variance of a window of returns, taken around 0."""
 

@@ -18,6 +18,7 @@ from leverage_abm.rules.rule import BankView, Rule
 from leverage_abm.support.errors import InputError
 
 STATE_LIMIT = 1e9  # bytes, for the rules of all banks in one run
+_GROWING, _NUMBERS = (list, deque), (float, numbers.Real)  # a float is the quicker to recognise
 
 
 class TooMuchState(InputError):
@@ -133,18 +134,19 @@ class RuleRunner:
 
     def decide(self) -> tuple[float, float]:
         """The perceived risk and the target leverage."""
-        risk = self._number_from("perceived_risk")
+        self._lock_arrays(True)
+        marks = self._marks()
+        risk = self._number_from("perceived_risk", marks)
         if risk < 0:
             raise self._refusal(f"perceived_risk gave {risk:.3g}. A variance is at least 0.")
-        return risk, self._number_from("target_leverage")
+        return risk, self._number_from("target_leverage", marks)
 
-    def _number_from(self, method: str) -> float:
-        self._lock_arrays(True)
-        before = self._marks()
+    def _number_from(self, method: str, before: Mapping[str, Any]) -> float:
         value = self._call(method)
-        if changed := [name for name, mark in self._marks().items() if before.get(name) != mark]:
+        if (after := self._marks()) != before:
+            changed = [name for name in (*after, *before) if before.get(name) != after.get(name)]
             raise self._refusal(reading.changes_state(f"self.{changed[0]}"))
-        if not isinstance(value, numbers.Real) or math.isnan(value):
+        if not isinstance(value, _NUMBERS) or math.isnan(value):
             hint = " Is a return missing?" if value is None else ""
             raise self._refusal(f"{method} gave {value!r:.40}, and must give a number.{hint}")
         return float(value)
@@ -152,9 +154,7 @@ class RuleRunner:
     def _marks(self) -> dict[str, Any]:
         """What changes when a value is replaced, or a list gets a new entry."""
         return {
-            name: (id(one), len(one), id(one[-1]))
-            if isinstance(one, list | deque) and one
-            else id(one)
+            name: (id(one), len(one), id(one[-1])) if isinstance(one, _GROWING) and one else id(one)
             for name, one in vars(self.rule).items()
         }
 

@@ -4,12 +4,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from leverage_abm.files.banks import READING_KEYS, with_banks_read
-from leverage_abm.files.documents import read_document
-from leverage_abm.files.output import plain
-from leverage_abm.parameters import AGENTS, Parameter, canonical, normalise, parameters_of
+from leverage_abm.files.documents import (
+    FORMAT_VERSION,
+    check_format_version,
+    read_document,
+    short_scenario_toml,
+)
+from leverage_abm.parameters import AGENTS, canonical, normalise, parameters_of
 from leverage_abm.parameters.declaration import FORMAT_1_VALUES
 from leverage_abm.parameters.names import with_keys
 from leverage_abm.parameters.validation import NOT_IN_FILES
@@ -17,13 +19,12 @@ from leverage_abm.registry import MODELS, MissingClass, model_class
 from leverage_abm.runs.scenario import Scenario
 from leverage_abm.support.errors import InputError, blaming
 
-FORMAT_VERSION = 2
-
 SHARED_KEYS = (
     *("model", "steps", "preset", "burn_in", "engine"),
     *("parameters", "banks", "markets", "changes", "shocks"),
     *READING_KEYS,
 )
+STUDY_SCENARIO_KEYS = (*SHARED_KEYS, "model_class", "crash_size")
 KEYS_OF_ONE_RUN = ("seed", "record_every", "record_banks")
 _RUN_KEYS = (*SHARED_KEYS, *KEYS_OF_ONE_RUN, "model_class")
 _REPORT_KEYS = (
@@ -33,6 +34,7 @@ _REPORT_KEYS = (
     "failed_funds",
     "feedback",
     "notes",
+    "readings",
     "versions",
     "found_by",
     "files",
@@ -41,7 +43,7 @@ _SIGNS_OF_STUDIES = {
     ("method", "price_fall", "path", "replay", "until"): "fire-sale",
     ("models", "equal", "levels"): "compare",
     ("at", "horizon", "policies"): "stress",
-    ("prices",): "calibrate",
+    ("prices",): "calibrate` or `leverage-abm backtest",
     ("targets",): "tune",
     ("bounds",): "optimise` or `leverage-abm sensitivity",
 }
@@ -96,16 +98,6 @@ def without_keys_of_one_run(document: dict[str, Any], keep: Iterable[str] = ()) 
     was_saved = "record_every" in map(normalise, document)
     unused = {*KEYS_OF_ONE_RUN, *(["engine"] if was_saved else [])} - {*keep}
     return {key: value for key, value in document.items() if normalise(key) not in unused}
-
-
-def check_format_version(version: Any, newest: int) -> int:
-    number = Parameter(1, name="format_version", at_least=1).check(version)
-    if number > newest:
-        raise InputError(
-            f"its format version is {version!r}, and this release reads up to {newest}. "
-            "Upgrade leverage-abm."
-        )
-    return number
 
 
 def as_keywords(document: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
@@ -185,14 +177,3 @@ def scenario_toml(scenario: Scenario) -> str:
     document = scenario_document(scenario)
     document["parameters"] = {k: v for k, v in scenario.parameters.items() if v is not None}
     return short_scenario_toml(document)
-
-
-def short_scenario_toml(document: dict[str, Any]) -> str:
-    def spell_none(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: spell_none(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return [spell_none(item) for item in value]
-        return "none" if value is None else value  # TOML has no null
-
-    return tomli_w.dumps({"format_version": FORMAT_VERSION, **spell_none(plain(document))})

@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from leverage_abm.files.documents import check_format_version
 from leverage_abm.files.records import MANIFEST, RUN_RECORD, STUDY_RECORD
 from leverage_abm.files.reopening import Saved
 from leverage_abm.runs.loading import load_run
-from leverage_abm.runs.scenario_files import check_format_version
-from leverage_abm.studies.result import FORMAT_VERSION, KINDS, Result
+from leverage_abm.studies import results
+from leverage_abm.studies.result import FORMAT_VERSION, INDEX_BESIDE_COLUMN, Result
 from leverage_abm.support.errors import InputError, blaming
 from leverage_abm.sweeps.api import load_sweep
 
@@ -40,14 +41,15 @@ def _rebuild(saved: Saved) -> Any:
 def load_study(saved: Saved) -> Result:
     record = saved.record
     check_format_version(record["format_version"], FORMAT_VERSION)
-    result = KINDS[record["study"]]
+    result = results()[record["study"]]
     names = [*result.printed, *result.stored]
     names += [name for name in result.optional if saved.lists(f"{name}.csv")]
     tables = {name: _table(saved, result, name) for name in names}
     parts = result._restored(tables, record, saved.table)
     for field in fields(result):
-        if field.name not in parts and field.name not in result.optional:
-            value = record.get("command", "") if field.name == "command" else record[field.name]
+        is_newer = field.kw_only and field.name not in record  # than the folder
+        if field.name not in parts and field.name not in result.optional and not is_newer:
+            value = record[field.name]
             parts[field.name] = math.nan if value is None else value  # JSON has no NaN
     return result(**parts)
 
@@ -60,4 +62,6 @@ def _table(saved: Saved, result: type[Result], name: str) -> pd.DataFrame:
     table = saved.table(f"{name}.csv", text)
     if index is None:
         return table
+    if (title := INDEX_BESIDE_COLUMN.format(index)) in table:
+        return table.set_index(title).rename_axis(index)
     return table.set_index(list(table.columns[: table.columns.get_loc(index) + 1]))

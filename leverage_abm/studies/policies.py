@@ -3,16 +3,20 @@
 from collections.abc import Mapping
 from typing import Any
 
-from leverage_abm.parameters import SETTINGS, canonical, known_parameters
+from leverage_abm.parameters import AGENTS, Parameter, normalise, own_parameters, parameters_of
+from leverage_abm.parameters.names import nearest
 from leverage_abm.parameters.parameter import class_name
-from leverage_abm.runs.scenario_files import read_changes
-from leverage_abm.studies.runner import StudyRunner
+from leverage_abm.parameters.validation import rule_class, spellings_of
+from leverage_abm.rules import reading
 from leverage_abm.support.errors import InputError
-from leverage_abm.sweeps.study import describe_set
+from leverage_abm.support.wording import listed
+
+_RULE = parameters_of(AGENTS)["rule"]
 
 
 def read_policies(policies: Any, most: int, functions_too: bool = False) -> dict[str, Any]:
     """Return the policies by name. A rule, or its name, is the policy of having that rule."""
+    policies = [policies] if isinstance(policies, str | type) else policies
     if isinstance(policies, list | tuple):
         named = {_name_of(one): one for one in policies}
         policies = named if len(named) == len(policies) else None
@@ -28,41 +32,37 @@ def read_policies(policies: Any, most: int, functions_too: bool = False) -> dict
             return read
     raise InputError(
         f"policies must name 1 to {most} different sets of values, like "
-        "{'limit': {'max_leverage': 6}, 'garch': {'rule': 'garch'}}. In a file, start each with a "
-        "line like [policies.limit]."
+        "{'slow': {'adjustment_speed': 0.2}, 'garch': {'rule': 'garch'}}. In a file, start each "
+        "with a line like [policies.slow]."
     )
 
 
 def _name_of(policy: Any) -> str:
     if isinstance(policy, Mapping):
+        from leverage_abm.sweeps.study import describe_set  # which imports the models
+
         return describe_set(policy) or "no policy"
     return class_name(policy) if isinstance(policy, type) else str(policy)
 
 
-def with_policy(runner: StudyRunner, policy: Mapping[str, Any]) -> StudyRunner:
-    """Return a runner with the policy's values in place of the scenario's.
-
-    A value replaces a fixed one, however either is spelt. Changes merge by step.
-    """
-    model = runner.model.name
-    known = known_parameters(model, runner.given, policy, {"model": runner.model})
-    runner.given = canonical(model, runner.given, known)
-
-    merged = changes_of(runner)
-    for step, change in _by_step(policy.get("changes")).items():
-        merged[step] = canonical(model, merged.get(step, {}), known) | canonical(
-            model, change, known
+def rule_values(
+    policy: Mapping[str, Any], others: Mapping[str, Parameter], study: str
+) -> dict[str, Any]:
+    """Return a policy's checked values, where it may set a rule, its parameters and `others`."""
+    spelt = {normalise(key): value for key, value in policy.items()}
+    rule = _RULE.check(spelt.get("rule"))
+    known = {**others, "rule": _RULE} | (own_parameters(rule_class(rule)) if rule else {})
+    if rule:
+        reading.check_code(rule_class(rule))
+    spellings = spellings_of(known)
+    if unknown := [key for key in spelt if key not in spellings]:
+        guess = nearest(unknown[0], spellings)
+        raise InputError(
+            f"{study} cannot set {unknown[0]}. "
+            + (f"Did you mean '{guess}'? " if guess else "")
+            + f"It takes {listed(known)}{'' if rule else ', and the parameters of that rule'}."
         )
-    values = canonical(model, {n: v for n, v in policy.items() if n != "changes"}, known)
-    return runner.with_values(values | {"changes": merged})
-
-
-def changes_of(runner: StudyRunner) -> dict[int, Any]:
-    return _by_step(runner.settings.get("changes"))
-
-
-def _by_step(changes: Any) -> dict[int, Any]:
-    changes = read_changes(changes) if isinstance(changes, list) else changes or {}
-    if not (isinstance(changes, Mapping) and all(isinstance(c, Mapping) for c in changes.values())):
-        raise InputError("changes must map steps to values, like {500: {'max_leverage': 5}}.")
-    return {SETTINGS["steps"].check(step): change for step, change in changes.items()}
+    if len({spellings[key] for key in spelt}) < len(policy):
+        raise InputError("a value is given twice, in two spellings. Keep one.")
+    checked = {spellings[key]: known[spellings[key]].check(one) for key, one in spelt.items()}
+    return {name: value for name, value in checked.items() if value is not None}

@@ -2,35 +2,33 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from leverage_abm.files.output import csv_bytes, plain
+from leverage_abm.files.reading import Reading, collecting, with_doubts
 from leverage_abm.files.records import STUDY_RECORD
 from leverage_abm.files.saving import save_result
-from leverage_abm.runs.scenario_files import SHARED_KEYS, as_keywords, with_banks_file
 from leverage_abm.studies.reports.pages import in_brief, in_full
 from leverage_abm.studies.reports.parts import Report
-from leverage_abm.studies.reports.scenarios import python_call
 from leverage_abm.studies.reports.text import as_text
+from leverage_abm.support.cautions import keeping_cautions
 from leverage_abm.support.version import package_versions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
-STUDY_SCENARIO_KEYS = (*SHARED_KEYS, "model_class", "crash_size")
+INDEX_BESIDE_COLUMN = "{} (index)"  # its title in a CSV file, where a column has its name
 
 
 class VerdictWarning(UserWarning):
     """A study did not find what was asked for. Its result says so too."""
-
-
-KINDS: dict[str, type["Result"]] = {}  # each subclass enters itself
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,6 +40,8 @@ class Result:
         notes: what to know before trusting it.
         settings: what was asked.
         command: the command that made it. It is empty for a call in Python.
+        readings: how each table was read: its `source`, `rows`, the columns `used` and `left_out`,
+            its `units`, its first and last `dates`, and the `doubts`, which are notes too.
     """
 
     kind: ClassVar[str]
@@ -57,20 +57,24 @@ class Result:
     notes: list[str]
     settings: dict[str, Any]
     command: str = field(default="", kw_only=True)
+    readings: list[Reading] = field(default_factory=list, kw_only=True)
 
     def __post_init__(self) -> None:
         if not self.headline:  # it is worded from the tables, which come first
             object.__setattr__(self, "headline", " ".join(self.report().answer))
-
-    def __init_subclass__(cls) -> None:
-        if "kind" in vars(cls):
-            KINDS.setdefault(cls.kind, cls)
 
     @classmethod
     def _keywords_from(
         cls, document: dict[str, Any], folder: Path, options: dict[str, Any]
     ) -> dict[str, Any]:
         """Those of the study's function, from its file in `folder`."""
+        # These import the models, which a study without one should not wait for.
+        from leverage_abm.runs.scenario_files import (
+            STUDY_SCENARIO_KEYS,
+            as_keywords,
+            with_banks_file,
+        )
+
         keys = (*STUDY_SCENARIO_KEYS, *cls.file_keys)
         return with_banks_file(as_keywords(document, keys), folder, **options)
 
@@ -87,6 +91,8 @@ class Result:
 
     def _call(self) -> str:
         """How to repeat it, where no command made it."""
+        from leverage_abm.studies.reports.scenarios import python_call
+
         return python_call(self.kind, self.settings, self.file_keys)
 
     def _draw(self) -> "Figure":
@@ -126,7 +132,8 @@ class Result:
         from leverage_abm.plots.style import render
 
         picture = picture or render(self._draw(), "png")
-        return in_full(self.report(), self.notes, picture, self.command or self._call())
+        command = self.command or self._call()
+        return in_full(self.report(), self.notes, self.readings, picture, command)
 
     @classmethod
     def _further_files(cls, keywords: Mapping[str, Any]) -> list[str]:
@@ -162,10 +169,29 @@ class Result:
         return save_result(Path(folder), contents, STUDY_RECORD, _for_json(document), overwrite)
 
 
+Arguments = ParamSpec("Arguments")
+Found = TypeVar("Found", bound=Result)
+
+
+def keeps_readings(study: Callable[Arguments, Found]) -> Callable[Arguments, Found]:
+    """Make a study's result keep the record of each table, and each doubt as a note."""
+
+    @wraps(study)
+    def keeping(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Found:
+        with collecting(arguments, keywords) as readings, keeping_cautions() as cautions:
+            result = study(*arguments, **keywords)
+        notes = with_doubts([*cautions, *result.notes], readings)
+        return replace(result, notes=notes, readings=readings)
+
+    return keeping
+
+
 def _flat(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
     table = pd.DataFrame(table)
     if isinstance(table.columns, pd.MultiIndex):
         table = table.set_axis([" ".join(map(str, parts)) for parts in table.columns], axis=1)
+    if table.index.name in table.columns:  # as with a market that is called day
+        table = table.rename_axis(INDEX_BESIDE_COLUMN.format(table.index.name))
     return table.reset_index(drop=not any(table.index.names))
 
 

@@ -15,15 +15,16 @@ from leverage_abm.measures.built_in import built_in_measures
 from leverage_abm.measures.choice import read_measure, read_measures
 from leverage_abm.measures.paths import Measure
 from leverage_abm.measures.summary import OF_FAILURE, SUMMARY_TYPES, has_failed, ran_away
-from leverage_abm.parameters import SETTINGS, Parameter, normalise
+from leverage_abm.parameters import SETTINGS, Parameter, canonical, known_parameters, normalise
 from leverage_abm.registry import model_class
 from leverage_abm.runs.audit import Auditor
-from leverage_abm.runs.scenario_files import RejectedFit, short_scenario_toml
+from leverage_abm.runs.scenario_files import RejectedFit, read_changes, short_scenario_toml
 from leverage_abm.studies.statistics.means import mean_and_error
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.progress import progress_bar
 from leverage_abm.sweeps import cluster
-from leverage_abm.sweeps.api import run_study
+from leverage_abm.sweeps.api import count_cores, run_study
+from leverage_abm.sweeps.blocks import seconds_per_run
 from leverage_abm.sweeps.study import Study
 
 UNSET: Any = object()  # in `with_values`, it takes a fixed value away
@@ -98,6 +99,14 @@ class StudyRunner:
             self.settings["crash_size"] = SETTINGS["crash_size"].check(self.settings["crash_size"])
         self.measures: list[Measure] = []
         self._asked: dict[str, Measure] = {}  # by column, as each was given
+
+    @property
+    def has_cluster(self) -> bool:
+        return self._shared.scheduler is not None
+
+    def seconds_for(self, study: Study, runs: float) -> float:
+        """Return roughly how long so many runs like those of `study` take."""
+        return runs * seconds_per_run(study) / (self._shared.workers or count_cores())
 
     def check(self, design: Any, seeds: Any = 1) -> Study:
         """Return the checked sweep, and refuse what `run` would, without running it."""
@@ -260,3 +269,32 @@ def scenario_of(settings: Mapping[str, Any], parameters: Mapping[str, Any], **mo
     kept = ("model", "model_class", "steps", "burn_in", "changes", "shocks")
     document = {name: settings[name] for name in kept if settings.get(name, []) != []}
     return short_scenario_toml(document | {"parameters": parameters} | more)
+
+
+def with_policy(runner: StudyRunner, policy: Mapping[str, Any]) -> StudyRunner:
+    """Return a runner with the policy's values in place of the scenario's.
+
+    A value replaces a fixed one, however either is spelt. Changes merge by step.
+    """
+    model = runner.model.name
+    known = known_parameters(model, runner.given, policy, {"model": runner.model})
+    runner.given = canonical(model, runner.given, known)
+
+    merged = changes_of(runner)
+    for step, change in _by_step(policy.get("changes")).items():
+        merged[step] = canonical(model, merged.get(step, {}), known) | canonical(
+            model, change, known
+        )
+    values = canonical(model, {n: v for n, v in policy.items() if n != "changes"}, known)
+    return runner.with_values(values | {"changes": merged})
+
+
+def changes_of(runner: StudyRunner) -> dict[int, Any]:
+    return _by_step(runner.settings.get("changes"))
+
+
+def _by_step(changes: Any) -> dict[int, Any]:
+    changes = read_changes(changes) if isinstance(changes, list) else changes or {}
+    if not (isinstance(changes, Mapping) and all(isinstance(c, Mapping) for c in changes.values())):
+        raise InputError("changes must map steps to values, like {500: {'max_leverage': 5}}.")
+    return {SETTINGS["steps"].check(step): change for step, change in changes.items()}

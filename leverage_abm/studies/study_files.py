@@ -5,12 +5,15 @@ from typing import Any
 
 from leverage_abm.files.documents import read_document
 from leverage_abm.parameters import choose, normalise
+from leverage_abm.parameters.backtests import BACKTEST_SETTINGS
 from leverage_abm.runs.scenario_files import (
     KEYS_OF_ONE_RUN,
     without_keys_of_one_run,
 )
-from leverage_abm.studies.result import KINDS
+from leverage_abm.studies import results
 from leverage_abm.support.errors import InputError, blaming
+
+_OF_ANY_TABLE = ("sheet", "decimal", "day_first")
 
 
 def read_study(path: str | Path, study: str, **options: Any) -> dict[str, Any]:
@@ -18,17 +21,26 @@ def read_study(path: str | Path, study: str, **options: Any) -> dict[str, Any]:
 
     A plain scenario file is accepted too, and gives the model and its fixed values.
     """
-    path, result = Path(path), KINDS[choose(study, KINDS, "study")]
+    kinds = results()
+    path, result = Path(path), kinds[choose(study, kinds, "study")]
     document = read_document(path)
-    keys_of = {one.verb or kind: one.file_keys for kind, one in KINDS.items()} | {
-        "sweep": ("grid", "measures")
-    }
     with blaming(path):
-        for key in set(map(normalise, document)) - {*result.file_keys, *KEYS_OF_ONE_RUN}:
-            if owners := [kind for kind, keys in keys_of.items() if key in keys]:
-                raise InputError(
-                    f"{key} is no key of {study}. Is this a file for "
-                    f"{' or '.join(f'`leverage-abm {owner}`' for owner in owners)}?"
-                )
-        document = without_keys_of_one_run(document, keep=result.file_keys)
-        return result._keywords_from(document, path.parent, options)
+        try:
+            kept = without_keys_of_one_run(document, keep=result.file_keys)
+            return result._keywords_from(kept, path.parent, options)
+        except InputError:
+            _refuse_another_study(document, study, kinds)
+            raise
+
+
+def _refuse_another_study(document: dict[str, Any], study: str, kinds: dict[str, Any]) -> None:
+    """Name the commands that a file may be for, if it has a key that only they take."""
+    keys_of = {one.verb or kind: one.file_keys for kind, one in kinds.items()}
+    keys_of["sweep"] = ("grid", "measures")
+    usual = {*kinds[study].file_keys, *KEYS_OF_ONE_RUN, *BACKTEST_SETTINGS, *_OF_ANY_TABLE}
+    for key in sorted(set(map(normalise, document)) - usual):
+        if owners := [kind for kind, keys in keys_of.items() if key in keys]:
+            raise InputError(
+                f"{key} is no key of {study}. Is this a file for "
+                f"{' or '.join(f'`leverage-abm {owner}`' for owner in owners)}?"
+            ) from None

@@ -226,13 +226,16 @@ def load_sweep(folder: str | Path) -> pd.DataFrame:
     return table
 
 
+def count_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _share(study: Study, workers: int | None) -> tuple[int, int]:
     """How many processes, and how many threads in each."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     if study.first.engine == "compiled" and not needs_runs(study.measures):
-        return 1, workers or cores or 1
+        return 1, workers or count_cores()
     is_brief = len(study) * seconds_per_run(study) < _PROCESS_START_SECONDS and not study.classes
-    processes = workers or (1 if is_brief else cores or 1)
+    processes = workers or (1 if is_brief else count_cores())
     return min(processes, _MOST_ON_WINDOWS) if os.name == "nt" else processes, 1
 
 

@@ -11,6 +11,7 @@ from leverage_abm.studies.statistics.means import Estimate
 from leverage_abm.support.wording import percent
 
 UNCLEAR = "no clear difference"
+BASEL = {"initial_leverage": 5.8}  # its usual scenario
 SHORT = {"steps": 600, "progress": False}
 
 
@@ -38,7 +39,7 @@ def test_untuned_it_is_a_paired_t_test_of_two_sweeps():
     result = compare("basel", {"slow": {"risk_decay": 0.03}}, "volatility", 20, equal=None, **SHORT)
     usual, slow = (
         sweep("basel", {}, 20, measures=["volatility"], **SHORT, **values)["volatility"]
-        for values in ({}, {"risk_decay": 0.03})
+        for values in (BASEL, BASEL | {"risk_decay": 0.03})
     )
     row = rows_of(result, "slow").loc["volatility"]
     assert [row["low"], row["high"]] == pytest.approx(
@@ -91,8 +92,8 @@ def test_what_is_held_is_equal_and_the_longer_runs_are_five_times_as_long(equal)
     )
     usual, limit = result.table[equal]
     assert limit == pytest.approx(usual, rel=0.04)
-    longer = sweep("agents", {}, 40, 3000, measures=["volatility"])["volatility"].mean()
-    assert result.longer["mean"].iloc[0] == pytest.approx(longer, rel=0.02)
+    longer = sweep("agents", {}, 40, 3000, measures=["volatility"], redistribution=0.05)
+    assert result.longer["mean"].iloc[0] == pytest.approx(longer["volatility"].mean(), rel=0.02)
     same = result.table["verdict"] == result.longer["verdict"]
     assert result.table["holds_longer"].tolist() == same.tolist()
 
@@ -103,14 +104,14 @@ def test_the_command_takes_a_file_with_levels_and_a_rule(cli):
     assert len(frontier) > 8 and frontier["reached"].tolist() == pytest.approx(
         frontier["level"], rel=0.08
     )
-    small = "--seeds 6 --steps 200 --crash-size 0.025 --out rule"
+    small = "--seeds 6 --steps 200 --crash-size 0.025 --only --out rule"
     said = cli(f"compare basel --rule {ROOT}/examples/cushion.py {small}")
     summary = " ".join(said.split())
     assert (
         "basel (initial_leverage 5.8, 200 steps, crashes of 2.5%)" in summary
         and summary.startswith("Cushion against")
     )
-    assert {"none", "Cushion", "stressed"} <= set(pd.read_csv("rule/table.csv")["policy"])
+    assert {"none", "Cushion"} == set(pd.read_csv("rule/table.csv")["policy"])
 
 
 def test_the_error_of_the_tuning_is_in_the_interval():

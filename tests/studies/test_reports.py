@@ -11,7 +11,7 @@ from places import TESTS
 
 import leverage_abm
 from leverage_abm import compare, fire_sale, load, stress
-from leverage_abm.studies.compare.study import MOST_MODELS, MOST_POLICIES
+from leverage_abm.studies.compare.inputs import MOST_MODELS, MOST_POLICIES
 from leverage_abm.support.wording import Notes, figure, say, share, with_error
 
 LONG = "a very long name that goes on " * 4
@@ -23,7 +23,7 @@ def assert_is_brief(result):
         lines = repr(replace(result, notes=notes)).splitlines()
         assert len(lines) <= 38 and max(map(len, lines)) <= 110
         assert sum(line.startswith("- ") for line in lines) <= 5
-    assert 1 <= len(result.report().answer) <= 3 and len(result.report().tables) <= 2
+    assert 1 <= len(result.report().answer) <= 4 and len(result.report().tables) <= 2
     assert not re.search(r"\bnan\b", repr(result) + result._repr_html_())
 
 

@@ -16,7 +16,9 @@ from leverage_abm.compiled.toolkit.cache import compile_kernel
 from leverage_abm.compiled.toolkit.fast_math import (
     ROOT,
     inlined,
+    is_unusual,
     log,
+    log_of_normal,
     power_at_root,
     power_given_log,
 )
@@ -78,8 +80,26 @@ def all_at_root(given: Any) -> bool:
 
 
 @inlined
+def take_logs(passing: Any) -> None:
+    """Replace each `last_return` by its log.
+
+    The usual case is one short loop with no branch. With a branch in each round and a constant
+    count, LLVM unrolls it sixteen times without AVX-512, and the step takes a third longer.
+    """
+    any_unusual = False
+    for group in range(len(passing)):
+        any_unusual |= is_unusual(passing[group].last_return)
+    if any_unusual:
+        for group in range(len(passing)):
+            passing[group].last_return = log(passing[group].last_return)
+    else:
+        for group in range(len(passing)):
+            passing[group].last_return = log_of_normal(passing[group].last_return, 0.0)
+
+
+@inlined
 def take_powers(states: Any, given: Any, passing: Any) -> None:
-    for group in range(GROUPS):
+    for group in range(len(passing)):
         passing[group].power = log(states[group].risk + given[group].risk_floor)
     for group in range(GROUPS):
         base, own = states[group].risk + given[group].risk_floor, passing[group]
@@ -137,8 +157,9 @@ def kernel(map_module: ModuleType) -> Callable[..., None]:
         """
 
         def advance(given: Any, states: Any, rows: Any, passing: Any, draws: Any) -> None:
-            for group in range(GROUPS):
-                passing[group].last_return = log(growth(states[group], given[group]))
+            for group in range(len(passing)):
+                passing[group].last_return = growth(states[group], given[group])
+            take_logs(passing)
             for group in range(GROUPS):
                 state, log_return = states[group], passing[group].last_return
                 draw, outflow = side_by_side(draws, group * NARROW), passing[group].outflow

@@ -85,7 +85,7 @@ def clip(x: Any, lowest: float, highest: float) -> Any:
 
 
 @inlined
-def _log_of_normal(x: Any, doublings: Any) -> Any:
+def log_of_normal(x: Any, doublings: Any) -> Any:
     """log x, less the `doublings` that made x normal.
 
     With x = 2ᵏ(1 + f) and s = f/(2 + f), log x = k·log 2 + 2·atanh s.
@@ -100,12 +100,18 @@ def _log_of_normal(x: Any, doublings: Any) -> Any:
 
 
 @inlined
+def is_unusual(x: Any) -> bool:
+    """Whether any lane is not a positive, finite and normal number."""
+    return anywhere(~((x >= _SMALLEST_NORMAL) & (x < math.inf)))
+
+
+@inlined
 def log(x: Any) -> Any:
-    if not anywhere(~((x >= _SMALLEST_NORMAL) & (x < math.inf))):
-        return _log_of_normal(x, 0.0)  # as below, with a third less work
+    if not is_unusual(x):
+        return log_of_normal(x, 0.0)  # as below, with a third less work
 
     subnormal = x < _SMALLEST_NORMAL
-    value = _log_of_normal(where(subnormal, x * 2.0**54, x), where(subnormal, 54.0, 0.0))
+    value = log_of_normal(where(subnormal, x * 2.0**54, x), where(subnormal, 54.0, 0.0))
     value = where(x < math.inf, value, x)
     return where(x > 0, value, where(x == 0, -math.inf, math.nan))
 

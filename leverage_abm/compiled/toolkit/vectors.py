@@ -9,9 +9,10 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.core.typeconv import Conversion
 from numba.extending import (
     intrinsic,
@@ -24,7 +25,8 @@ from numba.extending import (
 
 WIDTH = 8
 # A map's step holds so many values at once that it is faster in vectors of one register.
-NARROW = 8 if binding.get_host_cpu_features().get("avx512f") else 4
+_FEATURES = config.CPU_FEATURES  # None, unless NUMBA_CPU_FEATURES names another processor's
+NARROW = 8 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 4
 _INDEX = ir.IntType(32)
 
 

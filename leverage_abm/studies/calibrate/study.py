@@ -25,8 +25,9 @@ from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.calibrate import words
 from leverage_abm.studies.calibrate.fitting import Found, Search, Simulator
 from leverage_abm.studies.calibrate.price_data import prepare
+from leverage_abm.studies.price_history import ONE_ROW, with_prices_found
 from leverage_abm.studies.reports.parts import Report
-from leverage_abm.studies.result import Result, VerdictWarning
+from leverage_abm.studies.result import Result, VerdictWarning, keeps_readings
 from leverage_abm.studies.runner import StudyRunner, scenario_of
 from leverage_abm.studies.statistics.inference import (
     credible_interval,
@@ -64,6 +65,7 @@ class Calibration(Result):
     kind, printed = "calibrate", ("estimates", "statistics")
     file_keys = (
         *("prices", "column", "decimal", "day_first", "sheet", "every", "from", "to"),
+        "duration",
         *("bounds", "statistics", "simulations", "seed"),
     )
     index_of: ClassVar = {"estimates": "parameter", "statistics": "statistic"}
@@ -86,13 +88,7 @@ class Calibration(Result):
     ) -> dict[str, Any]:
         if "model" not in map(normalise, document):
             document = document | {"model": BASEL}
-        keywords = super()._keywords_from(document, folder, options)
-        if "prices" in keywords:
-            if not isinstance(keywords["prices"], str):
-                raise InputError('prices must name a file, like prices = "prices.csv".')
-            keywords["prices"] = folder / keywords["prices"]
-        renamed = {"from": "start", "to": "end"}
-        return {renamed.get(key, key): value for key, value in keywords.items()}
+        return with_prices_found(super()._keywords_from(document, folder, options), folder)
 
     @classmethod
     def _further_files(cls, keywords: Mapping[str, Any]) -> list[str]:
@@ -135,6 +131,7 @@ class Calibration(Result):
         return scenario_of(self.settings, self.parameters, found_by=found_by)
 
 
+@keeps_readings
 def calibrate(
     model: str | type[CycleModel],
     prices: Any,
@@ -143,6 +140,7 @@ def calibrate(
     every: str | None = None,
     start: Any = None,
     end: Any = None,
+    duration: float | None = None,
     statistics: Any = None,
     simulations: int | None = None,
     seed: int = 0,
@@ -158,6 +156,7 @@ def calibrate(
             model. With `{}` nothing is free, and the given values are only tested.
         every: "day", "week", "month" or "quarter", to keep the last price of each.
         start, end: the period to use, like "1990" or "1990-06-30". Both ends count.
+        duration: in years, if the series holds yields in percent. They are turned into prices.
         statistics: what to compare: names, and functions of an array of log returns less their
             mean. "default" stands for the usual ten, so `["default", mine]` adds one.
         simulations: how many the first round has: up to 40,000, or 1,000 on the Mesa engine.
@@ -166,7 +165,7 @@ def calibrate(
         **keywords: fixed parameters, and settings as for `sweep`. The steps of `changes` and
             `shocks` count from the data's first row.
     """
-    data, seed = prepare(prices, every, start, end), pick_seed(seed)
+    data, seed = prepare(prices, every, start, end, duration), pick_seed(seed)
     rows = len(data.prices) - 1
     chosen = read_statistics(statistics, rows)
     seen = observed(chosen, data.prices.to_numpy())
@@ -195,7 +194,7 @@ def calibrate(
     notes = _notes(space, estimates, found, simulator)
     for note in data.notes:
         notes.add("data", note=note)
-    if not fits and data.step == "one row" and steps > rows:
+    if not fits and data.step == ONE_ROW and steps > rows:
         notes.add("own start", rows=rows)
     has_events = as_given.first.changes or as_given.first.shocks
     settings = own.description(as_given) if has_events else runner.description(study)
@@ -217,7 +216,7 @@ def calibrate(
         examples,
     )
     if not fits:
-        warnings.warn(calibration.headline, VerdictWarning, stacklevel=2)
+        warnings.warn(calibration.headline, VerdictWarning, stacklevel=3)
     return calibration
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +11,7 @@ import pandas as pd
 from leverage_abm.measures.built_in import CRASH, crash_depth, crash_rate
 from leverage_abm.parameters.validation import canonical, known_parameters
 from leverage_abm.studies.compare.matching import Match, Matcher, NoMatch
-from leverage_abm.studies.policies import with_policy
-from leverage_abm.studies.runner import UNSET, Samples, StudyRunner
+from leverage_abm.studies.runner import UNSET, Samples, StudyRunner, with_policy
 from leverage_abm.studies.statistics import verdicts
 from leverage_abm.studies.statistics.means import estimate, paired_difference
 from leverage_abm.studies.statistics.verdicts import MOST_FAILED, NOT_COMPARABLE, Side, Slope
@@ -35,11 +34,16 @@ class Conditions(NamedTuple):
         leverage_step: how many times the baseline's level is lowered, by 9% each.
         length: the factor on the scenario's steps.
         start: the factor on the start's risk.
+        noise: the factor on trader_noise.
     """
 
     leverage_step: int = 0
     length: int = 1
     start: float = 1.0
+    noise: float = 1.0
+
+
+USUAL = Conditions()
 
 
 @dataclass
@@ -52,7 +56,7 @@ class PolicyResult:
     """
 
     rows: dict[str, dict[str, Any]]
-    conditions: Conditions = field(default_factory=Conditions)
+    conditions: Conditions = USUAL
     shared: dict[str, float] = field(default_factory=dict)
     match: Match | None = None
     has_no_effect: bool = False
@@ -112,6 +116,7 @@ class BaselineRuns:
         self._baselines: dict[Any, Samples] = {}
         self._riskiness: dict[int, float | None] = {0: self.values["riskiness"]}
         self._matchers: dict[Any, Matcher] = {}
+        self._of_functions: dict[int, dict[str, Any]] = {}
         self._kept: list[Any] = []
 
     def _add_crash_sizes(self) -> dict[str, dict[float, str]]:
@@ -132,18 +137,34 @@ class BaselineRuns:
                 )
         return resized
 
+    @cached_property
+    def cache_key(self) -> Any:
+        """All that decides the runs, or None if a user's code or a cluster has a part in them."""
+        if self.study.has_own_code or self.runner.has_cluster:
+            return None
+        first = self.study.first
+        scenario = (self.values, self.runner.description(self.study), first.changes)
+        return repr((scenario, self._names, self.measures, self.equal, self._seeds))
+
     def policy_values(self, policy: Any) -> dict[str, Any]:
         """Return a policy's values. A function gets the baseline's values and mean leverage."""
-        if callable(policy):
-            leverages = self.baseline(Conditions(), tuning=True).values["mean_leverage"][0]
-            policy = policy(dict(self.values), estimate(leverages).mean)
-        return dict(policy)
+        if not callable(policy):
+            return dict(policy)
+        if id(policy) not in self._of_functions:
+            leverages = self.baseline(USUAL, tuning=True).values["mean_leverage"][0]
+            values = policy(dict(self.values), estimate(leverages).mean)
+            self._of_functions[id(policy)] = dict(values)
+        return self._of_functions[id(policy)]
 
-    def runner_for(self, policy: Mapping[str, Any], conditions: Conditions) -> StudyRunner:
+    def runner_for(self, policy: Mapping[str, Any], conditions: Conditions = USUAL) -> StudyRunner:
         runner = with_policy_from_same_start(
             self.runner, self.values, policy, conditions.start if self.equal else None
         )
-        return runner.with_values({"steps": conditions.length * self.study.first.steps})
+        changes: dict[str, Any] = {"steps": conditions.length * self.study.first.steps}
+        if conditions.noise != 1:
+            noise = runner.check({}).first.parameters["trader_noise"]
+            changes["trader_noise"] = conditions.noise * noise
+        return runner.with_values(changes)
 
     def _seeds_for(self, conditions: Conditions, tuning: bool) -> list[int]:
         """Return the seeds to run. A longer run varies less, so its tuning needs fewer."""
@@ -176,13 +197,13 @@ class BaselineRuns:
         return estimate(self.baseline(conditions, tuning).values[str(self.equal)][0]).mean
 
     def nominal_level(self, leverage_step: int) -> float:
-        return self.level(Conditions()) * _LEVERAGE_STEP**leverage_step
+        return self.level(USUAL) * _LEVERAGE_STEP**leverage_step
 
     def riskiness_at(self, leverage_step: int) -> float | None:
         """Return the baseline's riskiness at a lowered leverage, or None if none gives it."""
         if leverage_step not in self._riskiness:
             try:
-                match = self.matcher({}, Conditions()).match(self.nominal_level(leverage_step))
+                match = self.matcher({}, USUAL).match(self.nominal_level(leverage_step))
                 self._riskiness[leverage_step] = match.riskiness
             except NoMatch:
                 self._riskiness[leverage_step] = None
@@ -190,7 +211,7 @@ class BaselineRuns:
 
     def matcher(self, policy: Mapping[str, Any], conditions: Conditions) -> Matcher:
         """Return the policy's matcher, whose scan of riskiness serves every leverage."""
-        key = (id(policy) if policy else None, conditions.length, conditions.start)
+        key = (id(policy) if policy else None, *conditions[1:])
         if key not in self._matchers:
             self._kept.append(policy)  # so that no other policy takes its id
             free, seeds = (
@@ -303,16 +324,16 @@ class BaselineRuns:
         """Return a row for each level and measure, with no mean if it cannot be reached."""
         rows = []
         try:
-            self.runner_for(policy, Conditions()).check({})
+            self.runner_for(policy, USUAL).check({})
         except InputError:
             return []
         for level in levels:
             try:
-                riskiness = self.matcher(policy, Conditions()).match(level).riskiness
+                riskiness = self.matcher(policy, USUAL).match(level).riskiness
             except NoMatch:
                 rows += [{"measure": name, "level": level} for name in self.measures]
                 continue
-            samples = self.samples(policy, Conditions(), riskiness)
+            samples = self.samples(policy, USUAL, riskiness)
             reached = estimate(samples.values[str(self.equal)][0]).mean
             for name in self.measures:
                 found = estimate(values := samples.values[name][0])

@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from leverage_abm.parameters.names import normalise
-from leverage_abm.runs.scenario_files import as_keywords, with_banks_file
-from leverage_abm.studies.result import STUDY_SCENARIO_KEYS
+from leverage_abm.runs.scenario_files import STUDY_SCENARIO_KEYS, as_keywords, with_banks_file
+from leverage_abm.studies.compare.inputs import usual_scenario
+from leverage_abm.studies.price_history import with_prices_found
 from leverage_abm.support.errors import InputError
 
 
@@ -15,7 +16,7 @@ def read_comparison(
     """Each table below [models] is a scenario. With none, the file itself may be one."""
     document = {normalise(key): value for key, value in document.items()}
     keywords = {key: document.pop(key) for key in own_keys if key in document}
-    models = keywords.get("models")
+    keywords, models = with_prices_found(keywords, folder), keywords.get("models")
 
     def scenario_of(own: Any) -> dict[str, Any]:
         if not isinstance(own, dict):
@@ -34,4 +35,7 @@ def read_comparison(
         scenarios = {str(name): {"model": name} for name in names}
     else:
         raise InputError('it names no model. Add a line like models = ["agents", "basel"].')
-    return keywords | {"models": {label: scenario_of(own) for label, own in scenarios.items()}}
+    read = {label: scenario_of(own) for label, own in scenarios.items()}
+    if isinstance(models, list | str):  # they are given by name
+        read = {label: usual_scenario(label) | own for label, own in read.items()}
+    return keywords | {"models": read}

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from leverage_abm.studies.compare.baseline import BaselineRuns, Conditions
+from leverage_abm.studies.compare.baseline import USUAL, BaselineRuns
 from leverage_abm.studies.compare.checks import RobustnessChecks
-from leverage_abm.studies.compare.words import BASELINE
 from leverage_abm.studies.reports.scenarios import REJECTED_FIT
+from leverage_abm.studies.statistics.means import estimate
 from leverage_abm.studies.statistics.verdicts import NOT_COMPARABLE
 from leverage_abm.support.display import is_far
 from leverage_abm.support.wording import Notes, listed
@@ -31,7 +31,7 @@ _OF_POLICIES = {
         "it cannot reach the baseline's {equal} of {top:figure} with few failures, so both are "
         "compared at {level:figure}."
     ),
-    "unchecked": "it cannot be matched {check}, so that check is missing.",
+    "unchecked": "the check {check} could not be made: {reason}.",
     "size": "the banks have {size:times} times the assets.",
     "leverage": "the banks have {size:times} times the leverage.",
     "own riskiness": "its own riskiness gave way to the tuned one; equal=None would keep it.",
@@ -42,26 +42,21 @@ _CHANCE = "The intervals are 95%, so about one difference in 20 looks clear by c
 
 def notes_on(
     baselines: Mapping[str, BaselineRuns],
-    checked: Mapping[tuple[str, str], RobustnessChecks],
+    facts: Mapping[tuple[str, str], Sequence[tuple[str, dict[str, Any]]]],
     featured: Sequence[str],
+    on_costs: Sequence[str],
 ) -> list[str]:
-    """Return the comparison's notes, with those on the `featured` policies first."""
+    """Return the notes, from the `facts` by model and policy. The `featured` lead."""
     of_models = Notes(_OF_MODELS)
     for model, runs in baselines.items():
         _on_a_model(of_models, model, runs)
     first, others = (
         Notes(_OF_POLICIES, name=partial(_who_and_where, len(baselines))) for _ in range(2)
     )
-    for (model, policy), checks in checked.items():
-        if policy != BASELINE:
-            notes = first if policy in featured else others
-            _on_a_policy(
-                partial(notes.add, of=(policy, model)),
-                baselines[model],
-                checks,
-                checked[model, BASELINE],
-            )
-    return [*of_models.worded(), *first.worded(), *others.worded(), _CHANCE]
+    for (model, policy), own in facts.items():
+        for kind, details in own:
+            (first if policy in featured else others).add(kind, of=(policy, model), **details)
+    return [*of_models.worded(), *first.worded(), *on_costs, *others.worded(), _CHANCE]
 
 
 def _who_and_where(models: int, pairs: Iterable[tuple[str, str]]) -> str:
@@ -75,7 +70,7 @@ def _who_and_where(models: int, pairs: Iterable[tuple[str, str]]) -> str:
 
 
 def _on_a_model(notes: Notes, model: str, runs: BaselineRuns) -> None:
-    baseline = runs.baseline(Conditions())
+    baseline = runs.baseline(USUAL)
     if runs.runner.is_a_rejected_fit:
         notes.add("rejected fit", model)
     for name in runs.measures:
@@ -86,38 +81,38 @@ def _on_a_model(notes: Notes, model: str, runs: BaselineRuns) -> None:
         notes.add("baseline fails", model, part=part)
 
 
-def _on_a_policy(
-    add: Any, runs: BaselineRuns, checks: RobustnessChecks, baseline: RobustnessChecks
-) -> None:
-    usual = checks.usual
+def facts_on_policy(
+    runs: BaselineRuns, checks: RobustnessChecks
+) -> list[tuple[str, dict[str, Any]]]:
+    """Return each note on a policy in one model, as its kind and the facts that it states."""
+    usual, facts = checks.usual, list[tuple[str, dict[str, Any]]]()
     if usual.shared and usual.conditions.leverage_step:
-        add(
-            "cannot reach",
-            equal=runs.equal,
-            top=baseline.usual.shared["level"],
-            level=usual.shared["level"],
-        )
+        levels = {"top": runs.level(USUAL, tuning=False), "level": usual.shared["level"]}
+        facts.append(("cannot reach", {"equal": runs.equal, **levels}))
     if usual.has_no_effect:
-        add("no effect")
-        return
+        return [*facts, ("no effect", {})]
     verdicts = {name: usual.rows[name]["verdict"] for name in runs.measures}
     for name, verdict in verdicts.items():
         if verdict.startswith(NOT_COMPARABLE):
             what = "it" if len({*verdicts.values()}) == 1 else name
-            add("withheld", what=what, reason=verdict.removeprefix(NOT_COMPARABLE))
-        elif breaks := checks.breaks(name, runs.resized.get(name, {})):
-            add("broken", measure=name, breaks=breaks)
+            facts.append(
+                ("withheld", {"what": what, "reason": verdict.removeprefix(NOT_COMPARABLE)})
+            )
+            continue
+        if breaks := checks.breaks(name, runs.resized.get(name, {})):
+            facts.append(("broken", {"measure": name, "breaks": breaks}))
+        for check in checks.missing(name):
+            reason = checks.others[check].rows[name]["verdict"].removeprefix(NOT_COMPARABLE)
+            facts.append(("unchecked", {"check": check, "reason": reason}))
     if not usual.shared:
-        return
+        return facts
     if usual.shared["failed"]:
-        add("fails", part=usual.shared["failed"])
-    for check, result in checks.others.items():
-        if not result.meets_level:
-            add("unchecked", check=check)
+        facts.append(("fails", {"part": usual.shared["failed"]}))
     if is_far(usual.size) and "size" not in {row["reason"] for row in usual.rows.values()}:
-        add("size", size=usual.size)
-    leverage = usual.shared["mean_leverage"] / baseline.usual.shared["mean_leverage"]
-    if not usual.conditions.leverage_step and is_far(leverage):
-        add("leverage", size=leverage)
+        facts.append(("size", {"size": usual.size}))
+    theirs = estimate(runs.baseline(USUAL).values["mean_leverage"][0]).mean
+    if not usual.conditions.leverage_step and is_far(usual.shared["mean_leverage"] / theirs):
+        facts.append(("leverage", {"size": usual.shared["mean_leverage"] / theirs}))
     if checks.has_own_riskiness:
-        add("own riskiness")
+        facts.append(("own riskiness", {}))
+    return facts

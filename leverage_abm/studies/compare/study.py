@@ -10,36 +10,42 @@ import pandas as pd
 from leverage_abm.core.subclasses import is_ours
 from leverage_abm.parameters import (
     Parameter,
-    canonical,
     choose,
-    known_parameters,
     normalise,
-    parameters_of,
 )
-from leverage_abm.parameters.validation import resolve, rules_in, spellings_of
-from leverage_abm.registry import MODELS, model_class
-from leverage_abm.rules import BUILT_IN, reading
-from leverage_abm.runs.scenario_files import KEYS_OF_ONE_RUN
+from leverage_abm.parameters.validation import resolve
+from leverage_abm.studies.backtest.history import MADE_UP
+from leverage_abm.studies.backtest.runs import with_types
+from leverage_abm.studies.backtest.study import OF_THE_FILE, OF_THE_PERIOD, history_of
 from leverage_abm.studies.compare import words
 from leverage_abm.studies.compare.baseline import BaselineRuns, with_policy_from_same_start
-from leverage_abm.studies.compare.checks import RobustnessChecks, check_policy
+from leverage_abm.studies.compare.context import CONTEXT, featured_in
+from leverage_abm.studies.compare.costs import Costs
 from leverage_abm.studies.compare.files import read_comparison
+from leverage_abm.studies.compare.findings import Findings, findings_of, seconds_for
+from leverage_abm.studies.compare.inputs import (
+    baseline_runs,
+    named_policies,
+    read_levels,
+    refuse_mistakes,
+)
 from leverage_abm.studies.compare.notes import notes_on
 from leverage_abm.studies.compare.words import BASELINE
-from leverage_abm.studies.policies import read_policies
 from leverage_abm.studies.reports.parts import Report
-from leverage_abm.studies.reports.scenarios import keywords_of
-from leverage_abm.studies.result import Result
+from leverage_abm.studies.reports.scenarios import keywords_of, python_call
+from leverage_abm.studies.result import Result, keeps_readings
 from leverage_abm.studies.runner import StudyRunner
-from leverage_abm.studies.statistics.verdicts import NOT_COMPARABLE
-from leverage_abm.support.errors import InputError, blaming
+from leverage_abm.support.errors import InputError
+from leverage_abm.support.progress import tell
 
-MOST_POLICIES, MOST_MODELS, MOST_LEVELS, FEWEST_SEEDS = 30, 12, 30, 5
 COLUMNS = (
     *("model", "policy", "measure", "mean", "difference", "low", "high", "verdict"),
     *("holds_longer", "failed", "riskiness", "mean_leverage", "mean_assets"),
     *("level", "baseline", "baseline_riskiness", "robust", "breaks"),
+    *("least_change", "most_change", "unchecked"),
 )
+_OF_THE_CHECKS = ("holds_longer", "robust", "breaks", "least_change", "most_change", "unchecked")
+_CHECKS = Parameter(True, name="checks")
 _FRONTIER = (
     "model",
     "policy",
@@ -52,13 +58,6 @@ _FRONTIER = (
     "failed",
     "riskiness",
 )
-
-# Settings at which each model has something to prevent.
-USUAL_SCENARIOS = {
-    name: dict(model.usual_scenario)
-    for name, model in MODELS.items()
-    if model.usual_scenario is not None
-}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -73,19 +72,30 @@ class Comparison(Result):
             meet, where the `baseline` has that mean, at its `baseline_riskiness`. A verdict is
             `robust` unless a check reverses it, or has more failures; `breaks` says which.
             `holds_longer` says whether it is the very same in runs five times as long.
+            `least_change` and `most_change` are the lowest and the highest difference over all
+            checks, as a part of the baseline, so that a gain is below 0. `unchecked` names the
+            checks that could not be made.
         longer: the same for those longer runs, without the checks.
         frontier: with `levels`, each policy's mean and 95% interval at each.
+        backtest: the table of `backtest`, for each policy that it can take.
     """
 
-    kind, printed, stored, optional = "compare", ("table",), ("longer",), ("frontier",)
-    file_keys = ("models", "policies", "measures", "seeds", "equal", "levels")
+    kind, printed, stored = "compare", ("table",), ("longer",)
+    optional = ("frontier", "backtest")
+    file_keys = (
+        *("models", "policies", "measures", "seeds", "equal", "levels", "checks"),
+        *("prices", "column", "duration", "day_first", "every", "from", "to"),
+    )
+    index_of: ClassVar = {"backtest": "policy"}
     text_in: ClassVar = dict.fromkeys(
-        ("table", "longer", "frontier"), ("model", "measure", "breaks")
+        ("table", "longer", "frontier", "backtest"),
+        ("model", "measure", "breaks", "unchecked", "problem"),
     )
 
     table: pd.DataFrame
     longer: pd.DataFrame
     frontier: pd.DataFrame | None = None
+    backtest: pd.DataFrame | None = None
 
     @classmethod
     def _keywords_from(
@@ -95,16 +105,17 @@ class Comparison(Result):
 
     @classmethod
     def _further_files(cls, keywords: Mapping[str, Any]) -> list[str]:
-        return ["frontier.csv"] if keywords.get("levels") else []
+        return ["backtest.csv", *(["frontier.csv"] if keywords.get("levels") else [])]
 
     @classmethod
     def _restored(
         cls, tables: dict[str, Any], record: Mapping[str, Any], read: Callable[[str], pd.DataFrame]
     ) -> dict[str, Any]:
-        if "breaks" in tables["table"]:
-            tables["table"]["breaks"] = (
-                tables["table"]["breaks"].astype(object).fillna("").astype(str)
-            )
+        table = tables["table"]
+        for name in {"breaks", "unchecked"} & {*table}:  # a CSV file has a gap for empty text
+            table[name] = table[name].astype(object).fillna("").astype(str)
+        if "backtest" in tables:
+            tables["backtest"] = with_types(tables["backtest"])
         return tables
 
     def scenario(self, model: str, policy: str, baseline: bool = False) -> dict[str, Any]:
@@ -139,14 +150,23 @@ class Comparison(Result):
         return {"model": named, **settings, **runner.given, "riskiness": float(riskiness)}
 
     def report(self) -> Report:
-        return words.report_of(self.table, self.settings)
+        return words.report_of(self.table, self.backtest, self.settings)
+
+    def _call(self) -> str:
+        are_usual = list(self.settings["policies"]) == list(CONTEXT)
+        keys = [key for key in self.file_keys if key != "policies" or not are_usual]
+        history = self.settings.get("backtest", {}).get("history", MADE_UP)
+        return python_call(
+            self.kind, self.settings | ({} if history == MADE_UP else {"data": history}), keys
+        )
 
     def _draw(self) -> Any:
         from leverage_abm.plots.comparison import plot_comparison
 
-        return plot_comparison(self.table, self.frontier, self.settings)
+        return plot_comparison(self.table, self.frontier, self.backtest, self.settings)
 
 
+@keeps_readings
 def compare(
     models: Any = None,
     policies: Any = None,
@@ -155,186 +175,115 @@ def compare(
     *,
     equal: Any = "mean_leverage",
     levels: Any = None,
+    checks: bool = True,
+    prices: Any = None,
+    on_answer: Callable[[Comparison], None] | None = None,
     **keywords: Any,
 ) -> Comparison:
-    """Set each policy against none, in each model, on shared seeds. Lower is better.
+    """Set each policy against none: its gain in each model, and its cost in a backtest.
 
     Args:
         models: one, a list, or scenarios by a label of yours, like
-            `{"bold": {"model": "basel", "riskiness": 0.1}}`. By default the four models with
-            balance sheets, at settings in which each has something to prevent.
+            `{"bold": {"model": "basel", "riskiness": 0.1}}`. A model that is given by name
+            runs at settings in which it has something to prevent. By default all four with
+            balance sheets.
         policies: values by a name of yours, like `{"limit": {"max_leverage": 8}, "mine": {"rule":
             Mine}}`. A policy may also be a function of the baseline's parameters and mean leverage
             that gives such values. By default the built-in rules.
-        measures: names, and functions of a Run.
+        measures: names, and functions of a Run. Lower is better.
         seeds: a count, or a list. The tuning has seeds of its own.
         equal: the measure that each policy's riskiness is tuned to hold at the baseline's mean,
             such as "mean_assets". Where a policy cannot reach it, the baseline is lowered. With
             None nothing is tuned.
         levels: values of that measure at which to draw each policy's frontier: a list, or a list
             for each model's label.
-        **keywords: fixed parameters for all models, and settings as for `sweep`.
+        checks: try each verdict in longer runs, at less leverage and with more noise. That takes
+            about five times as long.
+        prices: the history for the backtest, as for `backtest`. By default a made-up one.
+        on_answer: it is given a result with only your own policies, as soon as that is known.
+        **keywords: fixed parameters for all models, settings as for `sweep`, and with `prices`
+            the keywords of `backtest` that say how to read them.
     """
-    named = _read_policies(policies)
+    named, checks = named_policies(policies), _CHECKS.check(checks)
     equal = None if equal is None or normalise(equal) == "none" else equal
     measures = [measures] if isinstance(measures, str) or callable(measures) else list(measures)
     if not measures:
         raise InputError("Give at least one measure, like ['crash_rate'].")
-    baselines = _baseline_runs(models, keywords, measures, equal, seeds)
-    levels = _read_levels(levels, list(baselines), equal)
+    of_prices = [
+        key for key in (*OF_THE_FILE, *OF_THE_PERIOD) if prices is not None and key in keywords
+    ]
+    costs = Costs(history_of(prices, 0, {key: keywords.pop(key) for key in of_prices}))
+    baselines = baseline_runs(models, keywords, measures, equal, seeds)
+    levels = read_levels(levels, list(baselines), equal)
     for name, policy in named.items():
-        _refuse_mistakes(name, policy, baselines.values())
+        refuse_mistakes(name, policy, baselines.values())
 
-    lead, checked, frontier = next(iter(baselines.values())).runner, {}, []
-    of_functions: dict[str, dict[str, Any]] = {}
+    featured, asked = featured_in(named), {"levels": levels, "checks": checks}
+    names = list(dict.fromkeys([BASELINE, *featured, *named]))
+    if keywords.get("progress", True):
+        seconds = (
+            seconds_for(runs, policy, checks, levels.get(label, ()))
+            for label, runs in baselines.items()
+            for policy in named.values()
+        )
+        _announce_time(sum(seconds), checks)
+    lead, found = next(iter(baselines.values())).runner, {}
     with lead.running("compare", len(baselines) * len(named), unit="policies") as bar:
-        for label, runs in baselines.items():
-            for name, policy in named.items():
-                values = runs.policy_values(policy)
-                if callable(policy):
-                    of_functions.setdefault(label, {})[name] = values
-                checked[label, name] = check_policy(runs, values)
-                if label in levels:
-                    place = {"model": label, "policy": name}
-                    frontier += [place | row for row in runs.frontier(values, levels[label])]
+        for name in names:
+            for label, runs in baselines.items():
+                found[label, name] = findings_of(runs, named[name], checks, levels.get(label, ()))
                 bar.update()
+            costs.add(name, named[name], with_sizes=name in featured)
+            if on_answer and [name] == featured[-1:] and name != names[-1]:
+                bar.clear()
+                on_answer(_comparison(baselines, named, found, costs, asked))
+    return _comparison(baselines, named, found, costs, asked)
+
+
+def _announce_time(seconds: float, checks: bool) -> None:
+    if seconds > 60:
+        shorter = "fewer seeds, or --no-checks (checks=False)" if checks else "fewer seeds"
+        tell(f"This will take about {seconds / 60:,.0f} min. To save time, use {shorter}.")
+
+
+def _comparison(
+    baselines: Mapping[str, BaselineRuns],
+    policies: Mapping[str, Any],
+    found: Mapping[tuple[str, str], Findings],
+    costs: Costs,
+    asked: Mapping[str, Any],
+) -> Comparison:
+    """Return the result, from what has been `found` by model and policy."""
+    places = [(model, name) for model in baselines for name in policies if (model, name) in found]
+
+    def table_of(part: str, columns: Iterable[str]) -> pd.DataFrame:
+        rows = [{"model": m, "policy": p} | row for m, p in places for row in found[m, p][part]]  # type: ignore[literal-required]
+        return pd.DataFrame(rows, columns=list(columns))
+
     any_one = next(iter(baselines.values()))
+    functions = [name for name, one in policies.items() if callable(one)]
     settings = {
         "models": {label: runs.runner.description(runs.study) for label, runs in baselines.items()},
-        "policies": {n: getattr(one, "__name__", one) for n, one in named.items() if n != BASELINE},
+        "policies": {n: getattr(p, "__name__", p) for n, p in policies.items() if n != BASELINE},
         "measures": any_one.measures,
         "equal": any_one.equal,
-        "levels": levels,
         "seeds": any_one.study.seeds,
         "tuning_seeds": any_one.tuning_seeds,
-        "values": of_functions,
+        "values": {
+            label: {name: runs.policy_values(policies[name]) for name in functions}
+            for label, runs in baselines.items()
+            if functions
+        },
+        "backtest": costs.settings,
+        **asked,
     }
+    facts = {place: found[place]["facts"] for place in places}
     return Comparison(
         "",
-        notes_on(baselines, checked, words.featured_in(settings["policies"])),
+        notes_on(baselines, facts, featured_in(policies), costs.notes),
         settings,
-        *_tables(baselines, checked),
-        pd.DataFrame(frontier, columns=_FRONTIER) if levels else None,
+        table_of("rows", COLUMNS),
+        table_of("longer", (name for name in COLUMNS if name not in _OF_THE_CHECKS)),
+        table_of("frontier", _FRONTIER) if asked["levels"] else None,
+        costs.table,
     )
-
-
-def _read_policies(policies: Any) -> dict[str, Any]:
-    """Return the policies by name, with the baseline first."""
-    named = read_policies(list(BUILT_IN) if policies is None else policies, MOST_POLICIES, True)
-    if named.pop(BASELINE, None):
-        raise InputError(f"The policy {BASELINE!r} is the baseline. Give yours another name.")
-    if not named:
-        raise InputError("Give at least one policy beside the baseline.")
-    return {BASELINE: {}} | named
-
-
-def _refuse_mistakes(name: str, policy: Any, baselines: Iterable[BaselineRuns]) -> None:
-    """Refuse a policy that no model can take, as with a misspelt name or a faulty rule."""
-    if callable(policy):
-        return
-    values = {key: value for key, value in policy.items() if key != "changes"}
-    scenarios = [(runs.runner.model, runs.runner.given) for runs in baselines]
-    problems = []
-    for model, given in [*scenarios, *((model, {}) for model in MODELS.values())]:
-        try:
-            known = known_parameters(model.name, given, values, {"model": model})
-            checked = {
-                n: known[n].check(v) for n, v in canonical(model.name, values, known).items()
-            }
-        except InputError as error:
-            problems.append(error)
-        else:
-            for rule in rules_in({"rule": checked.get("rule")}):
-                reading.check_code(rule)
-            return
-    raise InputError(f"The policy {name!r}: {problems[0]}")
-
-
-def _baseline_runs(
-    models: Any, keywords: Mapping[str, Any], measures: list[Any], equal: Any, seeds: Any
-) -> dict[str, BaselineRuns]:
-    baselines: dict[str, BaselineRuns] = {}
-    for label, scenario in _read_models(models).items():
-        with blaming(f"In {label}"):
-            own = {n: v for n, v in scenario.items() if n not in ("model", *KEYS_OF_ONE_RUN)}
-            model = scenario.get("model", label)
-            runner = StudyRunner(model, _overridden(model_class(model).name, own, keywords))
-            if baselines:
-                runner.join(next(iter(baselines.values())).runner)
-            baselines[label] = BaselineRuns(runner, measures, equal, seeds)
-        if len(seeds := baselines[label].study.seeds) < FEWEST_SEEDS:
-            raise InputError(f"An interval needs at least {FEWEST_SEEDS} seeds. Give more.")
-    return baselines
-
-
-def _overridden(model: str, own: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the scenario with the keywords in place of its values, however they are spelt."""
-    spellings = spellings_of(parameters_of(model))
-    replaced = {spellings.get(normalise(name)) for name in keywords} - {None}
-    kept = {n: value for n, value in own.items() if spellings.get(normalise(n)) not in replaced}
-    return {**kept, **keywords}
-
-
-def _read_models(models: Any) -> Mapping[str, Mapping[str, Any]]:
-    if models is None:
-        return USUAL_SCENARIOS
-    if isinstance(models, Mapping):
-        scenarios = {
-            str(n): {"model": one} if isinstance(one, str | type) else one
-            for n, one in models.items()
-        }
-    else:
-        listed = [models] if isinstance(models, str | type) else list(models)
-        classes = list(map(model_class, listed))
-        scenarios = {one.name if is_ours(one) else one.__name__: {"model": one} for one in classes}
-    if not 0 < len(scenarios) <= MOST_MODELS or not all(
-        isinstance(s, Mapping) for s in scenarios.values()
-    ):
-        raise InputError(
-            f"models must give 1 to {MOST_MODELS} models, like ['agents', 'basel'], or a scenario "
-            "for each label, like {'bold': {'model': 'basel', 'riskiness': 0.1}}."
-        )
-    return scenarios
-
-
-def _read_levels(levels: Any, labels: list[str], equal: Any) -> dict[str, list[float]]:
-    if levels is None:
-        return {}
-    if equal is None:
-        raise InputError("levels are values of the measure that is held equal. Give equal too.")
-    each, read = Parameter(1.0, name="A level", above=0), {}
-    for label, own in (
-        levels if isinstance(levels, Mapping) else dict.fromkeys(labels, levels)
-    ).items():
-        if (
-            isinstance(own, str)
-            or not isinstance(own, Iterable)
-            or not 0 < len(own := list(own)) <= MOST_LEVELS
-        ):
-            raise InputError(f"levels must list 1 to {MOST_LEVELS} numbers, like [2, 3, 4].")
-        read[choose(label, labels, "model")] = sorted(set(map(each.check, own)))
-    return read
-
-
-def _tables(
-    baselines: Mapping[str, BaselineRuns], checked: Mapping[tuple[str, str], RobustnessChecks]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the table of the usual runs, and that of the longer ones."""
-    usual, longer = [], []
-    for (model, policy), checks in checked.items():
-        for measure in baselines[model].measures:
-            place: dict[str, Any] = {"model": model, "policy": policy, "measure": measure}
-            row, long_row = (
-                place | one.rows[measure] | one.shared for one in (checks.usual, checks.longer)
-            )
-            is_judged = not str(row["verdict"]).startswith(NOT_COMPARABLE)
-            breaks = (
-                checks.breaks(measure, baselines[model].resized.get(measure, {}))
-                if is_judged
-                else []
-            )
-            row["holds_longer"] = is_judged and row["verdict"] == long_row["verdict"]
-            usual.append(row | {"robust": is_judged and not breaks, "breaks": "; ".join(breaks)})
-            longer.append(long_row)
-    unchecked = [name for name in COLUMNS if name not in ("holds_longer", "robust", "breaks")]
-    return pd.DataFrame(usual, columns=COLUMNS), pd.DataFrame(longer, columns=unchecked)

@@ -1,261 +1,168 @@
 """What a comparison says. Every sentence is made from its table and settings."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from leverage_abm.measures.built_in import CRASH
-from leverage_abm.rules import BUILT_IN
-from leverage_abm.studies.reports.parts import Report, Table
-from leverage_abm.studies.reports.scenarios import assumed_in, values_in_words
-from leverage_abm.studies.statistics.verdicts import BETTER, NOT_COMPARABLE, UNCLEAR, WORSE
-from leverage_abm.support.wording import NO_VALUE, listed, say, short, shown, some_of
+from leverage_abm.studies.backtest import words as of_backtest
+from leverage_abm.studies.backtest.words import BASELINE, FIXED
+from leverage_abm.studies.compare.cells import brief, details, range_in_words, size_of, words_for
+from leverage_abm.studies.compare.context import BINDING_CAP, cap_that_binds, featured_in
+from leverage_abm.studies.compare.costs import row_name
+from leverage_abm.studies.reports.calls import values_in_words
+from leverage_abm.studies.reports.parts import Report
+from leverage_abm.studies.reports.scenarios import assumed_in
+from leverage_abm.studies.statistics.verdicts import BETTER, NOT_COMPARABLE, WORSE
+from leverage_abm.support.wording import figure, listed, percent, say, short, some_of
 
-BASELINE = "none"
-_MOST_FEATURED, _MOST_SENTENCES = 3, 3
-_MOST_MEASURES, _MOST_CELLS = 2, 8  # across a terminal
-# A heading, the form of a value, and a sentence's subject with its words for better and worse.
-_MEASURES = {
-    "crash_rate": ("crashes in 1,000 steps", "figure", "crashes are", "rarer", "more frequent"),
-    "crash_depth": ("mean depth", "percent", "crashes are", "shallower", "deeper"),
-    "max_drawdown": ("largest drawdown", "percent", "the largest drawdown is", "smaller", "larger"),
-}
-_STAR = (
-    "* A check breaks it: longer runs, another size of crash, less leverage, or another riskiness."
-)
+_WEAK = 1 / 3  # of an effect. Where a check leaves less, the answer gives the range.
+_NOTE_LINES = 6
 
 
-def _words_for(measure: str) -> tuple[str, str, str, str, str]:
-    return _MEASURES.get(measure, (measure, "figure", f"{measure} is", "lower", "higher"))
-
-
-def featured_in(policies: Mapping[str, Any]) -> list[str]:
-    """The user's own, as against the built-in rules, if they are few enough to speak of each."""
-    theirs = [{}, *({"rule": name} for name in BUILT_IN)]
-    own = [name for name, policy in policies.items() if policy not in theirs]
-    own = own or [name for name in policies if name != BASELINE]
-    return own if len(own) <= _MOST_FEATURED else []
-
-
-def _rows_of(table: pd.DataFrame) -> pd.DataFrame:
-    """Those of the policies. Release 0.3 checked a verdict only in longer runs."""
+def rows_of(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the policies' rows, with the columns that older folders lack, and some for words."""
+    if "robust" not in table:  # release 0.3 checked a verdict only in longer runs
+        breaks = table["holds_longer"].map({True: "", False: "another verdict in longer runs"})
+        table = table.assign(breaks=breaks, baseline=table["mean"] - table["difference"])
+    absent = {"level": float("nan"), "least_change": float("nan"), "most_change": float("nan")}
+    table = table.assign(
+        **{n: v for n, v in (absent | {"unchecked": ""}).items() if n not in table}
+    )
+    tops = table[table["policy"] == BASELINE].groupby("model")[["level", "failed"]].first()
     rows = table[table["policy"] != BASELINE]
-    if "robust" not in rows:
-        rows = rows.assign(robust=rows["holds_longer"], baseline=rows["mean"] - rows["difference"])
-    return rows.assign(change=rows["difference"] / rows["baseline"].abs())
-
-
-def verdict_word(row: Any) -> str:
-    if row.verdict.startswith(NOT_COMPARABLE):
-        return "no verdict"
-    return row.verdict.replace(UNCLEAR, "unclear") + "*" * (not row.robust)
-
-
-def _sized(row: Any) -> str:
-    if pd.isna(row.mean):
-        return NO_VALUE
-    form = _words_for(row.measure)[1]
-    return f"{shown(row.baseline, form)} → {shown(row.mean, form)}"
-
-
-def _change(row: Any) -> str:
-    if row.verdict not in (BETTER, WORSE):
-        return "none" if row.verdict.startswith(NOT_COMPARABLE) else "=" + "*" * (not row.robust)
-    size = row.verdict
-    if abs(row.change) < 100:  # never -100% for nearly all
-        size = f"{row.change if row.change <= -1 else max(row.change, -0.99):+,.0%}"
-    return size + "*" * (not row.robust)
+    change = rows["difference"] / rows["baseline"].abs()
+    left = rows["most_change"].where(change < 0, rows["least_change"]) / change
+    return rows.assign(
+        change=change,
+        is_weak=rows["verdict"].isin([BETTER, WORSE]) & (left < _WEAK),
+        top_level=rows["model"].map(tops["level"]),
+        fails_more=rows["failed"] > rows["model"].map(tops["failed"]) + 0.05,
+    )
 
 
 def _by_how_much(changes: pd.Series) -> str:
     if not (changes.abs() < 100).all():
         return ""
-    ends = dict.fromkeys(
-        shown(end, "percent") for end in (changes.abs().min(), changes.abs().max())
-    )
-    return f", by {' to '.join(ends)}"
+    return f", by {' to '.join(dict.fromkeys(map(size_of, changes.abs().agg(['min', 'max']))))}"
+
+
+def _gains_and_harms(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A gain counts only if no check breaks it, and harm always does."""
+    is_gain = (rows["verdict"] == BETTER) & (rows["breaks"] == "")
+    return rows[is_gain], rows[rows["verdict"] == WORSE]
 
 
 def _effects(rows: pd.DataFrame, measure: str) -> str:
-    """Of one policy on one measure, such as "crashes are rarer in every model, by 20% to 76%"."""
-    rows, (*_, subject, better, worse) = rows[rows["measure"] == measure], _words_for(measure)
-    parts = []
-    for verdict, word in ((BETTER, better), (WORSE, worse)):
-        if len(own := rows[(rows["verdict"] == verdict) & rows["robust"]]):
+    """Return one policy's effect, such as "crashes are rarer in every model, by 20% to 76%"."""
+    rows, words, parts = rows[rows["measure"] == measure], words_for(measure), []
+    gains, harms = _gains_and_harms(rows)
+    for own, word in ((gains, words.better), (harms, words.worse)):
+        if len(own):
             place = " in every model" if len(own) == len(rows) else f" in {some_of(own['model'])}"
             parts.append(word + place * (len(rows) > 1) + _by_how_much(own["change"]))
-    firm = (rows["verdict"].isin([BETTER, WORSE]) & rows["robust"]).sum()
-    rest = "; elsewhere there is no firm verdict" * bool(firm < len(rows))
-    return f"{subject} {', but '.join(parts)}{rest}" if parts else ""
+    if not parts:
+        return ""
+    weak = [row for own in (gains, harms) for row in own.itertuples() if row.is_weak or row.breaks]
+    ranges = [
+        range_in_words(row) + f" in {short(row.model)}" * (len(rows) > 1)
+        for row in weak
+        if pd.notna(row.least_change)
+    ]
+    checks = f". The checks give {listed(ranges)}" if ranges else ", though not firmly" * bool(weak)
+    rest = "; elsewhere there is no firm verdict" * (len(gains) + len(harms) < len(rows))
+    return f"{words.subject} {', but '.join(parts)}{rest}{checks}"
 
 
 def _account_of(policy: str, rows: pd.DataFrame) -> list[str]:
-    if rows["verdict"].str.startswith(NOT_COMPARABLE).all():
-        return [f"{policy} is not comparable, and the notes say why"]
+    """Return the sentences on one policy in the models."""
+    name, by_model = short(policy), rows.drop_duplicates("model")
     effects = [one for measure in rows["measure"].unique() if (one := _effects(rows, measure))]
-    if not effects:
-        return [f"{policy} has no effect that is clear and survives the checks"]
-    return [f"Under {policy}, {effects[0]}", *effects[1:]]
+    if effects:
+        sentences = [f"Under {name}, {effects[0]}", *effects[1:]]
+    elif rows["verdict"].str.startswith(NOT_COMPARABLE).all():
+        sentences = [f"{name} is not comparable, and the notes say why"]
+    else:
+        sentences = [f"{name} has no effect that is clear and survives the checks"]
+    if len(failing := by_model[by_model["fails_more"]]):
+        shares = (f"{percent(row.failed)} in {short(row.model)}" for row in failing.itertuples())
+        sentences.append(f"More of its runs fail: {some_of(shares)}")
+    if len(lowered := by_model[by_model["level"] < by_model["top_level"]]):
+        moves = (
+            f"from {figure(row.top_level)} to {figure(row.level)} in {short(row.model)}"
+            for row in lowered.itertuples()
+        )
+        sentences.append(f"To meet it, the baseline had to come down, {listed(moves)}")
+    return sentences
 
 
 def _survey(rows: pd.DataFrame, measure: str) -> str:
-    """Of many policies: those that help most, and those that harm."""
-    rows, (*_, subject, better, worse) = rows[rows["measure"] == measure], _words_for(measure)
-    firm, models = rows[rows["robust"]], rows["model"].nunique()
-    gains, harms = (firm[firm["verdict"] == verdict] for verdict in (BETTER, WORSE))
-    parts = []
+    """Return a sentence on many policies: those that help most, and those that harm."""
+    rows, words, parts = rows[rows["measure"] == measure], words_for(measure), []
+    (gains, harms), models = _gains_and_harms(rows), rows["model"].nunique()
     if len(gains):
-        parts.append(better + _where_it_helps(gains, models))
+        parts.append(words.better + _where_it_helps(gains, models))
     if len(harms):
         place = " in at least one model" if models > 1 else ""
         names = some_of(harms["policy"].unique())
-        parts.append(f"{worse}{place} under {names}{_by_how_much(harms['change'])}")
+        parts.append(f"{words.worse}{place} under {names}{_by_how_much(harms['change'])}")
     if not parts:
-        return f"there is no firm verdict on whether {subject} {better}"
-    return f"{subject} {', but '.join(parts)}"
+        return f"there is no firm verdict on whether {words.subject} {words.better}"
+    return f"{words.subject} {', but '.join(parts)}"
 
 
 def _where_it_helps(gains: pd.DataFrame, models: int) -> str:
-    """Under the policies that help everywhere, or else under the one that helps most often."""
+    """Name the policies that help everywhere, or else the one that helps most often."""
     counts = gains["policy"].value_counts(sort=False)
     if len(names := counts.index[counts == models]):
-        place = " in every model" if models > 1 else ""
-        sizes = _by_how_much(gains["change"][gains["policy"].isin(names)])
-        return f"{place} under {some_of(names)}{sizes}"
-    best = gains[gains["policy"] == counts.idxmax()]
-    return (
-        f" in at most {len(best)} of {models} models, as under "
-        f"{counts.idxmax()}{_by_how_much(best['change'])}"
+        place = f"{' in every model' * (models > 1)} under {some_of(names)}"
+    else:
+        names = counts.index[[counts.argmax()]]
+        place = f" in at most {counts.max()} of {models} models, as under {short(names[0])}"
+    best = gains[gains["policy"].isin(names)]
+    weak, least = best[best["is_weak"]], best["most_change"].max()
+    check = "leaves no gain" if least >= 0 else f"leaves {size_of(least)}" if len(weak) else ""
+    return place + _by_how_much(best["change"]) + f" (one check {check})" * bool(len(weak))
+
+
+def _costs(backtest: pd.DataFrame, settings: Mapping[str, Any], featured: Sequence[str]) -> str:
+    """Return the other side, from the backtest."""
+    facts = settings["backtest"]
+    names = [row_name(name, settings["policies"][name]) for name in featured]
+    measured = [n for n in names if n in backtest.index and not backtest["problem"][n]]
+    opening = f"In a backtest on {of_backtest.history_in_words(facts)}, at equal capital,"
+    loss = of_backtest.change_in_words(backtest["loss_change"][FIXED])
+    if featured and not measured:
+        return f"{'Its' if len(names) == 1 else 'Their'} cost on real prices was not measured."
+    if not featured:
+        unit = of_backtest.unit_of(facts)
+        sides = f"the losses of fixed, which ignores risk, are {loss} on the worst {unit}."
+        return " ".join([opening, sides, *of_backtest.too_short(facts)])
+    sides = "; ".join(
+        "{} {}, and {}".format(
+            "its" if len(names) == 1 else f"under {short(name)},",
+            *of_backtest.both_sides(backtest.loc[name], facts),
+        )
+        for name in measured
     )
+    fixed = [] if FIXED in names else [f"Fixed leverage, which ignores risk, has losses {loss}."]
+    return " ".join([opening, f"{sides}.", *fixed, *of_backtest.too_short(facts)])
 
 
 def _answer(rows: pd.DataFrame, featured: Sequence[str]) -> list[str]:
     accounts = [_account_of(name, rows[rows["policy"] == name]) for name in featured]
-    if len(accounts) == 1:
-        sentences = accounts[0]
-    elif accounts:
-        sentences = [
-            ". ".join(
-                [account[0], *(one[0].upper() + one[1:] for one in account[1:_MOST_MEASURES])]
-            )
-            for account in accounts
-        ]
-    else:
-        sentences = [_survey(rows, measure) for measure in rows["measure"].unique()]
-    names = (*rows["policy"], *rows["measure"])  # these keep their letter case
+    if not accounts:
+        accounts = [[_survey(rows, measure) for measure in rows["measure"].unique()]]
+        if len(lowered := rows["policy"][rows["level"] < rows["top_level"]].unique()):
+            accounts[0].append(f"To meet {some_of(lowered)}, a baseline had to come down")
+    names = tuple(map(short, (*rows["policy"], *rows["measure"])))  # these keep their letter case
     return [
-        f"{one if one.startswith(names) else one[0].upper() + one[1:]}."
-        for one in sentences[:_MOST_SENTENCES]
-    ]
-
-
-def _in_full(rows: pd.DataFrame, measures: Sequence[str], title: str) -> Table:
-    """A row for each model and policy, with the size of each effect."""
-    several = [name for name in ("policy", "model") if rows[name].nunique() > 1] or ["policy"]
-    cells = []
-    for _, own in rows.groupby(["policy", "model"], sort=False):
-        by_measure = {row.measure: row for row in own.itertuples()}
-        found = (
-            part
-            for name in measures
-            for part in (_sized(by_measure[name]), verdict_word(by_measure[name]))
+        " ".join(
+            f"{one if one.startswith(names) else one[0].upper() + one[1:]}." for one in account
         )
-        cells.append([", ".join(short(own[name].iloc[0], 28) for name in several), *found])
-    headings = [
-        ", ".join(several),
-        *(part for name in measures for part in (_words_for(name)[0], "")),
+        for account in accounts
     ]
-    return Table(
-        headings, cells, title, key=_STAR * any("*" in cell for row in cells for cell in row[1:])
-    )
-
-
-def _scoreboard(
-    rows: pd.DataFrame, models: Sequence[str], measures: Sequence[str], corner: str
-) -> Table:
-    """A row for each policy, and a column for each model."""
-    changes = {(row.policy, row.model, row.measure): _change(row) for row in rows.itertuples()}
-    cells = [
-        [
-            policy,
-            *(" / ".join(changes[policy, model, name] for name in measures) for model in models),
-        ]
-        for policy in rows["policy"].unique()
-    ]
-    what = " / ".join(_words_for(name)[0] for name in measures)
-    key = f"The change in {what}; = no clear difference; none: no verdict. {_STAR}"
-    return Table(
-        [corner, *(short(model, 17) for model in models)], cells, corner.capitalize(), key=key
-    )
-
-
-def _brief(rows: pd.DataFrame, featured: Sequence[str]) -> list[Table]:
-    models, measures = list(rows["model"].unique()), list(rows["measure"].unique()[:_MOST_MEASURES])
-    own = pd.concat([rows[:0], *(rows[rows["policy"] == name] for name in featured)])
-    others, tables = rows.drop(own.index), []
-    if len(own):
-        tables.append(_in_full(own, measures, f"{listed(featured)}, beside no policy"))
-    if len(others) and len(models) == 1:
-        tables.append(_in_full(others, measures, "Other policies" if featured else "The policies"))
-    elif len(others):
-        shown_models = models[: _MOST_CELLS // _MOST_MEASURES]
-        board = _scoreboard(
-            others, shown_models, measures, "other policies" if featured else "policy"
-        )
-        if len(models) > len(shown_models):
-            board = replace(board, key=f"{board.key} The report has all {len(models)} models.")
-        tables.append(board)
-    if len(tables) > 1 and _STAR in tables[1].key:
-        tables[0] = replace(tables[0], key="")
-    return tables
-
-
-def _details(
-    rows: pd.DataFrame, settings: Mapping[str, Any], featured: Sequence[str]
-) -> list[Table]:
-    tables, held = [], (settings["equal"] or "").removeprefix("mean_")
-    rows = rows.sort_values("policy", key=lambda names: ~names.isin(featured), kind="stable")
-    for model in settings["models"]:
-        for measure, own in rows[rows["model"] == model].groupby("measure", sort=False):
-            heading, form = _words_for(str(measure))[:2]
-            cells = [
-                [
-                    row.policy,
-                    verdict_word(row),
-                    _breaks_of(row),
-                    _sized(row),
-                    f"{shown(row.low, form)} to {shown(row.high, form)}"
-                    if pd.notna(row.low)
-                    else NO_VALUE,
-                    shown(
-                        getattr(row, "level", row.mean_leverage) if held else row.mean_leverage,
-                        "figure",
-                    ),
-                    shown(row.riskiness, "figure"),
-                    shown(row.failed, "percent"),
-                ]
-                for row in own.itertuples()
-            ]
-            headings = [
-                "policy",
-                "verdict",
-                "against it",
-                "none → policy",
-                "95% interval of the change",
-                held or "leverage",
-                "riskiness",
-                "runs that fail",
-            ]
-            tables.append(Table(headings, cells, f"{model}: {heading}", labels=3))
-    return tables
-
-
-def _breaks_of(row: Any) -> str:
-    if row.verdict.startswith(NOT_COMPARABLE):
-        return row.verdict.removeprefix(NOT_COMPARABLE)
-    return getattr(row, "breaks", "" if row.robust else "another verdict in longer runs")
 
 
 def _setting_of(scenario: Mapping[str, Any]) -> str:
@@ -265,8 +172,16 @@ def _setting_of(scenario: Mapping[str, Any]) -> str:
     return ", ".join(filter(None, parts))
 
 
-def report_of(table: pd.DataFrame, settings: Mapping[str, Any]) -> Report:
-    rows, featured = _rows_of(table), featured_in(settings["policies"])
+def _policy_in_words(policy: Any) -> str:
+    if policy == cap_that_binds.__name__:
+        return f"rule hard-limit, with a leverage_cap of {BINDING_CAP:g} times mean leverage"
+    return values_in_words(policy) if isinstance(policy, Mapping) else f"the function {policy}"
+
+
+def report_of(
+    table: pd.DataFrame, backtest: pd.DataFrame | None, settings: Mapping[str, Any]
+) -> Report:
+    rows, featured = rows_of(table), featured_in(settings["policies"])
     models = listed(f"{label} ({_setting_of(one)})" for label, one in settings["models"].items())
     terms = (
         f"at equal {settings['equal'].replace('_', ' ')}"
@@ -289,25 +204,30 @@ def report_of(table: pd.DataFrame, settings: Mapping[str, Any]) -> Report:
         for name, text in assumed_in(one)
     ]
     assumed += [
-        (
-            f"Policy {name}",
-            values_in_words(one) if isinstance(one, Mapping) else f"the function {one}",
-        )
-        for name, one in settings["policies"].items()
+        (f"Policy {name}", _policy_in_words(one)) for name, one in settings["policies"].items()
     ]
     if settings["equal"]:
         assumed.append(("Tuning", _TUNING))
+    answer, in_detail = _answer(rows, featured), details(rows, settings, featured)
+    if not settings.get("checks", True):
+        answer[-1] += " The checks were skipped, so no verdict is known to be robust."
+    if backtest is not None:
+        answer.append(_costs(backtest, settings, featured))
+        in_detail.insert(0, of_backtest.table_of(backtest, None, settings["backtest"]))
+        assumed += [("Checks", _CHECKS), ("Backtest", of_backtest.LIMITS)]
+    tables = brief(rows, backtest, settings, featured)
     return Report(
-        f"{who} against no policy",
-        asked,
-        _answer(rows, featured),
-        _brief(rows, featured),
-        _details(rows, settings, featured),
-        assumed,
+        f"{who} against no policy", asked, answer, tables, in_detail, assumed, _NOTE_LINES
     )
 
 
 _TUNING = (
     "Each policy's riskiness is tuned, on seeds of its own, to the baseline's level. Where it "
     "cannot reach that with few failures, the baseline's riskiness is lowered until the two meet."
+)
+_CHECKS = (
+    "Each verdict is tried again in runs five times as long, at three times the trader's noise, at "
+    "three quarters of the leverage, for crashes of half and of one and a half times the size, and "
+    "at any other riskiness that fits. It is not firm if one of them reverses it, or has more "
+    "failures. A table says 'up to' where a check leaves under a third of the effect."
 )

@@ -5,13 +5,23 @@ from pathlib import Path
 from typing import Any
 
 from leverage_abm.files.banks import READING_KEYS, found_from
-from leverage_abm.parameters.names import normalise, with_keys
-from leverage_abm.runs.scenario_files import check_format_version, short_scenario_toml
+from leverage_abm.files.documents import settings_in, short_scenario_toml
+from leverage_abm.parameters.names import normalise
 from leverage_abm.studies.fire_sales.setting import KEYS, OF_PATHS, OF_PRICES
-from leverage_abm.support.errors import InputError
 
-_TABLES = ("banks", "markets", "prices", "path")
-FILE_KEYS = ("prices", "estimate", "replay", "path", "cases", "until", "among", "window", "rescue")
+_TABLES = ("banks", "markets", "prices", "yields", "path")
+FILE_KEYS = (
+    "prices",
+    "yields",
+    "estimate",
+    "replay",
+    "path",
+    "cases",
+    "until",
+    "among",
+    "window",
+    "rescue",
+)
 _ALL_KEYS = (*FILE_KEYS, *KEYS, "banks", "markets", *READING_KEYS, *OF_PRICES, *OF_PATHS)
 
 
@@ -19,15 +29,7 @@ def keywords_from(
     document: dict[str, Any], folder: Path, options: dict[str, Any]
 ) -> dict[str, Any]:
     """Settings may stand at the top, or below [parameters]. Tables are found from `folder`."""
-    given = {normalise(key): value for key, value in document.items()}
-    if not given:
-        raise InputError('it is empty. Start it with a line like banks = "banks.csv".')
-    check_format_version(given.pop("format_version", 1), 2)
-    if not isinstance(parameters := given.pop("parameters", {}), dict):
-        raise InputError("parameters must be a table: a line [parameters], then name = value.")
-    if twice := given.keys() & map(normalise, parameters):
-        raise InputError(f"{min(twice)} is given twice. Keep one.")
-    keywords = with_keys(given | parameters, _ALL_KEYS, "setting")
+    keywords = settings_in(document, _ALL_KEYS)
     keywords.pop("rescue", None)  # it tells the command which of the three this is
 
     def located(values: Any) -> Any:

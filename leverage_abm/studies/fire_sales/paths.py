@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from leverage_abm.files.banks import is_a_table
-from leverage_abm.files.listings import INDEX, read_listing
+from leverage_abm.files.listings import UNTITLED, read_listing
+from leverage_abm.files.numbers import looks_like_number
 from leverage_abm.files.units import split_title
 from leverage_abm.parameters.fire_sales import MOST_DAYS
 from leverage_abm.parameters.holdings import MarketNames
@@ -18,15 +19,17 @@ _LIKE_A_PRICE = 0.5  # no first day brings such a rise
 
 def read_path(given: Any, names: MarketNames, reading: Mapping[str, Any]) -> list[dict[str, float]]:
     if is_a_table(given):
-        rows = _rows_in(given, names, reading)
-    elif isinstance(given, list | tuple) and all(isinstance(row, Mapping) for row in given):
-        rows = {f"Day {day}": dict(row) for day, row in enumerate(given, 1)}
-    else:
-        raise InputError("path must be a file, a DataFrame, or a list like [{'Bonds': -0.01}].")
+        return _from_table(given, names, reading)
+    if isinstance(given, list | tuple) and all(isinstance(row, Mapping) for row in given):
+        return _checked({f"Day {day}": dict(row) for day, row in enumerate(given, 1)}, names)
+    raise InputError("path must be a file, a DataFrame, or a list like [{'Bonds': -0.01}].")
+
+
+def _checked(rows: Mapping[str, dict[str, Any]], names: MarketNames) -> list[dict[str, float]]:
     path: list[dict[str, float]] = []
     for place, row in rows.items():
         with blaming(f"The path, {place.lower()}"):
-            day = next((row.pop(key) for key in list(row) if normalise(key) == "day"), None)
+            day = next((row.pop(key) for key in list(row) if _counts_days(key, names)), None)
             changes = names.spell(row, _CHANGE)
             if day == 0 and not path and not any(changes.values()):
                 continue  # the start itself
@@ -45,50 +48,49 @@ def read_path(given: Any, names: MarketNames, reading: Mapping[str, Any]) -> lis
     return path
 
 
-def _rows_in(
+def _from_table(
     source: Any, names: MarketNames, reading: Mapping[str, Any]
-) -> dict[str, dict[str, Any]]:
+) -> list[dict[str, float]]:
     known = {"day", *map(normalise, names.names)}
 
     def bare(title: str) -> str:
         return title if normalise(title) in known else split_title(title)[0]
 
-    listing = read_listing(
-        "path",
-        source,
-        reading.get("path_sheet"),
-        lambda title: normalise(bare(title)) in known,
-        MOST_DAYS,
-    )
-    with blaming(listing.source):
-        places = {
-            bare(title): at
-            for at, title in enumerate(listing.titles)
-            if title not in ("", INDEX, "Unnamed: 0")
-        }
-        if len(places) < sum(title not in ("", INDEX, "Unnamed: 0") for title in listing.titles):
-            raise InputError("two columns have the same title. Keep one.")
-        if "date" in map(normalise, places):
+    def is_known(title: str) -> bool:
+        return normalise(bare(title)) in known
+
+    with read_listing("path", source, reading.get("path_sheet"), is_known, MOST_DAYS) as listing:
+        if "date" in (normalise(bare(title)) for title in listing.titles) and "date" not in known:
             raise InputError(
                 "it has dates. Number its days from 1; or give it as prices, with replay."
             )
+        places, remarks = dict[str, int](), []
         for at, title in enumerate(listing.titles):
-            if not title and at and (cells := listing.cells(at)):
+            cells = listing.cells(at)
+            if not title and at and cells:
                 raise InputError(
                     f"{next(iter(cells))} has a cell under no header. Give its column a name."
                 )
-        rows = listing.entries(places, set(places), reading.get("path_decimal"))
+            if title in UNTITLED:
+                continue
+            if not is_known(title) and not any(map(looks_like_number, cells.values())):
+                remarks.append(title)
+            elif places.setdefault(bare(title), at) != at:
+                raise InputError(f"two columns have the title {bare(title)!r}. Keep one.")
+        listing.leave_out(remarks)
+        in_percent = [
+            name
+            for name, at in places.items()
+            if (listing.says_percent(at) if name != listing.titles[at] else listing.unit.percent)
+            and not _counts_days(name, names)
+        ]
+        rows = listing.entries(places, set(places), reading.get("path_decimal"), in_percent)
         for place, row in rows.items():
             if blank := places.keys() - row.keys():
                 raise InputError(f"{place} has no value for {min(blank)!r}. Write 0 for no change.")
-            for name, at in places.items():
-                in_percent = (
-                    name != listing.titles[at] and split_title(listing.titles[at])[1].percent
-                )
-                if (
-                    in_percent
-                    and isinstance(row[name], float)
-                    and not listing.rows[place][at].endswith("%")
-                ):
-                    row[name] /= 100
-    return rows
+        listing.record["rows"] = len(rows)
+        return _checked(rows, names)
+
+
+def _counts_days(key: str, names: MarketNames) -> bool:
+    return normalise(key) == "day" and "day" not in map(normalise, names.names)

@@ -16,6 +16,7 @@ from leverage_abm.studies.fire_sales.notes import NOTES, notes_on
 from leverage_abm.studies.fire_sales.setting import Setting
 from leverage_abm.studies.fire_sales.study import OfFireSales
 from leverage_abm.studies.reports.parts import Report, Table
+from leverage_abm.studies.result import keeps_readings
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.wording import Notes, say
 
@@ -144,6 +145,7 @@ class Rescue(OfFireSales):
         return files.file_text(self.settings, rescue=True)
 
 
+@keeps_readings
 def rescue(
     banks: Any = None, markets: Any = None, *, progress: bool = True, **settings: Any
 ) -> Rescue:

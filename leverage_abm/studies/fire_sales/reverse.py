@@ -20,7 +20,7 @@ from leverage_abm.studies.fire_sales.search import DEEPEST, Search
 from leverage_abm.studies.fire_sales.setting import Setting
 from leverage_abm.studies.fire_sales.study import FireSale, OfFireSales, fire_sale_of
 from leverage_abm.studies.reports.parts import Report
-from leverage_abm.studies.result import VerdictWarning
+from leverage_abm.studies.result import VerdictWarning, keeps_readings
 from leverage_abm.support.errors import InputError
 
 _GOALS = {
@@ -148,6 +148,7 @@ class _Harm:
         )
 
 
+@keeps_readings
 def reverse_stress(
     banks: Any = None,
     markets: Any = None,
@@ -227,7 +228,7 @@ def reverse_stress(
         *(getattr(run, name, None) for name in _OF_THE_RUN),
     )
     if math.isnan(distance):
-        warnings.warn(worst.headline, VerdictWarning, stacklevel=2)
+        warnings.warn(worst.headline, VerdictWarning, stacklevel=3)
     return worst
 
 

@@ -19,13 +19,22 @@ from leverage_abm.studies.fire_sales.system import Banks, checked_banks, read_sy
 from leverage_abm.support.errors import InputError, blaming
 
 Values = dict[str, Any]  # every setting of one case, with its `banks`
-OF_PRICES, OF_PATHS = ("decimal", "sheet", "day_first"), ("path_decimal", "path_sheet")
+OF_PRICES, OF_PATHS = (
+    ("decimal", "sheet", "day_first", "yields_sheet"),
+    ("path_decimal", "path_sheet"),
+)
 KEYS = (*FIRE_SALE_SETTINGS, "path", "replay", "frozen")
 NEED_VOLATILITY = (LEVERAGE_CYCLE, EQUILIBRIUM)
 _DEFAULTS: Values = {name: one.default for name, one in FIRE_SALE_SETTINGS.items()} | {
     "path": None,
     "frozen": [],
 }
+
+
+class Replay(list[dict[str, float]]):
+    """A path that comes from history. `days` are its first and its last, in words."""
+
+    days: str
 
 
 @dataclass(eq=False)
@@ -43,6 +52,7 @@ class Setting:
     asked: Values = field(default_factory=dict)
     given: set[str] = field(default_factory=set)
     estimated: str = ""
+    estimate_days: int = 0
     is_made_up: bool = False
 
     @classmethod
@@ -54,34 +64,39 @@ class Setting:
         )
         is_made_up = banks is None
         banks, markets = read_system(banks, markets, of_tables)
-        prices, estimate = given.pop("prices", None), given.pop("estimate", None)
-        if prices is None and (lacking := [*of_prices, *(["estimate"] if estimate else [])]):
+        tables: dict[str, Any] = {
+            what: given.pop(what) for what in ("prices", "yields") if what in given
+        }
+        estimate = given.pop("estimate", None)
+        if not tables and (lacking := [*of_prices, *(["estimate"] if estimate else [])]):
             raise InputError(
                 f"{lacking[0]} is for a table of prices, and none is given. Give prices."
             )
-        names = [market["name"] for market in markets]
         setting = cls(
-            markets, None if prices is None else read_history(prices, names, of_prices), of_paths
+            markets, read_history(tables, markets, of_prices) if tables else None, of_paths
+        )
+        warn_of_volatilities(
+            setting.names.names, np.array([m.get("volatility", 0) for m in markets])
         )
         start = _DEFAULTS | {"banks": checked_banks(banks, markets)}
         if setting.history:
-            start |= setting._estimate(setting.history.returns(estimate))
+            returns = setting.history.to_estimate_from(estimate, given.get("replay"))
+            start |= setting._estimate(returns)
         setting.is_made_up = is_made_up
         setting._check_volatilities()
         setting.given, setting.asked = set(given), setting.changed(start, given, KEYS)
         return setting
 
     def _estimate(self, returns: pd.DataFrame) -> Values:
-        for market in self.markets:
-            market.setdefault("volatility", float(returns[market["name"]].std()))
-        self.estimated = days_in_words(returns.index)
-        return {"correlation": returns.corr().to_numpy()}
+        for market, volatility in zip(self.markets, returns.std(), strict=True):
+            market.setdefault("volatility", volatility)
+        self.estimated, self.estimate_days = days_in_words(returns.index), len(returns)
+        return {"correlation": np.atleast_2d(np.corrcoef(returns.to_numpy().T))}
 
     def _check_volatilities(self) -> None:
         for market in self.markets:
             if "volatility" not in market and "volume" in market:
                 raise self._lacks_volatility(market, "Its depth")
-        warn_of_volatilities(self.names.names, np.nan_to_num(self.volatilities))
 
     def _lacks_volatility(self, market: Mapping[str, Any], who: str) -> InputError:
         return InputError(
@@ -159,7 +174,10 @@ class Setting:
         if key == "replay":
             if self.history is None:
                 raise InputError("replay takes its days from a table of prices. Give prices.")
-            return self.history.path(value)
+            prices = self.history.replayed(value)
+            path = Replay((prices.iloc[1:] / prices.iloc[0] - 1).to_dict("records"))
+            path.days = days_in_words(prices.index)
+            return path
         if key == "frozen":
             return [banks.names[place] for place in banks.places_of(value)]
         if key == "correlation":
@@ -185,10 +203,7 @@ class Setting:
                 )
             return number
         if isinstance(value, Mapping | pd.DataFrame):
-            value = table = pd.DataFrame(value)
-            if table.columns.inferred_type == "string":
-                spelt, names = self.names.__getitem__, self.names.names
-                value = table.rename(index=spelt, columns=spelt).reindex(index=names, columns=names)
+            value = self._in_markets_order(pd.DataFrame(value))
         try:
             matrix = np.array(value, float)
         except (TypeError, ValueError):
@@ -206,6 +221,26 @@ class Setting:
             )
         return matrix
 
+    def _in_markets_order(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A label is a market's name, even if it is a number. Only 0, 1, 2... are no labels."""
+        names = self.names.names
+        counts = list(range(len(names)))
+        if list(table.columns) == counts and {*map(str, counts)} != {*names}:
+            if list(table.index) == counts:
+                return table
+            table = table.set_axis(table.index, axis=1)
+        elif list(table.index) == counts and {*map(str, counts)} != {*names}:
+            table = table.set_axis(table.columns)
+        with blaming("correlation"):
+            table = table.rename(index=self._name_of, columns=self._name_of)
+            for labels in (table.index, table.columns):
+                if labels.has_duplicates:
+                    raise InputError(f"it has {labels[labels.duplicated()][0]!r} twice. Keep one.")
+        return table.reindex(index=names, columns=names)
+
+    def _name_of(self, label: Any) -> str:
+        return self.names[f"{label:g}" if isinstance(label, float) else str(label)]
+
     def described(self, values: Values) -> dict[str, Any]:
         """As JSON and TOML can hold them, and as `fire_sale` takes them."""
         described = {
@@ -219,7 +254,8 @@ class Setting:
     def description(self) -> dict[str, Any]:
         """A result's `settings`."""
         system = {"banks": self.asked["banks"].entries, "markets": self.markets}
-        return self.described(self.asked) | system | {"estimated": self.estimated}
+        dates = {"estimated": self.estimated, "replayed": getattr(self.asked["path"], "days", "")}
+        return self.described(self.asked) | system | dates
 
 
 def scenario_days(values: Values) -> int:

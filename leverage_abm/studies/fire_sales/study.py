@@ -12,7 +12,7 @@ from leverage_abm.studies.fire_sales.cases import cases_of
 from leverage_abm.studies.fire_sales.notes import notes_on
 from leverage_abm.studies.fire_sales.setting import Setting, Values
 from leverage_abm.studies.reports.parts import Report
-from leverage_abm.studies.result import Result
+from leverage_abm.studies.result import Result, keeps_readings
 from leverage_abm.support.errors import InputError, blaming
 
 MOST_CASES = 100_000
@@ -77,6 +77,7 @@ class FireSale(OfFireSales):
         return files.file_text(self.settings)
 
 
+@keeps_readings
 def fire_sale(
     banks: Any = None,
     markets: Any = None,

@@ -1,7 +1,6 @@
 """The banks and markets of a fire sale, read and checked."""
 
 import reprlib
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from leverage_abm.files.banks import is_a_table, read_banks, with_banks_read
+from leverage_abm.files.banks import with_banks_read
 from leverage_abm.files.markets import with_depths
 from leverage_abm.parameters.declaration import AGENTS, HOLDINGS, parameters_of
 from leverage_abm.parameters.fire_sales import BANK_AMOUNTS, BANKS_OWN, FIRE_SALE_SETTINGS
@@ -21,6 +20,7 @@ from leverage_abm.parameters.holdings import (
 )
 from leverage_abm.parameters.names import nearest, normalise, with_keys
 from leverage_abm.parameters.validation import check_names, entry_parameters
+from leverage_abm.support.cautions import caution
 from leverage_abm.support.errors import InputError, blaming
 
 MOST_BANKS = 10_000
@@ -104,8 +104,7 @@ def read_system(
 
 
 def checked_banks(given: Any, markets: list[dict[str, Any]]) -> Banks:
-    if is_a_table(given):
-        given = read_banks(given, markets=markets)
+    given = with_banks_read({"banks": given, "markets": markets})["banks"]
     if not isinstance(given, list | tuple) or not 0 < len(given) <= MOST_BANKS:
         raise InputError(f"banks must list 1 to {MOST_BANKS:,} banks.")
     names, unused, entries = MarketNames(markets), set[str](), list[dict[str, Any]]()
@@ -122,9 +121,9 @@ def checked_banks(given: Any, markets: list[dict[str, Any]]) -> Banks:
             entries.append({"name": name} | _checked_entry(kept, names))
     check_names(entries, lambda place: f"Bank {place + 1}")
     if unused:
-        warnings.warn(f"A fire sale uses no {', '.join(sorted(unused))}.", stacklevel=1)
+        caution(f"A fire sale uses no {', '.join(sorted(unused))}.")
     if not any(any(entry["holdings"].values()) for entry in entries):
-        warnings.warn("No bank holds anything in these markets, so none can sell.", stacklevel=1)
+        caution("No bank holds anything in these markets, so none can sell.")
     return Banks(entries, names.names)
 
 

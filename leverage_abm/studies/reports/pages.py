@@ -5,6 +5,7 @@ from functools import cache
 
 import jinja2
 
+from leverage_abm.files.reading import Reading, in_words
 from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.reports.text import MORE_NOTES, MORE_ROWS, MOST_NOTES
 from leverage_abm.support.version import __version__
@@ -34,13 +35,16 @@ def in_brief(report: Report, notes: list[str]) -> str:
     )
 
 
-def in_full(report: Report, notes: list[str], picture: bytes, command: str) -> str:
+def in_full(
+    report: Report, notes: list[str], readings: list[Reading], picture: bytes, command: str
+) -> str:
     return (
         _templates()
         .get_template("report.html")
         .render(
             report=report,
             notes=notes,
+            readings=[(one["what"].capitalize(), in_words(one)) for one in readings],
             picture=base64.b64encode(picture).decode(),
             command=command,
             version=__version__,

@@ -57,8 +57,9 @@ class Report:
 
     Attributes:
         title, asked: the study in a few words, and the question in a sentence or two.
-        answer: one to three short sentences, with sizes.
+        answer: a few short sentences, with sizes.
         tables: one or two small ones. Only the page has the `details` and what was `assumed`.
+        note_lines: how many lines of a terminal the notes may take from the tables.
     """
 
     title: str
@@ -67,3 +68,4 @@ class Report:
     tables: list[Table]
     details: list[Table] = field(default_factory=list)
     assumed: Sequence[tuple[str, Any]] = ()
+    note_lines: int = 12

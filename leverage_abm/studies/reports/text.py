@@ -6,12 +6,12 @@ from leverage_abm.studies.reports.parts import Report, Table
 from leverage_abm.support.wording import say, short
 
 MOST_LINES, MOST_NOTES, WIDTH = 38, 5, 100  # the command adds two lines, on what it wrote
-_NOTE_LINES, _NARROWEST = 12, 16
+_NARROWEST = 16
 MORE_ROWS = "… and {count:count} more, in the result's tables."
 MORE_NOTES = "{count:# more note is|# more notes are} in the report, and in result.notes."
 
 
-def _wrapped(text: str, most: int, first: str = "", rest: str = "") -> list[str]:
+def _wrapped(text: str, most: int | None, first: str = "", rest: str = "") -> list[str]:
     return textwrap.wrap(
         text,
         WIDTH,
@@ -23,20 +23,26 @@ def _wrapped(text: str, most: int, first: str = "", rest: str = "") -> list[str]
     )
 
 
+def opening_of(report: Report) -> str:
+    """Return the question and the answer. An answer is never cut short."""
+    asked = _wrapped(f"{report.title}: {report.asked}", 4)
+    answer = [line for sentence in report.answer for line in _wrapped(sentence, None)]
+    return "\n".join([*asked, "", *answer])
+
+
 def as_text(report: Report, notes: list[str]) -> str:
-    opening = _wrapped(f"{report.title}: {report.asked}", 4)
-    answer = [line for sentence in report.answer for line in _wrapped(sentence, 3)]
-    remarks = _note_lines(notes)
-    room = MOST_LINES - len(opening) - len(answer) - 1 - len(remarks) - bool(remarks)
+    opening = opening_of(report).split("\n")
+    remarks = _note_lines(notes, min(report.note_lines, MOST_LINES - len(opening) - 1))
+    room = MOST_LINES - len(opening) - len(remarks) - bool(remarks)
     tables = [_table_lines(table) for table in _cut_to(report.tables, room)]
-    return "\n\n".join("\n".join(part) for part in (opening, answer, *tables, remarks) if part)
+    return "\n\n".join("\n".join(part) for part in (opening, *tables, remarks) if part)
 
 
-def _note_lines(notes: list[str]) -> list[str]:
+def _note_lines(notes: list[str], most: int) -> list[str]:
     lines, count = list[str](), 0
     for note in notes[:MOST_NOTES]:
         own = _wrapped(note, 4, "- ", "  ")
-        if len(lines) + len(own) >= _NOTE_LINES:
+        if len(lines) + len(own) >= most:
             break
         lines, count = lines + own, count + 1
     return lines + ([say(MORE_NOTES, count=len(notes) - count)] if count < len(notes) else [])
@@ -44,7 +50,7 @@ def _note_lines(notes: list[str]) -> list[str]:
 
 def _cut_to(tables: list[Table], room: int) -> list[Table]:
     """The longest loses rows until all fit, each with a blank line before it."""
-    tables = [table.head(room) for table in tables if table.rows]
+    tables = [table.head(max(room, 1)) for table in tables if table.rows]
     while tables and sum(len(_table_lines(table)) + 1 for table in tables) > room:
         longest = max(range(len(tables)), key=lambda at: (len(tables[at].rows), at))
         if len(tables[longest].rows) == 1:

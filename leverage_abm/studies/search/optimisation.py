@@ -13,7 +13,7 @@ from leverage_abm.core.base import CycleModel, pick_seed
 from leverage_abm.parameters import Parameter
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.reports.parts import Report
-from leverage_abm.studies.result import Result, VerdictWarning
+from leverage_abm.studies.result import Result, VerdictWarning, keeps_readings
 from leverage_abm.studies.runner import Samples, StudyRunner, scenario_of
 from leverage_abm.studies.search import words
 from leverage_abm.studies.statistics import constraints
@@ -96,6 +96,7 @@ class _Goal:
         return constraints.scores(rows[self.measure].to_numpy(), missed[:, 1:], missed[:, 0])
 
 
+@keeps_readings
 def optimise(
     model: str | type[CycleModel],
     bounds: Mapping[str, tuple[float, float]],
@@ -185,7 +186,7 @@ def optimise(
     optimum = Optimum("", notes.worded(), settings, parameters, feasible, confirmed, table, tried)
     if not confirmed:
         warnings.warn(
-            optimum.notes[0] if feasible else optimum.headline, VerdictWarning, stacklevel=2
+            optimum.notes[0] if feasible else optimum.headline, VerdictWarning, stacklevel=3
         )
     return optimum
 

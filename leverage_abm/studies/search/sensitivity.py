@@ -13,7 +13,7 @@ from leverage_abm.measures.summary import OF_FAILURE
 from leverage_abm.parameters import Parameter
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.reports.parts import Report
-from leverage_abm.studies.result import Result
+from leverage_abm.studies.result import Result, keeps_readings
 from leverage_abm.studies.runner import StudyRunner
 from leverage_abm.studies.search import words
 from leverage_abm.studies.statistics import sobol
@@ -57,6 +57,7 @@ class Sensitivity(Result):
         return plot_sensitivity(self.indices, self.noise, self.samples, self.settings["measure"])
 
 
+@keeps_readings
 def sensitivity(
     model: str | type[CycleModel],
     bounds: Mapping[str, tuple[float, float]],

@@ -14,7 +14,7 @@ from leverage_abm.core.base import CycleModel, pick_seed
 from leverage_abm.parameters import Parameter, known_parameters
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.reports.parts import Report
-from leverage_abm.studies.result import Result, VerdictWarning
+from leverage_abm.studies.result import Result, VerdictWarning, keeps_readings
 from leverage_abm.studies.runner import StudyRunner, scenario_of
 from leverage_abm.studies.search import words
 from leverage_abm.studies.statistics.verdicts import MOST_FAILED
@@ -135,6 +135,7 @@ class _Search:
         return rows.iloc[order[0]], bool(met[order[0]])
 
 
+@keeps_readings
 def tune(
     model: str | type[CycleModel],
     bounds: Mapping[str, tuple[float, float]],
@@ -213,7 +214,7 @@ def tune(
         "", notes.worded(), settings, parameters, met, table, float(row["failed"]), search.tried
     )
     if not met:
-        warnings.warn(tuning.headline, VerdictWarning, stacklevel=2)
+        warnings.warn(tuning.headline, VerdictWarning, stacklevel=3)
     return tuning
 
 

@@ -12,10 +12,10 @@ from leverage_abm.parameters import SETTINGS, Parameter, normalise
 from leverage_abm.parameters.population import bank_count, market_names
 from leverage_abm.parameters.shocks import check_shock
 from leverage_abm.registry import model_class
-from leverage_abm.studies.policies import changes_of, read_policies, with_policy
+from leverage_abm.studies.policies import read_policies
 from leverage_abm.studies.reports.parts import Report
-from leverage_abm.studies.result import Result
-from leverage_abm.studies.runner import StudyRunner
+from leverage_abm.studies.result import Result, keeps_readings
+from leverage_abm.studies.runner import StudyRunner, changes_of, with_policy
 from leverage_abm.studies.stress import holdings, words
 from leverage_abm.studies.stress.notes import notes_on
 from leverage_abm.studies.stress.tables import tables_of
@@ -108,6 +108,7 @@ class StressTest(Result):
         return plot_losses(parts, title) if in_holdings else plot_stress(parts, title)
 
 
+@keeps_readings
 def stress(
     model: str | type[CycleModel],
     shock: Mapping[str, Any],

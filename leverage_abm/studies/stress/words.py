@@ -8,8 +8,9 @@ import pandas as pd
 
 from leverage_abm.parameters.population import bank_name
 from leverage_abm.studies.fire_sales.words import falls_in_words
+from leverage_abm.studies.reports.calls import values_in_words
 from leverage_abm.studies.reports.parts import Report, Table
-from leverage_abm.studies.reports.scenarios import BURN_IN, assumed_in, values_in_words
+from leverage_abm.studies.reports.scenarios import BURN_IN, assumed_in
 from leverage_abm.studies.stress.holdings import (
     DEEP,
     DIRECT,

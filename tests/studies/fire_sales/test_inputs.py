@@ -10,7 +10,7 @@ from places import ROOT
 from leverage_abm import InputError, fire_sale, load, read_banks, read_markets, read_study, simulate
 
 BANKS = """Name,CET1 (EUR bn),Total assets (EUR bn),Cash (EUR m),Credit losses (EUR m),\
-Outflow,Minimum ratio (%),Home,Abroad
+Outflow (EUR bn),Minimum ratio (%),Home (EUR bn),Abroad (EUR bn)
 Oak,4,100,2000,500,3,3.5,20,5
 Elm,9,150,1000,,0,,10,30
 """

@@ -1,11 +1,9 @@
 """The `leverage-abm` command. Each command imports what it needs, so that help is quick."""
 
 import atexit
-import codecs
 import gc
 import io
 import sys
-import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +16,7 @@ from leverage_abm.cli.backtest import backtest
 from leverage_abm.cli.calibrate import calibrate
 from leverage_abm.cli.compare import compare
 from leverage_abm.cli.fire_sale import fire_sale
+from leverage_abm.cli.options import HELD_WARNINGS
 from leverage_abm.cli.parameters import parameters
 from leverage_abm.cli.plot import plot
 from leverage_abm.cli.reproduce import reproduce
@@ -28,11 +27,8 @@ from leverage_abm.cli.sweep import sweep
 from leverage_abm.files.text import noting_inputs
 from leverage_abm.support.cautions import InputWarning
 from leverage_abm.support.errors import InputError, SweepError, describe_os_error
+from leverage_abm.support.letters import SPELL_OUT
 from leverage_abm.support.version import __version__
-
-_SIGNS = {"ₘ": "_m", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "≈": "~", "±": "+-", "∞": "inf"}
-_SIGNS |= {"→": "->", "←": "<-", "×": "x", "√": "sqrt", "’": "'"}
-
 
 _STUDIES = (backtest, fire_sale, compare, stress, tune, optimise, sensitivity, calibrate)
 
@@ -40,10 +36,10 @@ _STUDIES = (backtest, fire_sale, compare, stress, tune, optimise, sensitivity, c
 @contextmanager
 def _showing_warnings(ctx: click.Context) -> Iterator[None]:
     """Print warnings plainly. A study prints those on its inputs as notes, unless it fails."""
-    held = ctx.meta["held warnings"] = list[str]()
+    held = ctx.meta[HELD_WARNINGS] = list[str]()
 
     def show(message: Warning | str, *args: Any, **kwargs: Any) -> None:
-        is_study = ctx.invoked_subcommand in (study.name for study in _STUDIES)
+        is_study = ctx.invoked_subcommand in (study.name for study in (run, *_STUDIES))
         if is_study and isinstance(message, InputWarning):
             held.append(str(message))
         else:
@@ -98,21 +94,9 @@ def command() -> None:
     """The Aymanns-Farmer model of the leverage cycle. Start with `leverage-abm run`."""
 
 
-def _spell_out(error: UnicodeError) -> tuple[str, int]:
-    """Write σ₀ as sigma0 and λₘ as lambda_m, where the output has no such letters."""
-    assert isinstance(error, UnicodeEncodeError)
-    letter = error.object[error.start]
-    *kind, name = unicodedata.name(letter, "?").lower().split()
-    plain = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
-    if "greek" in kind:
-        plain = name.replace("lamda", "lambda")
-    return _SIGNS.get(letter, plain or "?"), error.start + 1
-
-
 def main() -> None:
     atexit.register(gc.freeze)  # or Python ends with half a second of collecting the libraries
-    codecs.register_error("spell_out", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="spell_out")
+            stream.reconfigure(errors=SPELL_OUT)
     command(prog_name="leverage-abm")

@@ -10,7 +10,7 @@ import click
 from leverage_abm.parameters import MODEL_NAMES
 from leverage_abm.support.errors import InputError
 
-RESULTS = Path("results")
+RESULTS, HELD_WARNINGS = Path("results"), "held warnings"
 MODEL_HELP = f"MODEL is one of {', '.join(MODEL_NAMES)}. The first is the default."
 
 steps_option = click.option("--steps", metavar="N", help="The length of a run.")
@@ -170,6 +170,11 @@ def with_policies(chosen: Mapping[str, Any], of_file: Any) -> dict[str, Any]:
     from leverage_abm.studies.policies import read_policies as by_name
 
     return {**chosen, **(by_name(of_file, len(of_file)) if of_file else {})}
+
+
+def drop_held_warnings() -> None:
+    """Forget the warnings on inputs, once a result is about to print them as notes."""
+    click.get_current_context().meta.get(HELD_WARNINGS, []).clear()
 
 
 def check_out(out: Path | None, names: Iterable[str], overwrite: bool) -> None:

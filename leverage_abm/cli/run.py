@@ -50,6 +50,7 @@ def run(
 
         warn_of_round_off(result.scenario)
 
+    options.drop_held_warnings()
     click.echo(f"The {result.headline()}.")
     options.print_values(result.numbers())
     for note in result.notes:

@@ -13,6 +13,7 @@ import click
 from leverage_abm.cli import options
 from leverage_abm.parameters.shocks import BANKS, MARKETS, SHOCKS
 from leverage_abm.support.errors import InputError
+from leverage_abm.support.letters import printable
 
 if TYPE_CHECKING:
     from leverage_abm.studies.result import Result
@@ -110,7 +111,7 @@ def carry_out(
     printed = []
 
     def print_answer(early: "Result") -> None:
-        printed.append(opening_of(early.report()) + "\n")
+        printed.append(printable(opening_of(early.report())) + "\n")
         click.echo(printed[0], nl=False)
 
     keywords = keywords | ({"on_answer": print_answer} if answers_early else {})
@@ -118,7 +119,7 @@ def carry_out(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", VerdictWarning)  # the result says the same
         result = replace(study(**keywords), command=_as_typed())
-    click.get_current_context().meta["held warnings"].clear()  # they are among its notes
+    options.drop_held_warnings()
     click.echo(str(result).removeprefix("".join(printed)))
     name = f"{kind.kind}-{keywords['model']}" if "model" in keywords else kind.kind
     folder = out or new_folder(options.RESULTS / name)

@@ -6,6 +6,7 @@ import reprlib
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any
+from weakref import WeakValueDictionary
 
 from pydantic import Field, TypeAdapter, ValidationError
 
@@ -14,6 +15,8 @@ from leverage_abm.support.errors import InputError
 
 # By name. Rules declare parameters, so they stand above this part, and enter themselves here.
 BUILT_IN_RULES: dict[str, type] = {}
+# No field says this, since stored sweeps know a class by the fields of its parameters.
+_DECLARED_BY_USERS: "WeakValueDictionary[int, Parameter]" = WeakValueDictionary()
 
 
 @dataclass
@@ -55,6 +58,8 @@ class Parameter:
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
+        if not owner.__module__.startswith("leverage_abm."):
+            _DECLARED_BY_USERS[id(self)] = self
 
     if TYPE_CHECKING:
         # On an agent the attribute is the value, which the model puts there.
@@ -85,7 +90,9 @@ class Parameter:
         }
         words = [f"{word} {limit:,}" for word, limit in limits.items() if limit is not None]
         noun = "a whole number" if self.kind is int else "a number"
-        return f"{noun} {' and '.join(words)}" if words else "any finite number"
+        if not words:
+            return noun if self.kind is int else "any finite number"
+        return f"{noun} {' and '.join(words)}"
 
     def check(self, value: Any) -> Any:
         """`value` as a plain Python value of this parameter's type. Text is parsed."""
@@ -138,11 +145,21 @@ class Parameter:
         allowed = self.range + (", or none" if self.optional else "")
         has_comma = isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value)
         hint = " Write a decimal point, not a comma." if has_comma else ""
+        if (
+            self.kind is int
+            and id(self) in _DECLARED_BY_USERS
+            and re.search(r"\.\d*[1-9]", str(value))
+        ):
+            hint = (
+                f" It is a count. To allow fractions, write its default as {self.default or 0}.0."
+            )
         return InputError(f"{self.name} must be {allowed}, not {reprlib.repr(value)}.{hint}")
 
 
 def built_in_name(rule: Any) -> str | None:
     """The name of the built-in rule that is this class, or that this text spells."""
+    if isinstance(rule, str) and rule == "Fixed":  # a user's class, in files older than fixed
+        return None
     for name, cls in BUILT_IN_RULES.items():
         if rule is cls or (isinstance(rule, str) and normalise(rule) == normalise(name)):
             return name

@@ -71,6 +71,7 @@ def load_run(saved: Saved) -> Run:
         record,
         failed_funds=failed_funds,
         _investors=investors,
+        readings=record.get("readings", []),
     )
 
 

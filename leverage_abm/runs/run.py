@@ -17,6 +17,7 @@ from leverage_abm.core.base import BANKRUPT, COMPLETED, CycleModel
 from leverage_abm.core.recorder import Recorder
 from leverage_abm.core.reporters import ADVICE
 from leverage_abm.files.output import csv_bytes, plain
+from leverage_abm.files.reading import Reading, with_doubts
 from leverage_abm.files.records import RUN_RECORD
 from leverage_abm.files.saving import save_result
 from leverage_abm.measures.built_in import CRASH, with_crash_size
@@ -49,6 +50,7 @@ class Run:
         series: the model's rows, indexed by step.
         failures: the step at which each failed bank failed, by its name or position.
         failed_funds: likewise, for funds.
+        readings: how any tables of banks and markets were read, as for a study's result.
     """
 
     scenario: Scenario
@@ -58,6 +60,8 @@ class Run:
     failures: dict[Any, int]
     failed_funds: dict[str, int] = field(default_factory=dict, kw_only=True)
     _investors: pd.DataFrame | None = field(default=None, kw_only=True)
+    readings: list[Reading] = field(default_factory=list, kw_only=True)
+    _cautions: list[str] = field(default_factory=list, kw_only=True)
 
     @classmethod
     def from_model(cls, model: CycleModel, burn_in: float = BURN_IN) -> "Run":
@@ -149,7 +153,7 @@ class Run:
     @property
     def notes(self) -> list[str]:
         """What to know before trusting the summary, in plain words."""
-        return notes_on(self)
+        return with_doubts([*self._cautions, *notes_on(self)], self.readings)
 
     @property
     def paths(self) -> Paths:
@@ -189,6 +193,8 @@ class Run:
             dict(self.failures),
             failed_funds=dict(self.failed_funds),
             _investors=investors,
+            readings=list(self.readings),
+            _cautions=list(self._cautions),
         )
 
     def numbers(self) -> dict[str, Any]:
@@ -263,6 +269,7 @@ class Run:
             **({"failed_funds": self.failed_funds} if self.failed_funds else {}),
             **({"feedback": self.feedback} if math.isfinite(self.feedback) else {}),
             **({"notes": notes} if (notes := self.notes) else {}),
+            **({"readings": self.readings} if self.readings else {}),
             "versions": package_versions(),
         }
         contents = {"series.csv": csv_bytes(self.series.reset_index())}

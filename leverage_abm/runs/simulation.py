@@ -2,21 +2,23 @@
 
 import gc
 from collections import defaultdict
-from functools import cache, lru_cache
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
 from leverage_abm.core.base import CycleModel
+from leverage_abm.files.reading import collecting
 from leverage_abm.measures.summary import Summariser
 from leverage_abm.parameters import SETTINGS
 from leverage_abm.parameters.population import bank_count, stock_count
 from leverage_abm.parameters.shocks import Shocks
+from leverage_abm.runs.blas import one_blas_thread
 from leverage_abm.runs.engines import with_working_engine
 from leverage_abm.runs.equities import EquityWatch
 from leverage_abm.runs.notes import start_advice
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import BURN_IN, Changes, Scenario
+from leverage_abm.support.cautions import keeping_cautions
 from leverage_abm.support.display import paragraph
 from leverage_abm.support.progress import progress_bar, tell
 
@@ -59,21 +61,22 @@ def simulate(
     Raises:
         InputError: a ValueError that names the bad parameter, before any work.
     """
-    scenario = Scenario.checked(
-        model,
-        parameters,
-        steps=steps,
-        seed=seed,
-        preset=preset,
-        burn_in=burn_in,
-        engine=engine,
-        changes=changes,
-        shocks=shocks,
-        record_every=record_every,
-        record_banks=record_banks,
-    )
+    with collecting(parameters) as readings, keeping_cautions() as cautions:
+        scenario = Scenario.checked(
+            model,
+            parameters,
+            steps=steps,
+            seed=seed,
+            preset=preset,
+            burn_in=burn_in,
+            engine=engine,
+            changes=changes,
+            shocks=shocks,
+            record_every=record_every,
+            record_banks=record_banks,
+        )
     scenario = with_working_engine(scenario, SETTINGS["engine"].check(engine) == "auto")
-    run = run_on_its_engine(scenario, progress)
+    run = replace(run_on_its_engine(scenario, progress), readings=readings, _cautions=cautions)
     if progress and (advice := start_advice(run)):
         _tell_once(advice)
     return run
@@ -97,11 +100,6 @@ def run_on_its_engine(scenario: Scenario, progress: bool = False) -> Run:
     return Run.recorded_by(scenario, *run_mesa_model(scenario, progress))
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def run_mesa_model(
     scenario: Scenario, progress: bool = False, watch: EquityWatch | None = None
 ) -> tuple[CycleModel, dict[str, Any]]:
@@ -111,8 +109,7 @@ def run_mesa_model(
         shocks[shock.pop("step")].append(shock)
     if bank_count(scenario.parameters) * stock_count(scenario.parameters) ** 2 > _LARGE:
         gc.collect()  # the last model's cycles, which Python would leave for a long time
-    # BLAS rounds differently on different numbers of threads, and chaos would magnify that.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with one_blas_thread():
         model = scenario.model(
             seed=scenario.seed,
             record_every=scenario.record_every,

@@ -18,6 +18,7 @@ from leverage_abm.studies.reports.pages import in_brief, in_full
 from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.reports.text import as_text
 from leverage_abm.support.cautions import keeping_cautions
+from leverage_abm.support.letters import printable
 from leverage_abm.support.version import package_versions
 
 if TYPE_CHECKING:
@@ -116,7 +117,7 @@ class Result:
         return {}
 
     def __repr__(self) -> str:
-        return as_text(self.report(), self.notes)
+        return printable(as_text(self.report(), self.notes))
 
     def _repr_html_(self) -> str:
         return in_brief(self.report(), self.notes)

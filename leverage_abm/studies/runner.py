@@ -20,6 +20,7 @@ from leverage_abm.registry import model_class
 from leverage_abm.runs.audit import Auditor
 from leverage_abm.runs.scenario_files import RejectedFit, read_changes, short_scenario_toml
 from leverage_abm.studies.statistics.means import mean_and_error
+from leverage_abm.support.cautions import caution
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.progress import progress_bar
 from leverage_abm.sweeps import cluster
@@ -186,7 +187,7 @@ class StudyRunner:
             yield stack.enter_context(bar)
         if self._shared.errors:
             first = self._shared.errors[0]
-            warnings.warn(f"Some runs raised an exception. The first: {first}", stacklevel=4)
+            caution(f"Some runs raised an exception. The first: {first}")
 
     def expect_more(self, runs: int) -> None:
         """Lengthen the progress bar, when a study finds that it has more to do."""

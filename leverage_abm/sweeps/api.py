@@ -1,11 +1,12 @@
 """`sweep` and `load_sweep`."""
 
+import json
 import math
 import os
 import tempfile
 import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ import pandas as pd
 import pyarrow as pa
 
 from leverage_abm.core.base import CycleModel
+from leverage_abm.files.output import write_atomically
+from leverage_abm.files.reading import collecting
 from leverage_abm.measures.built_in import CRASH
 from leverage_abm.measures.paths import needs_runs
 from leverage_abm.parameters import SETTINGS
@@ -33,8 +36,9 @@ from leverage_abm.sweeps.processes import run_in_processes
 from leverage_abm.sweeps.recheck import check_rows
 from leverage_abm.sweeps.store import Store, find_store, open_store, read_store
 from leverage_abm.sweeps.study import Study
-from leverage_abm.sweeps.table import assemble
+from leverage_abm.sweeps.table import assemble, warn_of_idle_parameters
 
+_READINGS = "readings.json"  # how the tables of banks and markets were read
 _PROCESS_START_SECONDS = 2.0
 _MOST_ON_WINDOWS = 60  # a pool there can wait on no more
 
@@ -78,23 +82,34 @@ def sweep(
 
     Returns:
         A row for each run: the swept parameters, `seed`, the summary, the measures, `error`
-        and `engine`.
+        and `engine`. If a table was read, `attrs["readings"]` says how.
     """
-    study = Study.checked(
-        model,
-        grid,
-        seeds,
-        preset,
-        fixed,
-        steps=steps,
-        burn_in=burn_in,
-        engine=engine,
-        changes=changes,
-        shocks=shocks,
-        measures=measures,
-        crash_size=crash_size,
+    with collecting(fixed) as readings:
+        study = Study.checked(
+            model,
+            grid,
+            seeds,
+            preset,
+            fixed,
+            steps=steps,
+            burn_in=burn_in,
+            engine=engine,
+            changes=changes,
+            shocks=shocks,
+            measures=measures,
+            crash_size=crash_size,
+        )
+    table = run_study(study, workers, out, scheduler, progress, Auditor())
+    swept = [name for name in study.design.columns if name != "seed"]
+    results = [name for name in table if name not in (*swept, "seed")]
+    warn_of_idle_parameters(
+        table, [name for name in swept if table[name].nunique(dropna=False) > 1], results
     )
-    return run_study(study, workers, out, scheduler, progress, Auditor())
+    if readings:
+        table.attrs["readings"] = readings
+        if out is not None:
+            write_atomically(Path(out).expanduser() / _READINGS, json.dumps(readings).encode())
+    return table
 
 
 def run_study(
@@ -217,6 +232,8 @@ def load_sweep(folder: str | Path) -> pd.DataFrame:
     if len(requests) > 1:
         runs = max(len(table), growth.count_runs(whole, requests))
         table.attrs = {"runs": runs, "partial": len(table) < runs}
+    with suppress(OSError, ValueError):
+        table.attrs["readings"] = json.loads((store.folder / _READINGS).read_bytes())
     if table.attrs["partial"]:
         warnings.warn(
             f"The sweep in {folder} is partial: {len(table):,} of {table.attrs['runs']:,} runs. "

@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from leverage_abm.core.fingerprints import PYTHON
 from leverage_abm.files.output import plain
 from leverage_abm.parameters.declaration import FORMAT_1_VALUES
 from leverage_abm.support.errors import InputError
@@ -50,7 +49,7 @@ def check_same(study: Study, piece: Store, first: Store) -> str:
     ours, theirs = ({label for label, _ in one.get("classes") or ()} for one in (now, stored))
     now, stored = (_without_extent(one, (ours ^ theirs) & swept) for one in (now, stored))
     verdicts = {
-        key: _same_code(now[key], stored.get(key), python)
+        key: _same_code(now[key], stored.get(key))
         if key in _CODE_KEYS
         else (now[key] or None) == (stored.get(key) or None)
         for key in now
@@ -86,15 +85,16 @@ def _without_extent(description: dict[str, Any], labels: set[str]) -> dict[str, 
     return description | {"seeds": None, "swept": names, "classes": classes}
 
 
-def _same_code(now: list[Any], stored: Any, python: str) -> bool | None:
+def _same_code(now: list[Any], stored: Any) -> bool | None:
     """None where the stored digests are another Python's, or an earlier release's."""
     stored = stored or []
     if [name for name, _ in now] != [name for name, _ in stored]:
         return False
-    same_python, sure = python.startswith(PYTHON + "."), True
+    sure = True
     for (_, ours), (_, theirs) in zip(now, stored, strict=True):
         if not isinstance(ours, dict):  # format 1, or a name with no code
-            if ours != theirs and (same_python or not ours or not theirs):
+            # Its digest is of bytecode, which differs between systems. So the rows decide.
+            if bool(ours) != bool(theirs):
                 return False
             sure &= ours == theirs
         elif not isinstance(theirs, dict):
@@ -104,6 +104,8 @@ def _same_code(now: list[Any], stored: Any, python: str) -> bool | None:
                 if ours["scheme"] == theirs.get("scheme"):
                     return False
                 sure = False
+            if ours["source"] is not None and ours["source"] == theirs["source"]:
+                continue  # though a release or a system may compile it to other bytecode
             part = "bytecode" if ours["python"] == theirs["python"] else "source"
             if None in (ours[part], theirs[part]):
                 sure = False

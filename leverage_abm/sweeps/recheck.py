@@ -5,7 +5,7 @@ No digest sees all that code reads, such as a file. The rows themselves show it.
 
 import json
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -15,9 +15,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from leverage_abm.parameters import parameters_of
 from leverage_abm.parameters.sets import parameter_sets
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.version import installation
+from leverage_abm.support.wording import some_of
 from leverage_abm.sweeps.blocks import seconds_per_run
 from leverage_abm.sweeps.description import class_labels
 from leverage_abm.sweeps.design import Design
@@ -26,6 +28,7 @@ from leverage_abm.sweeps.store import Store
 from leverage_abm.sweeps.study import Study, describe_set, scenario_at
 
 _SECONDS, _SHARE, _FEWEST = 2.0, 0.05, 3  # the check's time, or its part of the stored work
+_SECONDS_FOR_OWN_VALUES = 60.0  # and its further time, for the values of the user's parameters
 _TOLERANCE = 1e-9
 
 
@@ -37,7 +40,18 @@ def check_rows(
     stored = pa.concat_tables([piece.parts.schema.empty_table(), *filter(None, parts)])
     seconds = seconds_per_run(study)
     most = max(_FEWEST, int(_SECONDS / seconds), int(_SHARE * len(stored)))
-    chosen = dict(islice(_stored_runs(study, piece, stored["run"].to_numpy()), most))
+    runs = _StoredRuns(study, piece, stored["run"].to_numpy())
+    chosen = dict(islice(runs.of(runs.study.telling_runs()), most))
+    wanted = runs.for_each_own_value()
+    affordable = max(most, int(_SECONDS_FOR_OWN_VALUES / seconds))
+    chosen |= dict(runs.of((point, runs.study.seeds[0]) for point in list(wanted)[:affordable]))
+    if unchecked := list(wanted.values())[affordable:]:
+        warnings.warn(
+            f"To save time, the stored rows of {folder} were not run again at "
+            f"{some_of(unchecked)}. If your code or a file that it reads has changed there, use a "
+            "new folder.",
+            stacklevel=1,
+        )
     if not chosen:
         return
     sets = list(chosen.values())
@@ -62,22 +76,39 @@ def check_rows(
     )
 
 
-def _stored_runs(study: Study, piece: Store, runs: np.ndarray) -> Iterator[tuple[int, Any]]:
-    """Places among the `runs`, each with its swept values and its seed. The most telling first."""
-    design = Design(piece.study["design"] == "grid", swept_columns(piece.study))
-    stored = replace(study, design=design, seeds=piece.study["seeds"])
-    place_of_seed = {seed: place for place, seed in enumerate(stored.seeds)}
-    points, today = runs // len(stored.seeds), _values_by_label(study)
-    for point, seed in stored.telling_runs():
-        # In a sweep that was cut short, that seed or that whole set may be missing.
-        if len(places := np.flatnonzero(points == point)):
-            place = int(places[place_of_seed[seed] % len(places)])
-            labels = next(parameter_sets(design.at(np.array([point]))))
-            seed = labels.pop("seed", stored.seeds[runs[place] % len(stored.seeds)])
-            with suppress(InputError):  # a class that is no longer in the sweep
-                values = {name: _value_of(name, label, today) for name, label in labels.items()}
-                scenario_at(study.first, study.fixed | values)
-                yield place, values | {"seed": seed}
+class _StoredRuns:
+    """The runs that a piece holds. `study` is today's, with the piece's design and seeds."""
+
+    def __init__(self, study: Study, piece: Store, runs: np.ndarray) -> None:
+        design = Design(piece.study["design"] == "grid", swept_columns(piece.study))
+        self.study = replace(study, design=design, seeds=piece.study["seeds"])
+        self._runs, self._points = runs, runs // len(self.study.seeds)
+        self._today = _values_by_label(study)
+
+    def for_each_own_value(self) -> dict[int, str]:
+        """Return points of the design that have each value of the user's parameters and classes."""
+        ours = parameters_of(self.study.first.model.name)
+        points, wanted = np.unique(self._points), dict[int, str]()
+        for name, column in self.study.design.at(points).items():
+            if name != "seed" and (name not in ours or ours[name].kind in (type, list)):
+                first_at = dict(zip(list(column)[::-1], points[::-1].tolist(), strict=True))
+                wanted |= {at: describe_set({name: value}) for value, at in first_at.items()}
+        return dict(sorted(wanted.items()))
+
+    def of(self, wanted: Iterable[tuple[int, int]]) -> Iterator[tuple[int, Any]]:
+        """Yield the place of each point and seed among the runs, with its values and its seed."""
+        seeds = self.study.seeds
+        place_of_seed = {seed: place for place, seed in enumerate(seeds)}
+        for point, seed in wanted:
+            # In a sweep that was cut short, that seed or that whole set may be missing.
+            if len(places := np.flatnonzero(self._points == point)):
+                place = int(places[place_of_seed.get(seed, 0) % len(places)])
+                labels = next(parameter_sets(self.study.design.at(np.array([point]))))
+                seed = labels.pop("seed", seeds[self._runs[place] % len(seeds)])
+                with suppress(InputError):  # a class that is no longer in the sweep
+                    values = {n: _value_of(n, label, self._today) for n, label in labels.items()}
+                    scenario_at(self.study.first, self.study.fixed | values)
+                    yield place, values | {"seed": seed}
 
 
 def _values_by_label(study: Study) -> dict[tuple[str, str], Any]:

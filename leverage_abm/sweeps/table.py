@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from leverage_abm.core.base import COMPLETED
 from leverage_abm.core.equations import RUNAWAY
 from leverage_abm.measures.summary import ran_away
 from leverage_abm.sweeps.design import Design
@@ -64,3 +65,26 @@ def _warn_of_errors(table: pd.DataFrame, inputs: list[str]) -> None:
             f"The first, at {describe_set(first[inputs].to_dict())}: {first['error']}",
             stacklevel=5,
         )
+
+
+def warn_of_idle_parameters(table: pd.DataFrame, swept: list[str], results: list[str]) -> None:
+    """Warn of each swept parameter whose values all give the very same rows."""
+    if not (table["outcome"] == COMPLETED).any():
+        return
+    first_seed = table[table["seed"] == table["seed"].iloc[0]]  # which nearly always settles it
+    for name in swept:
+        others = [*(one for one in swept if one != name), "seed"]
+        if all(_is_idle(rows, others, results) for rows in (first_seed, table)):
+            warnings.warn(
+                f"{name} changed nothing: all its values give the same rows. It has no part in "
+                "this scenario, as when each bank has a value of its own.",
+                stacklevel=3,
+            )
+
+
+def _is_idle(table: pd.DataFrame, others: list[str], results: list[str]) -> bool:
+    """Whether some rows share the `others`, and all that do also share their `results`."""
+    if not table["mean_price"].duplicated().any():
+        return False
+    repeats = table.duplicated(others).sum()
+    return repeats > 0 and table.duplicated([*others, *results]).sum() == repeats

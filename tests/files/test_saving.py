@@ -253,7 +253,8 @@ def test_a_folder_that_will_not_do_is_refused_before_the_work(cli, monkeypatch):
 
 
 def test_the_home_folder_odd_names_and_a_sweeps_folder(tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
+    for home in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(home, str(tmp_path))
     monkeypatch.chdir(tmp_path)
     names = ["'=x", "=x", "''@y", "'z"]
     run = simulate(steps=2, seed=1, banks=[{"name": name} for name in names])

@@ -157,7 +157,7 @@ def test_a_drive_without_flock_gets_the_soft_lock(number, tmp_path, monkeypatch)
     def refuse(*arguments):
         raise OSError(number, "No locks available")
 
-    monkeypatch.setattr("fcntl.flock", refuse)
+    monkeypatch.setattr(pytest.importorskip("fcntl", reason="only POSIX has it"), "flock", refuse)
     with locked(tmp_path, "sweep"), pytest.raises(InputError, match=r"Another sweep.*soft-lock"):
         sweep("basel", {}, 1, 5, out=tmp_path)
     assert len(sweep("basel", {}, 1, 5, out=tmp_path)) == 1

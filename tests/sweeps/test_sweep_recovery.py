@@ -265,7 +265,7 @@ def test_a_dask_cluster_survives_the_loss_of_a_worker(study, tmp_path):
         future = pool.submit(sweep, **read_sweep(path), scheduler=address, out=tmp_path)
         wait_until(lambda: any(tmp_path.glob("parts/*.parquet")) or future.done())
         assert not future.done(), future.result()
-        os.kill(victim, signal.SIGKILL)
+        psutil.Process(victim).kill()
         pd.testing.assert_frame_equal(future.result(120), whole, check_exact=True)
 
         on_a_map = {"model": "variable-equity", "grid": {"alpha": [0.1, 0.3]}, "seeds": 9}

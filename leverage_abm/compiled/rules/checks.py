@@ -9,9 +9,10 @@ from numba.core import ir
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import AnalysisPass, register_pass
 from numba.core.ir_utils import get_definition, guard
-from numba.core.typed_passes import NopythonTypeInference
+from numba.core.typed_passes import NopythonRewrites, NopythonTypeInference
 
 from leverage_abm.compiled.rules.blocks import NotCompilable
+from leverage_abm.compiled.rules.overflow import CheckOverflow
 from leverage_abm.rules.reading import place_of
 
 _SUMS = (operator.add, operator.iadd, operator.sub, operator.isub)
@@ -79,6 +80,7 @@ class Checks(CompilerBase):
     def define_pipelines(self) -> list[Any]:
         steps = DefaultPassBuilder.define_nopython_pipeline(self.state)
         steps.add_pass_after(_RefuseDifferences, NopythonTypeInference)
+        steps.add_pass_after(CheckOverflow, NopythonRewrites)
         steps.finalize()
         return [steps]
 

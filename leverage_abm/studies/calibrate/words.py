@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from leverage_abm.studies.reports.parts import Report, Table
-from leverage_abm.studies.reports.scenarios import assumed_in
+from leverage_abm.studies.reports.scenarios import assumed_in, model_name
 from leverage_abm.support.wording import say, shown
 
 NOTES = {
@@ -40,7 +40,7 @@ NOTES = {
 
 
 def _answer(fit: Any) -> list[str]:
-    model, statistics, estimates = fit.settings["model"], fit.statistics, fit.estimates
+    model, statistics, estimates = model_name(fit.settings), fit.statistics, fit.estimates
     missed = statistics.index[~statistics["inside"]]
     verdict = f"The {model} model is {'not ' * bool(fit.fits)}rejected (p = {fit.p_value:.2g})."
     if fit.fits:
@@ -93,7 +93,7 @@ def report_of(fit: Any) -> Report:
     interval = "90% interval" if fit.fits else "bounds"
     return Report(
         "Fit to prices",
-        f"the model {fit.settings['model']}, on {fit.settings['data']}",
+        f"the model {model_name(fit.settings)}, on {fit.settings['data']}",
         _answer(fit),
         [
             Table(["parameter", "estimate", interval, "pinned down"], estimates, "The estimates"),

@@ -7,7 +7,7 @@ from leverage_abm.files.output import plain
 from leverage_abm.runs.scenario_files import read_changes
 from leverage_abm.studies.reports.calls import Code, as_code, call_of, values_in_words
 from leverage_abm.studies.runner import SCENARIO_SETTINGS
-from leverage_abm.support.wording import say
+from leverage_abm.support.wording import say, short
 
 BURN_IN = "Left out of measures"
 
@@ -38,17 +38,32 @@ def python_call(function: str, settings: Mapping[str, Any], keys: Iterable[str])
     return call_of(function, {name: repr(value) for name, value in keywords.items()})
 
 
+def model_name(scenario: Mapping[str, Any]) -> str:
+    """Return the model's name, or that of its class if it is a user's."""
+    return str(plain(scenario.get("model_class", scenario["model"])))
+
+
+def model_in_words(scenario: Mapping[str, Any]) -> str:
+    """Return the model with its fixed values, such as "the model basel (riskiness 0.1)"."""
+    given = values_in_words({n: v for n, v in scenario["parameters"].items() if n != "markets"})
+    return f"the model {model_name(scenario)}" + f" ({short(given, 120)})" * bool(given)
+
+
 def runs_in_words(scenario: Mapping[str, Any]) -> str:
-    """What a sentence of findings rests on."""
-    name = plain(scenario.get("model_class", scenario["model"]))
-    return say(
-        "the model {name}, in runs of {steps:# step|# steps}", name=name, steps=scenario["steps"]
-    )
+    """Return what a sentence of findings rests on."""
+    return model_in_words(scenario) + say(", in runs of {n:# step|# steps}", n=scenario["steps"])
 
 
 def assumed_in(scenario: Mapping[str, Any]) -> list[tuple[str, str]]:
     rows = [
-        ("Model", f"{runs_in_words(scenario)}, on the {scenario['engine']} engine"),
+        (
+            "Model",
+            say(
+                "{name}, in runs of {steps:# step|# steps}, on the {engine} engine",
+                name=model_name(scenario),
+                **scenario,
+            ),
+        ),
         ("Values", values_in_words(scenario["parameters"]) or "the model's defaults"),
         (BURN_IN, say("the first {part:given} of each run", part=scenario["burn_in"])),
     ]

@@ -197,8 +197,8 @@ def _leaders(ranked: pd.DataFrame, noise: float, noise_high: float, measure: str
             template,
             names=rivals.index,
             measure=measure,
-            low=rivals["total"].min(),
-            high=rivals["total"].max(),
+            low=min(rivals["total"].min(), 1),
+            high=min(rivals["total"].max(), 1),
         ),
         seeds,
     ]
@@ -231,12 +231,15 @@ def sensitivity_report(effects: Any) -> Report:
         ]
         for name, row in ranked.iterrows()
     ]
-    headings = ["parameter", "bounds", "alone", "with the others", *(["on failure"] * has_failures)]
+    headings = ["parameter", "bounds", "alone", "in all", *(["on failure"] * has_failures)]
     table = Table(
         headings,
         rows,
         "Sobol's indices",
-        key="Each is a share of the variance, with its 95% interval.",
+        key="Each is a share of the variance, with its 95% interval. A parameter's share in all "
+        "includes its joint effects with the others.",
     )
     answer = _leaders(ranked, effects.noise, settings.get("noise_high", effects.noise), measure)
+    if ranked[["first_order", "total"]].max(axis=None) > 1.005:
+        answer.append("An index is past 100%, which no share can be, so this needs more samples.")
     return Report("Sensitivity", asked, answer, [table], [], assumed_in(settings))

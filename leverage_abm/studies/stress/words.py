@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from leverage_abm.parameters import parameters_of
 from leverage_abm.parameters.population import bank_name
 from leverage_abm.studies.fire_sales.words import falls_in_words
 from leverage_abm.studies.reports.calls import values_in_words
 from leverage_abm.studies.reports.parts import Report, Table
-from leverage_abm.studies.reports.scenarios import BURN_IN, assumed_in
+from leverage_abm.studies.reports.scenarios import BURN_IN, assumed_in, model_in_words
 from leverage_abm.studies.stress.holdings import (
     DEEP,
     DIRECT,
@@ -46,6 +47,7 @@ _MARKETS = {
     "shock": ("shock", "share"),
     "response": ("price at the horizon", "share"),
 }
+_MADE_GOOD = " Under redistribution, the trader makes good {part:given} of what is left each step."
 _TWIN = "A twin is the same run with no shock, and ± is the standard error over seeds."
 
 Statistics = Mapping[str, pd.DataFrame]  # `result.table`, by policy
@@ -80,7 +82,7 @@ def _response_steps(table: pd.DataFrame) -> dict[int, str]:
     return dict(sorted((int(one[1]), one[0]) for one in found if one)[-2:])
 
 
-def _on_losses(table: pd.DataFrame) -> list[str]:
+def _on_losses(table: pd.DataFrame, settings: Mapping[str, Any]) -> list[str]:
     means = table["mean"]
     first = say(
         "Against their twins, the banks lose {total} of their equity", total=_cell(table, TOTAL)
@@ -93,6 +95,9 @@ def _on_losses(table: pd.DataFrame) -> list[str]:
         first += say(split, direct=means[DIRECT], selling=means[SELLING], risk=means[RISING_RISK])
     else:
         first += say(". The shock itself takes {direct:share}.", direct=means[DIRECT])
+        usual = parameters_of(settings["model"]).get("redistribution")
+        if part := settings["parameters"].get("redistribution", usual and usual.default):
+            first += say(_MADE_GOOD, part=part)
     if LEFT not in means:
         return [first]
     return [
@@ -175,7 +180,7 @@ def _answer(
         return _on_policies(tables)
     [table] = tables.values()
     means = table["mean"]
-    losses = _on_losses(table) if pd.notna(means.get(TOTAL)) else []
+    losses = _on_losses(table, settings) if pd.notna(means.get(TOTAL)) else []
     sentences = (
         [*losses, _on_failures(means)]
         if has_markets
@@ -221,14 +226,10 @@ def _banks(banks: pd.DataFrame, policy: str) -> Table:
 def report_of(test: Any) -> Report:
     """`test` is a StressTest."""
     settings, tables, banks = test.settings, test.by_policy("table"), test.by_policy("banks")
-    given = values_in_words(
-        {name: one for name, one in settings["parameters"].items() if name != "markets"}
-    )
     asked = say(
-        "the model {model}{given}. At step {at:count}, {shock}. It is followed for "
-        "{horizon:# step|# steps}, on {seeds:# seed|# seeds}.",
-        model=settings["model"],
-        given=f" ({short(given, 120)})" * bool(given),
+        "{model}. At step {at:count}, {shock}. It is followed for {horizon:# step|# steps}, on "
+        "{seeds:# seed|# seeds}.",
+        model=model_in_words(settings),
         at=settings["at"],
         shock=describe_shock(settings["shock"]),
         horizon=settings["horizon"],

@@ -55,7 +55,7 @@ def start_risk(
     return clip(lowest if risk < lowest else risk, 1e-12, 1.0)
 
 
-def moving_average(average: Any, newest: Any, decay: float) -> Any:
+def moving_average(average: Any, newest: Any, decay: Any) -> Any:
     """(1 − δ)·average + δ·newest, for numbers or arrays."""
     return (1 - decay) * average + decay * newest
 

@@ -12,7 +12,7 @@ from leverage_abm.files.listings import INDEX, UNTITLED, Listing, is_column_of_u
 from leverage_abm.files.tables import words
 from leverage_abm.files.units import split_title
 from leverage_abm.parameters import AGENTS, Parameter, choose, normalise, parameters_of
-from leverage_abm.parameters.fire_sales import FIRE_SALE_COLUMNS
+from leverage_abm.parameters.fire_sales import FIRE_SALE_COLUMNS, INPUTS
 from leverage_abm.parameters.parameter import BUILT_IN_RULES, own_parameters
 from leverage_abm.parameters.validation import spellings_of
 from leverage_abm.support.errors import InputError
@@ -31,12 +31,6 @@ _PLAIN_TITLES = {
     ASSETS: "assets, total assets, balance sheet total",
     _DOUBTFUL: "leverage ratio, tier 1 leverage ratio, basel leverage ratio",
 }
-_FIRE_SALE_TITLES = {
-    "cash": "cash and reserves",
-    "loss": "losses, credit loss, credit losses, loan loss, loan losses",
-    "outflow": "outflows, redemptions",
-    "min_ratio": "minimum ratio",
-}
 _NEAR_MISS = 0.8
 
 
@@ -48,9 +42,12 @@ class Titles:
     """The titles that are understood, where a bank may have the parameters `known`."""
 
     def __init__(self, known: Mapping[str, Parameter]) -> None:
-        titles = _PLAIN_TITLES | {
-            n: listed for n, listed in _FIRE_SALE_TITLES.items() if n in known
+        own = {
+            n: one.titles
+            for n, one in INPUTS.items()
+            if one.titles and known.get(n) is one.parameter
         }
+        titles = _PLAIN_TITLES | own
         plain = {_key(t): name for name, listed in titles.items() for t in listed.split(", ")}
         self.meanings = plain | spellings_of(known) | {name: name for name in (RATIO, PERCENT)}
 

@@ -31,7 +31,7 @@ from leverage_abm.files.reading import Entries, doubt
 from leverage_abm.files.totals import doubt_column_of_sums, drop_totals
 from leverage_abm.files.units import Unit
 from leverage_abm.parameters import AGENTS, HOLDINGS, Parameter, normalise, parameters_of
-from leverage_abm.parameters.fire_sales import BANK_AMOUNTS, FIRE_SALE_COLUMNS, SHARES
+from leverage_abm.parameters.fire_sales import FIRE_SALE_COLUMNS, INPUTS, MONEY, SHARE
 from leverage_abm.parameters.holdings import HOLDING, checked_markets
 from leverage_abm.parameters.validation import (
     check_names,
@@ -53,6 +53,9 @@ READING_KEYS = (
 
 HELD = "holding: "  # before a market's name, while its column is read
 _MOST_BANKS = int(parameters_of(AGENTS)["n_banks"].at_most or 0)
+_MONEY, _SHARES = (
+    [n for n in FIRE_SALE_COLUMNS if INPUTS[n].unit == one] for one in (MONEY, SHARE)
+)
 _AGREE = 0.02  # how far a rounded leverage may be from assets over equity
 _STAND_INS = {
     ASSETS: Parameter(0.0, name="assets", above=0),
@@ -240,14 +243,14 @@ def _in_one_unit(
     listing: Listing, places: Mapping[str, int], numeric: set[str], decimal: Any, of_markets: Unit
 ) -> dict[str, Entry]:
     """Return the rows, with all money in one unit, and percentages as parts of 1."""
-    money = [name for name in (EQUITY, ASSETS, *BANK_AMOUNTS) if name in places]
+    money = [name for name in (EQUITY, ASSETS, *_MONEY) if name in places]
     amounts = {n: places[n] for n in (*money, *(n for n in places if n.startswith(HELD)))}
     plain = {n for n, at in amounts.items() if normalise(n) == normalise(HELD + listing.titles[at])}
     units = units_of_money(listing, amounts, plain)
     for name in (name for name, unit in units.items() if unit.percent):
         raise InputError(_is_no_amount(listing.titles[places[name]], name))
     others = [n for n in places if n in numeric - {*amounts, RATIO, PERCENT, LEVERAGE}]
-    in_percent = [name for name in others if listing.says_percent(places[name], name in SHARES)]
+    in_percent = [name for name in others if listing.says_percent(places[name], name in _SHARES)]
     banks = listing.entries(places, numeric, decimal, in_percent)
     common = common_unit(listing, amounts, units)
     check_against_markets(common, of_markets)

@@ -15,6 +15,7 @@ from leverage_abm.files.tables import is_total, words
 from leverage_abm.files.totals import drop_by_name, is_called_a_total
 from leverage_abm.files.units import Unit, is_unit, split_title
 from leverage_abm.parameters import normalise
+from leverage_abm.parameters.fire_sales import FIRE_SALE_MARKET_VALUES, INPUTS, SHARE
 from leverage_abm.parameters.holdings import MARKET_VALUES, MOST_MARKETS, checked_markets
 from leverage_abm.parameters.names import nearest
 from leverage_abm.support.errors import InputError
@@ -23,12 +24,13 @@ _MEANINGS = {
     **dict.fromkeys(("name", "market", "markets", "market name"), "name"),
     **dict.fromkeys(("size", "market size", "depth", "market depth"), "size"),
     **dict.fromkeys(("volatility", "vol", "daily volatility"), "volatility"),
-    **dict.fromkeys(("volume", "daily volume", "trading volume", "turnover"), "volume"),
-    **dict.fromkeys(
-        ("duration", "modified duration", "duration years", "duration in years"), "duration"
-    ),
+    **{
+        words(title): name
+        for name in FIRE_SALE_MARKET_VALUES.keys() - {"depth"}
+        for title in (name, *filter(None, INPUTS[name].titles.split(", ")))
+    },
 }
-_SHARES = ("volatility",)
+_SHARES = ("volatility", *(name for name in FIRE_SALE_MARKET_VALUES if INPUTS[name].unit == SHARE))
 
 
 class _Markets(Entries):

@@ -1,5 +1,6 @@
-"""What a fire sale takes: its settings, and what a bank or a market may give for it."""
+"""What a fire sale takes. Its arrays, its readers' columns and its assumptions follow from this."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from leverage_abm.parameters.parameter import Parameter
@@ -7,52 +8,86 @@ from leverage_abm.parameters.parameter import Parameter
 LEVERAGE_CYCLE, THRESHOLD = "leverage-cycle", "threshold"
 EQUILIBRIUM, FIXED_LEVERAGE = "equilibrium", "fixed-leverage"
 METHODS = (LEVERAGE_CYCLE, THRESHOLD, EQUILIBRIUM, FIXED_LEVERAGE)
-DAILY = (LEVERAGE_CYCLE, THRESHOLD)
 MOST_DAYS = 2_500
 USUAL_FALL = 0.05  # of all prices, where the command or the dashboard is given no shock
 
+# An input's axis says who gives it. For CASE_OR_BANK, a bank's own value replaces the case's.
+CASE, BANK, CASE_OR_BANK, MARKET = "case", "bank", "case or bank", "market"
+MONEY, SHARE = "money", "share"
 
-def _declared(*rows: tuple[str, Any, str, dict[str, Any]]) -> dict[str, Parameter]:
-    return {
-        name: Parameter(default, meaning, name=name, **more)
-        for name, default, meaning, more in rows
-    }
+
+@dataclass(frozen=True)
+class Input:
+    """One value that a fire sale takes.
+
+    Attributes:
+        unit: MONEY or SHARE, if a table's stated unit applies to it.
+        titles: what a table's column may be called beside its name, with commas between.
+        words: how the scenario's sentence states the banks' total.
+    """
+
+    parameter: Parameter
+    axis: str
+    unit: str = ""
+    titles: str = ""
+    words: str = ""
+
+
+INPUTS: dict[str, Input] = {}
+
+
+def _declare(name: str, axis: str, default: Any, meaning: str, **details: Any) -> None:
+    own = {key: details.pop(key) for key in Input.__annotations__ if key in details}
+    INPUTS[name] = Input(Parameter(default, meaning, name=name, **details), axis, **own)
 
 
 # fmt: off
-FIRE_SALE_SETTINGS = _declared(
-    ("method", LEVERAGE_CYCLE, "how banks sell, and how prices answer", {"choices": METHODS}),
-    ("days", 60, "for how many days the banks are followed", {"at_least": 1, "at_most": MOST_DAYS}),
-    ("price_fall", 0.0, "the part by which prices fall, in all markets or by name; below 0 is a "
-     "rise", {"below": 1}),
-    ("fall_days", 1, "over how many days that fall comes", {"at_least": 1, "at_most": MOST_DAYS}),
-    ("min_ratio", 0.03, "the least equity, as a part of assets", {"at_least": 0, "below": 1}),
-    ("margin", 0.05, "how far above its requirement a seller aims", {"at_least": 0}),
-    ("fail_ratio", 0.0, "the equity over assets at which a bank fails",
-     {"at_least": 0, "below": 1}),
-    ("excuse_breaches", True, "whether a bank that starts short has its requirement scaled down",
-     {}),
-    ("adjustment_speed", 0.2, "the part of the wanted sale that is made in a day",
-     {"above": 0, "at_most": 1}),
-    ("var_level", 0.99, "the confidence of the Value-at-Risk", {"at_least": 0.5, "below": 1}),
-    ("var_days", 10.0, "the days that it covers", {"above": 0}),
-    ("risk_decay", 0.06, "the weight of the newest day in a bank's estimate of risk",
-     {"at_least": 0, "at_most": 1}),
-    ("correlation", 0.5, "between any two markets; or a matrix", {"at_least": -1, "at_most": 1}),
-    ("price_floor", 0.5, "the part of a price that no sales can take", {"at_least": 0, "below": 1}),
-    ("depth_factor", 1.0, "a factor on every market's depth", {"above": 0}),
-    ("impact_constant", 1.5, "the constant of the square-root law, in equilibrium",
-     {"at_least": 0}),
-    ("purchases", 0.0, "the first sales that a central bank takes up, in money by market",
-     {"at_least": 0}),
-)
-BANK_AMOUNTS = _declared(
-    ("cash", 0.0, "part of its assets", {"at_least": 0}),
-    ("loss", 0.0, "its loss on the assets that cannot be sold", {"at_least": 0}),
-    ("outflow", 0.0, "debt that it must repay at once", {"at_least": 0}),
-    ("new_capital", 0.0, "equity that it is given, as cash", {"at_least": 0}),
-)
+_declare("method", CASE, LEVERAGE_CYCLE, "how banks sell, and how prices answer", choices=METHODS)
+_declare("days", CASE, 60, "for how many days the banks are followed",
+         at_least=1, at_most=MOST_DAYS)
+_declare("price_fall", CASE, 0.0,
+         "the part by which prices fall, in all markets or by name; below 0 is a rise", below=1)
+_declare("fall_days", CASE, 1, "over how many days that fall comes", at_least=1, at_most=MOST_DAYS)
+_declare("min_ratio", CASE_OR_BANK, 0.03, "the least equity, as a part of assets",
+         at_least=0, below=1, unit=SHARE, titles="minimum ratio")
+_declare("margin", CASE, 0.05, "how far above its requirement a seller aims", at_least=0)
+_declare("fail_ratio", CASE, 0.0, "the equity over assets at which a bank fails",
+         at_least=0, below=1)
+_declare("excuse_breaches", CASE, True,
+         "whether a bank that starts short has its requirement scaled down")
+_declare("adjustment_speed", CASE_OR_BANK, 0.2, "the part of the wanted sale that is made in a day",
+         above=0, at_most=1)
+_declare("var_level", CASE, 0.99, "the confidence of the Value-at-Risk", at_least=0.5, below=1)
+_declare("var_days", CASE, 10.0, "the days that the Value-at-Risk covers", above=0)
+_declare("risk_decay", CASE_OR_BANK, 0.06,
+         "the weight of the newest day in a bank's estimate of risk", at_least=0, at_most=1)
+_declare("correlation", CASE, 0.5, "between any two markets; or a matrix", at_least=-1, at_most=1)
+_declare("price_floor", CASE, 0.5, "the part of a price that no sales can take",
+         at_least=0, below=1)
+_declare("depth_factor", CASE, 1.0, "a factor on every market's depth", above=0)
+_declare("impact_constant", CASE, 1.5, "the constant of the square-root law, in equilibrium",
+         at_least=0)
+_declare("purchases", CASE, 0.0, "the first sales that a central bank takes up, in money by market",
+         at_least=0)
+
+_declare("cash", BANK, 0.0, "part of its assets",
+         at_least=0, unit=MONEY, titles="cash and reserves")
+_declare("loss", BANK, 0.0, "its loss on the assets that cannot be sold",
+         at_least=0, unit=MONEY, words="loans lose",
+         titles="losses, credit loss, credit losses, loan loss, loan losses")
+_declare("outflow", BANK, 0.0, "debt that it must repay at once",
+         at_least=0, unit=MONEY, words="creditors withdraw", titles="outflows, redemptions")
+_declare("new_capital", BANK, 0.0, "equity that it is given, as cash",
+         at_least=0, unit=MONEY, words="new capital is")
+
+_declare("volume", MARKET, None, "a day's trade",
+         above=0, unit=MONEY, titles="daily volume, trading volume, turnover")
+_declare("depth", MARKET, None, "a sale of 1% of it lowers the price by about 1%",
+         above=0, unit=MONEY)
+_declare("duration", MARKET, None, "in years, which turns yields into prices",
+         above=0, at_most=100, titles="modified duration, duration years, duration in years")
 # fmt: on
+
 OTHER_SETTINGS = {
     "path": "in place of price_fall: a row for each day, of changes since the start by market",
     "prices": "a table of daily prices, for volatilities and correlations",
@@ -62,13 +97,18 @@ OTHER_SETTINGS = {
     "replay": "the first and the last day of a stretch of those prices, as the path",
     "frozen": "the names of banks that sell nothing",
 }
-SHARES = ("min_ratio",)  # of a bank's values, those that a table may give in percent
-BANKS_OWN = ("min_ratio", "adjustment_speed", "risk_decay")
-# What only a fire sale reads of a bank and of a market.
-FIRE_SALE_COLUMNS = BANK_AMOUNTS | {"min_ratio": FIRE_SALE_SETTINGS["min_ratio"]}
-FIRE_SALE_MARKET_VALUES = _declared(
-    ("volume", None, "a day's trade", {"above": 0}),
-    ("depth", None, "a sale of 1% of it lowers the price by about 1%", {"above": 0}),
-    ("duration", None, "in years, which turns yields into prices", {"above": 0, "at_most": 100}),
-)
-DURATION = FIRE_SALE_MARKET_VALUES["duration"]
+
+
+def parameters_on(*axes: str) -> dict[str, Parameter]:
+    return {name: one.parameter for name, one in INPUTS.items() if one.axis in axes}
+
+
+FIRE_SALE_SETTINGS = parameters_on(CASE, CASE_OR_BANK)
+FIRE_SALE_MARKET_VALUES = parameters_on(MARKET)
+# What only a fire sale reads of a bank. The models have a speed and a memory too.
+FIRE_SALE_COLUMNS = {
+    name: parameter
+    for name, parameter in parameters_on(BANK, CASE_OR_BANK).items()
+    if name not in ("adjustment_speed", "risk_decay")
+}
+DURATION = INPUTS["duration"].parameter

@@ -7,10 +7,13 @@ from typing import Any
 from leverage_abm.parameters.backtests import BACKTEST_SETTINGS
 from leverage_abm.parameters.declaration import MODEL_NAMES, PRESETS, parameters_of
 from leverage_abm.parameters.fire_sales import (
-    BANK_AMOUNTS,
-    BANKS_OWN,
+    BANK,
+    CASE_OR_BANK,
     FIRE_SALE_SETTINGS,
+    INPUTS,
+    MARKET,
     OTHER_SETTINGS,
+    parameters_on,
 )
 from leverage_abm.parameters.parameter import BUILT_IN_RULES, Parameter, own_parameters
 
@@ -49,8 +52,14 @@ def _fire_sale_as_text() -> str:
     lines += [line for one in FIRE_SALE_SETTINGS.values() for line in _entry(one)]
     for name, meaning in OTHER_SETTINGS.items():
         lines += [f"  {name}", f"      {meaning}"]
-    lines += ["", f"What a bank may give, beside its own {', '.join(BANKS_OWN)}", ""]
-    return "\n".join(lines + [line for one in BANK_AMOUNTS.values() for line in _entry(one)])
+    own = f"beside its own {', '.join(parameters_on(CASE_OR_BANK))}"
+    for axis, heading in (
+        (BANK, f"What a bank may give, {own}"),
+        (MARKET, "What a market may give"),
+    ):
+        lines += ["", textwrap.fill(heading, 96), ""]
+        lines += [line for one in parameters_on(axis).values() for line in _entry(one)]
+    return "\n".join(lines)
 
 
 def as_text(model: str) -> str:
@@ -111,9 +120,9 @@ def as_markdown() -> str:
         lines.append(f"| `{one.name}` | {show_value(one.default)} | {one.range} | {one.meaning} |")
     lines += ["", "## Fire sales", "", "[Fire sales](fire-sales.md) explains them.", ""]
     lines += ["| name | default | allowed | meaning |", "|---" * 4 + "|"]
-    for one in (*FIRE_SALE_SETTINGS.values(), *BANK_AMOUNTS.values()):
-        meaning = f"a bank's: {one.meaning}" if one.name in BANK_AMOUNTS else one.meaning
-        marks = " **per bank**" * (one.name in BANKS_OWN)
+    for declared in INPUTS.values():
+        one, marks = declared.parameter, " **per bank**" * (declared.axis == CASE_OR_BANK)
+        meaning = f"a {declared.axis}'s: " * (declared.axis in (BANK, MARKET)) + one.meaning
         lines.append(
             f"| `{one.name}` | {show_value(one.default)} | {one.range} | {meaning}{marks} |"
         )

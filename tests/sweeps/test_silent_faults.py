@@ -137,7 +137,9 @@ def test_studies_name_their_model_its_values_and_where_a_loss_went():
     report = stress(Mine, {"equity_loss": 0.3}, 2, 20, 2, redistribution=0.1, workers=1).report()
     assert report.asked.startswith("the model Mine (redistribution 0.1).")
     assert "the trader makes good 10% of what is left each step" in report.answer[1]
-    tuned = tune("basel", {"riskiness": (0.02, 0.1)}, {"mean_leverage": 4}, 2, 100, risk_decay=0.03)
+    tuned = tune(
+        "basel", {"riskiness": (0.02, 0.1)}, {"mean_leverage": 4}, 2, steps=100, risk_decay=0.03
+    )
     assert "the model basel (risk_decay 0.03)" in tuned.report().asked
 
 

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.parameters.fire_sales import EQUILIBRIUM, FIXED_LEVERAGE
+from leverage_abm.studies.fire_sales.methods import METHODS
 from leverage_abm.studies.fire_sales.methods.arrays import Cases, Outcome
-from leverage_abm.studies.fire_sales.methods.equilibrium import settled_discount
 from leverage_abm.studies.fire_sales.setting import Setting
 from leverage_abm.studies.fire_sales.tables import MOST_SYSTEMIC
 from leverage_abm.support.wording import Notes
@@ -38,7 +37,7 @@ NOTES = {
         "{part:percent} of all sales."
     ),
     "unpaid": "{names:some} cannot repay {unpaid:figure} of {count:its outflow|their outflows}.",
-    "at par": "The method fixed-leverage sells loans at par. The other methods cannot sell them.",
+    "method": "{note}",
     "excused": _EXCUSED,
     "sizes": (
         "The size of {names:some} serves as {count:its|their} depth. A day's volume would give "
@@ -50,13 +49,13 @@ NOTES = {
 
 
 def notes_on(setting: Setting, cases: Cases, found: Outcome, banks: pd.DataFrame) -> Notes:
-    notes, method = Notes(NOTES), cases.method
+    notes, method = Notes(NOTES), METHODS[cases.method]
 
     def about(kind: str, chosen: np.ndarray | pd.Series, **facts: Any) -> None:
         if len(names := banks[np.asarray(chosen)].sort_values("holdings", ascending=False).index):
             notes.add(kind, names=list(names), count=len(names), **facts)
 
-    if method != FIXED_LEVERAGE:
+    if method.has_minimum:
         excused = banks["excuse"] < 1
         about("many excused" if excused.mean() > _MANY_EXCUSED else "excused", excused)
         is_short = (banks["ratio_after"] < banks["min_ratio"] * banks["excuse"]) | (
@@ -64,16 +63,17 @@ def notes_on(setting: Setting, cases: Cases, found: Outcome, banks: pd.DataFrame
         )
         sold_out = is_short & (banks["sold"] > _SOLD_OUT * banks["holdings"])
         about("sold out", sold_out, part=banks["sold"][sold_out].sum() / (banks["sold"].sum() or 1))
-    if method == FIXED_LEVERAGE:
-        notes.add("at par")
+    if method.note:
+        notes.add("method", note=method.note)
     about("no cash", (cases.outflow > 0)[0] & (cases.cash + cases.new_capital == 0)[0])
     about("large loss", (cases.other_assets < -1e-9 * cases.assets)[0] & (cases.loss > 0)[0])
     is_unpaid = banks["unpaid"] > 1e-6 * cases.assets[0]
     about("unpaid", is_unpaid, unpaid=banks["unpaid"].sum())
     if found.last_sales.sum() > _STILL_SELLING * cases.holdings.sum():
         notes.add("still selling", days=cases.days)
-    if method == EQUILIBRIUM:
-        _add_second_equilibrium(notes, cases, found)
+    if method.second_outcome and (other := method.second_outcome(cases, found)):
+        fall = (1 - other.prices[:, -1] / cases.path[:, -1]).max()
+        notes.add("two equilibria", loss=other.banks["fire_sale_loss"].sum(), fall=fall)
     if unheld := list(compress(setting.names.names, cases.holdings.sum(axis=0) == 0)):
         notes.add("not held", names=unheld)
     if (path := setting.asked["path"]) and (
@@ -87,12 +87,3 @@ def notes_on(setting: Setting, cases: Cases, found: Outcome, banks: pd.DataFrame
     if banks["systemicness"].isna().any():
         notes.add("small sellers", count=MOST_SYSTEMIC)
     return notes
-
-
-def _add_second_equilibrium(notes: Notes, cases: Cases, found: Outcome) -> None:
-    fallen = cases.path[:, -1]
-    discount = settled_discount(cases, ~cases.frozen @ cases.holdings)
-    if not np.allclose(fallen * (1 - discount), found.prices[:, -1], rtol=0, atol=1e-7):
-        notes.add(
-            "two equilibria", loss=cases.worth_at(fallen * discount).sum(), fall=discount.max()
-        )

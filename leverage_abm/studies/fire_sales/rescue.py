@@ -1,20 +1,20 @@
 """`rescue`: what it would cost to stop a fire sale, in capital or in purchases."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from leverage_abm.parameters.fire_sales import DAILY
 from leverage_abm.studies.fire_sales import files, methods, tables, words
 from leverage_abm.studies.fire_sales.cases import cases_of
+from leverage_abm.studies.fire_sales.methods import DAILY
 from leverage_abm.studies.fire_sales.methods.arrays import Cases
 from leverage_abm.studies.fire_sales.methods.daily import capital_to_stay_put
 from leverage_abm.studies.fire_sales.notes import NOTES, notes_on
 from leverage_abm.studies.fire_sales.setting import Setting
-from leverage_abm.studies.fire_sales.study import OfFireSales
+from leverage_abm.studies.fire_sales.study import FireSaleResult
 from leverage_abm.studies.reports.parts import Report, Table
 from leverage_abm.studies.result import keeps_readings
 from leverage_abm.support.errors import InputError
@@ -46,7 +46,7 @@ _OF_THE_RUN = (
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Rescue(OfFireSales):
+class Rescue(FireSaleResult):
     """What `rescue` returns.
 
     Attributes:
@@ -161,13 +161,13 @@ def rescue(
     tables.check_work(setting, [], 2 * len(_PARTS))
     cases = cases_of(setting, [setting.asked])
     capital = capital_to_stay_put(cases)
-    purchases = methods.run(replace(cases, purchases=np.full_like(cases.purchases, np.inf))).sales
+    purchases = methods.run_one(cases.with_arrays(purchases=cases.purchases + np.inf)).sales
     budgets = {
         "capital": (
             capital,
-            replace(cases, new_capital=cases.new_capital + _PARTS[:, None] * capital),
+            cases.with_arrays(new_capital=cases.new_capital + _PARTS[:, None] * capital),
         ),
-        "purchases": (purchases, replace(cases, purchases=_PARTS[:, None] * purchases)),
+        "purchases": (purchases, cases.with_arrays(purchases=_PARTS[:, None] * purchases)),
     }
     with tables.case_counter("rescue", progress, 2 * len(_PARTS)) as bar:
         curves = [
@@ -200,7 +200,7 @@ def _notes(setting: Setting, cases: Cases, with_capital: pd.Series) -> list[str]
     elif cases.outflow.any():
         notes.add("no outflows")
     notes.add("meaning")
-    found = methods.run(cases)
+    found = methods.run_one(cases)
     of_the_run = notes_on(setting, cases, found, tables.banks_table(setting, cases, found))
     notes.facts += [fact for fact in of_the_run.facts if fact[0] in _OF_THE_RUN]
     return notes.worded()

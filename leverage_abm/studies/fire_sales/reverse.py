@@ -15,10 +15,11 @@ from leverage_abm.parameters.parameter import Parameter
 from leverage_abm.studies.fire_sales import files, methods, reverse_words, tables
 from leverage_abm.studies.fire_sales.cases import cases_of, path_of
 from leverage_abm.studies.fire_sales.history import days_in_words
-from leverage_abm.studies.fire_sales.methods.arrays import Cases, is_short
+from leverage_abm.studies.fire_sales.methods.arrays import Cases
+from leverage_abm.studies.fire_sales.methods.requirements import opening_books, requirements_of
 from leverage_abm.studies.fire_sales.search import DEEPEST, Search
 from leverage_abm.studies.fire_sales.setting import Setting
-from leverage_abm.studies.fire_sales.study import FireSale, OfFireSales, fire_sale_of
+from leverage_abm.studies.fire_sales.study import FireSale, FireSaleResult, fire_sale_of
 from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.result import VerdictWarning, keeps_readings
 from leverage_abm.support.errors import InputError
@@ -35,7 +36,7 @@ _OF_THE_RUN = ("table", "banks", "markets", "prices")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ReverseStress(OfFireSales):
+class ReverseStress(FireSaleResult):
     """What `reverse_stress` returns.
 
     Attributes:
@@ -50,7 +51,7 @@ class ReverseStress(OfFireSales):
     """
 
     kind, printed, stored, optional = "reverse-stress", ("distances",), ("curve",), _OF_THE_RUN
-    index_of: ClassVar = OfFireSales.index_of | {"distances": "case"}
+    index_of: ClassVar = FireSaleResult.index_of | {"distances": "case"}
 
     price_fall: dict[str, float]
     distance: float
@@ -105,17 +106,25 @@ class _Harm:
     fall_days: int
     bar: Any
 
+    @cached_property
+    def starts_below(self) -> np.ndarray:
+        """Which banks are below a minimum at the start."""
+        books, cases = opening_books(self.cases), self.cases
+        shortfalls = [
+            one.shortfall(cases, books.equity, one.exposure(books))
+            for one in requirements_of(cases)
+        ]
+        return np.any(shortfalls, axis=0)
+
     def of(self, falls: np.ndarray) -> np.ndarray:
-        cases, found = replace(self.cases, path=path_of(falls, self.fall_days)), []
+        cases, found = self.cases.with_arrays(path=path_of(falls, self.fall_days)), []
         for part in methods.in_parts(cases):
             if self.goal == "loss":
-                by_bank = part.loss / cases.equity[0, self.among].sum()
+                by_bank = part.banks["loss"] / cases.equity[0, self.among].sum()
             elif self.goal == "failures":
-                by_bank = part.failed > 0
+                by_bank = part.banks["failed"] > 0
             else:
-                by_bank = (part.shortfall > 0) & ~is_short(
-                    cases.equity, cases.min_ratio * cases.assets
-                )
+                by_bank = (part.banks["shortfall"] > 0) & ~self.starts_below
             found.append(by_bank[:, self.among].sum(axis=1))
             self.bar.update(len(by_bank))
         return np.concatenate(found)
@@ -125,7 +134,9 @@ class _Harm:
 
     def with_no_sales(self) -> "_Harm":
         frozen = np.ones_like(self.cases.frozen)
-        return replace(self, cases=replace(self.cases, frozen=frozen, days=self.fall_days))
+        return replace(
+            self, cases=replace(self.cases.with_arrays(frozen=frozen), days=self.fall_days)
+        )
 
     def portfolios(self) -> np.ndarray:
         """All that the banks hold, and then each one's, from the bank that a fall hurts most."""

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.files.banks import READING_KEYS
-from leverage_abm.parameters.fire_sales import EQUILIBRIUM, FIRE_SALE_SETTINGS, LEVERAGE_CYCLE
+from leverage_abm.parameters.fire_sales import FIRE_SALE_SETTINGS
 from leverage_abm.parameters.holdings import MarketNames, warn_of_volatilities
 from leverage_abm.parameters.names import choose, normalise
 from leverage_abm.studies.fire_sales.history import History, days_in_words, read_history
+from leverage_abm.studies.fire_sales.methods import METHODS
 from leverage_abm.studies.fire_sales.methods.arrays import DEPTH_OF_VOLUME
 from leverage_abm.studies.fire_sales.paths import read_path
 from leverage_abm.studies.fire_sales.system import Banks, checked_banks, read_system
@@ -24,7 +25,7 @@ OF_PRICES, OF_PATHS = (
     ("path_decimal", "path_sheet"),
 )
 KEYS = (*FIRE_SALE_SETTINGS, "path", "replay", "frozen")
-NEED_VOLATILITY = (LEVERAGE_CYCLE, EQUILIBRIUM)
+BY_MARKET = ("price_fall", "purchases")  # one value for all markets, or some by name
 _DEFAULTS: Values = {name: one.default for name, one in FIRE_SALE_SETTINGS.items()} | {
     "path": None,
     "frozen": [],
@@ -164,7 +165,7 @@ class Setting:
                 f"The scenario lasts {length:,} days, and days is {values['days']:,}. Set days to "
                 f"{length:,} or more."
             )
-        if values["method"] in NEED_VOLATILITY and np.isnan(self.volatilities).any():
+        if METHODS[values["method"]].needs_volatility and np.isnan(self.volatilities).any():
             self.need_volatilities(f"The method {values['method']}")
         return values
 
@@ -182,7 +183,7 @@ class Setting:
             return [banks.names[place] for place in banks.places_of(value)]
         if key == "correlation":
             return self._correlation(value)
-        if key in ("price_fall", "purchases") and hasattr(value, "items"):
+        if key in BY_MARKET and hasattr(value, "items"):
             with blaming(key):
                 return self.names.spell(dict(value), FIRE_SALE_SETTINGS[key])
         checked = FIRE_SALE_SETTINGS[key].check(value)

@@ -19,8 +19,8 @@ MOST_CASES = 100_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class OfFireSales(Result):
-    """The three results have one command, and one kind of study file."""
+class FireSaleResult(Result):
+    """The base of the three results, which have one command and one kind of study file."""
 
     verb, file_keys = "fire-sale", files.FILE_KEYS
     index_of: ClassVar = {"table": "case", "banks": "bank", "markets": "market", "prices": "day"}
@@ -38,7 +38,7 @@ class OfFireSales(Result):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FireSale(OfFireSales):
+class FireSale(FireSaleResult):
     """What `fire_sale` returns. Money is in the banks' unit, and a ratio is equity over assets.
 
     Attributes:
@@ -115,8 +115,8 @@ def fire_sale_of(
     sellers = min(len(setting.asked["banks"].names), tables.MOST_SYSTEMIC)
     tables.check_work(setting, list(named.values()), sellers)
     asked = cases_of(setting, [setting.asked])
-    found = methods.run(asked)
-    total = len(named) + min(sellers, int((found.sold > 0).sum()))
+    found = methods.run_one(asked)
+    total = len(named) + min(sellers, int((found.banks["sold"] > 0).sum()))
     with tables.case_counter("fire-sale", progress, total) as bar:
         table = tables.table_of(setting, named, bar)
         banks = tables.banks_table(setting, asked, found)

@@ -11,7 +11,7 @@ import numpy as np
 from leverage_abm.files.banks import with_banks_read
 from leverage_abm.files.markets import with_depths
 from leverage_abm.parameters.declaration import AGENTS, HOLDINGS, parameters_of
-from leverage_abm.parameters.fire_sales import BANK_AMOUNTS, BANKS_OWN, FIRE_SALE_SETTINGS
+from leverage_abm.parameters.fire_sales import BANK, CASE_OR_BANK, parameters_on
 from leverage_abm.parameters.holdings import (
     MADE_UP,
     MarketNames,
@@ -27,9 +27,9 @@ MOST_BANKS = 10_000
 _SHEET = ("initial_equity", "initial_leverage")
 _OF_A_BANK = {
     **{name: parameters_of(AGENTS)[name] for name in _SHEET},
-    **BANK_AMOUNTS,
-    **{name: FIRE_SALE_SETTINGS[name] for name in BANKS_OWN},
+    **parameters_on(BANK, CASE_OR_BANK),
 }
+_NOT_GIVEN = dict.fromkeys(_OF_A_BANK, 0.0) | dict.fromkeys(parameters_on(CASE_OR_BANK), np.nan)
 _ROUNDING = 1 + 1e-9
 
 
@@ -54,15 +54,16 @@ class Banks:
     def columns(self) -> dict[str, np.ndarray]:
         """Each value as one row. An amount that is not given is 0, and a setting NaN."""
         return {
-            name: np.array(
-                [[one.get(name, np.nan if name in BANKS_OWN else 0.0) for one in self.entries]]
-            )
-            for name in _OF_A_BANK
+            name: np.array([[one.get(name, default) for one in self.entries]])
+            for name, default in _NOT_GIVEN.items()
         }
 
     @cached_property
     def _places(self) -> dict[str, int]:
         return {normalise(name): place for place, name in enumerate(self.names)}
+
+    def mask_of(self, names: Any) -> np.ndarray:
+        return np.isin(np.arange(len(self.names)), self.places_of(names))
 
     def places_of(self, names: Any) -> list[int]:
         """An unknown name is refused."""

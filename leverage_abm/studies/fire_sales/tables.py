@@ -1,17 +1,21 @@
 """The tables of a fire sale. Systemicness and the spread of assumptions are just more cases."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from leverage_abm.parameters.fire_sales import DAILY, METHODS
 from leverage_abm.studies.fire_sales import methods
-from leverage_abm.studies.fire_sales.cases import FULL_SPEED, batches, speeds_of
-from leverage_abm.studies.fire_sales.methods.arrays import Cases, Outcome, over
-from leverage_abm.studies.fire_sales.setting import NEED_VOLATILITY, Setting, Values
+from leverage_abm.studies.fire_sales.cases import FULL_SPEED, batches, cases_of
+from leverage_abm.studies.fire_sales.methods import METHODS
+from leverage_abm.studies.fire_sales.methods.arrays import Cases, Outcome
+from leverage_abm.studies.fire_sales.methods.requirements import (
+    LEVERAGE_RATIO,
+    opening_books,
+    requirements_of,
+)
+from leverage_abm.studies.fire_sales.setting import Setting, Values
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.progress import progress_bar
 
@@ -22,23 +26,31 @@ MOST_SYSTEMIC = 200  # each of these sellers costs a case of its own
 MOST_WORK = 5e10  # banks × days × cases, where so many markets count as one bank more
 _MARKETS_LIKE_A_BANK = 100
 _SUMS = ("direct_loss", "fire_sale_loss", "avoided_loss", "loss", "sold", "shortfall")
+_FIRST_COLUMNS = (
+    *("direct_loss", "avoided_loss", "fire_sale_loss", "loss", "equity", "assets", "ratio_before"),
+    *("ratio_after", "lowest_ratio", "shortfall", "sold", "failed", "unpaid", "systemicness"),
+    *("equity_before", "holdings", "min_ratio", "excuse"),
+)
 _COUNTS = {"sellers": "sold", "below_minimum": "shortfall", "failures": "failed"}
 
 
 def our_cases(setting: Setting) -> dict[str, Values]:
     """What was asked, and the same under other assumptions, as far as they apply."""
     asked, banks = setting.asked, setting.asked["banks"]
-    has_volatilities, is_daily = not np.isnan(setting.volatilities).any(), asked["method"] in DAILY
+    has_volatilities, is_daily = (
+        not np.isnan(setting.volatilities).any(),
+        METHODS[asked["method"]].is_daily,
+    )
     changes: dict[str, Values] = {AS_ASKED: {}, NO_SALES: {"frozen": banks.names}}
-    for method in METHODS:
-        if method != asked["method"] and (has_volatilities or method not in NEED_VOLATILITY):
-            changes[method] = {"method": method}
+    for name, method in METHODS.items():
+        if name != asked["method"] and (has_volatilities or not method.needs_volatility):
+            changes[name] = {"method": name}
     changes[HALF_AS_DEEP] = {"depth_factor": asked["depth_factor"] / 2}
     changes[TWICE_AS_DEEP] = {"depth_factor": asked["depth_factor"] * 2}
     has_a_fall = not asked["path"] and any(setting.by_market(asked["price_fall"]))
     if is_daily and has_a_fall and asked["fall_days"] != 10 <= asked["days"]:
         changes[TEN_DAYS] = {"fall_days": 10}
-    if is_daily and (speeds_of(asked) < 1).any():
+    if is_daily and (cases_of(setting, [asked]).adjustment_speed < 1).any():
         changes[AT_FULL_SPEED] = {FULL_SPEED: 1.0}
     return {name: asked | own for name, own in changes.items()}
 
@@ -61,8 +73,8 @@ def case_counter(desc: str, show: bool, total: int | None = None) -> Any:
 
 
 def sums_of(found: Outcome) -> dict[str, np.ndarray]:
-    sums = {name: getattr(found, name).sum(axis=1) for name in _SUMS}
-    return sums | {name: (getattr(found, of) > 0).sum(axis=1) for name, of in _COUNTS.items()}
+    sums = {name: found.banks[name].sum(axis=1) for name in _SUMS}
+    return sums | {name: (found.banks[of] > 0).sum(axis=1) for name, of in _COUNTS.items()}
 
 
 def summed(cases: Cases, bar: Any) -> dict[str, np.ndarray]:
@@ -70,7 +82,7 @@ def summed(cases: Cases, bar: Any) -> dict[str, np.ndarray]:
     parts = []
     for part in methods.in_parts(cases):
         parts.append(sums_of(part))
-        bar.update(len(part.sold))
+        bar.update(len(part.sales))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
@@ -85,31 +97,33 @@ def table_of(setting: Setting, named: Mapping[str, Values], bar: Any) -> pd.Data
 
 def systemicness(cases: Cases, found: Outcome, bar: Any) -> np.ndarray:
     """How much smaller all banks' fire-sale loss is if one is frozen. NaN for a small seller."""
-    sold = found.sold[0]
+    sold = found.banks["sold"][0]
     values = np.where(sold > 0, np.nan, 0.0)
     sellers = np.argsort(-sold, kind="stable")[: min(np.count_nonzero(sold), MOST_SYSTEMIC)]
     if len(sellers):
         frozen = cases.frozen | (np.arange(len(sold)) == sellers[:, None])
-        without = summed(replace(cases, frozen=frozen), bar)["fire_sale_loss"]
-        values[sellers] = found.fire_sale_loss.sum() - without
+        without = summed(cases.with_arrays(frozen=frozen), bar)["fire_sale_loss"]
+        values[sellers] = found.banks["fire_sale_loss"].sum() - without
     return values
 
 
 def banks_table(setting: Setting, cases: Cases, found: Outcome) -> pd.DataFrame:
-    of_outcome = ("direct_loss", "avoided_loss", "fire_sale_loss", "loss", "equity", "assets")
-    columns = {name: getattr(found, name)[0] for name in of_outcome} | {
-        "ratio_before": (cases.equity / cases.assets)[0],
-        "ratio_after": over(found.equity, found.assets)[0],
-        **{
-            name: getattr(found, name)[0]
-            for name in ("lowest_ratio", "shortfall", "sold", "failed", "unpaid")
-        },
-        "systemicness": 0.0,  # `systemicness` gives it, where it is wanted
-        "equity_before": cases.equity[0],
-        "holdings": cases.holdings.sum(axis=1),
-        "min_ratio": cases.min_ratio[0],
-        "excuse": cases.excuse[0],
+    banks, start = found.banks, opening_books(cases)
+    columns = banks | {
+        "ratio_after": LEVERAGE_RATIO.ratio(banks["equity"], banks["assets"]),
+        "systemicness": cases.zeros(),  # `systemicness` gives it, where it is wanted
+        "equity_before": cases.equity,
+        "holdings": cases.holdings.sum(axis=1)[None],
     }
+    for one in requirements_of(cases):
+        own = {name: cases.arrays[name] for name in (one.minimum, one.excuse)}
+        own |= {
+            one.before: one.ratio(start.equity, one.exposure(start)),
+            one.lowest: banks[one.lowest],
+        }
+        columns |= {name: np.where(one.applies(cases), row, np.nan) for name, row in own.items()}
+    order = dict.fromkeys([*_FIRST_COLUMNS, *columns])
+    columns = {name: columns[name][0] for name in order}
     return pd.DataFrame(columns, pd.Index(setting.asked["banks"].names, name="bank"))
 
 
@@ -125,6 +139,6 @@ def market_tables(setting: Setting, cases: Cases, found: Outcome) -> dict[str, p
         "sales_fall": fallen - closes[-1],
     }
     prices = pd.DataFrame(closes, pd.RangeIndex(1, len(closes) + 1, name="day"), names)
-    if cases.method in DAILY:
+    if METHODS[cases.method].is_daily:
         prices = prices.reindex(pd.RangeIndex(len(closes) + 1, name="day"), fill_value=1.0)
     return {"markets": pd.DataFrame(markets, pd.Index(names, name="market")), "prices": prices}

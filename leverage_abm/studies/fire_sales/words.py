@@ -6,24 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.parameters.fire_sales import (
-    DAILY,
-    EQUILIBRIUM,
-    FIXED_LEVERAGE,
-    LEVERAGE_CYCLE,
-    THRESHOLD,
-)
+from leverage_abm.parameters.fire_sales import INPUTS
+from leverage_abm.studies.fire_sales.methods import METHODS
 from leverage_abm.studies.fire_sales.methods.arrays import TOLERANCE
 from leverage_abm.studies.fire_sales.tables import AS_ASKED, NO_SALES
 from leverage_abm.studies.reports.parts import Report, Table
 from leverage_abm.support.wording import figure, listed, say, shown, some_of
 
-METHOD_WORDS = {
-    LEVERAGE_CYCLE: "with the leverage cycle",
-    THRESHOLD: "capital threshold only",
-    EQUILIBRIUM: "one-step equilibrium",
-    FIXED_LEVERAGE: "fixed leverage, loans sold at par",
-}
 _HARD_HIT = 5
 _LOSS = (
     "The banks lose {loss:share} of their equity: {direct:share} directly, and {fire:share} in "
@@ -93,13 +82,9 @@ def scenario_in_words(settings: Mapping[str, Any], prices: bool = True) -> str:
         parts.append(say("prices follow a path of {days:# day|# days}", days=len(settings["path"])))
     elif prices and (falls := falls_in_words(settings["price_fall"])):
         parts.append(falls + say("{days:| over # days}", days=settings["fall_days"]))
-    for key, words in (
-        ("loss", "loans lose"),
-        ("outflow", "creditors withdraw"),
-        ("new_capital", "new capital is"),
-    ):
-        if total := sum(bank.get(key, 0) for bank in settings["banks"]):
-            parts.append(f"{words} {figure(total)}")
+    for key, declared in INPUTS.items():
+        if declared.words and (total := sum(bank.get(key, 0) for bank in settings["banks"])):
+            parts.append(f"{declared.words} {figure(total)}")
     if not parts:
         return "There is no shock." if prices else ""
     text = ", and ".join(parts) if len(parts) < 3 else listed(parts)
@@ -109,7 +94,7 @@ def scenario_in_words(settings: Mapping[str, Any], prices: bool = True) -> str:
 def system_in_words(settings: Mapping[str, Any]) -> str:
     length = (
         say(", for {days:# day|# days}", days=settings["days"])
-        if settings["method"] in DAILY
+        if METHODS[settings["method"]].is_daily
         else ""
     )
     return say(
@@ -172,15 +157,16 @@ def cases_in_words(table: pd.DataFrame, settings: Mapping[str, Any]) -> pd.DataF
         for name in table.index
     ]
     usual = sum(bank["initial_equity"] for bank in settings["banks"])
-    names = {name: words for name, words in METHOD_WORDS.items() if name not in own}
-    names[AS_ASKED] = f"{METHOD_WORDS[settings['method']]}, as asked"
+    names = {name: method.label for name, method in METHODS.items() if name not in own}
+    names[AS_ASKED] = f"{METHODS[settings['method']].label}, as asked"
     return table.assign(
         of_equity=table["fire_sale_loss"] / [one or usual for one in equities]
     ).rename(index=names)
 
 
 def assumed_in(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
-    method, equity = settings["method"], sum(bank["initial_equity"] for bank in settings["banks"])
+    method = METHODS[settings["method"]]
+    equity = sum(bank["initial_equity"] for bank in settings["banks"])
     rows = {
         "Banks": say(
             "{count:count}, with equity of {equity:figure}. All money is in the unit of their "
@@ -188,17 +174,17 @@ def assumed_in(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
             count=len(settings["banks"]),
             equity=equity,
         ),
-        "Method": _METHODS[method],
+        "Method": method.assumed,
         "Holdings": "All are marked to market. A bank sells the same share of each. There are no "
         "risk weights and no loans between banks.",
     }
-    if method != FIXED_LEVERAGE:
+    if method.has_minimum:
         rows["Minimum"] = say(
             "Equity of {min_ratio:given} of assets, unless a bank has its own. It fails at "
             "{fail_ratio:given}.",
             **settings,
         )
-    if method == LEVERAGE_CYCLE:
+    if method.has_value_at_risk:
         correlation = settings["correlation"]
         rows["Value-at-Risk"] = say(
             "{var_level:given} over {var_days:g} days. The newest day has a weight of "
@@ -210,7 +196,7 @@ def assumed_in(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
             if isinstance(correlation, list)
             else f"{correlation:g} between any two markets."
         )
-    if method in DAILY:
+    if method.is_daily:
         rows["Selling"] = say(
             "A seller aims {margin:given} above its requirement, and makes "
             "{adjustment_speed:given} of that sale a day. Sales cannot take a price below "
@@ -234,18 +220,6 @@ def assumed_in(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
     if settings["frozen"]:
         rows["Banks that sell nothing"] = listed(settings["frozen"])
     return list(rows.items())
-
-
-_METHODS = {
-    LEVERAGE_CYCLE: "A bank sells holdings when its equity is below the minimum plus their "
-    "Value-at-Risk, which rises as prices fall. Loans cannot be sold.",
-    THRESHOLD: "A bank sells holdings when its equity is below the minimum (Cont and Schaanning). "
-    "Loans cannot be sold.",
-    EQUILIBRIUM: "Prices fall until the sales that restore the minimum agree with their own impact "
-    "(Breuer, Summer and Urošević). Loans cannot be sold.",
-    FIXED_LEVERAGE: "Each bank sells a share of all its assets, loans too, to restore its leverage "
-    "(Greenwood, Landier and Thesmar).",
-}
 
 
 def details_of(banks: pd.DataFrame, markets: pd.DataFrame) -> list[Table]:

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from places import TESTS
 
 from leverage_abm import fire_sale, rescue
-from leverage_abm.parameters.fire_sales import DAILY, METHODS
+from leverage_abm.parameters.fire_sales import METHODS
 from leverage_abm.studies.fire_sales.cases import cases_of
+from leverage_abm.studies.fire_sales.methods import DAILY
 from leverage_abm.studies.fire_sales.methods.equilibrium import settled_discount
 from leverage_abm.studies.fire_sales.setting import Setting
 

@@ -1,20 +1,23 @@
-"""The two methods that go day by day: `leverage-cycle`, and with z = 0 `threshold`.
-
-A bank must keep  equity ≥ k·(r·assets + z·√v·holdings).  It sells the same share of every holding,
-so one number, `left`, says what it still has of them all.
-"""
+"""The two methods that go day by day: `leverage-cycle`, and with z = 0 `threshold`."""
 
 import numpy as np
 
-from leverage_abm.core.equations import moving_average
 from leverage_abm.studies.fire_sales.methods.arrays import (
     TOLERANCE,
     Cases,
     Outcome,
     is_short,
-    over,
-    shortfall_of,
+    safe_divide,
 )
+from leverage_abm.studies.fire_sales.methods.books import Books, Shares, total_of
+from leverage_abm.studies.fire_sales.methods.requirements import Requirement, requirements_of
+
+
+def day_by_day(cases: Cases) -> Outcome:
+    test = DailyTest(cases)
+    for day in range(1, cases.days + 1):
+        test.advance(day)
+    return test.outcome()
 
 
 def discount_of(sales: np.ndarray, cases: Cases) -> np.ndarray:
@@ -23,113 +26,140 @@ def discount_of(sales: np.ndarray, cases: Cases) -> np.ndarray:
     return -most * np.expm1(-np.maximum(sales - cases.purchases, 0) / (most * cases.depth))
 
 
-def learn(variance: np.ndarray, growth: np.ndarray, cases: Cases) -> np.ndarray:
-    """v ← (1 − δ)v + δ(v₀ + min(x, 0)²), where x is the log of the holdings' `growth`."""
-    fall = np.log(np.where((growth > 0) & (growth < 1), growth, 1.0))
-    return moving_average(variance, cases.variance + fall * fall, cases.decay)  # type: ignore[arg-type]
+class DailyTest:
+    """The banks' books, the markets, and the record of what has happened so far."""
 
+    def __init__(self, cases: Cases) -> None:
+        zeros = cases.zeros()
+        self.cases, self.books, self.requirements = cases, Books(cases), requirements_of(cases)
+        self.lowest = {one.lowest: zeros + np.inf for one in self.requirements}
+        self.shortfall = self.avoided = self.given_up = zeros
+        self.failed = zeros.astype(int)
+        self.sold = [zeros for _ in self.books.groups]
+        self.sales = self.discount = np.zeros((cases.count, cases.holdings.shape[1]))
+        self.closes: list[np.ndarray] = []
 
-def value_at_risk(variance: np.ndarray, cases: Cases) -> np.ndarray:
-    """k·z·√v, for each unit of holdings."""
-    return cases.excuse * cases.quantile * np.sqrt(variance)
+    def advance(self, day: int) -> None:
+        self.learn(day)
+        self.pay()
+        self.fail(day)
+        self.sell(self.want())
+        if self.cases.count == 1 or day == self.cases.days:
+            self.closes.append(self.fallen * (1 - self.discount))
 
+    def learn(self, day: int) -> None:
+        """Prices open, and each bank updates its estimate of risk."""
+        path, groups = self.cases.path, self.books.groups
+        if day <= path.shape[1]:
+            self.fallen = path[:, day - 1]
+            self.unsold_worth = [group.worth_at(self.fallen) for group in groups]
+            self.still_to_fall = [group.worth_at(self.fallen - path[:, -1]) for group in groups]
+        self.is_still_falling = day < path.shape[1]
+        self.books.learn(self.fallen * (1 - self.discount))
 
-def day_by_day(cases: Cases) -> Outcome:
-    zeros, other, ratio = cases.zeros(), cases.other_assets, cases.excuse * cases.min_ratio
-    left, cash, owed = zeros + 1, zeros + cases.cash + cases.new_capital, zeros + cases.outflow
-    debt, variance = zeros + cases.assets - cases.equity, cases.variance
-    lowest, shortfall, avoided, cost, failed = (
-        zeros + np.inf,
-        zeros,
-        zeros,
-        zeros,
-        zeros.astype(int),
-    )
-    sales = np.zeros((cases.count, cases.holdings.shape[1]))
-    discount, worth, closes = sales, cases.holdings.sum(axis=1), []
-    for day in range(1, cases.days + 1):
-        if day <= cases.path.shape[1]:
-            fallen = cases.path[:, day - 1]
-            unsold_worth = cases.worth_at(fallen)
-            still_to_fall = cases.worth_at(fallen - cases.path[:, -1])
-        yesterday, worth = worth, cases.worth_at(fallen * (1 - discount))
-        held = left * worth
+    def pay(self) -> None:
+        """A bank pays what it owes from its cash."""
+        books = self.books
+        self.any_owes = books.owed.any()  # most cases have no outflow, and skip its arithmetic
+        if self.any_owes:
+            books.repay(paid := np.minimum(books.owed, books.cash))
+            books.owed = books.owed - paid
+            books.add_up()
 
-        # 1. Learn.
-        variance = learn(variance, over(worth, yesterday), cases)
+    def fail(self, day: int) -> None:
+        """The ratios are taken. A bank fails if one is too low, or if it cannot pay."""
+        books, cases, fails = self.books, self.cases, np.array(False)
+        for one in self.requirements:
+            equity, exposure = books.equity, one.exposure(books)
+            self.lowest[one.lowest] = np.minimum(
+                self.lowest[one.lowest], one.ratio(equity, exposure)
+            )
+            self.shortfall = np.maximum(self.shortfall, one.shortfall(cases, equity, exposure))
+            fails = fails | one.has_failed(cases, equity, exposure)
+        if self.any_owes:
+            fails = fails | (books.owed > books.held + TOLERANCE * cases.assets)
+        self.failed = np.where(fails & (self.failed == 0), day, self.failed)
 
-        # 2. Pay the outflow from cash.
-        if any_owes := owed.any():  # most cases have no outflow, and skip its arithmetic
-            paid = np.minimum(owed, cash)
-            owed, cash, debt = owed - paid, cash - paid, debt - paid
-        assets = other + cash + held
-        equity = assets - debt
-        lowest = np.minimum(lowest, over(equity, assets))
-        shortfall = np.maximum(shortfall, shortfall_of(equity, assets, cases.min_ratio))
+    def want(self) -> Shares:
+        """Return what each bank wants to sell: all if it has failed, or else what it must."""
+        has_failed = self.failed > 0
+        wanted = [left * has_failed for left in self.books.left]
+        for one in self.requirements:
+            further = self._to_meet(one, wanted, ~has_failed)
+            wanted = [share + more for share, more in zip(wanted, further, strict=True)]
+        return wanted
 
-        # 3. Fail.
-        fails = equity <= cases.fail_ratio * assets
-        if any_owes:
-            fails |= owed > held + TOLERANCE * cases.assets
-        failed = np.where(fails & (failed == 0), day, failed)
+    def _to_meet(self, requirement: Requirement, wanted: Shares, may_act: np.ndarray) -> Shares:
+        """Repay from cash towards a requirement, and return the further sales that it needs."""
+        books, cases = self.books, self.cases
+        required, relief = requirement.required(books), requirement.relief(books)
+        must_act = is_short(books.equity, required) & may_act & requirement.applies(cases)
+        gap = must_act * (required - books.equity / (1 + cases.margin))
+        if requirement.cash_weight:
+            for_a_unit = requirement.cash_weight * requirement.scaled_minimum(cases)
+            needed = safe_divide(gap, for_a_unit)
+            books.repay(repaid := np.minimum(books.cash, needed))
+            gap = np.where((repaid == needed) & (for_a_unit > 0), 0.0, gap - for_a_unit * repaid)
+        if requirement is self.requirements[0]:
+            return books.in_order(gap, books.left, relief)
+        available = [left - share for left, share in zip(books.left, wanted, strict=True)]
+        return books.in_order(np.maximum(gap - total_of(wanted, relief), 0), available, relief)
 
-        # 4. Otherwise close the gap to the requirement: from cash first, and then by sales.
-        at_risk = value_at_risk(variance, cases)
-        requirement = ratio * assets + at_risk * held
-        must_act = is_short(equity, requirement) & (failed == 0)
-        gap = must_act * (requirement - equity / (1 + cases.margin))
-        needed = over(gap, ratio)
-        repaid = np.minimum(cash, needed)
-        cash, debt = cash - repaid, debt - repaid
-        gap = np.where((repaid == needed) & (ratio > 0), 0.0, gap - ratio * repaid)
-        wanted = np.where(failed > 0, 1.0, np.minimum(over(gap, (ratio + at_risk) * held), 1))
+    def sell(self, wanted: Shares) -> None:
+        """A bank sells a part of what it wants to, and more if it owes more than that brings."""
+        books, cases = self.books, self.cases
+        shares = [cases.adjustment_speed * share for share in wanted]
+        if self.any_owes:
+            lacking = np.maximum(books.owed - total_of(shares, books.worth), 0)
+            available = [left - share for left, share in zip(books.left, shares, strict=True)]
+            further = books.in_order(lacking, available, books.worth)
+            shares = [share + more for share, more in zip(shares, further, strict=True)]
+        self._trade([share * ~cases.frozen for share in shares])
 
-        # 5. Sell.
-        share = cases.speed * wanted
-        if any_owes:
-            share = np.maximum(share, np.minimum(over(owed, held), 1))
-        sold = left * share * ~cases.frozen
-        left = left - sold
+    def _trade(self, shares: Shares) -> None:
+        """Sales move prices, and sellers get the mean of the day's first price and its close."""
+        books, self.todays = self.books, np.empty_like(self.sales)
+        for group, share in zip(books.groups, shares, strict=True):
+            self.todays[:, group.places] = share @ group.holdings
+        self.sales = self.sales + self.todays
+        opening, self.discount = self.discount, discount_of(self.sales, self.cases)
+        mean_fall = self.fallen * (opening + self.discount) / 2
+        given_up = total_of(shares, [group.worth_at(mean_fall) for group in books.groups])
+        books.cash = books.cash + total_of(shares, self.unsold_worth) - given_up
+        books.left = [left - share for left, share in zip(books.left, shares, strict=True)]
+        self.sold = [sold + share for sold, share in zip(self.sold, shares, strict=True)]
+        self.given_up = self.given_up + given_up
+        if self.is_still_falling:
+            self.avoided = self.avoided + total_of(shares, self.still_to_fall)
 
-        # Sellers get the mean of the day's first price and its close.
-        todays = sold @ cases.holdings
-        sales = sales + todays
-        opening, discount = discount, discount_of(sales, cases)
-        given_up = sold * cases.worth_at(fallen * (opening + discount) / 2)
-        cash = cash + sold * unsold_worth - given_up
-        cost, avoided = cost + given_up, avoided + sold * still_to_fall
-        if cases.count == 1 or day == cases.days:
-            closes.append(fallen * (1 - discount))
-
-    assets = other + cash + left * cases.worth_at(closes[-1])
-    return Outcome(
-        direct_loss=cases.direct_loss + zeros,
-        avoided_loss=avoided,
-        fire_sale_loss=cost + left * cases.worth_at(fallen * discount),
-        equity=assets - debt,
-        assets=assets,
-        lowest_ratio=lowest,
-        shortfall=shortfall,
-        sold=(1 - left) * cases.holdings.sum(axis=1),
-        failed=failed,
-        unpaid=owed,
-        sales=sales,
-        last_sales=todays,
-        prices=np.stack(closes, axis=1),
-    )
+    def outcome(self) -> Outcome:
+        books, cases = self.books, self.cases
+        books.reprice(self.closes[-1])
+        marked_down = [group.worth_at(self.fallen * self.discount) for group in books.groups]
+        banks = {
+            "direct_loss": cases.direct_loss + cases.zeros(),
+            "avoided_loss": self.avoided,
+            "fire_sale_loss": self.given_up + total_of(books.left, marked_down),
+            "equity": books.equity,
+            "assets": books.assets,
+            **self.lowest,
+            "shortfall": self.shortfall,
+            "sold": total_of(self.sold, [group.holdings.sum(axis=1) for group in books.groups]),
+            "failed": self.failed,
+            "unpaid": books.owed,
+        }
+        return Outcome(banks, self.sales, self.todays, np.stack(self.closes, axis=1))
 
 
 def capital_to_stay_put(cases: Cases) -> np.ndarray:
-    """The largest (R − E)/(1 − kr) of any day, on a balance sheet that the bank never touches."""
-    most, ratio, variance = cases.zeros(), cases.excuse * cases.min_ratio, cases.variance
-    held = cases.holdings.sum(axis=1)
+    """Return the least capital with which a bank that never touches its books is never short."""
+    most, books = cases.zeros(), Books(cases)
     for day in range(cases.days):
-        yesterday, held = held, cases.worth_at(cases.path[:, min(day, cases.path.shape[1] - 1)])
-        variance = learn(variance, over(held, yesterday), cases)
-        assets = cases.other_assets + cases.cash + cases.new_capital + held
-        equity = assets - (cases.assets - cases.equity)
-        requirement = ratio * assets + value_at_risk(variance, cases) * held
-        most = np.maximum(
-            most, is_short(equity, requirement) * (requirement - equity) / (1 - ratio)
-        )
+        books.learn(cases.path[:, min(day, cases.path.shape[1] - 1)])
+        for one in requirements_of(cases):
+            required = one.required(books)
+            # New capital comes as cash, which may add to the requirement.
+            kept = 1 - one.cash_weight * one.scaled_minimum(cases)
+            is_needed = is_short(books.equity, required) & one.applies(cases)
+            most = np.maximum(most, is_needed * (required - books.equity) / kept)
     return most + 0.0

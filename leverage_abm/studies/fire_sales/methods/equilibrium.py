@@ -9,10 +9,11 @@ from leverage_abm.studies.fire_sales.methods.arrays import (
     TOLERANCE,
     Cases,
     Outcome,
-    in_one_step,
     is_short,
-    over,
+    safe_divide,
 )
+from leverage_abm.studies.fire_sales.methods.one_step import in_one_step
+from leverage_abm.studies.fire_sales.methods.requirements import LEVERAGE_RATIO
 from leverage_abm.support.errors import InputError
 
 _SETTLED, _MOST_ROUNDS = 1e-13, 20_000
@@ -32,16 +33,16 @@ def discount_of(sales: np.ndarray, cases: Cases) -> np.ndarray:
 
 
 def _response_to(discount: np.ndarray, cases: Cases) -> _Response:
-    cash, ratio = cases.cash + cases.new_capital, cases.excuse * cases.min_ratio
+    cash, ratio = cases.cash + cases.new_capital, LEVERAGE_RATIO.scaled_minimum(cases)
     held = cases.worth_at(cases.path[:, -1] * (1 - discount))
     assets = cases.other_assets + cash + held
     equity = assets - (cases.assets - cases.equity)
-    for_capital = is_short(equity, ratio * assets) * (assets - over(equity, ratio))
+    for_capital = is_short(equity, ratio * assets) * (assets - safe_divide(equity, ratio))
     wanted = np.where(equity > 0, np.maximum(cases.outflow, for_capital), np.inf)
     share = np.where(
         wanted >= cash + held,
         1.0,
-        over(np.maximum(np.minimum(wanted, cash + held) - cash, 0), held),
+        safe_divide(np.maximum(np.minimum(wanted, cash + held) - cash, 0), held),
     )
     share = share * ~cases.frozen
     is_illiquid = cases.outflow > cash + held + TOLERANCE * cases.assets
@@ -63,8 +64,17 @@ def settled_discount(cases: Cases, first_sales: np.ndarray) -> np.ndarray:
     )
 
 
-def equilibrium(cases: Cases) -> Outcome:
-    discount = settled_discount(cases, np.zeros((1, cases.holdings.shape[1])))
+def _outcome_at(discount: np.ndarray, cases: Cases) -> Outcome:
     share, repaid, is_illiquid = _response_to(discount, cases)
-    found = in_one_step(cases, discount, share, repaid, np.maximum(cases.outflow - repaid, 0))
-    return found._replace(failed=found.failed | is_illiquid)
+    unpaid = np.maximum(cases.outflow - repaid, 0)
+    return in_one_step(cases, discount, share, repaid, unpaid, is_illiquid)
+
+
+def equilibrium(cases: Cases) -> Outcome:
+    return _outcome_at(settled_discount(cases, np.zeros((1, cases.holdings.shape[1]))), cases)
+
+
+def second_equilibrium(cases: Cases, first: Outcome) -> Outcome | None:
+    """Return the equilibrium that a start with everything sold leads to, if it is another."""
+    other = _outcome_at(settled_discount(cases, ~cases.frozen @ cases.holdings), cases)
+    return None if np.allclose(other.prices, first.prices, rtol=0, atol=1e-7) else other

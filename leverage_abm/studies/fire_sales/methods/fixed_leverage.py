@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from leverage_abm.studies.fire_sales.methods.arrays import Cases, Outcome, in_one_step
+from leverage_abm.studies.fire_sales.methods.arrays import Cases, Outcome
+from leverage_abm.studies.fire_sales.methods.one_step import in_one_step
 
 
 def fixed_leverage(cases: Cases) -> Outcome:

@@ -1,0 +1,109 @@
+"""The capital requirements. Each is written once, and all that needs a capital test asks it.
+
+A bank must keep  E ≥ k·(minimum × exposure + Value-at-Risk),  where k is its excuse.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from leverage_abm.studies.fire_sales.methods.arrays import Cases, is_short, safe_divide
+from leverage_abm.studies.fire_sales.methods.books import Books, Shares
+
+
+class Requirement:
+    """A subclass says what its exposure is, and names its inputs and its columns."""
+
+    name: str  # in words
+    minimum: str  # the input with the least ratio
+    failure: str  # and that with the ratio at which a bank fails
+    excuse: str  # the columns with k, and with the ratio at the start and at its lowest
+    before: str
+    lowest: str
+    cash_weight: float  # the exposure in a unit of cash
+
+    def applies(self, cases: Cases) -> np.ndarray:
+        """Return which banks have this requirement."""
+        return np.array([[True]])
+
+    def exposure(self, books: Books) -> np.ndarray:
+        raise NotImplementedError
+
+    def exposure_in_groups(self, books: Books) -> Shares:
+        """Return the exposure in each group's first holdings, at the day's prices."""
+        raise NotImplementedError
+
+    def at_risk(self, books: Books) -> Any:
+        """Return the Value-at-Risk that it adds for a unit of holdings."""
+        return 0.0
+
+    def scaled_minimum(self, cases: Cases) -> np.ndarray:
+        return cases.arrays[self.excuse] * cases.arrays[self.minimum]
+
+    def required(self, books: Books) -> np.ndarray:
+        """Return R, the equity below which a bank acts."""
+        cases = books.cases
+        at_risk = cases.arrays[self.excuse] * self.at_risk(books)
+        return self.scaled_minimum(cases) * self.exposure(books) + at_risk * books.held
+
+    def relief(self, books: Books) -> Shares:
+        """Return by how much R falls if a bank sells all its first holdings in a group."""
+        ratio = self.scaled_minimum(books.cases)
+        at_risk = books.cases.arrays[self.excuse] * self.at_risk(books)
+        pairs = zip(self.exposure_in_groups(books), books.worth, strict=True)
+        return [ratio * exposure + at_risk * worth for exposure, worth in pairs]
+
+    def ratio(self, equity: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        return safe_divide(equity, exposure)
+
+    def shortfall(self, cases: Cases, equity: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        """Return the equity that is missing from the minimum itself, with no excuse."""
+        least = cases.arrays[self.minimum] * exposure
+        return (least - equity) * (is_short(equity, least) & self.applies(cases)) + 0.0
+
+    def has_failed(self, cases: Cases, equity: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        return (equity <= cases.arrays[self.failure] * exposure) & self.applies(cases)
+
+
+class LeverageRatio(Requirement):
+    """E ≥ k·(r·A + z·√v·X)"""
+
+    name, minimum, failure = "leverage ratio", "min_ratio", "fail_ratio"
+    excuse, before, lowest, cash_weight = "excuse", "ratio_before", "lowest_ratio", 1.0
+
+    def exposure(self, books: Books) -> np.ndarray:
+        return books.assets
+
+    def exposure_in_groups(self, books: Books) -> Shares:
+        return books.worth
+
+    def at_risk(self, books: Books) -> Any:
+        return books.at_risk
+
+
+LEVERAGE_RATIO = LeverageRatio()
+REQUIREMENTS: tuple[Requirement, ...] = (LEVERAGE_RATIO,)  # in the order in which banks meet them
+
+
+def requirements_of(cases: Cases) -> list[Requirement]:
+    """Return the requirements that some bank has."""
+    return [one for one in REQUIREMENTS if one.applies(cases).any()]
+
+
+def opening_books(cases: Cases) -> Books:
+    """Return the balance sheets of the start, before any loss or new capital."""
+    return Books(cases.with_arrays(loss=np.zeros((1, 1)), new_capital=np.zeros((1, 1))))
+
+
+def excuses_of(cases: Cases) -> dict[str, np.ndarray]:
+    """k = min(1, E/((1 + margin)·R)) for each requirement, where R has no excuse."""
+    books = opening_books(
+        cases.with_arrays(**{one.excuse: np.ones((1, 1)) for one in REQUIREMENTS})
+    )
+    excuses = {}
+    for one in REQUIREMENTS:
+        wanted = (1 + cases.margin) * one.required(books) * one.applies(cases)
+        excuses[one.excuse] = cases.equity / np.maximum(
+            wanted * cases.excuse_breaches, cases.equity
+        )
+    return excuses

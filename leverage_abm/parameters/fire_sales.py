@@ -53,6 +53,11 @@ _declare("min_ratio", CASE_OR_BANK, 0.03, "the least equity, as a part of assets
 _declare("margin", CASE, 0.05, "how far above its requirement a seller aims", at_least=0)
 _declare("fail_ratio", CASE, 0.0, "the equity over assets at which a bank fails",
          at_least=0, below=1)
+_declare("min_cet1", CASE_OR_BANK, 0.07, "the least equity, as a part of risk-weighted assets",
+         at_least=0, below=1, unit=SHARE,
+         titles="minimum cet1, minimum cet1 ratio, min cet1 ratio, cet1 minimum, cet1 requirement")
+_declare("fail_cet1", CASE, 0.0, "the equity over risk-weighted assets at which a bank fails",
+         at_least=0, below=1)
 _declare("excuse_breaches", CASE, True,
          "whether a bank that starts short has its requirement scaled down")
 _declare("adjustment_speed", CASE_OR_BANK, 0.2, "the part of the wanted sale that is made in a day",
@@ -79,6 +84,10 @@ _declare("outflow", BANK, 0.0, "debt that it must repay at once",
          at_least=0, unit=MONEY, words="creditors withdraw", titles="outflows, redemptions")
 _declare("new_capital", BANK, 0.0, "equity that it is given, as cash",
          at_least=0, unit=MONEY, words="new capital is")
+_declare("rwa", BANK, 0.0, "its risk-weighted assets; with 0 it has no such requirement",
+         at_least=0, unit=MONEY,
+         titles="rwas, total rwa, risk weighted assets, total risk weighted assets, trea, "
+         "risk exposure amount, total risk exposure amount")
 
 _declare("volume", MARKET, None, "a day's trade",
          above=0, unit=MONEY, titles="daily volume, trading volume, turnover")
@@ -86,6 +95,8 @@ _declare("depth", MARKET, None, "a sale of 1% of it lowers the price by about 1%
          above=0, unit=MONEY)
 _declare("duration", MARKET, None, "in years, which turns yields into prices",
          above=0, at_most=100, titles="modified duration, duration years, duration in years")
+_declare("risk_weight", MARKET, None, "that of its holdings, where 1 is 100%; none is 0",
+         at_least=0, at_most=12.5, unit=SHARE, titles="risk weights, rw")
 # fmt: on
 
 OTHER_SETTINGS = {

@@ -22,7 +22,9 @@ class Group(NamedTuple):
 
 
 def groups_of(cases: Cases) -> list[Group]:
-    parts = [np.arange(cases.holdings.shape[1])]
+    # Only holdings with a weight are sold for the risk-weighted ratio.
+    has_weight = (cases.risk_weight[0] > 0) & cases.rwa.any()
+    parts = [np.flatnonzero(has_weight), np.flatnonzero(~has_weight)]
     return [Group(places, cases.holdings[:, places]) for places in parts if len(places)]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from leverage_abm.studies.fire_sales.methods.arrays import Cases, is_short, safe_divide
-from leverage_abm.studies.fire_sales.methods.books import Books, Shares
+from leverage_abm.studies.fire_sales.methods.books import Books, Shares, total_of
 
 
 class Requirement:
@@ -81,8 +81,33 @@ class LeverageRatio(Requirement):
         return books.at_risk
 
 
+class RiskWeightedRatio(Requirement):
+    """E ≥ k₂·m·W, where W = u·other assets + Σ w·holdings."""
+
+    name, minimum, failure = "risk-weighted ratio", "min_cet1", "fail_cet1"
+    excuse, before, lowest, cash_weight = "excuse_cet1", "cet1_before", "lowest_cet1", 0.0
+
+    def applies(self, cases: Cases) -> np.ndarray:
+        return cases.rwa > 0
+
+    def exposure(self, books: Books) -> np.ndarray:
+        cases = books.cases
+        in_other_assets = cases.rwa - cases.worth_at(cases.risk_weight)
+        weight = safe_divide(in_other_assets, books.other + cases.loss)
+        return weight * books.other + total_of(books.left, self.exposure_in_groups(books))
+
+    def exposure_in_groups(self, books: Books) -> Shares:
+        weighted = books.prices * books.cases.risk_weight
+        return [group.worth_at(weighted) for group in books.groups]
+
+    def ratio(self, equity: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        """A bank with no risk-weighted assets left cannot be short of this ratio."""
+        return np.where(exposure > 0, safe_divide(equity, exposure), np.inf)
+
+
 LEVERAGE_RATIO = LeverageRatio()
-REQUIREMENTS: tuple[Requirement, ...] = (LEVERAGE_RATIO,)  # in the order in which banks meet them
+# In the order in which banks meet them.
+REQUIREMENTS = (RiskWeightedRatio(), LEVERAGE_RATIO)
 
 
 def requirements_of(cases: Cases) -> list[Requirement]:

@@ -79,6 +79,27 @@ def many_cases(n_banks=51, n_markets=8, days=60, n_cases=10_000):
     return fire_sale(*system, price_fall=0.05, days=days, cases=cases, progress=False)
 
 
+def with_books(n_banks=51, n_markets=8, n_cases=10_000):
+    """With risk weights, holdings at cost, runs, yields, an order of selling and lending."""
+    banks, markets = made_up(n_banks, n_markets)
+    shares = {"rwa": 0.4, "runnable": 0.15, "cash": 0.02, "hidden_loss": 0.02}
+    banks = banks.assign(
+        at_cost=0.6, **{name: part * banks["assets"] for name, part in shares.items()}
+    )
+    markets = markets.assign(duration=6, risk_weight=np.arange(n_markets) % 2 / 2)
+    rises = np.linspace(20, 400, n_cases).tolist()
+    cases = {f"case {number}": {"yield_rise": rise} for number, rise in enumerate(rises)}
+    settings = {"sell_first": ["market 1", "market 2"], "lending": 0.3, "impact": "linear"}
+    return fire_sale(banks, markets, yield_rise=200, cases=cases, progress=False, **settings)
+
+
+def with_history(cases):
+    banks, markets = made_up(121, 8)
+    returns = np.random.default_rng(0).normal(0, 0.003, (1_260, 8))
+    prices = pd.DataFrame(100 * np.exp(returns.cumsum(axis=0)), columns=markets["name"])
+    return fire_sale(banks, markets, prices=prices, price_fall=0.05, cases=cases, progress=False)
+
+
 def command_seconds(*options):
     with tempfile.TemporaryDirectory() as folder:
         for name, table in zip(("banks", "markets"), made_up(51, 8), strict=True):
@@ -108,6 +129,11 @@ def main():
         elapsed = seconds(reverse_stress, *system, until=goal, progress=False)
         print(f"A reverse test until {goal}: {elapsed:.1f} s")
     print(f"The whole command for one: {command_seconds(*files, '--until', 'loss=0.1'):.1f} s")
+    plain, ruled = (best(seconds, with_history, one) for one in ({}, {"mine": {"rule": "garch"}}))
+    print(f"A rule for 121 banks, with five years of prices, adds {ruled - plain:.1f} s")
+    for size in ({}, {"n_cases": 20_000}, {"n_banks": 5_000, "n_markets": 20, "n_cases": 0}):
+        elapsed, memory = in_new_process(with_books, **size)
+        print(f"  With all the books, {size or 'as above'}: {elapsed:.1f} s, {memory:.0f} MB")
     sizes = [{"n_banks": 5_000, "n_markets": 20, "n_cases": 0}, {}]
     for name, usual in {"n_banks": 51, "n_markets": 8, "days": 60, "n_cases": 10_000}.items():
         sizes += [{name: usual * factor} for factor in (2, 4)]

@@ -1,8 +1,9 @@
-"""Repeat two other programs' fire sales.  python examples/published_fire_sales.py FOLDER
+"""Repeat three other programs' fire sales.  python examples/published_fire_sales.py FOLDER
 
 The folder holds their inputs and results, which docs/fire-sales.md describes.
 """
 
+import json
 import sys
 from pathlib import Path
 
@@ -19,6 +20,7 @@ FILES = (
     "syslosseval-markets.csv",
     "oxford-banks.txt",
     "oxford-results.csv",
+    "resilience.json",
 )
 
 
@@ -74,9 +76,26 @@ def oxford(banks, results):
         }
 
 
+def resilience(path):
+    """Its cases have risk weights, and an order of selling."""
+    published = json.loads(path.read_text())
+    for case in published["cases"]:
+        banks = [one | {"loss": case["loss_factor"] * one["loss"]} for one in published["banks"]]
+        result = fire_sale(banks, case["markets"], **case["settings"])
+        by_day = np.bincount(result.banks["failed"], minlength=case["settings"]["days"] + 1)[1:]
+        yield {
+            "loss_factor": case["loss_factor"],
+            "min_cet1": case["settings"]["min_cet1"],
+            "their failures by day": " ".join(map(str, case["failures_by_day"])),
+            "ours": " ".join(map(str, by_day)),
+            "gap in prices": f"{abs(result.prices.iloc[-1] - case['last_prices']).max():.0e}",
+            "in equity": f"{abs(result.banks['equity'] - case['equity']).max():.0e}",
+        }
+
+
 if __name__ == "__main__":
     paths = [Path(sys.argv[-1]) / name for name in FILES]
     if lacking := [path.name for path in paths if not path.is_file()]:
         sys.exit(f"Name a folder that has {', '.join(lacking)}.")
-    for rows in (syslosseval(*paths[:2]), oxford(*paths[2:])):
+    for rows in (syslosseval(*paths[:2]), oxford(*paths[2:4]), resilience(paths[4])):
         print(pd.DataFrame(rows).to_string(index=False), end="\n\n")

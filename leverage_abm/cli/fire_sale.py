@@ -13,7 +13,7 @@ from leverage_abm.parameters.fire_sales import METHODS, USUAL_FALL
 from leverage_abm.support.errors import InputError
 
 _FILE = click.Path(path_type=Path)
-_SCENARIOS = {"price_fall", "path", "replay"}
+_SCENARIOS = {"price_fall", "yield_rise", "path", "replay"}
 
 
 @click.command("fire-sale")
@@ -26,6 +26,12 @@ _SCENARIOS = {"price_fall", "path", "replay"}
     help="The part by which prices fall. May be repeated.",
 )
 @click.option(
+    "--yield-rise",
+    multiple=True,
+    metavar="[MARKET=]BP",
+    help="The rise in yields, in basis points. May be repeated.",
+)
+@click.option(
     "--path", type=_FILE, metavar="FILE", help="A row for each day, of changes since the start."
 )
 @click.option("--path-sheet", metavar="NAME", help="Its sheet, in a workbook.")
@@ -33,7 +39,11 @@ _SCENARIOS = {"price_fall", "path", "replay"}
 @click.option(
     "--prices", type=_FILE, metavar="FILE", help="Daily prices, with a column for each market."
 )
-@click.option("--sheet", metavar="NAME", help="Their sheet, in a workbook.")
+@click.option(
+    "--yields", type=_FILE, metavar="FILE", help="Daily yields in percent, in the same form."
+)
+@click.option("--yields-sheet", metavar="NAME", help="Their sheet, if --prices is given too.")
+@click.option("--sheet", metavar="NAME", help="The sheet of the prices or yields.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="Their decimal mark.")
 @click.option("--day-first/--month-first", default=None, help="How to read 04/03/2021.")
 @click.option(
@@ -51,6 +61,12 @@ _SCENARIOS = {"price_fall", "path", "replay"}
     "--frozen", multiple=True, metavar="BANK", help="A bank that sells nothing. May be repeated."
 )
 @click.option(
+    "--sell-first",
+    multiple=True,
+    metavar="MARKET",
+    help="A market that is sold first. May be repeated.",
+)
+@click.option(
     "--set",
     "assignments",
     multiple=True,
@@ -64,6 +80,7 @@ _SCENARIOS = {"price_fall", "path", "replay"}
     metavar="[LABEL:]NAME=VALUE,...",
     help="A further row, like min_ratio=0.025 or purchases.Spain=5000. May be repeated.",
 )
+@options.rules_option
 @click.option(
     "--until", metavar="GOAL=X", help="A reverse test: loss=0.1, failures=2 or below_minimum=5."
 )
@@ -79,6 +96,7 @@ def fire_sale(
     file: Path | None,
     assignments: tuple[str, ...],
     rescue: bool,
+    rules: tuple[str, ...],
     out: Path | None,
     overwrite: bool,
     **given: Any,
@@ -86,12 +104,13 @@ def fire_sale(
     """Stress real banks: what a shock costs them, once their own sales have moved prices.
 
     With no shock given, and no losses or outflows in the banks' table, every price falls by 5%.
-    With no tables, it runs made-up banks.
+    With no tables, it runs made-up banks. Each --rule is a further case.
     `leverage-abm parameters fire-sale` lists the settings.
     """
     from leverage_abm import studies
     from leverage_abm.files.documents import read_document
     from leverage_abm.parameters import normalise
+    from leverage_abm.studies.fire_sales.own_cases import with_rules
 
     chosen = _settings(assignments, "--set") | _from_options(given)
     keywords: dict[str, Any] = {}
@@ -105,6 +124,10 @@ def fire_sale(
         dropped = {*_SCENARIOS, *(["cases"] if "until" in chosen else ["until", "among", "window"])}
         keywords = {key: value for key, value in keywords.items() if key not in dropped}
     keywords |= chosen | {"cases": keywords.get("cases", {}) | chosen.get("cases", {})}
+    if rules and ("until" in keywords or rescue):
+        raise InputError("--rule is a further case of a fire sale. Leave out --until and --rescue.")
+    named = {name: one.get("rule") for name, one in options.read_policies(rules, ()).items()}
+    keywords["cases"] = with_rules(keywords["cases"], named)
     keywords = {key: value for key, value in keywords.items() if value != {} or key != "cases"}
     if "until" in keywords and rescue:
         raise InputError("--until finds a shock, and --rescue needs one. Give one of them.")
@@ -125,21 +148,23 @@ def _has_own_shock(keywords: dict[str, Any]) -> bool:
     reading = {key: keywords[key] for key in READING_KEYS if key in keywords}
     with warnings.catch_warnings(action="ignore"):
         banks = checked_banks(*read_system(keywords.get("banks"), keywords.get("markets"), reading))
-    return bool(banks.columns["loss"].any() or banks.columns["outflow"].any())
+    return bool(banks.given & {"loss", "outflow", "hidden_loss"})
 
 
 def _from_options(given: dict[str, Any]) -> dict[str, Any]:
     keywords = options.pop_tables(given)
-    for name in ("price_fall", "purchases"):
+    for name in ("price_fall", "yield_rise", "purchases"):
         given[name] = options.one_or_by_name(given[name], name)
     for name in ("estimate", "replay"):
         if given[name] is not None:
             if given[name].count(":") != 1:
                 raise InputError(f"--{name} takes FIRST:LAST, like 2020-02-20:2020-03-20.")
             given[name] = given[name].split(":")
-    given |= {name: list(given[name]) or None for name in ("frozen", "among")}
+    given |= {name: list(given[name]) or None for name in ("frozen", "among", "sell_first")}
     given["until"] = given["until"] and options.read_assignments([given["until"]], "--until")
-    given["cases"] = dict(map(_case, given["cases"])) or None
+    if len(cases := dict(map(_case, given["cases"]))) < len(given["cases"]):
+        raise InputError("Two --case options have the same label. Give each its own.")
+    given["cases"] = cases or None
     return keywords | options.given(**given)
 
 
@@ -162,5 +187,7 @@ def _settings(assignments: Iterable[str], flag: str) -> dict[str, Any]:
         if dot:
             settings.setdefault(key, {})[market] = value
         else:
-            settings[key] = value.split(":") if key in ("estimate", "replay") else value
+            settings[key] = (
+                value.split(":") if key in ("estimate", "replay", "sell_first") else value
+            )
     return settings

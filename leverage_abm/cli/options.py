@@ -26,8 +26,22 @@ set_option = click.option(
     metavar="NAME=VALUE",
     help="Set a parameter, by its name or the paper's symbol. May be repeated.",
 )
+
+
+def _one_rule(
+    context: click.Context, option: click.Parameter, rules: tuple[str, ...]
+) -> str | None:
+    if len(rules) > 1:
+        raise InputError("This command takes one --rule. To set rules side by side, use compare.")
+    return rules[0] if rules else None
+
+
 rule_option = click.option(
-    "--rule", metavar="NAME | FILE.py:Name", help="A built-in rule, or a class of your own."
+    "--rule",
+    multiple=True,
+    callback=_one_rule,
+    metavar="NAME | FILE.py:Name",
+    help="A built-in rule, or a class of your own.",
 )
 rules_option = click.option(
     "--rule",

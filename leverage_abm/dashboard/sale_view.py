@@ -11,7 +11,7 @@ from leverage_abm.dashboard.sale import ALL, GOALS, Sale
 from leverage_abm.dashboard.widgets import Act, Download, button
 from leverage_abm.parameters import Parameter
 from leverage_abm.parameters.fire_sales import FIRE_SALE_SETTINGS
-from leverage_abm.studies.fire_sales import words
+from leverage_abm.studies.fire_sales import report
 from leverage_abm.studies.fire_sales.study import FireSale
 from leverage_abm.support.wording import figure, share
 
@@ -28,8 +28,8 @@ def _Answer(content: str) -> None: ...
 def _content_of(result: FireSale) -> str:
     """As JSON text, which neither the widget layer nor Vue walks through."""
     cases, banks = (
-        words.cases_in_words(result.table, result.settings),
-        words.hardest_hit(result.banks),
+        report.cases_in_words(result.table, result.settings),
+        report.hardest_hit(result.banks),
     )
     largest = cases["of_equity"].max() or 1
     low = min(banks["lowest_ratio"].min(), 0)
@@ -41,7 +41,7 @@ def _content_of(result: FireSale) -> str:
     def fate(bank: Any) -> str:
         return "fails" if bank.failed else "below the minimum" if bank.shortfall else ""
 
-    asked, answer = words.opening_of(cases, result.banks, result.settings)
+    asked, answer = report.opening_of(cases, result.banks, result.markets, result.settings)
     content = {
         "asked": asked,
         "answer": answer,

@@ -6,7 +6,7 @@ import reprlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from leverage_abm.files import numbers
+from leverage_abm.files import book_columns, numbers
 from leverage_abm.files.advice import how_to_name
 from leverage_abm.files.listings import INDEX, UNTITLED, Listing, is_column_of_units
 from leverage_abm.files.tables import words
@@ -47,7 +47,9 @@ class Titles:
             for n, one in INPUTS.items()
             if one.titles and known.get(n) is one.parameter
         }
-        titles = _PLAIN_TITLES | own
+        titles = (
+            _PLAIN_TITLES | own | {n: one for n, one in book_columns.TITLES.items() if n in known}
+        )
         plain = {_key(t): name for name, listed in titles.items() for t in listed.split(", ")}
         self.meanings = plain | spellings_of(known) | {name: name for name in (RATIO, PERCENT)}
 
@@ -84,6 +86,8 @@ def find_columns(
             unused.append(title)
         elif meaning in (LEVERAGE, _DOUBTFUL) and place not in chosen:
             meaning = _kind_of_leverage(listing, place, meaning)
+        elif place not in chosen:
+            meaning = book_columns.meaning_by_unit(listing, place, meaning)
         if meaning not in (None, IGNORE) and found.setdefault(str(meaning), place) != place:
             raise InputError(
                 f"the columns {listing.titles[found[str(meaning)]]!r} and {title!r} both give "
@@ -180,7 +184,8 @@ def _refuse_a_slip(title: str, titles: Titles) -> None:
     else:
         candidates = list(titles.meanings)
     # A model has no use for these, so a column that only looks like one must not stop it.
-    candidates = [key for key in candidates if titles.meanings[key] not in FIRE_SALE_COLUMNS]
+    of_fire_sales = {*FIRE_SALE_COLUMNS, *book_columns.STAND_INS}
+    candidates = [key for key in candidates if titles.meanings[key] not in of_fire_sales]
     if near := difflib.get_close_matches(_key(name)[:100], candidates, 1, _NEAR_MISS):
         guess = titles.meanings[near[0]]
         raise InputError(

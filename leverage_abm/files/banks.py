@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from leverage_abm.files import book_columns
 from leverage_abm.files.advice import how_to_name
 from leverage_abm.files.bank_columns import (
     ASSETS,
@@ -114,7 +115,7 @@ def read_banks(
             doubtful = {at: market for at, market in held.items() if at not in named}
             doubt_holdings(listing, Titles(known), doubtful, columns)
         if model == HOLDINGS:
-            known = FIRE_SALE_COLUMNS | known
+            known = FIRE_SALE_COLUMNS | book_columns.STAND_INS | known
         places = find_columns(listing, Titles(known), columns, held)
         return _banks_in(listing, places, held, known | _STAND_INS, decimal, of_markets)
 
@@ -217,7 +218,8 @@ def _banks_in(
         raise InputError("it has a header and no banks. Add a row for each.")
 
     # A fire sale checks its own values, which must not keep a table from any other use.
-    unjudged = {"name", *(n for n, one in FIRE_SALE_COLUMNS.items() if known.get(n) is one)}
+    of_fire_sales = FIRE_SALE_COLUMNS | book_columns.STAND_INS
+    unjudged = {"name", *(n for n, one in of_fire_sales.items() if known.get(n) is one)}
     for at, bank in banks.items():
         with blaming(at + f" ({bank['name'][:40]})" if "name" in bank else at):
             bank |= {n: _checked(known[n], value) for n, value in bank.items() if n not in unjudged}
@@ -228,6 +230,8 @@ def _banks_in(
                 }
             if bank.get("risk_floor") and bank.get("max_leverage"):
                 raise InputError("max_leverage and risk_floor both set σ₀. Leave one blank.")
+    if known.get(book_columns.CET1_RATIO) is book_columns.STAND_INS[book_columns.CET1_RATIO]:
+        book_columns.settle_books(banks, listing, places)
     if held:
         doubt_column_of_sums([bank["holdings"] for bank in banks.values()])
     elif ASSETS in places:
@@ -243,7 +247,9 @@ def _in_one_unit(
     listing: Listing, places: Mapping[str, int], numeric: set[str], decimal: Any, of_markets: Unit
 ) -> dict[str, Entry]:
     """Return the rows, with all money in one unit, and percentages as parts of 1."""
-    money = [name for name in (EQUITY, ASSETS, *_MONEY) if name in places]
+    money = [
+        name for name in (EQUITY, ASSETS, *_MONEY, *book_columns.MAY_BE_MONEY) if name in places
+    ]
     amounts = {n: places[n] for n in (*money, *(n for n in places if n.startswith(HELD)))}
     plain = {n for n, at in amounts.items() if normalise(n) == normalise(HELD + listing.titles[at])}
     units = units_of_money(listing, amounts, plain)

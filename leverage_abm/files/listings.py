@@ -75,7 +75,7 @@ class Listing:
         return {at: cell for at, cell in found.items() if cell not in _BLANKS}
 
     def has_percent_signs(self, place: int) -> bool:
-        return any(cell.endswith("%") for cell in self.cells(place).values())
+        return any(str(cell).endswith("%") for cell in self.cells(place).values())
 
     def entries(
         self,

@@ -99,8 +99,7 @@ def read_markets_prices(
     source: Any, what: str, markets: Sequence[str], **options: Any
 ) -> dict[str, pd.Series]:
     """Return the prices or yields of each market that has a column, without its gaps."""
-    dates = isinstance(source, str | os.PathLike) or "if any"
-    request = _Request(source, what, markets, dates, are_markets=True, **options)
+    request = _Request(source, what, markets, "if any", are_markets=True, **options)
     return {name: table[name].dropna() for table, _ in _read(request) for name in table}
 
 

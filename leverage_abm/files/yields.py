@@ -46,7 +46,8 @@ def check_are_prices(title: str, heading: str, values: np.ndarray, refuse: bool 
     says_yield = _SAYS_YIELD.search(label) or (
         is_low and (_MAY_SAY_YIELD.search(label) or _SAYS_YIELD.search(above))
     )
-    if not says_yield or _SAYS_PRICE.search(label):
+    is_an_index = len(known) > 0 and known[0] == 100
+    if not says_yield or is_an_index or _SAYS_PRICE.search(label):
         return True
     problem = (
         f"the column {title!r} holds yields, by its title, and a rise in a yield is a fall in "

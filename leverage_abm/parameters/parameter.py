@@ -110,6 +110,9 @@ class Parameter:
             return self._check_class(value)
         if isinstance(value, bool) and self.kind is not bool:
             raise self._refusal(value)
+        is_a_part = self.kind is float and 1 in (self.below, self.at_most)
+        if is_a_part and isinstance(value, str) and re.fullmatch(r"-?\d+(\.\d+)? ?%", value):
+            value = float(value[:-1]) / 100
         limits = (self.above, self.at_least, self.below, self.at_most)
         try:
             return _adapter(self.kind, *limits).validate_python(value)  # type: ignore[arg-type]

@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from leverage_abm.plots.series import draw_markets
+from leverage_abm.plots.lines import draw_markets
 from leverage_abm.plots.style import BLUE, GREY, INK, ORANGE, RED, SKY, look, new_figure, short_text
 from leverage_abm.support.wording import figure as as_figure
-from leverage_abm.support.wording import share
+from leverage_abm.support.wording import share, short
 
 _MOST_ROWS, _MOST_MARKETS, _LONGEST_NAME = 12, 10, 36
 _MONEY = "{x:,.10g}"
@@ -84,7 +84,10 @@ def plot_fire_sale(
 
 
 def _draw_ratios(axes: Axes, banks: pd.DataFrame) -> None:
-    places = _rows(axes, banks.index)
+    is_weighted = banks.get("binds", pd.Series("", banks.index)) == "risk-weighted"
+    places = _rows(
+        axes, (f"{short(name, 30)} *" if own else name for name, own in is_weighted.items())
+    )
     axes.hlines(places, banks["lowest_ratio"], banks["ratio_before"], color=GREY, linewidth=2)
     axes.plot(banks["ratio_before"], places, "o", color=BLUE, label="before")
     axes.plot(banks["lowest_ratio"], places, "o", color=RED, label="at its lowest")
@@ -93,7 +96,10 @@ def _draw_ratios(axes: Axes, banks: pd.DataFrame) -> None:
         axes.plot(
             banks["lowest_ratio"][failed], places[failed], "x", color=INK, ms=10, label="fails"
         )
-    axes.set(title="The hardest hit", xlabel="equity over assets")
+    axes.set(
+        title="The hardest hit",
+        xlabel="equity over assets" + " (* risk-weighted)" * is_weighted.any().item(),
+    )
     axes.xaxis.set_major_formatter(_in_percent)
     axes.legend(
         loc="upper center", bbox_to_anchor=(0.4, -0.16), ncols=4, handletextpad=0.2, columnspacing=1

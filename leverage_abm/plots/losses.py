@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from leverage_abm.parameters.population import bank_name
-from leverage_abm.plots.series import draw_markets
+from leverage_abm.plots.lines import draw_markets
 from leverage_abm.plots.style import BLUE, GREY, INK, ORANGE, RED, look, new_figure, short_text
 from leverage_abm.support.wording import percent
 

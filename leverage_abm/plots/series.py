@@ -12,12 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from leverage_abm.measures.regimes import FIXED_POINT_CV
+from leverage_abm.plots.lines import MOST_LINES, draw_crowd, draw_markets
 from leverage_abm.plots.style import (
-    BLUE,
     GREY,
     INK,
     ORANGE,
-    PALETTE,
     PURPLE,
     RED,
     evenly_spread,
@@ -27,7 +26,6 @@ from leverage_abm.plots.style import (
     short_text,
 )
 
-_MOST_LINES = 200  # more would only add ink
 _MOST_NAMES = 4
 _MAP_WINDOW = 500
 
@@ -56,12 +54,12 @@ def plot_agents(
         "weight": "Banks' portfolio weights",
     }
     for quantity, heading in by_stock.items():
-        stocks = series.filter(regex=rf"^{quantity}_\d+$").iloc[:, :_MOST_LINES]
+        stocks = series.filter(regex=rf"^{quantity}_\d+$").iloc[:, :MOST_LINES]
         if stocks.shape[1] <= _MOST_NAMES:
             for number, column in enumerate(stocks):
                 panels[quantity].plot(stocks[column], label=f"stock {number}", linewidth=1.1)
         else:
-            _plot_crowd(panels[quantity], stocks, "each stock")
+            draw_crowd(panels[quantity], stocks, "each stock")
             panels[quantity].plot(stocks.mean(axis=1), color=INK, label="mean")
         panels[quantity].set(title=heading, ylabel=quantity)
 
@@ -110,19 +108,6 @@ def plot_holdings(
     return figure
 
 
-def draw_markets(axes: Axes, markets: pd.DataFrame) -> None:
-    """A line for each column, with a legend if there are few enough to tell apart."""
-    if markets.shape[1] > 2 * len(PALETTE):
-        _plot_crowd(axes, markets.iloc[:, :_MOST_LINES], "each market")
-    else:
-        for place, name in enumerate(markets):
-            style = "-" if place < len(PALETTE) else "--"
-            axes.plot(
-                markets[name], linestyle=style, linewidth=1.5, label=f" {short_text(name, 18)}"
-            )
-    axes.legend(fontsize=9, ncols=2)
-
-
 def _plot_risk(axes: Axes, risk: pd.Series, colour: str) -> None:
     axes.plot(risk, color=colour)
     axes.set(title="Perceived risk", ylabel="variance")
@@ -168,12 +153,6 @@ def mark_events(figure: Figure, changes: list[int], shocks: list[int], step_leng
         figure.legend(handles=list(keys.values()), loc="outside lower center", ncols=2)
 
 
-def _plot_crowd(axes: Axes, columns: pd.DataFrame, label: str) -> None:
-    faintness = min(0.7, 2 / np.sqrt(columns.shape[1]))
-    axes.plot(columns.index, columns.to_numpy(), color=BLUE, linewidth=0.6, alpha=faintness)
-    axes.plot([], [], color=BLUE, linewidth=0.8, label=label)
-
-
 def _plot_leverage(
     axes: Axes, series: pd.DataFrame, banks: pd.DataFrame | None, failures: list[int]
 ) -> None:
@@ -182,14 +161,14 @@ def _plot_leverage(
     each = None if banks is None else banks["leverage"].mask(banks["failed"]).unstack()
     if each is not None and each.shape[1] > 1:
         count = each.shape[1]
-        shown = evenly_spread(count, _MOST_LINES)
+        shown = evenly_spread(count, MOST_LINES)
         label = "each bank" if len(shown) == count else f"{len(shown)} of the banks"
         if count <= _MOST_NAMES and any(isinstance(name, str) for name in each):
             for name in each:
                 # The space keeps a legend from leaving out a name that starts with "_".
                 axes.plot(each[name], linewidth=1, label=f" {short_text(name, 12)}")
         else:
-            _plot_crowd(axes, each.iloc[:, shown], label)
+            draw_crowd(axes, each.iloc[:, shown], label)
         axes.plot(total, color=INK, label="all")
         if each.notna().any(axis=None):
             # The spike before a failure would flatten everything else.

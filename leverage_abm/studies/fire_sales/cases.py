@@ -2,21 +2,30 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
+from leverage_abm.files.yields import price_factor
 from leverage_abm.parameters.fire_sales import BANK, CASE, CASE_OR_BANK, INPUTS, MARKET
+from leverage_abm.studies.fire_sales.desks import Desks
 from leverage_abm.studies.fire_sales.methods import METHODS
-from leverage_abm.studies.fire_sales.methods.arrays import Cases, safe_divide
-from leverage_abm.studies.fire_sales.methods.requirements import REQUIREMENTS, excuses_of
+from leverage_abm.studies.fire_sales.methods.arrays import TOLERANCE, Cases, safe_divide
+from leverage_abm.studies.fire_sales.methods.requirements import (
+    REQUIREMENTS,
+    excuses_of,
+    largest_requirement,
+)
 from leverage_abm.studies.fire_sales.setting import BY_MARKET, Setting, Values, scenario_days
 
 # A case that changes one of these keeps the first case's excuse, which would otherwise undo it.
 TERMS = (*(one.minimum for one in REQUIREMENTS), "var_level", "var_days", "correlation")
-FULL_SPEED = "at full speed"  # a key of our own, which sets the banks' own speeds aside
-_SHARED = ("method", "days", "banks")  # by the cases of one batch
+# Keys of our own: one sets the banks' own speeds aside, and one takes sizes for depths.
+FULL_SPEED, AT_SIZE = "at full speed", "at size"
+_SHARED = ("method", "days", "banks", "impact")  # by the cases of one batch
 _NUMBERS_A_BATCH = 500_000
 
 
@@ -24,9 +33,11 @@ def batches(setting: Setting, many: Sequence[Values]) -> Iterator[tuple[list[int
     """Yield cases that can run together, with their places among the `many`."""
     groups = defaultdict(list)
     for place, values in enumerate(many):
-        groups[scenario_days(values), *(values[key] for key in _SHARED)].append(place)
-    for (length, *_), places in groups.items():
-        banks = len(many[places[0]]["banks"].names)
+        alone = place if values["rule"] else None  # its desks serve one case
+        shared = (values[key] for key in _SHARED)
+        groups[scenario_days(values), alone, tuple(values["sell_first"]), *shared].append(place)
+    for places in groups.values():
+        banks, length = len(many[places[0]]["banks"].names), scenario_days(many[places[0]])
         size = max(1, _NUMBERS_A_BATCH // max(banks, length * len(setting.markets)))
         for first in range(0, len(places), size):
             own = places[first : first + size]
@@ -34,9 +45,21 @@ def batches(setting: Setting, many: Sequence[Values]) -> Iterator[tuple[list[int
 
 
 def cases_of(setting: Setting, many: Sequence[Values]) -> Cases:
-    """Return the arrays of cases that have one method, one list of banks and the same days."""
+    """Return the arrays of cases that can run together."""
     cases = _without_excuses(setting, many)
-    return cases.with_arrays(**excuses_of(_under_first_terms(setting, many, cases)))
+    before = _under_first_terms(setting, many, cases)
+    excuses = excuses_of(before)
+    cases, before = cases.with_arrays(**excuses), before.with_arrays(**excuses)
+    if rule := many[0]["rule"]:
+        # What fixed sees makes no difference to it.
+        history = setting.returns_before[: 0 if rule["rule"] == "fixed" else None]
+        cases = replace(cases, desks=Desks(rule, cases, history, many[0]["banks"].names))
+    if not cases.prepared.any():
+        return cases
+    extra = cases.prepared * (largest_requirement(cases) - largest_requirement(before))
+    return cases.with_arrays(
+        extra_capital=np.where(abs(extra) > TOLERANCE * cases.equity, extra, 0)
+    )
 
 
 def _rows(many: Sequence[Values], key: str, row_of: Callable[[Any], Any]) -> np.ndarray:
@@ -73,17 +96,19 @@ def _without_excuses(setting: Setting, many: Sequence[Values]) -> Cases:
         "adjustment_speed": np.maximum(arrays["adjustment_speed"], _column(many, FULL_SPEED)),
         "variance": _rows(many, "correlation", lambda one: _variances(setting, banks, one)),
         "quantile": _quantile(many),
-        "depth": setting.depths * arrays["depth_factor"],
+        "extra_capital": np.zeros((1, 1)),
+        "depth": _rows(many, AT_SIZE, setting.depths) * arrays["depth_factor"],
         "volatility": setting.volatilities[None],
         "path": _paths(setting, many, arrays),
     }
-    return Cases(first["method"], first["days"], banks.holdings, arrays)
+    order = tuple(map(setting.names.names.index, first["sell_first"]))
+    return Cases(first["method"], first["days"], banks.holdings, arrays, first["impact"], order)
 
 
 def _under_first_terms(setting: Setting, many: Sequence[Values], cases: Cases) -> Cases:
     """Return the cases with the first one's terms, and its margin where their terms differ."""
     first, banks = setting.asked, many[0]["banks"]
-    differs = np.array([[any(_differ(one[key], first[key]) for key in TERMS)] for one in many])
+    differs = sum(_rows(many, key, partial(_differ, first[key])) for key in TERMS) > 0
     terms = {key: first[key] for key in TERMS}
     own = _without_excuses(setting, [many[0] | terms]).arrays
     arrays = {name: own[name] for name in ("variance", "quantile")}
@@ -93,27 +118,28 @@ def _under_first_terms(setting: Setting, many: Sequence[Values], cases: Cases) -
         theirs = np.nan_to_num(first["banks"].columns[key][0], nan=first[key])
         pairs = zip(banks.names, own[key][0], strict=True)
         arrays[key] = np.array([[theirs[places[n]] if n in places else ours for n, ours in pairs]])
-    margin = np.where(differs, first["margin"], cases.margin) if differs.any() else cases.margin
+    margin = np.where(differs, first["margin"], cases.margin) if np.any(differs) else cases.margin
     keep = {name: array[:1] for name, array in cases.arrays.items() if name != "excuse_breaches"}
     return cases.with_arrays(**keep | arrays | {"margin": margin})
 
 
-def _differ(value: Any, other: Any) -> bool:
-    return value is not other and not np.array_equal(value, other)
+def _differ(value: Any, other: Any) -> list[bool]:
+    return [not np.array_equal(value, other)]
 
 
-def path_of(falls: np.ndarray, days: int) -> np.ndarray:
-    """g(t) = (1 − f)^(t/fall_days), for `falls` by case and market."""
-    return (1 - falls[:, None]) ** (np.arange(1, days + 1)[:, None] / days)
+def path_of(last_prices: np.ndarray, days: int) -> np.ndarray:
+    """g(t) = (1 − f)^(t/fall_days), for the `last_prices` 1 − f by case and market."""
+    return last_prices[:, None] ** (np.arange(1, days + 1)[:, None] / days)
 
 
 def _paths(setting: Setting, many: Sequence[Values], arrays: dict[str, np.ndarray]) -> np.ndarray:
     """Each case has either a path or falls, so that the other's factor is 1."""
     days = scenario_days(many[0])
+    left = (1 - arrays["price_fall"]) * price_factor(arrays["duration"], arrays["yield_rise"])
     changes = _rows(
         many, "path", lambda path: [setting.by_market(row) for row in path or [0] * days]
     )
-    return (1 + changes) * path_of(arrays["price_fall"], days)
+    return (1 + changes) * path_of(left, days)
 
 
 def _quantile(many: Sequence[Values]) -> np.ndarray:

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.studies.fire_sales import files, methods, tables, words
+from leverage_abm.studies.fire_sales.assumptions import assumed_in
+from leverage_abm.studies.fire_sales.budgets import SLICES, shared_out
 from leverage_abm.studies.fire_sales.cases import cases_of
 from leverage_abm.studies.fire_sales.methods import DAILY
 from leverage_abm.studies.fire_sales.methods.arrays import Cases
@@ -20,7 +22,8 @@ from leverage_abm.studies.result import keeps_readings
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.wording import Notes, say
 
-_PARTS = np.linspace(0, 1, 21)  # of the whole cost, on the curve
+# How many recipients are tried for each slice of a budget. A large system has time for fewer.
+_FEWEST_TRIED, _MOST_TRIED, _BANKS_A_SLICE = 8, 60, 40_000
 _NOTES = {
     "outflows": "Capital is reckoned to keep each bank from being short, and not to meet outflows. "
     "With it, {count:# bank still sells|# banks still sell} {sold:figure}, and the fire-sale loss "
@@ -32,17 +35,7 @@ _NOTES = {
     "prices: banks still sell, and may stay below the minimum. Neither sum is a final cost, since "
     "the rescuer gets shares or bonds for it.",
 }
-_OF_THE_RUN = (
-    "many excused",
-    "not held",
-    "not in the path",
-    "excused",
-    "no cash",
-    "large loss",
-    "still selling",
-    "sizes",
-    "made up",
-)
+_OF_ANOTHER_RUN = ("sold out", "unpaid", "shrank", "replay")  # these are on the run with no rescue
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,18 +43,27 @@ class Rescue(FireSaleResult):
     """What `rescue` returns.
 
     Attributes:
-        capital: by bank, the further equity with which it is never short.
+        capital: by bank, the further equity with which it is never short, nor run on.
         purchases: by market, what a central bank must buy to take up all sales, at starting prices.
+            This includes any `purchases` that were given, and the budgets of `curve` do not.
         curve: the `fire_sale_loss`, `sold` and `sellers` by `instrument` and `budget`. A smaller
-            budget is shared in proportion.
+            budget goes where it saves most.
+        allocation: where that is: the `amount` by `instrument`, `budget` and `recipient`.
     """
 
     kind, printed, stored = "rescue", ("curve",), ("capital", "purchases")
+    optional = ("allocation",)
     index_of: ClassVar = {"capital": "bank", "purchases": "market"}
+    text_in: ClassVar = {"allocation": ("recipient",)}
 
     capital: pd.Series
     purchases: pd.Series
     curve: pd.DataFrame
+    allocation: pd.DataFrame | None = None
+
+    @classmethod
+    def _further_files(cls, keywords: Mapping[str, Any]) -> list[str]:
+        return ["allocation.csv"]
 
     @classmethod
     def _restored(
@@ -86,7 +88,7 @@ class Rescue(FireSaleResult):
                 markets,
                 "market",
                 {"purchases": ("purchases", "figure")},
-                "Or else, what a central bank must buy",
+                "Or else, what a central bank must buy in all",
             ),
         ]
         return Report(
@@ -95,7 +97,7 @@ class Rescue(FireSaleResult):
             self._answer(equities.sum()),
             shown,
             [],
-            words.assumed_in(self.settings),
+            assumed_in(self.settings),
         )
 
     def _answer(self, equity: float) -> list[str]:
@@ -112,9 +114,10 @@ class Rescue(FireSaleResult):
             "loss": before["fire_sale_loss"],
             "part": before["fire_sale_loss"] / equity,
             "effect": effect,
+            "further": "further " * bool(self.settings["purchases"]),
             "capital": after["budget"],
             "banks": (self.capital > 0).sum(),
-            "purchases": self.purchases.sum(),
+            "purchases": purchases["budget"].iloc[-1],
             "half": [one["fire_sale_loss"].iloc[len(one) // 2] for one in (capital, purchases)],
         }
         first = (
@@ -122,13 +125,14 @@ class Rescue(FireSaleResult):
             if facts["banks"]
             else "No bank is short of capital."
         )
+        bought = "Further purchases" if facts["further"] else "Purchases"
         return [
             say(
-                "With no rescue, fire sales cost the banks {loss:figure}, or {part:share} of "
-                "their equity.",
+                "With no {further}rescue, fire sales cost the banks {loss:figure}, or "
+                "{part:share} of their equity.",
                 **facts,
             ),
-            say(first + " Purchases of {purchases:figure} take up all sales.", **facts),
+            say(f"{first} {bought} of {{purchases:figure}} take up all sales.", **facts),
             say(
                 "Half the capital leaves a loss of {half[0]:figure}, and half the purchases "
                 "{half[1]:figure}.",
@@ -158,38 +162,52 @@ def rescue(
     setting = Setting.checked(banks, markets, settings)
     if setting.asked["method"] not in DAILY:
         raise InputError(f"A rescue needs a method that goes day by day: {' or '.join(DAILY)}.")
-    tables.check_work(setting, [], 2 * len(_PARTS))
+    tables.check_work(setting, [], SLICES * (len(setting.markets) + 2 * _FEWEST_TRIED))
     cases = cases_of(setting, [setting.asked])
     capital = capital_to_stay_put(cases)
-    purchases = methods.run_one(cases.with_arrays(purchases=cases.purchases + np.inf)).sales
-    budgets = {
-        "capital": (
-            capital,
-            cases.with_arrays(new_capital=cases.new_capital + _PARTS[:, None] * capital),
-        ),
-        "purchases": (purchases, cases.with_arrays(purchases=_PARTS[:, None] * purchases)),
-    }
-    with tables.case_counter("rescue", progress, 2 * len(_PARTS)) as bar:
-        curves = [
-            pd.DataFrame(
-                {"instrument": name, "budget": _PARTS * whole.sum(), **tables.summed(own, bar)}
+    all_sales = methods.run_one(cases.with_arrays(purchases=cases.purchases + np.inf)).sales
+    needs = {"capital": capital[0], "purchases": np.maximum(all_sales - cases.purchases, 0)[0]}
+    names = {"capital": setting.asked["banks"].names, "purchases": setting.names.names}
+    most = int(np.clip(_BANKS_A_SLICE // len(names["capital"]), _FEWEST_TRIED, _MOST_TRIED))
+    curves, shares = [], []
+    with tables.case_counter("rescue", progress) as bar:
+        for instrument, key in (("capital", "new_capital"), ("purchases", "purchases")):
+
+            def sums_at(amounts: np.ndarray, key: str = key) -> dict[str, np.ndarray]:
+                return tables.summed(cases.with_arrays(**{key: cases.arrays[key] + amounts}), bar)
+
+            need = needs[instrument]
+            ways = shared_out(
+                need, lambda rows: sums_at(rows)["fire_sale_loss"], most, key == "purchases"
             )
-            for name, (whole, own) in budgets.items()
-        ]
+            budgets = np.linspace(0, need.sum(), SLICES + 1)
+            curves.append(
+                pd.DataFrame({"instrument": instrument, "budget": budgets, **sums_at(ways)})
+            )
+            rows, places = np.nonzero(ways)
+            shared = {"budget": budgets[rows], "recipient": np.array(names[instrument])[places]}
+            shares.append(
+                pd.DataFrame({"instrument": instrument, **shared, "amount": ways[rows, places]})
+            )
     return Rescue(
         "",
         _notes(setting, cases, curves[0].iloc[-1]),
         setting.description(),
-        pd.Series(capital[0], pd.Index(setting.asked["banks"].names, name="bank"), name="capital"),
-        pd.Series(purchases[0], pd.Index(setting.names.names, name="market"), name="purchases"),
+        pd.Series(needs["capital"], pd.Index(names["capital"], name="bank"), name="capital"),
+        pd.Series(
+            np.maximum(all_sales, cases.purchases)[0],
+            pd.Index(names["purchases"], name="market"),
+            name="purchases",
+        ),
         pd.concat(curves, ignore_index=True)[
             ["instrument", "budget", "fire_sale_loss", "sold", "sellers"]
         ],
+        pd.concat(shares, ignore_index=True),
     )
 
 
 def _notes(setting: Setting, cases: Cases, with_capital: pd.Series) -> list[str]:
-    notes = Notes(_NOTES | {kind: NOTES[kind] for kind in NOTES if kind in _OF_THE_RUN})
+    notes = Notes(_NOTES | {kind: NOTES[kind] for kind in NOTES if kind not in _OF_ANOTHER_RUN})
     if with_capital["sold"]:
         facts = {"sold": with_capital["sold"], "loss": with_capital["fire_sale_loss"]}
         notes.add(
@@ -201,6 +219,9 @@ def _notes(setting: Setting, cases: Cases, with_capital: pd.Series) -> list[str]
         notes.add("no outflows")
     notes.add("meaning")
     found = methods.run_one(cases)
-    of_the_run = notes_on(setting, cases, found, tables.banks_table(setting, cases, found))
-    notes.facts += [fact for fact in of_the_run.facts if fact[0] in _OF_THE_RUN]
+    banks = tables.banks_table(setting.asked["banks"].names, cases, found)
+    of_the_run = notes_on(
+        setting, cases, found, banks, tables.market_tables(setting, cases, found)["markets"]
+    )
+    notes.facts += [fact for fact in of_the_run.facts if fact[0] not in _OF_ANOTHER_RUN]
     return notes.worded()

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from leverage_abm.parameters.fire_sales import CASE, SHARE, Input
 from leverage_abm.parameters.names import normalise, with_keys
 from leverage_abm.parameters.parameter import Parameter
 from leverage_abm.studies.fire_sales import files, methods, reverse_words, tables
@@ -18,20 +19,22 @@ from leverage_abm.studies.fire_sales.history import days_in_words
 from leverage_abm.studies.fire_sales.methods.arrays import Cases
 from leverage_abm.studies.fire_sales.methods.requirements import opening_books, requirements_of
 from leverage_abm.studies.fire_sales.search import DEEPEST, Search
-from leverage_abm.studies.fire_sales.setting import Setting
+from leverage_abm.studies.fire_sales.setting import SCENARIO_KEYS, Setting
+from leverage_abm.studies.fire_sales.starts import portfolios_of
 from leverage_abm.studies.fire_sales.study import FireSale, FireSaleResult, fire_sale_of
 from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.result import VerdictWarning, keeps_readings
+from leverage_abm.support.cautions import caution
 from leverage_abm.support.errors import InputError
 
 _GOALS = {
-    "loss": Parameter(0.0, name="until's loss, as a part of all equity,", above=0),
-    "failures": Parameter(0, name="until's failures", at_least=1),
-    "below_minimum": Parameter(0, name="until's below_minimum", at_least=1),
+    "loss": Input(Parameter(0.0, name="until's loss, of all equity,", above=0), CASE, SHARE),
+    "failures": Input(Parameter(0, name="until's failures", at_least=1), CASE),
+    "below_minimum": Input(Parameter(0, name="until's below_minimum", at_least=1), CASE),
 }
 _WINDOW = Parameter(10, name="window", at_least=1, at_most=2_500)
 _OTHER_CORRELATIONS = (0.0, 0.9)
-_ROUNDS, _MOST_PORTFOLIOS, _USUAL_CASES = 36, 80, 40_000
+_ROUNDS, _USUAL_CASES, _NUMBERS_A_BATCH = 36, 40_000, 5_000_000
 _OF_THE_RUN = ("table", "banks", "markets", "prices")
 
 
@@ -92,7 +95,7 @@ class ReverseStress(FireSaleResult):
         )
 
     def _scenario(self) -> str:
-        return files.file_text(self.settings | {"price_fall": None})
+        return files.file_text(self.settings | {"price_fall": None, "yield_rise": None})
 
 
 @dataclass
@@ -117,8 +120,12 @@ class _Harm:
         return np.any(shortfalls, axis=0)
 
     def of(self, falls: np.ndarray) -> np.ndarray:
-        cases, found = self.cases.with_arrays(path=path_of(falls, self.fall_days)), []
-        for part in methods.in_parts(cases):
+        size = max(1, _NUMBERS_A_BATCH // (self.fall_days * falls.shape[1]))
+        paths = (
+            path_of(1 - falls[at : at + size], self.fall_days) for at in range(0, len(falls), size)
+        )
+        cases, found = self.cases, []
+        for part in (p for path in paths for p in methods.in_parts(cases.with_arrays(path=path))):
             if self.goal == "loss":
                 by_bank = part.banks["loss"] / cases.equity[0, self.among].sum()
             elif self.goal == "failures":
@@ -138,25 +145,10 @@ class _Harm:
             self, cases=replace(self.cases.with_arrays(frozen=frozen), days=self.fall_days)
         )
 
-    def portfolios(self) -> np.ndarray:
-        """All that the banks hold, and then each one's, from the bank that a fall hurts most."""
-        holdings = self.cases.holdings
-        cushion = (self.cases.equity - self.cases.loss - self.cases.min_ratio * self.cases.assets)[
-            0
-        ]
-        order = np.argsort(cushion / (holdings.sum(axis=1) + 1e-300), kind="stable")
-        own = order[np.isin(order, self.among)]
-        weakest = np.cumsum(holdings[own] / self.cases.equity[0, own, None], axis=0)[
-            1 : 2 * int(self.level)
-        ]
-        return np.vstack(
-            [
-                holdings[self.among].sum(axis=0),
-                holdings.sum(axis=0),
-                weakest[-10:],
-                holdings[own][:_MOST_PORTFOLIOS],
-            ]
-        )
+    def nearest(self, covariance: np.ndarray, rounds: int) -> np.ndarray | None:
+        """Return the nearest falls that are enough, or None if none are."""
+        starts = portfolios_of(self.cases, self.among, self.goal, self.level, covariance)
+        return Search(self.is_enough, covariance).nearest(starts, rounds)
 
 
 @keeps_readings
@@ -182,7 +174,7 @@ def reverse_stress(
         among: the names of the banks that count. By default all do.
         window: the days over which the falls come, for their standard deviation.
     """
-    if given := {"price_fall", "path", "replay", "cases"} & {
+    if given := {*SCENARIO_KEYS, "replay", "cases"} & {
         normalise(k) for k, v in settings.items() if v is not None
     }:
         raise InputError(
@@ -190,6 +182,7 @@ def reverse_stress(
         )
     setting, window = Setting.checked(banks, markets, settings), _WINDOW.check(window)
     setting.need_volatilities("A reverse test")
+    _check_estimate(setting)
     asked = setting.asked
     places = asked["banks"].places_of(asked["banks"].names if among is None else among)
     goal, level = _read_goal(until, len(places))
@@ -197,11 +190,12 @@ def reverse_stress(
     with tables.case_counter("reverse test", progress) as bar:
         harm = _Harm(goal, level, places, cases_of(setting, [asked]), asked["fall_days"], bar)
         [own_harm] = harm.of(np.zeros((1, len(setting.markets))))
-        search = Search(harm.is_enough, window * setting.covariance(asked["correlation"]))
+        covariance = window * setting.covariance(asked["correlation"])
+        search = Search(harm.is_enough, covariance)
         falls = (
             np.zeros(len(setting.markets))
             if own_harm >= level
-            else search.nearest(harm.portfolios(), _ROUNDS)
+            else harm.nearest(covariance, _ROUNDS)
         )
         falls = None if falls is None else falls * (1 + 1e-10)  # clear of any round-off
         distance = (
@@ -243,13 +237,31 @@ def reverse_stress(
     return worst
 
 
+def _check_estimate(setting: Setting) -> None:
+    """With too few days, some mix of the markets seems never to move, and any move seems vast."""
+    days, markets = setting.estimate_days, len(setting.markets)
+    if not days or "correlation" in setting.given:
+        return
+    if days <= markets:
+        raise InputError(
+            f"The correlations of {markets:,} markets need at least {markets + 1:,} days of "
+            f"returns, and better {2 * markets:,}, but there are {days:,}. Give a longer estimate, "
+            "or a correlation."
+        )
+    if days < 2 * markets:
+        caution(
+            f"The correlations of {markets:,} markets rest on only {days:,} returns, so some "
+            f"distances are too large. Give an estimate of {2 * markets:,} days or more."
+        )
+
+
 def _read_goal(until: Any, banks: int) -> tuple[str, float]:
     if not isinstance(until, Mapping) or len(until) != 1:
         raise InputError(
             "until must give one goal: {'loss': 0.1}, {'failures': 2} or {'below_minimum': 5}."
         )
     [(goal, level)] = with_keys(until, _GOALS, "goal").items()
-    level = _GOALS[goal].check(level)
+    level = _GOALS[goal].parameter.check(_GOALS[goal].number_in(level))
     if not banks or (goal != "loss" and level > banks):
         raise InputError(f"Only {banks:,} bank(s) count, so {goal} cannot be {level:,}. Lower it.")
     return goal, level
@@ -266,11 +278,11 @@ def _other_distances(setting: Setting, harm: _Harm, window: int) -> dict[str, di
             others[f"correlation {correlation:g}"] = own, correlation
     rows = {}
     for name, (own, correlation) in others.items():
-        search = Search(own.is_enough, window * setting.covariance(correlation))
+        search = Search(own.is_enough, covariance := window * setting.covariance(correlation))
         if own.is_enough(np.zeros((1, len(setting.markets))))[0]:
             rows[name] = {"distance": 0.0}
         else:
-            falls = search.nearest(own.portfolios(), _ROUNDS // 2)
+            falls = own.nearest(covariance, _ROUNDS // 2)
             rows[name] = {
                 "distance": math.nan if falls is None else float(search.distance_of(falls))
             }
@@ -282,7 +294,8 @@ def _worst_window(setting: Setting, harm: _Harm, search: Search, window: int) ->
     if setting.history is None or len(prices := setting.history.prices) <= window:
         return {}
     falls = 1 - prices.to_numpy()[window:] / prices.to_numpy()[:-window]
-    harms = harm.of(falls)
+    spans_a_gap = setting.history.returns.iloc[:, 0].isna().rolling(window).max().dropna() > 0
+    harms = np.where(spans_a_gap, -np.inf, harm.of(falls))
     worst = np.lexsort((falls @ harm.cases.holdings[harm.among].sum(axis=0), harms))[-1]
     return {
         "days": days_in_words(prices.index[[worst, worst + window]]),

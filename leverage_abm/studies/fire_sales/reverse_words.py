@@ -4,9 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from leverage_abm.files.yields import BASIS_POINTS
 from leverage_abm.studies.fire_sales import words
+from leverage_abm.studies.fire_sales.assumptions import assumed_in
+from leverage_abm.studies.fire_sales.notes import NOTES
 from leverage_abm.studies.fire_sales.tables import AS_ASKED, NO_SALES
 from leverage_abm.studies.reports.parts import Report, Table
 from leverage_abm.support.wording import Notes, say, some_of
@@ -30,7 +34,9 @@ _CASES = {AS_ASKED: "as asked", NO_SALES: "with no fire sales"}
 
 
 def notes_on(settings: Mapping[str, Any], distance: float) -> list[str]:
-    notes = Notes(_NOTES)
+    notes = Notes(_NOTES | NOTES)
+    if "hidden_loss" in words.given_by_banks(settings):
+        notes.add("hidden loss", what="the falls that are tried")
     if not math.isnan(distance):
         notes.add("distance")
         if "loss" not in settings["until"]:
@@ -79,7 +85,7 @@ def _answer(worst: "ReverseStress") -> list[str]:
             )
         )
     if len(answer) < 3 and worst.banks is not None:
-        answer.append(f"At those falls: {words.answer_of(worst.banks)[1]}")
+        answer.append(f"At those falls: {words.on_banks(words.completed(worst.banks))}")
     return answer
 
 
@@ -94,7 +100,16 @@ def report_of(worst: "ReverseStress") -> Report:
         falls = pd.DataFrame({"fall": worst.price_fall}).sort_values("fall", ascending=False)
         if real := settings.get("worst_window"):
             falls["real"] = pd.Series(real["price_fall"])
-        columns = {"fall": ("fall", "share"), "real": ("in the worst real window", "share")}
+        durations = pd.Series(
+            {one["name"]: one.get("duration") for one in settings["markets"]}, dtype=float
+        )
+        if durations.notna().any():
+            falls["yields"] = -BASIS_POINTS * np.log1p(-falls["fall"]) / durations
+        columns = {
+            "fall": ("fall", "share"),
+            "yields": ("yield, in basis points", "+,.0f"),
+            "real": ("in the worst real window", "share"),
+        }
         distances = worst.distances.rename(index=_CASES)
         tables = [
             Table.of(falls, "market", columns, "The nearest falls. One below 0 is a rise."),
@@ -115,5 +130,5 @@ def report_of(worst: "ReverseStress") -> Report:
         _answer(worst),
         tables,
         [*run.tables[:1], *run.details] if run else [],
-        words.assumed_in(settings),
+        assumed_in(settings),
     )

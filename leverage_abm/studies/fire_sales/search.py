@@ -11,7 +11,7 @@ import numpy as np
 
 DEEPEST = 0.999  # no price falls further
 _SCAN, _FINE_SCAN, _CUTS = 24, 240, 4
-_LEADERS, _TRIES, _MOST_STARTS = 4, 40, 120
+_LEADERS, _TRIES, _MOST_STARTS = 4, 40, 160
 _FIRST_STEP, _LAST_STEP = 0.5, 2e-3
 
 

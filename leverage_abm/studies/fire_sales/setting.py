@@ -1,6 +1,6 @@
 """All that a fire sale is asked, checked; and its cases, as the arrays that a method takes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.files.banks import READING_KEYS
-from leverage_abm.parameters.fire_sales import FIRE_SALE_SETTINGS
+from leverage_abm.parameters.fire_sales import FIRE_SALE_SETTINGS, INPUTS
 from leverage_abm.parameters.holdings import MarketNames, warn_of_volatilities
 from leverage_abm.parameters.names import choose, normalise
 from leverage_abm.studies.fire_sales.history import History, days_in_words, read_history
-from leverage_abm.studies.fire_sales.methods import METHODS
+from leverage_abm.studies.fire_sales.methods import DAILY, METHODS
 from leverage_abm.studies.fire_sales.methods.arrays import DEPTH_OF_VOLUME
 from leverage_abm.studies.fire_sales.paths import read_path
 from leverage_abm.studies.fire_sales.system import Banks, checked_banks, read_system
@@ -24,12 +24,17 @@ OF_PRICES, OF_PATHS = (
     ("decimal", "sheet", "day_first", "yields_sheet"),
     ("path_decimal", "path_sheet"),
 )
-KEYS = (*FIRE_SALE_SETTINGS, "path", "replay", "frozen")
-BY_MARKET = ("price_fall", "purchases")  # one value for all markets, or some by name
-_DEFAULTS: Values = {name: one.default for name, one in FIRE_SALE_SETTINGS.items()} | {
+CASE_KEYS = (*FIRE_SALE_SETTINGS, "path", "replay", "frozen", "sell_first", "banks")
+KEYS = tuple(key for key in CASE_KEYS if key not in ("banks", "prepared"))  # of the first case
+SCENARIO_KEYS = ("price_fall", "yield_rise", "path")
+BY_MARKET = ("price_fall", "yield_rise", "purchases")  # one value for all markets, or some by name
+DEFAULTS: Values = {name: one.default for name, one in FIRE_SALE_SETTINGS.items()} | {
     "path": None,
     "frozen": [],
+    "sell_first": [],
+    "rule": None,
 }
+_OF_DAILY_METHODS = ("sell_first", *(name for name, one in INPUTS.items() if one.is_daily))
 
 
 class Replay(list[dict[str, float]]):
@@ -79,7 +84,7 @@ class Setting:
         warn_of_volatilities(
             setting.names.names, np.array([m.get("volatility", 0) for m in markets])
         )
-        start = _DEFAULTS | {"banks": checked_banks(banks, markets)}
+        start = DEFAULTS | {"banks": checked_banks(banks, markets)}
         if setting.history:
             returns = setting.history.to_estimate_from(estimate, given.get("replay"))
             start |= setting._estimate(returns)
@@ -119,11 +124,25 @@ class Setting:
         return np.array([market.get("volatility", np.nan) for market in self.markets])
 
     @cached_property
-    def depths(self) -> np.ndarray:
+    def prices_before(self) -> pd.DataFrame:
+        """The prices before the scenario: those up to a replay's start, or else all."""
+        prices = self.history.prices if self.history else pd.DataFrame(columns=self.names.names)
+        replayed = getattr(self.asked["path"], "days", None)
+        return prices.loc[: replayed.split()[0]] if replayed else prices
+
+    @cached_property
+    def returns_before(self) -> np.ndarray:
+        """Their log returns, by day and market."""
+        if self.history is None:
+            return np.empty((0, len(self.markets)))
+        return self.history.returns.loc[self.prices_before.index[1:]].dropna().to_numpy()
+
+    def depths(self, at_size: bool = False) -> np.ndarray:
+        """Return each market's depth. With `at_size`, any size takes the place of a volume."""
         return np.array(
             [
                 DEPTH_OF_VOLUME * one["volume"] / one["volatility"]
-                if "volume" in one
+                if "volume" in one and not (at_size and "size" in one)
                 else one.get("depth") or one["size"]
                 for one in self.markets
             ]
@@ -143,13 +162,16 @@ class Setting:
         return correlation * np.outer(volatilities, volatilities)
 
     def changed(
-        self, values: Values, changes: Mapping[str, Any], keys: Sequence[str] = (*KEYS, "banks")
+        self, values: Values, changes: Mapping[str, Any], keys: Sequence[str] = CASE_KEYS
     ) -> Values:
         """`values`, with these `changes` checked. One kind of scenario replaces another."""
         changes = {key if key in keys else _known(key, keys): one for key, one in changes.items()}
-        if len(kinds := [key for key in ("price_fall", "path", "replay") if key in changes]) > 1:
-            raise InputError(f"{kinds[0]} and {kinds[1]} both give the scenario. Keep one.")
-        values = values | {"path": None, "price_fall": 0.0} if kinds else dict(values)
+        kinds = [key for key in (*SCENARIO_KEYS, "replay") if key in changes]
+        has_path = "path" in changes or "replay" in changes
+        if has_path and len(kinds) > 1:
+            raise InputError(f"{kinds[-2]} and {kinds[-1]} both give the scenario. Keep one.")
+        dropped = SCENARIO_KEYS if has_path else ["path"] * bool(kinds)
+        values = values | {key: DEFAULTS[key] for key in dropped}
         if "banks" in changes:
             values["banks"] = checked_banks(changes.pop("banks"), self.markets)
             changes.setdefault("frozen", values["frozen"])
@@ -167,6 +189,11 @@ class Setting:
             )
         if METHODS[values["method"]].needs_volatility and np.isnan(self.volatilities).any():
             self.need_volatilities(f"The method {values['method']}")
+        if not METHODS[values["method"]].is_daily and (names := daily_inputs_in(values)):
+            raise InputError(
+                f"The method {values['method']} takes one step, and no {names[0]}. Use "
+                f"{' or '.join(DAILY)}, or leave that out."
+            )
         return values
 
     def _checked(self, key: str, value: Any, banks: Banks) -> Any:
@@ -183,15 +210,42 @@ class Setting:
             return [banks.names[place] for place in banks.places_of(value)]
         if key == "correlation":
             return self._correlation(value)
+        if key == "sell_first":
+            return self._markets_in(value)
+        declared = INPUTS[key]
         if key in BY_MARKET and hasattr(value, "items"):
             with blaming(key):
-                return self.names.spell(dict(value), FIRE_SALE_SETTINGS[key])
-        checked = FIRE_SALE_SETTINGS[key].check(value)
-        if key == "purchases" and checked and len(self.markets) > 1:
+                numbers = {name: declared.number_in(one) for name, one in value.items()}
+                checked = self.names.spell(numbers, declared.parameter)
+        else:
+            checked = declared.parameter.check(declared.number_in(value))
+        if key == "yield_rise":
+            self._check_durations(checked)
+        if key == "purchases" and isinstance(checked, float) and checked and len(self.markets) > 1:
             raise InputError(
                 f"purchases go by market, like {{{self.names.names[0]!r}: {checked:g}}}. Name each."
             )
         return checked
+
+    def _markets_in(self, names: Any) -> list[str]:
+        with blaming("sell_first"):
+            names = [names] if isinstance(names, str) or not np.iterable(names) else names
+            names = list(map(self._name_of, names))
+            if len(set(names)) < len(names):
+                raise InputError("it names a market twice. Keep one.")
+        return names
+
+    def _check_durations(self, rises: Any) -> None:
+        lacking = [one["name"] for one in self.markets if "duration" not in one]
+        if isinstance(rises, dict):
+            lacking = [name for name in lacking if rises.get(name)]
+        elif not rises or len(lacking) < len(self.markets):
+            return
+        if lacking:
+            raise InputError(
+                f"yield_rise needs a duration in years, and {lacking[0]!r} has none. Add a column "
+                "duration to the table of markets."
+            )
 
     def _correlation(self, value: Any) -> float | np.ndarray:
         count = len(self.markets)
@@ -242,15 +296,14 @@ class Setting:
     def _name_of(self, label: Any) -> str:
         return self.names[f"{label:g}" if isinstance(label, float) else str(label)]
 
-    def described(self, values: Values) -> dict[str, Any]:
-        """As JSON and TOML can hold them, and as `fire_sale` takes them."""
-        described = {
-            key: one.tolist() if isinstance(one, np.ndarray) else one
-            for key, one in values.items()
-            if key in KEYS
+    def described(self, values: Values, keys: Collection[str] = KEYS) -> dict[str, Any]:
+        """Return these keys' values as JSON and TOML can hold them, and `fire_sale` takes them."""
+        unused = ("price_fall", "yield_rise", "fall_days") if values["path"] else ("path",)
+        return {
+            key: one.tolist() if isinstance(one := values[key], np.ndarray) else one
+            for key in KEYS
+            if key in keys and key in values and key not in unused
         }
-        unused = ("price_fall", "fall_days") if values["path"] else ("path",)
-        return {key: one for key, one in described.items() if key not in unused}
 
     def description(self) -> dict[str, Any]:
         """A result's `settings`."""
@@ -259,11 +312,27 @@ class Setting:
         return self.described(self.asked) | system | dates
 
 
+def daily_inputs_in(values: Values) -> list[str]:
+    """Return the inputs in use that only the methods that go day by day take."""
+    of_banks = values["banks"].given
+    return [
+        name
+        for name in _OF_DAILY_METHODS
+        if name in of_banks or values.get(name) != DEFAULTS.get(name)
+    ]
+
+
 def scenario_days(values: Values) -> int:
     return len(values["path"]) if values["path"] else values["fall_days"]
 
 
 def _known(key: str, keys: Sequence[str]) -> str:
+    if normalise(key) in ("rule", "prepared") and "banks" not in keys:
+        raise InputError(
+            f"{key} belongs in a further case of fire_sale, like cases={{'mine': "
+            "{'rule': Mine}}, or fire-sale --rule. The first row, a reverse test and a rescue take "
+            "none."
+        )
     if normalise(key) in ("until", "among", "window"):
         raise InputError(f"{key} is for reverse_stress. Call that, or give --until.")
     if normalise(key) in ("seed", "seeds", "steps"):

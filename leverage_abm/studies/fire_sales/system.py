@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from leverage_abm.files.banks import with_banks_read
+from leverage_abm.files.book_columns import Question
 from leverage_abm.files.markets import with_depths
 from leverage_abm.parameters.declaration import AGENTS, HOLDINGS, parameters_of
 from leverage_abm.parameters.fire_sales import BANK, CASE_OR_BANK, parameters_on
@@ -57,6 +58,11 @@ class Banks:
             name: np.array([[one.get(name, default) for one in self.entries]])
             for name, default in _NOT_GIVEN.items()
         }
+
+    @cached_property
+    def given(self) -> set[str]:
+        """The names of the values that some bank has, other than 0."""
+        return {name for name, row in self.columns.items() if np.nan_to_num(row).any()}
 
     @cached_property
     def _places(self) -> dict[str, int]:
@@ -109,6 +115,7 @@ def checked_banks(given: Any, markets: list[dict[str, Any]]) -> Banks:
     if not isinstance(given, list | tuple) or not 0 < len(given) <= MOST_BANKS:
         raise InputError(f"banks must list 1 to {MOST_BANKS:,} banks.")
     names, unused, entries = MarketNames(markets), set[str](), list[dict[str, Any]]()
+    weights = {market["name"]: market.get("risk_weight", 0.0) for market in markets}
     for place, entry in enumerate(given):
         if not isinstance(entry, Mapping):
             raise InputError(
@@ -120,6 +127,7 @@ def checked_banks(given: Any, markets: list[dict[str, Any]]) -> Banks:
         with blaming(f"Bank {place + 1} ({name[:60]})"):
             kept = {key: value for key, value in entry.items() if key not in others}
             entries.append({"name": name} | _checked_entry(kept, names))
+            _check_risk_weights(entries[-1], weights)
     check_names(entries, lambda place: f"Bank {place + 1}")
     if unused:
         caution(f"A fire sale uses no {', '.join(sorted(unused))}.")
@@ -140,14 +148,24 @@ def _checked_entry(entry: dict[str, Any], names: MarketNames) -> dict[str, Any]:
     holdings = entry.pop("holdings", {})
     if not hasattr(holdings, "items"):
         raise InputError("holdings must give money by market, like {'Bonds': 100}.")
+    for question in (value for value in entry.values() if isinstance(value, Question)):
+        raise InputError(question)
     bank = {name: _OF_A_BANK[name].check(value) for name, value in entry.items()}
     bank["holdings"] = checked_holdings(bank | {"holdings": dict(holdings)}, names)
     assets = bank["initial_equity"] * bank["initial_leverage"]
+    debt = assets - bank["initial_equity"]
     liquid = sum(bank["holdings"].values()) + bank.get("cash", 0)
     for what, amount, limit, most in (
         ("cash and holdings are", liquid, "assets", assets),
         ("loss is", bank.get("loss", 0), "assets", assets),
-        ("outflow is", bank.get("outflow", 0), "debt", assets - bank["initial_equity"]),
+        ("outflow is", bank.get("outflow", 0), "debt", debt),
+        (
+            "outflow and runnable debt are",
+            bank.get("outflow", 0) + bank.get("runnable", 0),
+            "debt",
+            debt,
+        ),
+        ("hidden_loss is", bank.get("hidden_loss", 0), "assets", assets),
     ):
         if amount > _ROUNDING * most:
             raise InputError(
@@ -155,3 +173,22 @@ def _checked_entry(entry: dict[str, Any], names: MarketNames) -> dict[str, Any]:
                 "in one unit."
             )
     return bank
+
+
+def _check_risk_weights(bank: Mapping[str, Any], weights: Mapping[str, float]) -> None:
+    """The other assets have the weight that is left, so that must make sense."""
+    if not (rwa := bank.get("rwa")):
+        return
+    in_holdings = sum(weights[name] * money for name, money in bank["holdings"].items())
+    assets = bank["initial_equity"] * bank["initial_leverage"]
+    liquid = sum(bank["holdings"].values()) + bank.get("cash", 0)
+    if in_holdings > _ROUNDING * rwa:
+        raise InputError(
+            f"its rwa are {rwa:,.6g}, and its holdings alone weigh {in_holdings:,.6g}. Lower the "
+            "markets' risk weights, or check that all money is in one unit."
+        )
+    if rwa > _ROUNDING * in_holdings and _ROUNDING * liquid >= assets:
+        raise InputError(
+            f"its rwa are {rwa:,.6g}, but its holdings weigh {in_holdings:,.6g}, and it has no "
+            "other assets. Make the two agree, or leave its rwa out."
+        )

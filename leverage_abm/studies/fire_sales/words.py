@@ -1,6 +1,6 @@
-"""What a fire sale says. Every sentence is made from its tables and settings."""
+"""The sentences of a fire sale. Each is made from its tables and settings."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,66 +8,54 @@ import pandas as pd
 
 from leverage_abm.parameters.fire_sales import INPUTS
 from leverage_abm.studies.fire_sales.methods import METHODS
-from leverage_abm.studies.fire_sales.methods.arrays import TOLERANCE
-from leverage_abm.studies.fire_sales.tables import AS_ASKED, NO_SALES
-from leverage_abm.studies.reports.parts import Report, Table
+from leverage_abm.studies.fire_sales.methods.arrays import (
+    CAPITAL,
+    CASH,
+    FAILURE,
+    OUTFLOW,
+    TOLERANCE,
+    VALUE_AT_RISK,
+)
+from leverage_abm.studies.fire_sales.methods.requirements import LEVERAGE_RATIO, REQUIREMENTS
 from leverage_abm.support.wording import figure, listed, say, shown, some_of
 
-_HARD_HIT = 5
+_ALL = 0.9995  # of a bank's holdings, since selling a part each day never quite ends
+_SELLS_FOR = {
+    FAILURE: "after failing",
+    OUTFLOW: "to meet outflows",
+    **{one.name: f"for the {one.name}" for one in REQUIREMENTS},
+    VALUE_AT_RISK: "only to cut Value-at-Risk",
+}
+_FAILS_FOR = {CAPITAL: "for lack of capital", CASH: "for lack of cash"}
 _LOSS = (
     "The banks lose {loss:share} of their equity: {direct:share} directly, and {fire:share} in "
     "fire sales{avoided}."
 )
-_BANKS = {
-    "ratio_before": ("ratio before", "share"),
-    "lowest_ratio": ("lowest", "share"),
-    "shortfall": ("shortfall", "figure"),
-    "sold": ("sells", "figure"),
-}
-_ALL_OF_A_BANK = {
-    **_BANKS,
-    "direct_loss": ("direct loss", "figure"),
-    "fire_sale_loss": ("fire-sale loss", "figure"),
-    "avoided_loss": ("loss avoided", "figure"),
-    "unpaid": ("outflow unpaid", "figure"),
-    "failed": ("fails on day", "count"),
-    "systemicness": ("its sales cost all banks", "figure"),
-}
-_CASES = {
-    "fire_sale_loss": ("money", "figure"),
-    "of_equity": ("of equity", "share"),
-    "sellers": ("banks that sell", "count"),
-    "below_minimum": ("below minimum", "count"),
-    "failures": ("fail", "count"),
-}
-_MARKETS = {
-    "holdings": ("banks hold", "figure"),
-    "sold": ("they sell", "figure"),
-    "depth": ("depth", "figure"),
-    "volatility": ("a day's volatility", "share"),
-    "scenario_fall": ("fall in the scenario", "share"),
-    "sales_fall": ("further fall from sales", "share"),
-}
 
 
-def falls_in_words(falls: Any) -> str:
-    """Such as "Spain and Italy fall by 10%". Empty if nothing moves."""
+def falls_in_words(falls: Any, of_yields: bool = False) -> str:
+    """Return such as "Spain and Italy fall by 10%", or no text if nothing moves.
+
+    With `of_yields`, the numbers are rises in basis points.
+    """
+
+    def move(size: float) -> tuple[str, str]:
+        amount = f"{abs(size):,.4g} basis points" if of_yields else shown(abs(size), "given")
+        return "fall" if (size > 0) != of_yields else "rise", amount
+
     if not isinstance(falls, Mapping):
-        return say(
-            "all prices {verb} by {size:given}",
-            verb="fall" if falls > 0 else "rise",
-            size=abs(falls),
-        ) * bool(falls)
+        return "{} {} by {}".format("yields" if of_yields else "all prices", *move(falls)) * bool(
+            falls
+        )
     by_size: dict[tuple[str, str], list[str]] = {}
     for name, fall in sorted(falls.items(), key=lambda pair: -abs(pair[1])):
         if fall:
-            by_size.setdefault(
-                ("fall" if fall > 0 else "rise", shown(abs(fall), "given")), []
-            ).append(name)
+            by_size.setdefault(move(fall), []).append(name)
+    one, many = ("the yield of ", "the yields of ") if of_yields else ("the price of ", "")
     parts = [
-        f"{some_of(names)} {verb} by {size}"
+        f"{many}{some_of(names)} {verb} by {size}"
         if names[1:]
-        else f"the price of {some_of(names)} {verb}s by {size}"
+        else f"{one}{some_of(names)} {verb}s by {size}"
         for (verb, size), names in by_size.items()
     ]
     if len(parts) > 3:
@@ -78,17 +66,32 @@ def falls_in_words(falls: Any) -> str:
 
 def scenario_in_words(settings: Mapping[str, Any], prices: bool = True) -> str:
     parts = []
-    if prices and "path" in settings:
+    falls = [
+        falls_in_words(settings.get(key, 0), key == "yield_rise")
+        for key in ("yield_rise", "price_fall")
+    ]
+    if prices and settings.get("replayed"):
+        parts.append(f"prices move as from {settings['replayed']}")
+    elif prices and "path" in settings:
         parts.append(say("prices follow a path of {days:# day|# days}", days=len(settings["path"])))
-    elif prices and (falls := falls_in_words(settings["price_fall"])):
-        parts.append(falls + say("{days:| over # days}", days=settings["fall_days"]))
+    elif prices and any(falls):
+        parts.append(
+            ", ".join(filter(None, falls)) + say("{days:| over # days}", days=settings["fall_days"])
+        )
     for key, declared in INPUTS.items():
         if declared.words and (total := sum(bank.get(key, 0) for bank in settings["banks"])):
             parts.append(f"{declared.words} {figure(total)}")
-    if not parts:
-        return "There is no shock." if prices else ""
     text = ", and ".join(parts) if len(parts) < 3 else listed(parts)
-    return f"{text[0].upper()}{text[1:]}."
+    sentences = [f"{text[0].upper()}{text[1:]}."] if parts else ["There is no shock."] * prices
+    if bought := purchases_in_words(settings["purchases"], some_of):
+        sentences.append(f"A central bank buys {bought}.")
+    return " ".join(sentences)
+
+
+def purchases_in_words(purchases: Any, joined: Callable[[Any], str]) -> str:
+    amounts = purchases.items() if isinstance(purchases, Mapping) else [("the market", purchases)]
+    parts = [f"{figure(amount)} of {name}" for name, amount in amounts if amount]
+    return joined(parts) if parts else ""
 
 
 def system_in_words(settings: Mapping[str, Any]) -> str:
@@ -105,169 +108,135 @@ def system_in_words(settings: Mapping[str, Any]) -> str:
     )
 
 
-def answer_of(banks: pd.DataFrame) -> list[str]:
-    parts = (
-        banks[["loss", "direct_loss", "fire_sale_loss", "avoided_loss"]].sum()
-        / banks["equity_before"].sum()
-    )
-    loss, direct, fire, avoided = parts
+def given_by_banks(settings: Mapping[str, Any]) -> set[str]:
+    """Return the names of the values that some bank has, other than 0."""
+    return {key for bank in settings["banks"] for key, value in bank.items() if value}
+
+
+def completed(banks: pd.DataFrame) -> pd.DataFrame:
+    """Return the banks with the columns that folders of release 0.4 lack."""
+    absent = dict.fromkeys(("unrealised", "borrowed", "run"), 0.0)
+    absent |= dict.fromkeys(("min_cet1", "cet1_before", "lowest_cet1"), np.nan)
+    lacking = absent | {"sells_for": "", "fails_for": ""}
+    return banks.assign(**{name: one for name, one in lacking.items() if name not in banks})
+
+
+def _on_losses(banks: pd.DataFrame) -> str:
+    columns = ["loss", "direct_loss", "fire_sale_loss", "avoided_loss"]
+    loss, direct, fire, avoided = banks[columns].sum() / banks["equity_before"].sum()
+    if loss < 0:
+        gain = "The banks gain {gain:share} of their equity, after {fire:share} that fire sales "
+        return say(gain + "cost them.", gain=-loss, fire=fire)
     early = say(", less {part:share} that they escape by selling early", part=avoided)
     if avoided < 0:
         early = say(", and {part:share} by selling before prices recover", part=-avoided)
-    first = say(_LOSS, loss=loss, direct=direct, fire=fire, avoided=early * bool(avoided))
-    if loss < 0:
-        first = say(
-            "The banks gain {gain:share} of their equity, after {fire:share} that fire sales cost "
-            "them.",
-            gain=-loss,
-            fire=fire,
+    return say(_LOSS, loss=loss, direct=direct, fire=fire, avoided=early * bool(avoided))
+
+
+def _on_books(banks: pd.DataFrame, settings: Mapping[str, Any]) -> list[str]:
+    """Return the sentences on unbooked losses, runs and the central bank's loans, as they apply."""
+    given, sentences = given_by_banks(settings), []
+    if given & {"at_cost", "hidden_loss"}:
+        worth = banks["assets"] - banks["unrealised"]
+        insolvent = (banks["equity"] - banks["unrealised"] <= settings["fail_ratio"] * worth).sum()
+        hidden = banks["unrealised"].sum() / banks["equity_before"].sum()
+        sentences.append(
+            say(
+                "A {what} of {part:share} of their equity is not booked, and ",
+                what="loss" if hidden >= 0 else "gain",
+                part=abs(hidden),
+            )
+            + _count(insolvent, "{count:# bank is|# banks are}", "no bank is")
+            + " insolvent at market prices."
         )
-    ratios = banks["min_ratio"].unique()
-    minimum = (
+    if "runnable" in given:
+        sentences.append(
+            _count((banks["run"] > 0).sum(), "{count:# suffers|# suffer}", "No bank suffers")
+            + " a run."
+        )
+    if lending := settings.get("lending"):
+        at_cost = sum(
+            one.get("at_cost", 0) * sum(one["holdings"].values()) for one in settings["banks"]
+        )
+        offer = "The central bank offers {offer:figure}, and lends {lent:figure}."
+        sentences.append(say(offer, offer=lending * at_cost, lent=banks["borrowed"].sum()))
+    return sentences
+
+
+def _count(count: int, some: str, none: str) -> str:
+    return say(some, count=count) if count else none
+
+
+def _by_cause(causes: pd.Series, words: Mapping[str, str]) -> str:
+    """Return such as ": 2 for outflows and 1 after failing". One cause for all has no count."""
+    counts = {words[cause]: (causes == cause).sum() for cause in words if (causes == cause).any()}
+    if list(counts.values()) == [len(causes)]:
+        return f", {next(iter(counts))}"
+    return f": {listed(f'{count:,} {text}' for text, count in counts.items())}" if counts else ""
+
+
+def _on_sellers(banks: pd.DataFrame) -> str:
+    if not len(sellers := banks[banks["sold"] > 0]):
+        return "No bank sells."
+    part, causes = sellers["sold"].sum() / sellers["holdings"].sum(), sellers["sells_for"]
+    why = _by_cause(causes, _SELLS_FOR)
+    if banks["min_cet1"].isna().all() and causes.isin([LEVERAGE_RATIO.name, VALUE_AT_RISK]).all():
+        # With one minimum, the next sentence says why the others sell.
+        count = (causes == VALUE_AT_RISK).sum()
+        why = f",{f' {count:,}' * int(count < len(causes))} {_SELLS_FOR[VALUE_AT_RISK]}" * bool(
+            count
+        )
+    return say(
+        "{count:# bank sells|# banks sell} {part} of {count:its|their} holdings{why}.",
+        count=len(sellers),
+        part="all" if part > _ALL else shown(part, "percent"),
+        why=why,
+    )
+
+
+def _minimum_in_words(minimums: pd.Series) -> str:
+    ratios = minimums.dropna().unique()
+    return (
         say("the minimum of {ratio:given}", ratio=ratios[0])
         if len(ratios) == 1
         else "their minimum"
     )
-    began = int((banks["ratio_before"] < banks["min_ratio"] * (1 - TOLERANCE)).sum())
-    sellers, below, failures = ((banks[name] > 0).sum() for name in ("sold", "shortfall", "failed"))
-    second = [
-        say("{count:# bank must sell|# banks must sell}.", count=sellers)
-        if sellers
-        else "No bank sells.",
-        (say("{count:# falls|# fall}", count=below) if below else "None falls")
-        + f" below {minimum}{f', where {began:,} began' if began else ''}.",
-        say("{count:# fails|# fail}.", count=failures) if failures else "None fails.",
-    ]
-    return [first, " ".join(second)]
 
 
-def hardest_hit(banks: pd.DataFrame) -> pd.DataFrame:
-    """All banks, from the one that comes furthest below its minimum."""
-    return banks.iloc[
-        np.argsort((banks["lowest_ratio"] - banks["min_ratio"]).to_numpy(), kind="stable")
-    ]
+def _on_minimums(banks: pd.DataFrame) -> str:
+    used = [one for one in REQUIREMENTS if banks[one.minimum].notna().any()]
+    limits = {one: banks[one.minimum] * (1 - TOLERANCE) for one in used}
+    began = np.any([banks[one.before] < limit for one, limit in limits.items()], axis=0).sum()
+    below = _count((banks["shortfall"] > 0).sum(), "{count:# falls|# fall}", "None falls")
+    where = f", where {began:,} began" * bool(began)
+    if len(used) == 1:
+        return f"{below} below {_minimum_in_words(banks[used[0].minimum])}{where}."
+    is_below = pd.DataFrame({one.name: banks[one.lowest] < limit for one, limit in limits.items()})
+    causes = is_below.idxmax(axis=1).mask(is_below.all(axis=1), "both")[is_below.any(axis=1)]
+    which = {name: f"on the {name}" for name in is_below} | {"both": "on both ratios"}
+    return f"{below} below a minimum{where}{_by_cause(causes, which)}."
 
 
-def cases_in_words(table: pd.DataFrame, settings: Mapping[str, Any]) -> pd.DataFrame:
-    """`result.table` under plain names, with the user's cases first, and each loss `of_equity`."""
-    own = settings["cases"]
-    table = table.loc[[AS_ASKED, *own, *table.index.drop([AS_ASKED, NO_SALES, *own])]]
-    equities = [
-        sum(bank["initial_equity"] for bank in own.get(name, {}).get("banks", ()))
-        for name in table.index
-    ]
-    usual = sum(bank["initial_equity"] for bank in settings["banks"])
-    names = {name: method.label for name, method in METHODS.items() if name not in own}
-    names[AS_ASKED] = f"{METHODS[settings['method']].label}, as asked"
-    return table.assign(
-        of_equity=table["fire_sale_loss"] / [one or usual for one in equities]
-    ).rename(index=names)
-
-
-def assumed_in(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
-    method = METHODS[settings["method"]]
-    equity = sum(bank["initial_equity"] for bank in settings["banks"])
-    rows = {
-        "Banks": say(
-            "{count:count}, with equity of {equity:figure}. All money is in the unit of their "
-            "table.",
-            count=len(settings["banks"]),
-            equity=equity,
-        ),
-        "Method": method.assumed,
-        "Holdings": "All are marked to market. A bank sells the same share of each. There are no "
-        "risk weights and no loans between banks.",
-    }
-    if method.has_minimum:
-        rows["Minimum"] = say(
-            "Equity of {min_ratio:given} of assets, unless a bank has its own. It fails at "
-            "{fail_ratio:given}.",
-            **settings,
-        )
-    if method.has_value_at_risk:
-        correlation = settings["correlation"]
-        rows["Value-at-Risk"] = say(
-            "{var_level:given} over {var_days:g} days. The newest day has a weight of "
-            "{risk_decay:given}.",
-            **settings,
-        )
-        rows["Correlation"] = (
-            "A matrix."
-            if isinstance(correlation, list)
-            else f"{correlation:g} between any two markets."
-        )
-    if method.is_daily:
-        rows["Selling"] = say(
-            "A seller aims {margin:given} above its requirement, and makes "
-            "{adjustment_speed:given} of that sale a day. Sales cannot take a price below "
-            "{price_floor:given} of its level.",
-            **settings,
-        )
-    rows["Depth"] = "From a day's volume where that is given, as 0.4 × volume × √20 / volatility."
-    if settings["depth_factor"] != 1:
-        rows["Depth"] += f" Each is then multiplied by {settings['depth_factor']:g}."
-    if settings["estimated"]:
-        rows["From prices"] = (
-            f"Volatilities and correlations that were not given, over {settings['estimated']}."
-        )
-    if purchases := settings["purchases"]:
-        amounts = (
-            purchases.items() if isinstance(purchases, Mapping) else [("the market", purchases)]
-        )
-        rows["A central bank buys"] = listed(
-            f"{figure(amount)} of {name}" for name, amount in amounts
-        )
-    if settings["frozen"]:
-        rows["Banks that sell nothing"] = listed(settings["frozen"])
-    return list(rows.items())
-
-
-def details_of(banks: pd.DataFrame, markets: pd.DataFrame) -> list[Table]:
-    unused = [name for name in ("avoided_loss", "unpaid", "failed") if not banks[name].any()]
-    listed_banks = hardest_hit(banks).assign(
-        failed=lambda rows: rows["failed"].where(rows["failed"] > 0)
+def on_banks(banks: pd.DataFrame) -> str:
+    """Return the sentences on who sells, who is below a minimum, and who fails."""
+    failed = banks["fails_for"][banks["failed"] > 0]
+    failures = _count(len(failed), "{count:# fails|# fail}", "None fails") + _by_cause(
+        failed, _FAILS_FOR
     )
-    title = (
-        "Every bank, the hardest hit first. A ratio is equity over assets, and the rest is money."
-    )
-    return [
-        Table.of(markets, "market", _MARKETS, "The markets"),
-        Table.of(listed_banks.drop(columns=unused), "bank", _ALL_OF_A_BANK, title),
-    ]
+    return f"{_on_sellers(banks)} {_on_minimums(banks)} {failures}."
 
 
-def opening_of(
-    cases: pd.DataFrame, banks: pd.DataFrame, settings: Mapping[str, Any]
-) -> tuple[str, list[str]]:
-    """What was asked, and the answer. `cases` are in words."""
-    ours = cases["of_equity"][~cases.index.isin(list(settings["cases"]))]
-    spread = say(
-        "Under other methods and assumptions, fire sales cost from {low:share} to {high:share}.",
-        low=ours.min(),
-        high=ours.max(),
-    )
-    asked = f"{system_in_words(settings)} {scenario_in_words(settings)}"
-    return asked, answer_of(banks) + [spread] * bool(ours.any())
-
-
-def report_of(
-    table: pd.DataFrame, banks: pd.DataFrame, markets: pd.DataFrame, settings: Mapping[str, Any]
-) -> Report:
-    cases = cases_in_words(table, settings)
-    return Report(
-        "Fire sales",
-        *opening_of(cases, banks, settings),
-        [
-            Table.of(
-                cases, "fire-sale loss", _CASES, "The fire-sale loss, by method and assumption"
-            ),
-            Table.of(
-                hardest_hit(banks).head(_HARD_HIT),
-                "hardest hit",
-                _BANKS,
-                "Equity over assets; the capital that is missing at the lowest point; and sales",
-            ),
-        ],
-        details_of(banks, markets),
-        assumed_in(settings),
-    )
+def answer_of(banks: pd.DataFrame, markets: pd.DataFrame, settings: Mapping[str, Any]) -> list[str]:
+    banks = completed(banks)
+    first = [_on_losses(banks)]
+    if settings.get("yield_rise") and (added := markets["sales_basis_points"]).max() >= 0.5:
+        in_yields = "Sales add {rise:,.0f} basis points to the yield of {name:name}{most}."
+        first.append(
+            say(
+                in_yields,
+                rise=added.max(),
+                name=added.idxmax(),
+                most=", where they add most" * int(added.count() > 1),
+            )
+        )
+    return [" ".join([*first, *_on_books(banks, settings)]), on_banks(banks)]

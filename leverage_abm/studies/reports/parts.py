@@ -60,6 +60,7 @@ class Report:
         answer: a few short sentences, with sizes.
         tables: one or two small ones. Only the page has the `details` and what was `assumed`.
         note_lines: how many lines of a terminal the notes may take from the tables.
+        is_one_paragraph: whether a terminal runs the answer's sentences together, to save lines.
     """
 
     title: str
@@ -69,3 +70,4 @@ class Report:
     details: list[Table] = field(default_factory=list)
     assumed: Sequence[tuple[str, Any]] = ()
     note_lines: int = 12
+    is_one_paragraph: bool = False

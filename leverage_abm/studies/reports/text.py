@@ -26,7 +26,8 @@ def _wrapped(text: str, most: int | None, first: str = "", rest: str = "") -> li
 def opening_of(report: Report) -> str:
     """Return the question and the answer. An answer is never cut short."""
     asked = _wrapped(f"{report.title}: {report.asked}", 4)
-    answer = [line for sentence in report.answer for line in _wrapped(sentence, None)]
+    paragraphs = [" ".join(report.answer)] if report.is_one_paragraph else report.answer
+    answer = [line for sentence in paragraphs for line in _wrapped(sentence, None)]
     return "\n".join([*asked, "", *answer])
 
 

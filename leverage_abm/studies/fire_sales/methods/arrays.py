@@ -4,12 +4,21 @@ An array that all cases share has a length of 1 there. Prices start at 1, so a h
 also a quantity.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 TOLERANCE = 1e-9  # a bank that is short by less than this part is not short
+# Why a bank sells, beside the requirements' names; and what a failed bank lacks.
+FAILURE, OUTFLOW, VALUE_AT_RISK, CAPITAL, CASH = (
+    "failure",
+    "outflow",
+    "Value-at-Risk",
+    "capital",
+    "cash",
+)
 DEPTH_OF_VOLUME = 0.4 * np.sqrt(20)  # D = 0.4·volume·√20/σ, after Cont and Schaanning
 
 
@@ -22,15 +31,21 @@ class Cases:
 
         equity, assets: by case and bank, at the start, before `loss` and `new_capital`.
         frozen, variance, excuse: likewise. They are whether a bank may not sell, v₀ and k.
+        extra_capital: likewise, the equity that a prepared bank has in the place of debt.
         depth, volatility: D and σ, by case and market.
         path: g, by case, day from 1, and market. Its last day holds on.
         quantile: z, by case.
+
+    `sell_first` has the places of markets, and `desks` are those of a single case with a rule.
     """
 
     method: str
     days: int
     holdings: np.ndarray  # by bank and market, and the same in every case
     arrays: dict[str, np.ndarray]
+    impact: str
+    sell_first: tuple[int, ...]
+    desks: Any = None
 
     def __getattr__(self, name: str) -> np.ndarray:
         try:
@@ -61,7 +76,7 @@ class Cases:
 
     @property
     def direct_loss(self) -> np.ndarray:
-        return self.loss + self.worth_at(1 - self.path[:, -1])
+        return self.loss + self.hidden_loss + self.worth_at(1 - self.path[:, -1])
 
     def zeros(self) -> np.ndarray:
         """Return zeros by case and bank."""
@@ -74,18 +89,25 @@ class Outcome:
 
     Attributes:
         banks: the columns of `result.banks`, by case and bank.
-        sales, last_sales: Q, and the last day's part of it, by case and market.
-        prices: by case, day from 1, and market. Only a single case has every day.
+        sales: Q, by case and market.
+        daily_sales: by case, day from 1, and market. Only a single case has every day.
+        prices: likewise.
     """
 
     banks: dict[str, np.ndarray]
     sales: np.ndarray
-    last_sales: np.ndarray
+    daily_sales: np.ndarray
     prices: np.ndarray
 
     def __post_init__(self) -> None:
         banks = self.banks
         banks["loss"] = banks["direct_loss"] + banks["fire_sale_loss"] - banks["avoided_loss"]
+
+
+def first_that_holds(causes: Sequence[tuple[str, Any]], shape: tuple[int, ...]) -> np.ndarray:
+    """Return for each bank the name of the first cause whose mask holds for it, or no text."""
+    masks = [np.broadcast_to(mask, shape) for _, mask in causes]
+    return np.select(masks, [np.array(name, object) for name, _ in causes], np.array("", object))
 
 
 def safe_divide(part: Any, whole: Any) -> np.ndarray:

@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from leverage_abm.studies.fire_sales.methods.arrays import Cases, Outcome
+from leverage_abm.studies.fire_sales.methods.arrays import (
+    CAPITAL,
+    CASH,
+    FAILURE,
+    OUTFLOW,
+    Cases,
+    Outcome,
+    first_that_holds,
+)
 from leverage_abm.studies.fire_sales.methods.requirements import LEVERAGE_RATIO
 
 
@@ -31,6 +39,15 @@ def in_one_step(
         "sold": share * cases.holdings.sum(axis=1) + zeros,
         "failed": (lacks_capital | is_illiquid).astype(int),
         "unpaid": unpaid + zeros,
+        **dict.fromkeys(("unrealised", "borrowed", "extra_capital"), zeros),
+        "run": zeros.astype(int),
     }
+    if cases.count == 1:
+        has_failed, needs_cash = banks["failed"] > 0, cases.outflow > cases.cash + cases.new_capital
+        causes = [(FAILURE, has_failed), (OUTFLOW, needs_cash), (LEVERAGE_RATIO.name, True)]
+        banks["sells_for"] = first_that_holds([("", banks["sold"] == 0), *causes], zeros.shape)
+        banks["fails_for"] = first_that_holds(
+            [(CAPITAL, lacks_capital), (CASH, has_failed)], zeros.shape
+        )
     sales = (share + zeros) @ cases.holdings
-    return Outcome(banks, sales, 0 * sales, (fallen * (1 - discount) + 0 * sales)[:, None])
+    return Outcome(banks, sales, 0 * sales[:, None], (fallen * (1 - discount) + 0 * sales)[:, None])

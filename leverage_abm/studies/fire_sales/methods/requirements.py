@@ -3,6 +3,7 @@
 A bank must keep  E ≥ k·(minimum × exposure + Value-at-Risk),  where k is its excuse.
 """
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -53,13 +54,17 @@ class Requirement:
         pairs = zip(self.exposure_in_groups(books), books.worth, strict=True)
         return [ratio * exposure + at_risk * worth for exposure, worth in pairs]
 
+    def is_short_without_risk(self, books: Books) -> np.ndarray:
+        """Return which banks would be short even with no Value-at-Risk."""
+        return books.equity < self.scaled_minimum(books.cases) * self.exposure(books)
+
     def ratio(self, equity: np.ndarray, exposure: np.ndarray) -> np.ndarray:
         return safe_divide(equity, exposure)
 
     def shortfall(self, cases: Cases, equity: np.ndarray, exposure: np.ndarray) -> np.ndarray:
         """Return the equity that is missing from the minimum itself, with no excuse."""
         least = cases.arrays[self.minimum] * exposure
-        return (least - equity) * (is_short(equity, least) & self.applies(cases)) + 0.0
+        return np.where(is_short(equity, least) & self.applies(cases), least - equity, 0.0)
 
     def has_failed(self, cases: Cases, equity: np.ndarray, exposure: np.ndarray) -> np.ndarray:
         return (equity <= cases.arrays[self.failure] * exposure) & self.applies(cases)
@@ -92,9 +97,10 @@ class RiskWeightedRatio(Requirement):
 
     def exposure(self, books: Books) -> np.ndarray:
         cases = books.cases
-        in_other_assets = cases.rwa - cases.worth_at(cases.risk_weight)
-        weight = safe_divide(in_other_assets, books.other + cases.loss)
-        return weight * books.other + total_of(books.left, self.exposure_in_groups(books))
+        in_holdings = cases.worth_at(cases.risk_weight)
+        weight = safe_divide(cases.rwa - in_holdings, books.other + cases.loss)
+        unmarked = weight * books.other + books.at_cost * in_holdings
+        return unmarked + total_of(books.left, self.exposure_in_groups(books))
 
     def exposure_in_groups(self, books: Books) -> Shares:
         weighted = books.prices * books.cases.risk_weight
@@ -118,6 +124,12 @@ def requirements_of(cases: Cases) -> list[Requirement]:
 def opening_books(cases: Cases) -> Books:
     """Return the balance sheets of the start, before any loss or new capital."""
     return Books(cases.with_arrays(loss=np.zeros((1, 1)), new_capital=np.zeros((1, 1))))
+
+
+def largest_requirement(cases: Cases) -> np.ndarray:
+    """Return the larger of each bank's requirements at the start."""
+    books = opening_books(cases)
+    return reduce(np.maximum, (one.required(books) * one.applies(cases) for one in REQUIREMENTS))
 
 
 def excuses_of(cases: Cases) -> dict[str, np.ndarray]:

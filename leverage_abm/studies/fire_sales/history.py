@@ -15,7 +15,6 @@ from leverage_abm.support.errors import InputError, blaming
 from leverage_abm.support.wording import say
 
 USUAL_DAYS, _FEWEST_DAYS = 250, 20
-_ENOUGH_BEFORE = 60  # returns before a replay, from which to estimate
 _DAILY = (0.9, 3)  # the median, in days, between rows that are daily
 _LONGEST_HOLIDAY = 12  # days between two prices. Tokyo and Shanghai have closed for 11.
 _DAY = pd.Timedelta(days=1)
@@ -64,12 +63,10 @@ class History:
             returns = self.returns.loc[days[1:]]
         elif replay is not None:
             before = self.returns.loc[: self.replayed(replay).index[0]].tail(USUAL_DAYS)
-            is_enough = len(before) >= _ENOUGH_BEFORE
-            returns = before if is_enough else returns
-            if len(before) < USUAL_DAYS:
-                self.notes.append(
-                    say(_FEW_BEFORE if is_enough else _NONE_BEFORE, count=len(before))
-                )
+            if len(before) == USUAL_DAYS:
+                returns = before
+            else:
+                self.notes.append(say(_FEW_BEFORE, count=len(before)))
         if len(gaps := returns.index[returns.iloc[:, 0].isna()]):
             market, first, last = self._longest_gap(gaps[0])
             self.notes.append(say(_GAP, market=market, first=first, last=last, count=len(gaps)))
@@ -130,10 +127,9 @@ class History:
         return prices
 
 
-_FEW_BEFORE = "Only {count:count} returns come before the replay, and the estimates rest on those."
-_NONE_BEFORE = (
-    "Too few prices come before the replay, so volatilities come from the table's last rows, which "
-    "may hold the event itself. Add earlier prices, or give estimate."
+_FEW_BEFORE = (
+    "Only {count:# return comes|# returns come} before the replay, so volatilities come from the "
+    "table's last rows, which may hold the event itself. Add earlier prices, or give estimate."
 )
 _GAP = (
     "{market:name} has no price between {first:%Y-%m-%d} and {last:%Y-%m-%d}. The estimates leave "

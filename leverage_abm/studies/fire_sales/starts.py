@@ -34,6 +34,8 @@ def portfolios_of(
     together = [
         _weights(group, overlaps, cushions[weak]) @ holdings[weak[group]] for group in groups
     ]
+    in_equity = np.cumsum(holdings[weak] / cases.equity[0, weak, None], axis=0)
+    together += list(in_equity[1 : 2 * size][-_SEEDS:])  # and the weakest, with no such care
     if goal == "loss":  # a group's sales add to what all banks lose directly
         whole = totals / np.sqrt(totals @ covariance @ totals + 1e-300)
         together += [whole + one / np.sqrt(one @ covariance @ one) / 2 for one in together]

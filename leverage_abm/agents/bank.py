@@ -11,7 +11,7 @@ from leverage_abm.agents.estimators import MovingCovariance
 from leverage_abm.agents.opening import OPENING, start_of, unit_of
 from leverage_abm.agents.portfolio import optimal_mix, sharpe_mix
 from leverage_abm.agents.rows import BankRow, observed_by
-from leverage_abm.agents.ruling import Ruling
+from leverage_abm.agents.rule_link import RuleLink
 from leverage_abm.core import equations
 from leverage_abm.core.subclasses import adopt_own_parameters
 from leverage_abm.parameters import own_parameters
@@ -38,7 +38,7 @@ class Bank(Borrower):
     """
 
     name: Any = None
-    _ruling: Ruling | None = None
+    _rule_link: RuleLink | None = None
     row = BankRow(math.nan, math.nan, failed=False)
     riskiness: float
     risk_decay: float
@@ -74,7 +74,7 @@ class Bank(Borrower):
             self.estimator.covariance = opening.covariance.copy()
         self.adopt_own_parameters(values, first=True)
         if runner := runner_for(values):
-            self._ruling = Ruling(self, runner)
+            self._rule_link = RuleLink(self, runner)
 
     def adopt_parameters(self, values: Mapping[str, Any]) -> None:
         """Take from `values` what a change names, or at the start everything."""
@@ -92,8 +92,8 @@ class Bank(Borrower):
 
     def adopt_own_parameters(self, values: Mapping[str, Any], *, first: bool = False) -> None:
         super().adopt_own_parameters(values, first=first)
-        if not first and self._ruling:
-            adopt_own_parameters(self._ruling.runner.rule, values, first)
+        if not first and self._rule_link:
+            adopt_own_parameters(self._rule_link.runner.rule, values, first)
 
     def whole_riskiness(self) -> float:
         """The factor on the target, with the regulator's part."""
@@ -103,7 +103,7 @@ class Bank(Borrower):
 
     def target_leverage(self) -> float:
         """λ̄ = (α + a)(σ² + σ₀)^b, or what the bank's rule says."""
-        if decisions := self._ruling and self._ruling.decisions():
+        if decisions := self._rule_link and self._rule_link.decisions():
             return decisions[1]
         return equations.target_leverage(
             self.whole_riskiness(), self.perceived_risk(), self.risk_floor, self.cyclicality
@@ -158,15 +158,18 @@ class Bank(Borrower):
         self.model.trader.receive(-amount)
 
     def set_up_rule(self) -> None:
-        if self._ruling:
-            self._ruling.set_up()
+        if self._rule_link:
+            self._rule_link.set_up()
 
     def update_rule(self) -> None:
-        if self._ruling:
-            self._ruling.update(self._risk_scale)
+        if self._rule_link:
+            self._rule_link.update(self._risk_scale)
 
     def report(self) -> BankRow:
-        target, decisions = float(self.target_leverage()), self._ruling and self._ruling.decisions()
+        target, decisions = (
+            float(self.target_leverage()),
+            self._rule_link and self._rule_link.decisions(),
+        )
         risk = decisions[0] if decisions else float(self.perceived_risk())
         equity = self.equity
         self.row = BankRow(
@@ -180,8 +183,8 @@ class Bank(Borrower):
         return self.observed
 
     def take_shock(self, equity_loss: float, volatility_factor: float) -> None:
-        if self._ruling and volatility_factor != 1:
-            warn_if_deaf_to_a_scare(type(self._ruling.runner.rule))
+        if self._rule_link and volatility_factor != 1:
+            warn_if_deaf_to_a_scare(type(self._rule_link.runner.rule))
         self.debt += equations.loss_of(equity_loss, self.equity)
         self.estimator.covariance = self.estimator.covariance * (
             volatility_factor * volatility_factor

@@ -35,6 +35,10 @@ class Borrower(Investor):
         self.failed = True
         self.offer_everything()
 
+    def loss_of_outsiders(self) -> float:
+        """What its creditors lose, at present prices."""
+        return max(0.0, -self.equity)
+
     def wind_up(self) -> None:
         """Repay debt from the sale. Debt left is the creditors' loss, cash left the owners'."""
         repaid = min(self.cash, self.debt)

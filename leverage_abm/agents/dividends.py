@@ -1,24 +1,31 @@
 """Dividends, and the yields that investors expect from them. No cash changes hands."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from leverage_abm.core.equations import SMALLEST_GROWTH, dividend_growth, moving_average
 
 
+@dataclass
 class Dividends:
-    def __init__(
-        self,
-        prices: np.ndarray,
-        initial_yield: float,
-        drift: float,
-        volatility: float,
-        decay: float,
-    ) -> None:
-        self.amounts = initial_yield * prices
-        self.expected_yields = np.full(len(prices), initial_yield)
-        self.drift = drift
-        self.volatility = volatility
-        self.decay = decay
+    amounts: np.ndarray
+    expected_yields: np.ndarray
+    drift: float
+    volatility: float
+    decay: float
+
+    @classmethod
+    def at_start(cls, prices: np.ndarray, values: Mapping[str, Any]) -> "Dividends":
+        return cls(
+            amounts=values["initial_yield"] * prices,
+            expected_yields=np.full(len(prices), values["initial_yield"]),
+            drift=values["dividend_drift"],
+            volatility=values["dividend_volatility"],
+            decay=values["yield_decay"],
+        )
 
     def announce(self, prices: np.ndarray, noise: np.ndarray) -> None:
         """d ← d·(1 + μ + φz), then r ← (1 − γ)r + γd/p"""

@@ -9,9 +9,10 @@ import numpy as np
 
 from leverage_abm.agents.bank import Bank
 from leverage_abm.agents.market import Market
-from leverage_abm.agents.model import TOTALS, LeverageCycleModel
+from leverage_abm.agents.model import LeverageCycleModel
 from leverage_abm.agents.opening import banks_with_holdings
 from leverage_abm.agents.outside import OutsideInvestors
+from leverage_abm.agents.series import TOTALS, observe_totals
 from leverage_abm.parameters import HOLDINGS
 from leverage_abm.parameters.population import market_names
 from leverage_abm.parameters.shocks import SHOCKS, falls_of
@@ -56,21 +57,11 @@ class HoldingsModel(LeverageCycleModel):
     def start_feedback(cls, values: Mapping[str, Any]) -> float:
         return math.nan
 
-    def advance(self) -> None:
-        returns, index_return = self.market.returns, self.market.index_return
+    def _banks_choose_portfolios(self) -> None:
+        """Do nothing: they keep their observed portfolios."""
 
-        self._admit_newcomers()
-        self._call_steps()
-        self.banks.do("plan_borrowing")
-        self._hold_passive_bank()
-        self.trader.choose_portfolio(self.rng.standard_normal(len(self.market.prices) + 1))
-        self.roster.decide()
-        self.market.clear(self.investors)
-        self._wind_up_sellers()
-        self.banks.do("update_risk", returns)
-        self.regulator.update(index_return)
-
-    def _hold_passive_bank(self) -> None:
+    def _banks_plan_borrowing(self) -> None:
+        super()._banks_plan_borrowing()
         position, since = self.parameters["passive_bank"], self.parameters["passive_from"]
         if position is not None and self.latest_row >= since:
             self.all_banks[position].planned_borrowing = 0.0
@@ -99,4 +90,4 @@ class HoldingsModel(LeverageCycleModel):
 
     def observe(self) -> dict[str, float]:
         prices = self.market.prices / self.market.start_prices
-        return dict(zip(self._columns, (*self._observe_totals(), *prices.tolist()), strict=True))
+        return dict(zip(self._columns, (*observe_totals(self), *prices.tolist()), strict=True))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leverage_abm.agents.extension import Extensible
+from leverage_abm.agents.status import Status
 from leverage_abm.core import equations
 from leverage_abm.parameters.population import stock_count
 from leverage_abm.support.errors import InputError
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 class Investor(Extensible, mesa.Agent):
     """A holder of cash and shares. Any that you create in a model trades in its market.
 
-    Before each clearing, a further investor's `step` is called, and then `portfolio_weights`.
+    Before each clearing, an extra investor's `step` is called, and then `portfolio_weights`.
 
     Attributes:
         assets: cash plus shares, valued at the last clearing.
@@ -30,7 +31,9 @@ class Investor(Extensible, mesa.Agent):
     """
 
     model: "LeverageCycleModel"
-    wound_up = False
+    market_status = Status.ENTERING
+    is_removed = False
+    table_label = ""
 
     def __init__(
         self,
@@ -42,7 +45,8 @@ class Investor(Extensible, mesa.Agent):
         name: str | None = None,
     ) -> None:
         if name is not None:
-            self.name = model.roster.name(self, name)
+            self.name = model.roster.labels.take(str(name).strip(), type(self).__name__)
+            self.table_label = self.name
         super().__init__(model)
         getattr(model, "newcomers", []).append(self)
         if mix is None:
@@ -54,6 +58,10 @@ class Investor(Extensible, mesa.Agent):
         self.cash = (1 - stock_weight) * assets
         self.shares = np.zeros_like(mix)
         self.planned_borrowing = 0.0
+
+    @property
+    def wound_up(self) -> bool:
+        return self.market_status is Status.GONE
 
     def portfolio_weights(self, *arguments: Any, **keywords: Any) -> np.ndarray:
         """A weight for each stock. By default it keeps its mix."""
@@ -68,7 +76,7 @@ class Investor(Extensible, mesa.Agent):
         self.stock_weight = self.planned_borrowing = 0.0
 
     def wind_up(self) -> None:
-        self.wound_up = True
+        self.market_status = Status.GONE
 
     def receive(self, amount: float) -> None:
         self.cash += amount

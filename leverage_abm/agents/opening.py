@@ -85,3 +85,13 @@ def first_risk(bank: Mapping[str, Any]) -> float:
         bank["risk_floor"], bank["max_leverage"], riskiness, cyclicality
     )
     return start_of(bank, riskiness, floor, cyclicality)[0]
+
+
+def same_first_risks(values: Mapping[str, Any], factor: float) -> dict[str, Any]:
+    """The values that fix each bank's first perceived risk at `factor` times its present one."""
+    risks = [factor * first_risk(bank) for bank in bank_values(values)]
+    entries = values["banks"] or [{}] * len(risks)
+    if len(set(risks)) == 1 and not any("initial_risk" in one for one in entries):
+        return {"initial_risk": risks[0]}
+    pairs = zip(entries, risks, strict=True)
+    return {"banks": [entry | {"initial_risk": risk} for entry, risk in pairs]}

@@ -39,6 +39,7 @@ class OutsideInvestors(Investor):
         assets, self.usual_weights, self._jolts = outside_start(system_of(model.parameters), weight)
         super().__init__(model, assets, weight, self.usual_weights / weight)
         self.mood = np.zeros(len(self.mix))
+        self.draws_a_step = len(self.mix) + 1
 
     def choose_portfolio(self, noise: np.ndarray) -> None:
         """y = ȳ·exp(h). `noise` has a draw for all markets, and then one for each."""

@@ -1,7 +1,7 @@
 """Who takes part in a model's market: those who join it, and those who fail or leave."""
 
 import inspect
-import itertools
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +10,10 @@ from leverage_abm.agents.bank import Bank
 from leverage_abm.agents.borrower import Borrower
 from leverage_abm.agents.fund import Fund
 from leverage_abm.agents.investor import Investor
-from leverage_abm.parameters import Parameter, normalise
+from leverage_abm.agents.labels import Labels
+from leverage_abm.agents.status import STAYING, Status
+from leverage_abm.core.subclasses import has_own, needs_arguments
+from leverage_abm.parameters import Parameter
 from leverage_abm.parameters.parameter import own_parameters
 from leverage_abm.parameters.population import bank_labels
 from leverage_abm.support.errors import InputError, blaming
@@ -23,164 +26,195 @@ _WEIGHT = Parameter(0.0, name="An investor's stock_weight", at_least=0, at_most=
 
 
 class Roster:
-    """Further investors draw on random numbers of their own, so the model's stay as they were.
+    """It sets each investor's `market_status`, and keeps the lists that follow from it.
 
     Attributes:
-        bank_labels: what tables call each bank, by position.
-        counted: the banks in the totals of a row: those that have traded, and are not wound up.
-        recorded: the banks that have a row. A failed one keeps its own, unless it is removed.
-        further: the investors of the user's own that are recorded, with their labels.
-        deciding: those of them whose decisions the model asks for.
+        active_banks: the banks in the totals of a row: those that have traded, and are not gone.
+        recorded_banks: the banks that have a row. A failed one keeps its own, unless it is removed.
+        extra_investors: the funds and other investors of the user's own that have a row.
     """
 
     def __init__(self, model: "LeverageCycleModel") -> None:
         self.model = model
-        self.bank_labels: list[Any] = list(bank_labels(model.parameters))
-        self.counted: list[Bank] = []
-        self.recorded: list[Bank] = []
-        self.further: dict[Investor, str] = {}
-        self.deciding: list[Investor] = []
-        self._taken = set(map(normalise, self.bank_labels))
-        self._named: dict[Investor, str] = {}
-        self._entering: list[Bank] = []
-        self._selling: list[Investor] = []
-        self._removed: list[Investor] = []
+        self.labels = Labels(bank_labels(model.parameters))
+        self.active_banks: list[Bank] = []
+        self.recorded_banks: list[Bank] = []
+        self.extra_investors: list[Investor] = []
+        self._deciding: list[Investor] = []  # the extra investors that the model asks to decide
+        self._is_outdated = True  # the lists must be made again after the next clearing
+        self._settled_loss = 0.0  # of the creditors of those who are gone
         self._rng: np.random.Generator | None = None
 
-    def name(self, investor: Investor, name: Any) -> str:
-        self._named[investor] = self._take(str(name).strip(), type(investor).__name__)
-        return self._named[investor]
-
-    def _take(self, label: Any, who: str) -> Any:
-        if normalise(label) in self._taken or label == "":
-            raise InputError(
-                f"{who}: the name {label!r} is in use, or empty. Give it one of its own."
-            )
-        self._taken.add(normalise(label))
-        return label
-
-    def _free(self, stem: str) -> str:
-        names = (stem if number == 1 else f"{stem} {number}" for number in itertools.count(1))
-        return self._take(next(one for one in names if normalise(one) not in self._taken), stem)
+    def label_of(self, investor: Investor) -> Any:
+        """What the run's tables call the investor."""
+        if isinstance(investor, Bank):
+            return self.labels.of_banks[investor.position]
+        if not investor.table_label:
+            stem = str(getattr(investor, "name", "") or type(investor).__name__)
+            is_trader = investor is self.model.trader
+            investor.table_label = self.labels.take_numbered("trader" if is_trader else stem)
+        return investor.table_label
 
     # Joining.
 
-    def label_bank(self, name: str | None, cls: type) -> None:
-        position = len(self.bank_labels)
-        if name is not None:
-            self.bank_labels.append(self._take(name, cls.__name__))
-        elif isinstance(self.bank_labels[0], int) and str(position) not in self._taken:
-            self.bank_labels.append(self._take(position, cls.__name__))
-        else:
-            self.bank_labels.append(self._free(f"bank {position}"))
-
-    def enter(self, bank: Bank) -> None:
-        self._entering.append(bank)
-
     def admit(self) -> list[Investor]:
-        """Bring the investors created since the last call into the market, and give them."""
-        model = self.model
-        known = {*model.all_banks, model.trader}
-        new = [one for one in model.newcomers if one not in known]
+        """Bring the investors created since the last call into the market, and return the extra."""
+        model, created = self.model, list(self.model.newcomers)
         model.newcomers.clear()
-        for one in new:
-            if isinstance(one, Bank):
+        self._is_outdated = True
+        for bank in (one for one in created if isinstance(one, Bank)):
+            if bank not in model.all_banks[bank.position : bank.position + 1]:
                 raise InputError(
-                    "A bank made by hand would not trade. List it instead, as in "
-                    f'banks=[{{}}, {{"bank_class": {type(one).__name__}}}], or call model.add_bank.'
+                    "A bank made by hand would not trade. List it instead, as in banks="
+                    f'[{{}}, {{"bank_class": {type(bank).__name__}}}], or call model.add_bank.'
                 )
-            with blaming(type(one).__name__):
-                _ASSETS.check(one.assets)
-                _WEIGHT.check(one.stock_weight)
-            one.mix = one.checked_mix(one.mix, len(model.market.prices))
-            one.cash = one.assets - one.shares.dot(model.market.prices)
-            unset = {n: p for n, p in own_parameters(type(one)).items() if n not in vars(one)}
-            one.adopt_own_parameters(
-                {n: model.parameters.get(n, p.default) for n, p in unset.items()}
-            )
-            self.further[one] = self._named.pop(one, "") or self._free(
-                str(getattr(one, "name", "") or type(one).__name__)
-            )
-            # A subclass that lists an investor itself, and has its own step, also moves it itself.
-            is_moved = one in model.investors and _has_own_step(model) and not isinstance(one, Fund)
-            if not (is_moved or one in self._selling):
-                self.deciding.append(one)
-            if one not in model.investors:
-                model.investors.append(one)
-        return new
+        extra = [one for one in created if not isinstance(one, Bank) and one is not model.trader]
+        for one in extra:
+            self._admit_extra(one)
+        return extra
+
+    def _admit_extra(self, one: Investor) -> None:
+        model = self.model
+        with blaming(type(one).__name__):
+            _ASSETS.check(one.assets)
+            _WEIGHT.check(one.stock_weight)
+        one.mix = one.checked_mix(one.mix, len(model.market.prices))
+        one.cash = one.assets - one.shares.dot(model.market.prices)
+        unset = {n: p for n, p in own_parameters(type(one)).items() if n not in vars(one)}
+        one.adopt_own_parameters({n: model.parameters.get(n, p.default) for n, p in unset.items()})
+        self.label_of(one)
+        self.extra_investors.append(one)
+        is_listed = one in model.investors
+        if not is_listed:
+            model.investors.append(one)
+        # Models written for release 0.2 list an investor themselves, and move it in their own step.
+        if isinstance(one, Fund) or not (is_listed and has_own(type(model), "advance", "step")):
+            self._deciding.append(one)
+
+    # Acting.
+
+    def call_steps(self) -> None:
+        """Call `step` on the banks, the trader and the regulator, and set up whoever is new."""
+        model = self.model
+        self._set_up_newcomers()
+        for bank in list(model.banks):
+            if bank.market_status in STAYING and not needs_arguments(type(bank).step):
+                bank.step()
+        for agent in (model.trader, model.regulator):
+            if not needs_arguments(type(agent).step):
+                agent.step()
+        self._set_up_newcomers()
+
+    def _set_up_newcomers(self) -> None:
+        if self.model.newcomers:
+            for investor in self.admit():
+                investor.setup()
 
     def decide(self) -> None:
-        for one in list(self.deciding):
-            if one not in self._selling:  # another's step may have removed it
+        """Let each extra investor take its step, and choose its portfolio and its borrowing."""
+        for one in list(self._deciding):
+            if one.market_status in STAYING:  # another's step may have removed it
                 one.step()
-            if one in self._selling:
+            if one.market_status not in STAYING:
                 continue
-            size, choose = len(self.model.market.prices), one.portfolio_weights
-            noise = [self._noise(size)] if "noise" in inspect.signature(choose).parameters else []
-            one.mix = one.checked_mix(choose(*noise), size)
+            size = len(self.model.market.prices)
+            noise = [self._noise(size)] if _takes_noise(type(one).portfolio_weights) else []
+            one.mix = one.checked_mix(one.portfolio_weights(*noise), size)
             with blaming(type(one).__name__):
                 _WEIGHT.check(one.stock_weight)
             if isinstance(one, Fund):
                 one.plan_borrowing()
 
     def _noise(self, size: int) -> np.ndarray:
+        """Normal draws from a stream of their own, so that the model's stay as they were."""
         self._rng = self._rng or self.model.rng.spawn(1)[0]
         return self._rng.standard_normal(size)
 
     # Failing and leaving.
 
     def dismiss(self, investor: Investor) -> None:
+        """Have a removed investor sell everything, and end its rows once it has."""
         if investor is self.model.trader:
             raise InputError(
                 f"{type(investor).__name__} is the trader, without whom nobody buys what banks "
                 "sell, so it cannot be removed. To shrink it, use a shock's trader_outflow."
             )
-        if investor not in self._removed:
-            self._removed.append(investor)
-        if not investor.wound_up:
-            self.sell_off(investor)
+        investor.is_removed = self._is_outdated = True
+        if investor.market_status is not Status.GONE:
+            self._sell_off(investor)
 
-    def sell_off(self, investor: Investor) -> None:
+    def _sell_off(self, investor: Investor) -> None:
         investor.offer_everything()
+        investor.market_status, self._is_outdated = Status.SELLING, True
         self.model.banks.discard(investor)
-        self.deciding = [one for one in self.deciding if one is not investor]
-        if investor not in self._selling:
-            self._selling.append(investor)
 
-    def failing_funds(self) -> list[Fund]:
-        return [one for one in self.deciding if isinstance(one, Fund) and one.equity <= 0]
+    def note_failures(self) -> bool:
+        """Sell off the banks and funds that have no equity, and say whether any is a bank."""
+        banks = [bank for bank in self.active_banks if bank.row.failed]
+        funds = [
+            one
+            for one in self._deciding
+            if isinstance(one, Fund) and one.market_status in STAYING and one.equity <= 0
+        ]
+        failing: list[Borrower] = [*banks, *funds]
+        for borrower in failing:
+            self._note_failure(borrower)
+            self._sell_off(borrower)
+        if self.model.failures or self.model.failed_funds:
+            expected = sum(one.loss_of_outsiders() for one in failing)
+            self.model.creditor_loss = self._settled_loss + expected
+        return bool(banks)
 
-    def after_clearing(self) -> list[Borrower]:
-        """Count the entrants, and wind up the sellers. It gives leavers that could not repay."""
-        for one in (self.model.trader, *self.further):
+    def _note_failure(self, borrower: Borrower) -> None:
+        borrower.fail()
+        if isinstance(borrower, Bank):
+            self.model.failures[borrower.position] = self.model.steps
+        else:
+            self.model.failed_funds[borrower.table_label] = self.model.steps
+
+    def after_clearing(self) -> None:
+        """Make the entrants active, and wind up those who have sold everything."""
+        for one in (self.model.trader, *self.extra_investors):
             if not isinstance(one, Borrower):
                 one.planned_borrowing = 0.0
-        if not (self._entering or self._selling or self._removed):
-            return []
-        self.count_entrants()
-        self._forget([one for one in self._removed if one.wound_up])
-        sold = [one for one in self._selling if one in self.model.investors]
-        for one in sold:
-            one.wind_up()
-        self._selling = [one for one in self._selling if not one.wound_up]
-        self.counted = [bank for bank in self.counted if not bank.wound_up]
-        self.model.investors = [one for one in self.model.investors if one not in sold]
-        return [
-            one for one in sold if isinstance(one, Borrower) and one.debt > 0 and not one.failed
-        ]
+        if self._is_outdated or self.model.newcomers:
+            self.recorded_banks = list(filter(_keeps_its_row, self.recorded_banks))
+            self.extra_investors = list(filter(_keeps_its_row, self.extra_investors))
+            self.count_entrants()
+            self._wind_up_sellers()
 
     def count_entrants(self) -> None:
-        self.counted += self._entering
-        self.recorded += self._entering
-        self._entering = []
+        """Make those who have entered active, and give the banks among them a row."""
+        model = self.model
+        for one in model.investors:
+            if one.market_status is Status.ENTERING:
+                one.market_status = Status.ACTIVE
+        self.active_banks = [one for one in model.investors if isinstance(one, Bank)]
+        newest = self.recorded_banks[-1].position if self.recorded_banks else -1
+        self.recorded_banks += [bank for bank in self.active_banks if bank.position > newest]
 
-    def _forget(self, gone: list[Investor]) -> None:
-        """They have had their last row."""
-        self.recorded = [bank for bank in self.recorded if bank not in gone]
-        self.further = {one: label for one, label in self.further.items() if one not in gone}
-        self._removed = [one for one in self._removed if one not in gone]
+    def _wind_up_sellers(self) -> None:
+        model = self.model
+        sellers = [one for one in model.investors if one.market_status is Status.SELLING]
+        self._is_outdated = bool(sellers)  # their last row is still to come
+        if not sellers:
+            return
+        for one in sellers:
+            one.wind_up()
+            if isinstance(one, Borrower) and one.debt > 0:
+                self._settled_loss += one.loss_of_outsiders()
+                if not one.failed:
+                    self._note_failure(one)
+        model.investors = [one for one in model.investors if not one.wound_up]
+        self.active_banks = [bank for bank in self.active_banks if not bank.wound_up]
+        self._deciding = [one for one in self._deciding if not one.wound_up]
 
 
-def _has_own_step(model: "LeverageCycleModel") -> bool:
-    methods = (type(model).advance, type(model).step)
-    return any(not method.__module__.startswith("leverage_abm.") for method in methods)
+def _keeps_its_row(investor: Investor) -> bool:
+    return not (investor.is_removed and investor.wound_up)
+
+
+@lru_cache(maxsize=256)
+def _takes_noise(portfolio_weights: Any) -> bool:
+    """A second NoiseTrader does, and so may an investor written for release 0.4."""
+    return "noise" in inspect.signature(portfolio_weights).parameters

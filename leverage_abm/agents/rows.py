@@ -1,11 +1,11 @@
-"""The rows that a run keeps of each bank, and of each further investor."""
+"""The rows that a run keeps of each bank, and of each extra investor."""
 
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from leverage_abm.core.reporters import kept
-from leverage_abm.core.subclasses import overrides
+from leverage_abm.core.subclasses import needs_arguments
 from leverage_abm.support.errors import InputError
 
 
@@ -40,9 +40,12 @@ def investor_row(investor: Any) -> InvestorRow:
 
 def observed_by(bank: Any) -> dict[str, Any]:
     """What a bank's `observe` gives, checked."""
-    if bank.wound_up or not overrides(type(bank), "observe"):
+    if bank.wound_up or needs_arguments(type(bank).observe):
         return {}
-    values, method = bank.observe(), f"{type(bank).__name__}.observe"
+    values = bank.observe()
+    if isinstance(values, dict) and not values:
+        return values
+    method = f"{type(bank).__name__}.observe"
     if not (isinstance(values, Mapping) and all(isinstance(key, str) for key in values)):
         raise InputError(f'{method} must return values by name, like {{"buffer": 0.1}}.')
     if clashes := values.keys() & BankRow._fields:

@@ -19,6 +19,10 @@ class NoiseTrader(Investor):
         super().__init__(model, values["trader_assets"], values["trader_stock_weight"])
         self.adopt_own_parameters(values, first=True)
 
+    @property
+    def draws_a_step(self) -> int:
+        return len(self.shares)
+
     def portfolio_weights(self, noise: np.ndarray) -> np.ndarray:
         """v·(1 + ρ(1/m − v) + ζ(r − mean r) + ηz), with one normal draw z a stock in `noise`."""
         values, yields = self.model.parameters, self.model.dividends.expected_yields

@@ -13,8 +13,7 @@ from leverage_abm.core.equations import price_in_range
 from leverage_abm.core.recorder import Recorder
 from leverage_abm.core.reporters import ADVICE
 from leverage_abm.core.subclasses import adopt_own_parameters, warn_of_slips
-from leverage_abm.files.banks import with_banks_read
-from leverage_abm.parameters import SETTINGS, resolve, resolve_change
+from leverage_abm.parameters import AGENTS, SETTINGS, resolve, resolve_change
 from leverage_abm.parameters.limits import check_size
 from leverage_abm.parameters.shocks import check_shock
 from leverage_abm.parameters.validation import classes_in
@@ -87,7 +86,7 @@ class CycleModel(mesa.Model):
         self._start_mesa(seed, kwargs.pop("rng", None))
         if scenario is not None:
             self.scenario = scenario
-        self.parameters = resolve(self.name, with_banks_read(kwargs), preset, type(self))
+        self.parameters = resolve(self.name, self.read_tables(kwargs), preset, type(self))
         self.start_parameters = self.changing = self.parameters
         check_size(self.parameters)
         warn_of_slips(classes_in([type(self), self.parameters]))
@@ -151,7 +150,12 @@ class CycleModel(mesa.Model):
 
     @classmethod
     def in_words(cls) -> str:
-        return f"{cls.name} model"
+        return "agent model" if cls.name == AGENTS else f"{cls.name} model"
+
+    @staticmethod
+    def read_tables(parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """The keywords, with any table of banks or markets read into a list."""
+        return dict(parameters)
 
     @classmethod
     def same_start(cls, values: Mapping[str, Any], factor: float = 1.0) -> dict[str, Any]:
@@ -216,7 +220,7 @@ class CycleModel(mesa.Model):
         return ()
 
     def investor_rows(self) -> Mapping[str, Any]:
-        """The present row of each further investor, by name."""
+        """The present row of each extra investor, by name."""
         return {}
 
     def bank_leverages(self) -> list[float]:

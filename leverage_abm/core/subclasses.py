@@ -74,13 +74,19 @@ def _names_in(code: Any) -> set[str]:
     return names.union(*(_names_in(inner) for inner in code.co_consts if inspect.iscode(inner)))
 
 
-def overrides(cls: type, hook: str) -> bool:
-    """A method of this name that needs arguments is the subclass's own affair."""
-    return _is_users_hook(getattr(cls, hook))
+def has_own(cls: type, *methods: str) -> bool:
+    """Whether a user's class, and not one of ours, defines any of these methods."""
+    return any(name in vars(base) for base in cls.__mro__ if not is_ours(base) for name in methods)
 
 
 @lru_cache(maxsize=256)
-def _is_users_hook(method: Any) -> bool:
-    if not inspect.isfunction(method) or method.__module__.partition(".")[0] in _LIBRARIES:
-        return False
-    return method.__code__.co_argcount - len(method.__defaults__ or ()) <= 1
+def needs_arguments(method: Any) -> bool:
+    """Whether a method cannot be called as a hook. Earlier programs use these names freely."""
+    if not inspect.isfunction(method):
+        return True
+    return method.__code__.co_argcount - len(method.__defaults__ or ()) > 1
+
+
+def overrides(cls: type, hook: str) -> bool:
+    """Whether a user's class overrides a method that takes no arguments."""
+    return not needs_arguments(getattr(cls, hook)) and has_own(cls, hook)

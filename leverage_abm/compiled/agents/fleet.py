@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from leverage_abm.agents.model import STOCK_QUANTITIES
 from leverage_abm.agents.opening import OPENING, start_of, system_of, unit_of
 from leverage_abm.agents.outside import outside_start
+from leverage_abm.agents.series import STOCK_QUANTITIES
 from leverage_abm.compiled.agents import shocks
 from leverage_abm.compiled.agents.kernel import kernel
 from leverage_abm.compiled.agents.rows import BANK_COLUMNS

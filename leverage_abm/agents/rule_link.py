@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from leverage_abm.agents.bank import Bank
 
 
-class Ruling:
+class RuleLink:
     """The rule of one bank."""
 
     def __init__(self, bank: "Bank", runner: RuleRunner) -> None:
@@ -29,21 +29,21 @@ class Ruling:
                 f"super().target_leverage(), so the rule {self.runner.name} has no effect on it.",
                 stacklevel=1,
             )
-        if self._show():
+        if self._update_view():
             self.runner.setup(len(self._bank.model.banks))
 
     def update(self, risk_scale: float) -> None:
         of_mix = float(self._bank.mix.dot(self._bank.model.market.late_returns))
         self._last_return = math.sqrt(risk_scale) * of_mix
-        if self._show():
+        if self._update_view():
             self.runner.update()
 
     def decisions(self) -> tuple[float, float] | None:
         """The perceived risk and the target leverage, or None where the built-in ones stand."""
-        return self.runner.decide() if self._show() else None
+        return self.runner.decide() if self._update_view() else None
 
-    def _show(self) -> bool:
-        """Show the rule its bank's present, and learn whether it may be asked."""
+    def _update_view(self) -> bool:
+        """Update the rule's view of its bank, and return whether the rule may be asked."""
         bank, model = self._bank, self._bank.model
         if not self._is_ready or bank.failed:
             return False

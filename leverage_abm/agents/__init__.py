@@ -4,6 +4,7 @@ from leverage_abm.agents.bank import Bank
 from leverage_abm.agents.fund import Fund
 from leverage_abm.agents.holdings import HoldingsModel
 from leverage_abm.agents.investor import Investor
+from leverage_abm.agents.loans import Loan
 from leverage_abm.agents.market import Market
 from leverage_abm.agents.model import LeverageCycleModel
 from leverage_abm.agents.regulator import Regulator
@@ -15,6 +16,7 @@ __all__ = [
     "HoldingsModel",
     "Investor",
     "LeverageCycleModel",
+    "Loan",
     "Market",
     "NoiseTrader",
     "Regulator",

@@ -146,8 +146,9 @@ class Bank(Borrower):
     def plan_borrowing(self) -> None:
         self.planned_borrowing = 0.0
         if self.model.parameters["manage_leverage"]:
-            self.planned_borrowing = equations.borrowing(
-                self.target_leverage(), self.equity, self.assets, self.adjustment_speed
+            target, assets = self.target_leverage(), self.assets_with_loans
+            self.plan_to_borrow(
+                equations.borrowing(target, self.equity, assets, self.adjustment_speed)
             )
 
     def collect_transfer(self) -> None:
@@ -171,9 +172,9 @@ class Bank(Borrower):
             self._rule_link and self._rule_link.decisions(),
         )
         risk = decisions[0] if decisions else float(self.perceived_risk())
-        equity = self.equity
+        assets, equity = self.assets_with_loans, self.equity
         self.row = BankRow(
-            self.cash, self.debt, self.assets, equity, self.leverage, target, risk, equity <= 0
+            self.cash, self.debt, assets, equity, self.leverage, target, risk, equity <= 0
         )
         return self.row
 

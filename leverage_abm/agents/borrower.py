@@ -15,16 +15,32 @@ class Borrower(Investor):
     """
 
     debt = 0.0
+    owed_on_loans = 0.0  # the part of the debt that is owed to other agents
     failed = False
+    can_borrow = True
+
+    @property
+    def outside_debt(self) -> float:  # type: ignore[override]
+        return self.debt - self.owed_on_loans
+
+    @property
+    def assets_with_loans(self) -> float:
+        return self.assets + self.lent_out
 
     @property
     def equity(self) -> float:
-        return self.assets - self.debt
+        return self.assets + self.lent_out - self.debt
 
     @property
     def leverage(self) -> float:
         equity = self.equity
-        return self.assets / equity if equity else math.inf
+        return (self.assets + self.lent_out) / equity if equity else math.inf
+
+    def plan_to_borrow(self, amount: float) -> None:
+        """Set `planned_borrowing`. To shrink, it repays its outside debt, and never its loans."""
+        if self.owed_on_loans:
+            amount = max(amount, -max(self.outside_debt, 0.0))
+        self.planned_borrowing = amount
 
     def settle(self, assets: float, shares: np.ndarray, borrowed: float) -> None:
         super().settle(assets, shares, borrowed)
@@ -36,12 +52,13 @@ class Borrower(Investor):
         self.offer_everything()
 
     def loss_of_outsiders(self) -> float:
-        """What its creditors lose, at present prices."""
-        return max(0.0, -self.equity)
+        """What creditors outside the model lose, at present prices. All lose the same part."""
+        loss, outside = max(0.0, -self.equity), max(self.outside_debt, 0.0)
+        return loss * outside / (outside + self.owed_on_loans) if self.owed_on_loans else loss
 
     def wind_up(self) -> None:
         """Repay debt from the sale. Debt left is the creditors' loss, cash left the owners'."""
-        repaid = min(self.cash, self.debt)
+        repaid = min(self.cash, self.outside_debt)
         self.receive(-repaid)
         self.debt -= repaid
         super().wind_up()

@@ -33,6 +33,7 @@ class Fund(Borrower):
     """
 
     margin_call = False
+    max_leverage: float | None = None
 
     def __init__(
         self,
@@ -57,7 +58,8 @@ class Fund(Borrower):
     def plan_borrowing(self) -> None:
         limit = math.inf if self.max_leverage is None else self.max_leverage
         if self.equity <= 0:  # a shock has taken it since the last row
-            self.margin_call, self.planned_borrowing = True, -self.assets
+            self.margin_call = True
+            self.plan_to_borrow(-self.assets)
             return
         self.margin_call = bool(self.leverage > limit * _ROUNDING)
         target = self.target_leverage()
@@ -67,6 +69,5 @@ class Fund(Borrower):
                 f"{self.model.steps:,}. Return a number of 0 or more, as with max(0.0, ...). "
                 "Nobody sells short."
             )
-        self.planned_borrowing = equations.borrowing(
-            min(float(target), limit), self.equity, self.assets, 1
-        )
+        target = min(float(target), limit)
+        self.plan_to_borrow(equations.borrowing(target, self.equity, self.assets_with_loans, 1))

@@ -80,10 +80,10 @@ class HoldingsModel(LeverageCycleModel):
                     stacklevel=1,
                 )
 
-    def apply_shock(self, shock: Mapping[str, Any]) -> None:
+    def _take_shock(self, shock: Mapping[str, Any]) -> None:
         if "price_fall" in shock:
             self.market.fall(np.array(falls_of(shock, self.parameters)), self.investors)
-        super().apply_shock(shock)
+        super()._take_shock(shock)
 
     def price_level(self) -> float:
         return self.market.index / self._start_index

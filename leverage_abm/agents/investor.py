@@ -7,12 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leverage_abm.agents.extension import Extensible
+from leverage_abm.agents.loans import Loan
 from leverage_abm.agents.status import Status
 from leverage_abm.core import equations
+from leverage_abm.core.attributes import derived, warn_when_set
+from leverage_abm.core.subclasses import is_ours
+from leverage_abm.parameters import AGENTS, HOLDINGS
 from leverage_abm.parameters.population import stock_count
 from leverage_abm.support.errors import InputError
 
 if TYPE_CHECKING:
+    from leverage_abm.agents.borrower import Borrower
     from leverage_abm.agents.model import LeverageCycleModel
 
 
@@ -27,6 +32,7 @@ class Investor(Extensible, mesa.Agent):
         mix: how that part is split over the stocks. It sums to 1.
         planned_borrowing: money that is paid in, or below 0 out, at the next clearing only. For a
             bank or a `Fund` it is borrowed, or repaid.
+        loans: what others owe it. It is no part of `assets`, but counts in its equity.
         wound_up: whether it has sold everything and left the market.
     """
 
@@ -34,6 +40,9 @@ class Investor(Extensible, mesa.Agent):
     market_status = Status.ENTERING
     is_removed = False
     table_label = ""
+    can_borrow = False
+    lent_out = outside_debt = 0.0
+    received_in_all = 0.0  # by payments, loans and shocks, so that the checks can tell an edit
 
     def __init__(
         self,
@@ -49,6 +58,7 @@ class Investor(Extensible, mesa.Agent):
             self.table_label = self.name
         super().__init__(model)
         getattr(model, "newcomers", []).append(self)
+        model.has_users_classes |= not is_ours(type(self))
         if mix is None:
             mix = np.full(stock_count(model.parameters), 1 / stock_count(model.parameters))
         mix = np.asarray(mix, dtype=float)
@@ -62,6 +72,18 @@ class Investor(Extensible, mesa.Agent):
     @property
     def wound_up(self) -> bool:
         return self.market_status is Status.GONE
+
+    @derived
+    def loans(self) -> float:
+        return self.lent_out
+
+    def lend(self, borrower: "Borrower", amount: float, rate: float = 0.0) -> Loan:
+        """Lend money to a bank or a fund, and return the loan. `rate` is a step's interest."""
+        return self.model.loan_book.lend(self, borrower, amount, rate)
+
+    def pay(self, other: "Investor", amount: float) -> None:
+        """Pay money to another investor now, as a fee, a levy or a dividend."""
+        self.model.loan_book.pay(self, other, amount)
 
     def portfolio_weights(self, *arguments: Any, **keywords: Any) -> np.ndarray:
         """A weight for each stock. By default it keeps its mix."""
@@ -81,12 +103,16 @@ class Investor(Extensible, mesa.Agent):
     def receive(self, amount: float) -> None:
         self.cash += amount
         self.assets += amount
+        self.received_in_all += amount
 
     def settle(self, assets: float, shares: np.ndarray, borrowed: float) -> None:
         """Take up the holdings that the market cleared at."""
         self.assets = assets
         self.shares = shares
         self.cash = (1 - self.stock_weight) * assets
+        if not (assets or self.can_borrow) and borrowed > max(self.planned_borrowing, 0):
+            # It has paid out more than its shares then fetched, and carries the overdraft.
+            self.cash = self.assets = max(self.planned_borrowing, 0) - borrowed
 
     def take_fall(self, falls: np.ndarray, prices: np.ndarray) -> None:
         """`prices` fall by these parts. Nothing is traded, so the weights follow."""
@@ -109,3 +135,9 @@ class Investor(Extensible, mesa.Agent):
                 f"each stock it may hold, none negative and not all 0. It returned {mix}."
             )
         return mix / mix.sum()
+
+
+# Each bank keeps these parameters as attributes, and reads them there.
+BANK_VALUES = ("riskiness", "risk_decay", "cyclicality", "adjustment_speed", "risk_floor")
+_READ = (*BANK_VALUES, "stock_weight", "initial_equity", "stocks", "name")
+warn_when_set(Investor, (AGENTS, HOLDINGS), but=_READ)

@@ -7,15 +7,18 @@ from mesa.agent import AgentSet
 
 from leverage_abm.agents import feedback, opening, series
 from leverage_abm.agents.bank import Bank
+from leverage_abm.agents.checks import AgentChecks
 from leverage_abm.agents.dividends import Dividends
 from leverage_abm.agents.entries import BankEntries
 from leverage_abm.agents.investor import Investor
+from leverage_abm.agents.loans import Loan, LoanBook
 from leverage_abm.agents.market import Market
 from leverage_abm.agents.regulator import Regulator
 from leverage_abm.agents.roster import Roster
 from leverage_abm.agents.rows import BankRow, InvestorRow, investor_row
 from leverage_abm.agents.trader import NoiseTrader
-from leverage_abm.core.base import CycleModel
+from leverage_abm.core.attributes import derived
+from leverage_abm.core.base import BANKRUPT, RUNNING, CycleModel
 from leverage_abm.core.equations import RUNAWAY
 from leverage_abm.files.banks import with_banks_read
 from leverage_abm.parameters import AGENTS, population
@@ -33,6 +36,7 @@ class LeverageCycleModel(CycleModel):
         all_banks: every bank, by position.
         investors: all who take part in the next clearing.
         newcomers: the investors created since then, who will join them.
+        loans: the open loans between its agents.
         row_leverage: the column `leverage` of the latest row, which rules see.
     """
 
@@ -49,16 +53,24 @@ class LeverageCycleModel(CycleModel):
     row_leverage: float
 
     def advance(self) -> None:
+        self.roster.call_steps()
+        if self.banks or not self.awaits_entrants:
+            self._trade()
+
+    def _trade(self) -> None:
+        """The paper's step, once a user's agents have acted."""
         # As in the paper, banks and regulator learn of a step's returns one step late.
         returns, index_return = self.market.returns, self.market.index_return
 
-        self.roster.call_steps()
+        self.awaits_entrants = False
+        self.loan_book.pay_interest()
         self._banks_choose_portfolios()
         self._banks_plan_borrowing()
         self.trader.choose_portfolio(self.rng.standard_normal(self.trader.draws_a_step))
         self.roster.decide()
-        self.market.clear(self.investors)
-        self.roster.after_clearing()
+        with self.agent_checks:
+            self.market.clear(self.investors)
+            self.roster.after_clearing()
         self.banks.do("update_risk", returns)
         self.regulator.update(index_return)
 
@@ -72,12 +84,22 @@ class LeverageCycleModel(CycleModel):
         if self.parameters.get("redistribution"):
             self.banks.do("collect_transfer")
 
+    def take_in_entrants(self) -> None:
+        if self.banks:  # they were added after super().advance()
+            self._trade()
+
+    @derived
+    def loans(self) -> list[Loan]:
+        return list(self.loan_book.open)
+
     # The start, and entry.
 
     def start(self) -> None:
         values = self.parameters
         self.newcomers: list[Investor] = []
         self.roster, self._entries = Roster(self), BankEntries(self)
+        self.loan_book = LoanBook(self)
+        self.agent_checks = AgentChecks(self)
         self._is_started = self._has_rules = False
         self.all_banks: list[Bank] = [
             (own["bank_class"] or values["bank_class"] or Bank)(self, position, own)
@@ -103,13 +125,14 @@ class LeverageCycleModel(CycleModel):
     def finish_start(self) -> None:
         """Open the market again with those whom a subclass has added, so they start with shares."""
         if added := [*self.roster.admit(), *self.all_banks[len(self.roster.active_banks) :]]:
-            for investor in added:
+            for investor in (one for one in self.investors if one in added or one.received_in_all):
                 investor.cash = (1 - investor.stock_weight) * investor.assets
             self.roster.count_entrants()
             self._open_market()
             for investor in added:
                 investor.setup()
         self._is_started = True
+        self.agent_checks.start()
 
     def add_bank(self, **values: Any) -> Bank:
         """A new bank, which brings its assets as cash to the next clearing, and has rows from then.
@@ -123,6 +146,8 @@ class LeverageCycleModel(CycleModel):
         cls = own["bank_class"] or self.parameters["bank_class"] or Bank
         self.roster.labels.add_bank(entry.get("name"), cls.__name__)
         self._entries.added.append(entry)
+        if self.outcome == BANKRUPT and self.parameters["on_default"] != "stop":
+            self.outcome, self.running = RUNNING, True  # it had ended for want of banks
         bank = cls(self, len(self.all_banks), own)
         bank.cash = bank.assets
         self.all_banks.append(bank)
@@ -172,6 +197,10 @@ class LeverageCycleModel(CycleModel):
             participant.adopt_own_parameters(changed)
 
     def apply_shock(self, shock: Mapping[str, Any]) -> None:
+        with self.agent_checks:
+            self._take_shock(shock)
+
+    def _take_shock(self, shock: Mapping[str, Any]) -> None:
         if shock.keys() & {"equity_loss", "volatility_factor"}:
             for position in banks_hit(shock, self.present_values()):
                 if not ((bank := self.all_banks[position]).failed or bank.wound_up):
@@ -192,7 +221,11 @@ class LeverageCycleModel(CycleModel):
 
     def note_failures(self) -> bool:
         bank_fails = self.roster.note_failures()
-        return bank_fails and (self.parameters["on_default"] == "stop" or not self.banks)
+        if not bank_fails or self.parameters["on_default"] == "stop":
+            return bank_fails
+        # A user's code gets one more step in which to add a bank.
+        self.awaits_entrants = not self.banks and self.has_users_classes
+        return not (self.banks or self.awaits_entrants)
 
     def bank_labels(self) -> list[Any]:
         return self.roster.labels.of_banks

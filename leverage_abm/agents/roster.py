@@ -11,11 +11,12 @@ from leverage_abm.agents.borrower import Borrower
 from leverage_abm.agents.fund import Fund
 from leverage_abm.agents.investor import Investor
 from leverage_abm.agents.labels import Labels
+from leverage_abm.agents.recoveries import settle_loans
 from leverage_abm.agents.status import STAYING, Status
 from leverage_abm.core.subclasses import has_own, needs_arguments
 from leverage_abm.parameters import Parameter
 from leverage_abm.parameters.parameter import own_parameters
-from leverage_abm.parameters.population import bank_labels
+from leverage_abm.parameters.population import bank_labels, bank_name
 from leverage_abm.support.errors import InputError, blaming
 
 if TYPE_CHECKING:
@@ -54,6 +55,12 @@ class Roster:
             is_trader = investor is self.model.trader
             investor.table_label = self.labels.take_numbered("trader" if is_trader else stem)
         return investor.table_label
+
+    def describe(self, investor: Investor) -> str:
+        """The investor as a message names it, such as "bank 2 (CappedBank)"."""
+        label, cls = self.label_of(investor), type(investor).__name__
+        name = bank_name(label) if isinstance(investor, Bank) else label
+        return name if cls in ("Bank", label) else f"{name} ({cls})"
 
     # Joining.
 
@@ -199,6 +206,8 @@ class Roster:
         self._is_outdated = bool(sellers)  # their last row is still to come
         if not sellers:
             return
+        if model.loan_book.open:
+            settle_loans(model.loan_book, sellers)
         for one in sellers:
             one.wind_up()
             if isinstance(one, Borrower) and one.debt > 0:

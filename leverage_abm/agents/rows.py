@@ -32,10 +32,11 @@ class InvestorRow(NamedTuple):
 def investor_row(investor: Any) -> InvestorRow:
     """Leverage has no meaning once equity is gone, or everything is sold."""
     debt = float(getattr(investor, "debt", 0.0))
-    equity, failed = float(investor.assets) - debt, getattr(investor, "failed", False) is True
-    leverage = investor.assets / equity if equity > 0 and not investor.wound_up else math.nan
+    assets = float(investor.assets + investor.lent_out)
+    equity, failed = assets - debt, getattr(investor, "failed", False) is True
+    leverage = assets / equity if equity > 0 and not investor.wound_up else math.nan
     margin_call = getattr(investor, "margin_call", False) is True and not investor.wound_up
-    return InvestorRow(float(investor.assets), debt, equity, leverage, margin_call, failed)
+    return InvestorRow(assets, debt, equity, leverage, margin_call, failed)
 
 
 def observed_by(bank: Any) -> dict[str, Any]:

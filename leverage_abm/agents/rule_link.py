@@ -52,7 +52,7 @@ class RuleLink:
             price=model.price_level(),
             last_return=self._last_return,
             risk=float(bank.perceived_risk()),
-            assets=float(bank.assets),
+            assets=float(bank.assets_with_loans),
             equity=float(bank.equity),
             leverage=float(bank.leverage),
             riskiness=float(bank.whole_riskiness()),

@@ -34,15 +34,14 @@ def series_values(model: "LeverageCycleModel") -> tuple[float, ...]:
         (prices, dividends, dividends / prices, mixes / count, variances / count)
     )
     feedback = math.nan if math.isnan(totals[0]) else _feedback(model)
-    return (*totals, model.trader.assets, *by_stock.tolist(), feedback)
+    return (*totals, model.trader.assets + model.trader.lent_out, *by_stock.tolist(), feedback)
 
 
 def observe_totals(model: "LeverageCycleModel") -> tuple[float, ...]:
     """Update each bank's row, and return TOTALS. The price is NaN if the market has broken down."""
     banks = model.roster.active_banks
     assets = equity = targets = risks = 0.0
-    for bank in banks:
-        row = bank.report()
+    for row in model.agent_checks.rows_of(banks):
         assets += row.assets
         equity += row.equity
         targets += row.target_leverage
@@ -55,7 +54,7 @@ def observe_totals(model: "LeverageCycleModel") -> tuple[float, ...]:
 
 def system_leverage(banks: Sequence[Bank]) -> float:
     """The leverage of the banks together. It is 0 once every one has left."""
-    assets, equity = sum(bank.assets for bank in banks), sum(bank.equity for bank in banks)
+    assets, equity = sum(one.assets_with_loans for one in banks), sum(bank.equity for bank in banks)
     return _leverage(assets, equity) if banks else 0.0
 
 

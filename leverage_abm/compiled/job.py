@@ -12,7 +12,7 @@ import numpy as np
 
 from leverage_abm.compiled.crashes import count_crashes, crash_depths
 from leverage_abm.core.base import DIVERGED
-from leverage_abm.measures.paths import Paths
+from leverage_abm.measures.paths import EACH_PRICE, Paths, stock_prices
 
 Columns = dict[str, np.ndarray]
 # Gets some runs' paths and their numbers in the job, and gives the columns to keep of them.
@@ -65,7 +65,12 @@ class Job:
 
     def with_columns_of(self, values: Mapping[str, Any]) -> "Job":
         """The job with its columns spelt out, for runs with these parameters."""
-        return replace(self, columns=self.model.columns_for(values)) if self.all_columns else self
+        if self.all_columns:
+            return replace(self, columns=self.model.columns_for(values))
+        if EACH_PRICE not in self.columns:
+            return self
+        names = dict.fromkeys([*self.columns, *stock_prices(self.model.columns_for(values))])
+        return replace(self, columns=tuple(name for name in names if name != EACH_PRICE))
 
 
 class SplitTheTask(Exception):

@@ -9,14 +9,16 @@ from typing import Any, ClassVar
 import mesa
 import numpy as np
 
+from leverage_abm.core.attributes import warn_when_set
 from leverage_abm.core.equations import price_in_range
 from leverage_abm.core.recorder import Recorder
 from leverage_abm.core.reporters import ADVICE
-from leverage_abm.core.subclasses import adopt_own_parameters, warn_of_slips
-from leverage_abm.parameters import AGENTS, SETTINGS, resolve, resolve_change
+from leverage_abm.core.subclasses import adopt_own_parameters, is_ours, warn_of_slips
+from leverage_abm.parameters import AGENTS, MODEL_NAMES, SETTINGS, resolve, resolve_change
 from leverage_abm.parameters.limits import check_size
 from leverage_abm.parameters.shocks import check_shock
-from leverage_abm.parameters.validation import classes_in
+from leverage_abm.parameters.validation import classes_in, rules_in
+from leverage_abm.support.cautions import caution
 from leverage_abm.support.errors import InputError
 
 RUNNING, COMPLETED, BANKRUPT, DIVERGED = "running", "completed", "bankrupt", "diverged"
@@ -56,6 +58,7 @@ class CycleModel(mesa.Model):
         creditor_loss: the debt that the assets of failed banks and funds do not cover.
         changes: the parameters changed during the run, by step.
         past_shocks: the shocks that it has taken, each with its step.
+        mistakes: the warnings about mistakes in a user's classes, which become the run's notes.
         changing: what `apply_parameters` is to pass on: a change, or else every value.
     """
 
@@ -72,6 +75,9 @@ class CycleModel(mesa.Model):
     # Values and settings at which a policy has something to prevent. None where there are none.
     usual_scenario: ClassVar[Mapping[str, Any] | None] = None
 
+    loan_book: Any = None
+    awaits_entrants = False  # every bank has failed, and the next step may add new ones
+
     def __init__(
         self,
         *,
@@ -81,15 +87,20 @@ class CycleModel(mesa.Model):
         record_banks: bool = True,
         **kwargs: Any,
     ) -> None:
+        self.mistakes: dict[str, str] = {}
         scenario = kwargs.pop("scenario", None)  # Mesa 3.5's way to pass values and a seed
         kwargs = _with_scenario(kwargs, scenario)
         self._start_mesa(seed, kwargs.pop("rng", None))
         if scenario is not None:
             self.scenario = scenario
         self.parameters = resolve(self.name, self.read_tables(kwargs), preset, type(self))
-        self.start_parameters = self.changing = self.parameters
+        self.changing = self.parameters
+        self.start_parameters, self._known_parameters = dict(self.parameters), dict(self.parameters)
         check_size(self.parameters)
-        warn_of_slips(classes_in([type(self), self.parameters]))
+        classes = list(classes_in([type(self), self.parameters]))
+        warn_of_slips(classes)
+        rules = set(rules_in(self.parameters))  # a rule cannot reach an agent
+        self.has_users_classes = any(not is_ours(cls) and cls not in rules for cls in classes)
         self.record_every = SETTINGS["record_every"].check(record_every)
         self.record_banks = SETTINGS["record_banks"].check(record_banks)
         self.outcome, self.ran_away = RUNNING, False
@@ -137,6 +148,7 @@ class CycleModel(mesa.Model):
         else:
             self.seed = pick_seed(rng if seed is None else seed)
             super().__init__(rng=self.seed)
+        self.seed_of_agents = copy.copy(self.rng.bit_generator).random_raw(4).tolist()
 
     @classmethod
     def series_columns(cls, n_stocks: int = 0) -> tuple[str, ...]:
@@ -235,10 +247,53 @@ class CycleModel(mesa.Model):
         if self.running:
             with np.errstate(all="ignore"):
                 self.recorder.catch_up(self)
-                self.advance()
+                if not self.awaits_entrants:
+                    self.advance()
+                elif not self._advance_with_entrants():
+                    return
+                if self.parameters != self._known_parameters:
+                    self._warn_of_edited_parameters()
                 self.latest_row = self.steps
                 self.update_rules()
                 self._accept(self.observe())
+
+    def take_in_entrants(self) -> None:
+        """Finish a step that began with no bank, if any has been added since."""
+
+    def _advance_with_entrants(self) -> bool:
+        """Advance if the user's code adds a bank. Otherwise the run ends, at the row before."""
+        try:
+            self.advance()
+        except (ValueError, LookupError, ArithmeticError) as error:
+            if not self.awaits_entrants or isinstance(error, InputError):
+                raise
+            self.warn_once(
+                "no banks",
+                f"With every bank failed, your code raised {type(error).__name__}: {error}. So the "
+                "run ends as bankrupt. To go on, call add_bank when model.banks is empty.",
+            )
+        else:
+            if self.awaits_entrants:
+                self.take_in_entrants()
+        if self.awaits_entrants:
+            self.outcome, self.running = BANKRUPT, False
+        return self.running
+
+    def warn_once(self, subject: str, text: str) -> None:
+        """Warn of a mistake in a user's code, unless one on this subject has been reported."""
+        if subject not in self.mistakes:
+            self.mistakes[subject] = text
+            caution(text)
+
+    def _warn_of_edited_parameters(self) -> None:
+        known, self._known_parameters = self._known_parameters, dict(self.parameters)
+        for name in (name for name, value in known.items() if self.parameters.get(name) != value):
+            self.warn_once(
+                name,
+                f"model.parameters[{name!r}] was edited by hand at step {self.steps:,}. Agents "
+                "keep copies, so that may do nothing, and it is neither checked nor recorded. Use "
+                f"model.set_parameters({name}=...).",
+            )
 
     def set_parameters(self, **changes: Any) -> None:
         """Change parameters from the next step's decisions on. A refused change alters nothing.
@@ -247,6 +302,7 @@ class CycleModel(mesa.Model):
         """
         checked = resolve_change(self.name, self.parameters, changes, type(self))
         self.parameters, self.changing = self.parameters | checked, checked
+        self._known_parameters |= checked
         adopt_own_parameters(self, checked, first=False)
         self.apply_parameters()
         self.changing = self.parameters
@@ -274,12 +330,22 @@ class CycleModel(mesa.Model):
         # Mesa counts the step before it calls step(), and a failed model's clock must stand still.
         if self.running:
             super()._wrapped_step()
+            self._check_step_was_taken()
+
+    def _check_step_was_taken(self) -> None:
+        if self.running and self.latest_row != self.steps:
+            raise InputError(
+                f"{type(self).__name__}.step does not call super().step(), so no price moves and "
+                "nothing is recorded. Call it; or put your code in advance(), with "
+                "super().advance()."
+            )
 
     # Mesa 3.5's run_for and run_until come by these two instead.
 
     def _do_step(self) -> None:
         if self.running:
             super()._do_step()
+            self._check_step_was_taken()
 
     def _advance_time(self, until: float) -> None:
         if self.outcome == RUNNING:
@@ -296,5 +362,9 @@ class CycleModel(mesa.Model):
         self.ran_away = self.ran_away or self.has_runaway_price()
         if self.note_failures():
             self.outcome, self.running = BANKRUPT, False
-        if self.record_every and (self.steps % self.record_every == 0 or not self.running):
+        may_be_last = self.awaits_entrants or not self.running
+        if self.record_every and (self.steps % self.record_every == 0 or may_be_last):
             self.datacollector.collect(self)
+
+
+warn_when_set(CycleModel, MODEL_NAMES, but=["banks"])

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.core import reporters
+from leverage_abm.core.loan_rows import LoanRows
 
 # mesa.batch_run merges model and agent columns, so the banks' need names of their own.
 _BANK_PREFIX = "bank_"
@@ -30,6 +31,22 @@ def _read_observed(name: str, bank: Any) -> Any:
     return bank.observed.get(name, math.nan)
 
 
+class _InvestorColumn(Sequence[Any]):
+    """An extra investor's column for mesa.batch_run. It stores nothing, as many may come and go."""
+
+    def __init__(self, recorder: "Recorder", label: str, field: str) -> None:
+        self.recorder, self.label, self.field = recorder, label, field
+
+    def __len__(self) -> int:
+        return len(self.recorder._collection_steps)
+
+    def __getitem__(self, place: Any) -> Any:
+        if isinstance(place, slice):
+            return list(self)[place]
+        rows = self.recorder._investor_rows.get(self.recorder._collection_steps[place], {})
+        return getattr(rows.get(self.label), self.field, math.nan)
+
+
 class Recorder(mesa.DataCollector):
     """Its agent rows are the banks', of whatever class. The trader has a model column.
 
@@ -44,6 +61,8 @@ class Recorder(mesa.DataCollector):
         self._bank_columns = tuple(bank_columns)
         self._positions: dict[int, int] = {}  # of the banks, by Mesa's id
         self._investor_rows: dict[int, Mapping[str, Any]] = {}
+        self._last_with_investors = -1
+        self.loan_rows = LoanRows()
         self._reporters_seen = 0
         self.add_columns(columns)
         for name in bank_columns:
@@ -90,7 +109,9 @@ class Recorder(mesa.DataCollector):
         if self.agent_reporters:
             self._collect_banks(step, model.recorded_banks())
         if self._bank_columns and (rows := model.investor_rows()):
-            self._investor_rows[step] = rows
+            self._collect_investors(step, rows)
+        if self._bank_columns and model.loan_book.version:
+            self.loan_rows.collect(step, model)
         for kind in self.agenttype_reporters:
             records = [(step, *one[1:]) for one in self._record_agenttype(model, kind)]
             self._agenttype_records.setdefault(step, {})[kind] = records
@@ -109,9 +130,18 @@ class Recorder(mesa.DataCollector):
 
     def _collect_added(self, name: str, value: Any) -> None:
         values, earlier = self.model_vars.get(name), len(self._collection_steps) - 1
-        if values is None or values is self._series.get(name):
+        if not isinstance(values, list) or values is self._series.get(name):
             values = self.model_vars[name] = []
         values[earlier:] = [math.nan] * (earlier - len(values)) + [value]
+
+    def _collect_investors(self, step: int, rows: Mapping[str, Any]) -> None:
+        if rows.keys() != self._investor_rows.get(self._last_with_investors, {}).keys():
+            for label, row in rows.items():
+                for field in row._fields:
+                    self.model_vars.setdefault(
+                        f"{label}_{field}", _InvestorColumn(self, label, field)
+                    )
+        self._investor_rows[step], self._last_with_investors = rows, step
 
     def _collect_banks(self, step: int, banks: Sequence[Any]) -> None:
         records = [(step, bank.unique_id, *bank.row[: len(self._bank_columns)]) for bank in banks]
@@ -138,12 +168,13 @@ class Recorder(mesa.DataCollector):
         index = pd.Index(self._collection_steps, name="step", dtype="int64")
         table = pd.DataFrame(self._series, index, dtype=float)
         for name, values in self.model_vars.items():
-            if values is not self._series.get(name) and len(values) == len(index):
+            is_users = values is not self._series.get(name) and isinstance(values, list)
+            if is_users and len(values) == len(index):
                 _join(table, name, pd.Series(values, index))
         return table
 
     def investors(self) -> pd.DataFrame | None:
-        """The further investors' rows, indexed by step and name."""
+        """The extra investors' rows, indexed by step and name."""
         rows = {
             (step, name): row
             for step, own in self._investor_rows.items()

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from leverage_abm.core.base import CycleModel
-from leverage_abm.measures.paths import Measure, Paths, mean
+from leverage_abm.measures.paths import EACH_PRICE, Measure, Paths, mean, stock_prices
 from leverage_abm.measures.summary import SUMMARY_TYPES
 from leverage_abm.parameters import SETTINGS
 
@@ -36,15 +36,29 @@ def tail_loss(paths: Paths) -> np.ndarray:
     return -_mean_of_worst(paths.returns)
 
 
+def _drawdown(values: np.ndarray) -> np.ndarray:
+    highest = np.fmax.accumulate(values, axis=1)
+    return 1 - np.divide(values, highest, out=highest).min(axis=1)
+
+
 def max_drawdown(paths: Paths) -> np.ndarray:
-    prices = paths.settled("price")
-    highest = np.fmax.accumulate(prices, axis=1)
-    return 1 - np.divide(prices, highest, out=highest).min(axis=1)
+    return _drawdown(paths.settled("price"))
 
 
-def crash_rate(paths: Paths, size: float = CRASH) -> np.ndarray:
-    prices = paths.settled("price")
+def equity_drawdown(paths: Paths) -> np.ndarray:
+    """The largest fall of the banks' total equity from an earlier peak, as a part of that peak."""
+    return _drawdown(paths.settled("equity"))
+
+
+def crash_rate(paths: Paths, size: float = CRASH, column: str = "price") -> np.ndarray:
+    prices = paths.settled(column)
     return 1000 * paths.count_crashes(prices, 1 - size) / (prices.shape[1] - 1)
+
+
+def stock_crash_rate(paths: Paths, size: float = CRASH) -> np.ndarray:
+    """The mean over single stocks, or markets, of the crashes in 1,000 steps."""
+    rates = [crash_rate(paths, size, column) for column in stock_prices(paths.series)]
+    return np.mean(rates, axis=0)
 
 
 def crash_depth(paths: Paths, size: float = CRASH) -> np.ndarray:
@@ -52,9 +66,12 @@ def crash_depth(paths: Paths, size: float = CRASH) -> np.ndarray:
     return paths.crash_depths(paths.settled("price"), 1 - size)
 
 
+OF_CRASHES = (crash_rate, crash_depth, stock_crash_rate)  # they take the crash's size
+
+
 def with_crash_size(measure: Measure, size: float) -> Measure:
     """At the usual size it stays as it is, and so as stored sweeps know it."""
-    if size != CRASH and measure.function in (crash_rate, crash_depth):
+    if size != CRASH and measure.function in OF_CRASHES:
         return replace(measure, function=partial(measure.function, size=size))
     return measure
 
@@ -93,4 +110,9 @@ def built_in_measures(model: type[CycleModel]) -> dict[str, Measure]:
         for column in model.series_columns()
         if f"mean_{column}" not in SUMMARY_TYPES
     }
-    return headline_measures(model) | means
+    others = []
+    if "equity" in model.series_columns():
+        others.append(Measure("equity_drawdown", equity_drawdown, ("equity",)))
+    if "price" in model.by_stock:
+        others.append(Measure("stock_crash_rate", stock_crash_rate, (EACH_PRICE,)))
+    return headline_measures(model) | {one.name: one for one in others} | means

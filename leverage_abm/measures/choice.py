@@ -11,7 +11,7 @@ import numpy as np
 
 from leverage_abm.core.base import CycleModel
 from leverage_abm.measures.built_in import built_in_measures, mean_of
-from leverage_abm.measures.paths import Measure, columns_of, needs_of
+from leverage_abm.measures.paths import EACH_PRICE, Measure, columns_of, needs_of
 from leverage_abm.measures.summary import SUMMARY_TYPES
 from leverage_abm.parameters import choose, normalise
 from leverage_abm.parameters.names import nearest
@@ -41,7 +41,7 @@ def read_measure(given: Any, model: type[CycleModel]) -> Measure | str:
 
 
 def check_columns(measures: Iterable[Measure], columns: Collection[str]) -> None:
-    if missing := [name for name in needs_of(measures) if name not in columns]:
+    if missing := [name for name in needs_of(measures) if name not in (*columns, EACH_PRICE)]:
         guess = nearest(missing[0], columns)
         hint = f"Did you mean mean_{guess}?" if guess else "Choose another measure."
         raise InputError(f"These runs have no column {missing[0]} to measure. {hint}")

@@ -10,6 +10,12 @@ import numpy as np
 from leverage_abm.core.base import COMPLETED
 from leverage_abm.measures.cycles import count_crashes, crash_depths
 
+EACH_PRICE = "price_*"  # as a measure's need, it stands for the price of every stock or market
+
+
+def stock_prices(columns: Iterable[str]) -> list[str]:
+    return [name for name in columns if name.startswith("price_")]
+
 
 @dataclass(frozen=True)
 class Paths:

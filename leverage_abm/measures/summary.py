@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.core.base import COMPLETED, CycleModel
+from leverage_abm.core.base import BANKRUPT, COMPLETED, CycleModel
 from leverage_abm.core.numerics import clip
 from leverage_abm.parameters.population import bank_count
 
@@ -73,14 +73,15 @@ class Summariser:
 
     def summary(self) -> dict[str, Any]:
         model = self._model
+        ending = BANKRUPT if model.awaits_entrants else COMPLETED
         summary = BLANK_SUMMARY | {
-            "outcome": COMPLETED if model.running else model.outcome,
+            "outcome": ending if model.running else model.outcome,
             "last_step": model.last_step,
             "defaults": len(model.failures) + len(model.failed_funds),
             "creditor_loss": float(model.creditor_loss),
             "ran_away": model.ran_away,
         }
-        if not model.running:
+        if summary["outcome"] != COMPLETED:
             return summary
         with np.errstate(all="ignore"):
             summary["cv"] = float(self._prices.std() / self._prices.mean())

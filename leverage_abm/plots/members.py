@@ -1,4 +1,4 @@
-"""Funds, and banks that enter or leave, in the picture of a run."""
+"""Funds, write-offs, and banks that enter or leave, in the picture of a run."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,7 +16,11 @@ _MOST_LINES = 200
 
 @look()
 def mark_members(
-    figure: Figure, banks: pd.DataFrame, investors: pd.DataFrame, failed_funds: Mapping[str, int]
+    figure: Figure,
+    banks: pd.DataFrame,
+    investors: pd.DataFrame,
+    failed_funds: Mapping[str, int],
+    loans: pd.DataFrame,
 ) -> None:
     panels = {axes.get_label(): axes for axes in figure.axes}
     leverage, equity = panels["leverage"], panels["equity"]
@@ -48,6 +52,8 @@ def mark_members(
             PURPLE,
             "exit",
         )
+    write_offs = loans.index[loans["written_off"] > 0].unique("step")
+    _mark(equity, write_offs, 0.82, "D", PURPLE, "a loan is written off")
     for axes in (leverage, equity):
         legend_above(axes)
 

@@ -42,6 +42,8 @@ _MEASURE_LABELS = {
     "shortfall": "bank's mean loss in the worst 5% of steps",
     "max_drawdown": "largest fall from a peak (1 is all)",
     "crash_rate": "crashes in 1,000 steps",
+    "stock_crash_rate": "a single stock's crashes in 1,000 steps",
+    "equity_drawdown": "largest fall of the banks' equity (1 is all)",
     "crash_depth": "mean depth of a crash (1 is all)",
     "mean_leverage": "mean leverage (assets over equity)",
     "peak_leverage": "highest leverage (assets over equity)",

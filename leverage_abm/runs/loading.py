@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from leverage_abm.core.base import DIVERGED
+from leverage_abm.core.loan_rows import indexed, no_loans
 from leverage_abm.files.reopening import Saved
 from leverage_abm.parameters import parameters_of
 from leverage_abm.parameters.declaration import FORMAT_1_VALUES
@@ -61,6 +62,15 @@ def load_run(saved: Saved) -> Run:
     investors = None
     if saved.lists("investors.csv"):
         investors = saved.table("investors.csv", ["name"]).set_index(["step", "name"])
+    loans = no_loans()
+    if saved.lists("loans.csv"):
+        loans = saved.table("loans.csv", ["lender", "borrower"])
+        names = set() if investors is None else set(investors.index.unique("name"))
+        sides = (
+            loans[side].map(lambda text: text if text in names else label_of(text)).astype(object)
+            for side in ("lender", "borrower")
+        )
+        loans = indexed(loans, loans["step"], *sides)
     failed_funds = record.get("failed_funds", {})
     return StoredRun(
         scenario,
@@ -71,6 +81,7 @@ def load_run(saved: Saved) -> Run:
         record,
         failed_funds=failed_funds,
         _investors=investors,
+        _loans=loans,
         readings=record.get("readings", []),
     )
 

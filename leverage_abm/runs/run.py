@@ -14,6 +14,7 @@ import pandas as pd
 
 from leverage_abm.agents.rows import InvestorRow
 from leverage_abm.core.base import BANKRUPT, COMPLETED, CycleModel
+from leverage_abm.core.loan_rows import no_loans
 from leverage_abm.core.recorder import Recorder
 from leverage_abm.core.reporters import ADVICE
 from leverage_abm.files.output import csv_bytes, plain
@@ -22,7 +23,7 @@ from leverage_abm.files.records import RUN_RECORD
 from leverage_abm.files.saving import save_result
 from leverage_abm.measures.built_in import CRASH, with_crash_size
 from leverage_abm.measures.choice import as_number, check_columns, read_measure
-from leverage_abm.measures.paths import Paths
+from leverage_abm.measures.paths import Paths, stock_prices
 from leverage_abm.measures.summary import Summariser, ran_away
 from leverage_abm.parameters import SETTINGS
 from leverage_abm.parameters.population import bank_labels
@@ -60,6 +61,7 @@ class Run:
     failures: dict[Any, int]
     failed_funds: dict[str, int] = field(default_factory=dict, kw_only=True)
     _investors: pd.DataFrame | None = field(default=None, kw_only=True)
+    _loans: pd.DataFrame | Callable[[], pd.DataFrame] = field(default=no_loans, kw_only=True)
     readings: list[Reading] = field(default_factory=list, kw_only=True)
     _cautions: list[str] = field(default_factory=list, kw_only=True)
 
@@ -107,6 +109,8 @@ class Run:
             failures,
             failed_funds=dict(model.failed_funds),
             _investors=recorder.investors(),
+            _loans=recorder.loan_rows.so_far().table,
+            _cautions=list(model.mistakes.values()),
         )
 
     @cached_property
@@ -118,7 +122,7 @@ class Run:
 
     @cached_property
     def investors(self) -> pd.DataFrame:
-        """The rows of funds and other further investors, indexed by (step, name).
+        """The rows of funds and other extra investors, indexed by (step, name).
 
         They have `assets`, `debt`, `equity`, `leverage`, `margin_call` and `failed`.
         """
@@ -126,6 +130,14 @@ class Run:
             return self._investors
         index = pd.MultiIndex.from_arrays([[], []], names=["step", "name"])
         return pd.DataFrame(index=index, columns=list(InvestorRow._fields))
+
+    @cached_property
+    def loans(self) -> pd.DataFrame:
+        """The loans between agents, indexed by (step, lender, borrower).
+
+        `amount` is what is owed after the step, and `written_off` what was lost since the last row.
+        """
+        return self._loans if isinstance(self._loans, pd.DataFrame) else self._loans()
 
     def _has_one_bank_throughout(self) -> bool:
         """Then the series says all that its rows do."""
@@ -161,6 +173,8 @@ class Run:
         if self.scenario.record_every != 1:
             raise InputError("A measure needs every row. Run it again with record_every=1.")
         series = self.series.select_dtypes("number")
+        # A user's own column, such as price_gap, must not pass for the price of a stock.
+        series = series.drop(columns=list({*stock_prices(series)} - {*self.scenario.columns}))
         rows = np.full((series.shape[1], 1, self.scenario.steps + 1), np.nan)
         rows[:, 0, : len(series)] = series.to_numpy().T
         failed_at = [self.failures.get(bank, np.nan) for bank in bank_labels(self.parameters)]
@@ -193,6 +207,7 @@ class Run:
             dict(self.failures),
             failed_funds=dict(self.failed_funds),
             _investors=investors,
+            _loans=self._loans.copy() if isinstance(self._loans, pd.DataFrame) else self._loans,
             readings=list(self.readings),
             _cautions=list(self._cautions),
         )
@@ -243,7 +258,7 @@ class Run:
             banks = self.banks if len(self.banks) else None
             plot = plot_holdings if model.has_markets else plot_agents
             figure = plot(series, banks, [*self.failures.values()], title, [*self.failures])
-            mark_members(figure, self.banks, self.investors, self.failed_funds)
+            mark_members(figure, self.banks, self.investors, self.failed_funds, self.loans)
         else:
             figure = plot_map(series, title, model.years_a_step)
         shocks = [shock["step"] for shock in self.scenario.shocks]
@@ -251,7 +266,7 @@ class Run:
         return figure
 
     def save(self, folder: str | Path, overwrite: bool = False) -> list[Path]:
-        """Write series.csv, run.png, summary.json, and any banks.csv and investors.csv.
+        """Write series.csv, run.png, summary.json, and any tables of banks, investors and loans.
 
         `overwrite` replaces an earlier result in the folder, and never a file of your own.
         """
@@ -277,5 +292,7 @@ class Run:
             contents["banks.csv"] = csv_bytes(self.banks.reset_index())
         if len(self.investors):
             contents["investors.csv"] = csv_bytes(self.investors.reset_index())
+        if len(self.loans):
+            contents["loans.csv"] = csv_bytes(self.loans.reset_index())
         contents["run.png"] = render(self._draw(), "png")
         return save_result(Path(folder), contents, RUN_RECORD, plain(document), overwrite)

@@ -76,7 +76,8 @@ def simulate(
             record_banks=record_banks,
         )
     scenario = with_working_engine(scenario, SETTINGS["engine"].check(engine) == "auto")
-    run = replace(run_on_its_engine(scenario, progress), readings=readings, _cautions=cautions)
+    run = run_on_its_engine(scenario, progress)
+    run = replace(run, readings=readings, _cautions=[*cautions, *run._cautions])
     if progress and (advice := start_advice(run)):
         _tell_once(advice)
     return run

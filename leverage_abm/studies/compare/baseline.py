@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from leverage_abm.measures.built_in import CRASH, crash_depth, crash_rate
+from leverage_abm.measures.built_in import CRASH, OF_CRASHES
 from leverage_abm.parameters.validation import canonical, known_parameters
 from leverage_abm.studies.compare.matching import Match, Matcher, NoMatch
 from leverage_abm.studies.runner import UNSET, Samples, StudyRunner, with_policy
@@ -122,7 +122,7 @@ class BaselineRuns:
     def _add_crash_sizes(self) -> dict[str, dict[float, str]]:
         usual, resized = self.runner.settings.get("crash_size", CRASH), {}
         for measure in [one for one in self.runner.measures if one.name in self.measures]:
-            if measure.function in (crash_rate, crash_depth):
+            if measure.function in OF_CRASHES:
                 sizes = [factor * usual for factor in CRASH_FACTORS if factor * usual < 1]
                 others = (
                     replace(

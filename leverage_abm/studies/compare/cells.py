@@ -31,6 +31,24 @@ _MEASURES = {
     "crash_depth": MeasureWords(
         "mean depth", "percent", "crashes are", "shallower", "deeper", "less", "more"
     ),
+    "stock_crash_rate": MeasureWords(
+        "a stock's crashes in 1,000 steps",
+        "figure",
+        "single stocks' crashes are",
+        "rarer",
+        "more frequent",
+        "fewer",
+        "more",
+    ),
+    "equity_drawdown": MeasureWords(
+        "largest fall of equity",
+        "percent",
+        "the largest fall of equity is",
+        "smaller",
+        "larger",
+        "less",
+        "more",
+    ),
     "max_drawdown": MeasureWords(
         "largest drawdown",
         "percent",

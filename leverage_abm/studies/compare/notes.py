@@ -75,7 +75,7 @@ def _on_a_model(notes: Notes, model: str, runs: BaselineRuns) -> None:
         notes.add("rejected fit", model)
     for name in runs.measures:
         if (part := np.mean(np.nan_to_num(baseline.values[name][0]) == 0)) > 1 - _FEW:
-            fix = " Set a smaller crash_size." if name.startswith("crash") else ""
+            fix = " Set a smaller crash_size." if "crash" in name else ""
             notes.add("blind", model, measure=name, part=part, fix=fix)
     if part := baseline.failed["mean_leverage"].mean():
         notes.add("baseline fails", model, part=part)

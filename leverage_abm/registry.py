@@ -27,8 +27,8 @@ class MissingClass(str):
 def model_class(model: str | type[CycleModel]) -> type[CycleModel]:
     if isinstance(model, MissingClass):
         raise InputError(
-            f"This was a run of the class {model.class_name!r}, but files and commands never load "
-            "code. In Python, pass the class itself: "
+            f"This was a run of the class {model.class_name!r}, but files never load code. Give "
+            "`run` the option --model FILE.py:Name. In Python, pass the class itself: "
             'simulate(**read_scenario(path) | {"model": YourClass}).'
         )
     if isinstance(model, type) and issubclass(model, CycleModel):

@@ -24,9 +24,10 @@ providers.is_local_module_file = lambda path: False
 
 @pytest.fixture(scope="session", autouse=True)
 def _cache_of_our_own(tmp_path_factory):
-    """No test reads or fills the user's cache."""
+    """No test reads or fills the user's cache, or the folder of their tables."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("LEVERAGE_ABM_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("LEVERAGE_ABM_TABLES", str(tmp_path_factory.mktemp("tables")))
         yield
 
 

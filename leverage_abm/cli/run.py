@@ -4,8 +4,10 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from leverage_abm.cli import options
+from leverage_abm.support.errors import InputError
 
 
 @click.command(epilog=options.MODEL_HELP)
@@ -15,6 +17,7 @@ from leverage_abm.cli import options
 @click.option("--preset", metavar="NAME", help="'printed' is the paper's Table 1 to the letter.")
 @options.set_option
 @options.rule_option
+@click.option("--model", "own_model", metavar="FILE.py:Name", help="A model class of your own.")
 @options.banks_option
 @click.option("--engine", metavar="NAME", help="mesa (the default), or compiled.")
 @click.option("--record-every", metavar="N", help="Keep every N-th row.")
@@ -27,24 +30,36 @@ def run(
     assignments: tuple[str, ...],
     out: Path | None,
     overwrite: bool,
+    own_model: str | None,
     **settings: Any,
 ) -> None:
     """Run a model once, and write its series, summary and picture.
 
     FILE is a scenario in TOML, or the summary.json of a run to repeat. Options win over the file.
     """
+    from leverage_abm.core.base import CycleModel
     from leverage_abm.files.output import new_folder
     from leverage_abm.parameters import CONSTANT, HOLDINGS
+    from leverage_abm.rules.loading import load_class
     from leverage_abm.runs.notes import start_advice
     from leverage_abm.runs.run import RUN_FILES
     from leverage_abm.runs.simulation import simulate
     from leverage_abm.support.display import paragraph
 
+    own = load_class(own_model, CycleModel, "model", "LeverageCycleModel") if own_model else None
+    if (
+        own
+        and click.get_current_context().get_parameter_source("source") is ParameterSource.DEFAULT
+    ):
+        source = own.name
     keywords = options.read_source(source, assignments, preset, **settings)
+    wanted = getattr(keywords["model"], "class_name", own and own.__name__)
+    if own and (own.name, own.__name__) != (keywords["model"], wanted):
+        raise InputError(f"{source} is not of the model {own.__name__}. Give its own with --model.")
     has_several = keywords.get("banks") or str(keywords.get("n_banks", 1)) != "1"
     has_several = has_several or keywords["model"] == HOLDINGS
     options.check_out(out, [n for n in RUN_FILES if has_several or n != "banks.csv"], overwrite)
-    result = simulate(**keywords)
+    result = simulate(**keywords | ({"model": own} if own else {}))
     if keywords["model"] == CONSTANT:  # other runs need not wait for the analysis to import
         from leverage_abm.analysis.round_off import warn_of_round_off
 

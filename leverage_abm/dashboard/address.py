@@ -1,19 +1,18 @@
 """A session in the page's address, so that a reload or a link brings back what is on the screen."""
 
-import base64
-import json
 import warnings
-import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
-from leverage_abm.dashboard import sale, stability_map
+from leverage_abm.dashboard import stability_map
 from leverage_abm.dashboard.experiments import EXPERIMENTS
 from leverage_abm.dashboard.live_run import MOST_STEPS, WINDOW
 from leverage_abm.dashboard.models import offered_models, parameters_for, values_of
+from leverage_abm.dashboard.packing import pack, unpack
 from leverage_abm.dashboard.policy import name_of, offered_rules, without
+from leverage_abm.dashboard.sale import GOALS, REVERSE_KEYS, Sale
 from leverage_abm.dashboard.session import (
     AFTERMATH,
     SEED,
@@ -25,18 +24,17 @@ from leverage_abm.dashboard.session import (
     Session,
     check_page_limits,
 )
-from leverage_abm.files.output import plain
+from leverage_abm.dashboard.tables import BANKS, MARKETS, File, Tables
 from leverage_abm.parameters import Parameter, choose, normalise
-from leverage_abm.parameters.declaration import HOLDINGS
-from leverage_abm.parameters.holdings import checked_markets
 from leverage_abm.runs.scenario import Scenario
 from leverage_abm.support.errors import InputError
 
-_MOST_BYTES = 2_000_000
-LONGEST = 60_000  # letters, which is about what the server takes
+LONGEST = 15_000  # letters. Only lists that could not be kept in their folder make it longer.
 _LISTS = ("banks", "markets", "changes", "shocks")
-_TABLES = ("banks", "markets", "next_markets")
-_WAITING, _OWN, _AS_UPLOADED = "next_", "own_", "own"
+_WAITING, _VALUE = "next_", "value_"
+_OWN_KEYS = (*USUAL_CHOICES, "model", "step", "experiment", "pin", "sale", "lost")
+_OWN_PREFIXES = (_WAITING, _VALUE, "own_")
+_MOST_UNDONE = 50
 _STEP = Parameter(0, name="step", at_least=0, at_most=MOST_STEPS)
 
 
@@ -63,16 +61,17 @@ def query_of(session: Session) -> str:
     query |= {n: getattr(session, n) for n, one in unmarked.items() if getattr(session, n) != one}
     if pinned := session.pinned_scenario:
         own = _of_a_run(session, pinned.parameters, pinned.changes, pinned.shocks)
-        query["pin"] = _pack([own | {"seed": pinned.seed}])
-    query |= {_OWN + n: _pack(one) for n in _TABLES if (one := getattr(session.tables, n))}
-    state = _sale_state(session.sale)
-    if state != _sale_state(sale.Sale(session.tables)):
-        query["sale"] = _pack(state)
+        query["pin"] = pack([own | {"seed": pinned.seed}])
+    for key, tables in (("own_run", session.tables), ("own_sale", session.sale.tables)):
+        query |= {key: tables.packed} if tables.files() else {}
+    if (state := _sale_state(session.sale)) != _sale_state(Sale()):
+        query["sale"] = pack(state)
     return urlencode(query)
 
 
-def _sale_state(own: sale.Sale) -> list[Any]:
-    return [own.settings, own.buying, own.goal, own.is_reversed]
+def _sale_state(sale: Sale) -> list[Any]:
+    goal = sale.goal if sale.goal in GOALS else sale.goals[sale.goal]
+    return [sale.chosen, sale.buying, goal, sale.is_reversed]
 
 
 def _of_a_run(
@@ -80,30 +79,42 @@ def _of_a_run(
 ) -> dict[str, Any]:
     known = parameters_for(session.model, values)
     query = {name: value for name, value in values.items() if value != known[name].default}
-    if query.get("banks"):
-        # The tables that the address has anyway, or that the model has by default, stand only once.
-        for given in ({}, session.tables.as_values()):
-            if _has_tables(session.model, values, given):
-                query = without({"banks", "markets", "n_banks"}, query) | (
-                    {"banks": _AS_UPLOADED} if given else {}
-                )
-                break
+    usual = values_of(session.model, {}) if query.get(BANKS) else {}
+    if usual and all(usual.get(name) == values.get(name) for name in (BANKS, MARKETS)):
+        query = without({BANKS, MARKETS, "n_banks"}, query)
     query |= {"changes": list(map(list, changes.items())), "shocks": shocks}
-    query = {
-        name: _pack(one) if isinstance(one, list) else one
+    query |= {"rule": name_of(query["rule"])} if "rule" in query else {}
+    return {
+        _key_of(name): pack(one, name in (BANKS, MARKETS)) if isinstance(one, list) else one
         for name, one in query.items()
         if one != []
     }
-    return query | ({"rule": name_of(query["rule"])} if "rule" in query else {})
 
 
-def _has_tables(model: str, values: Mapping[str, Any], given: Mapping[str, Any]) -> bool:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            found = values_of(model, given)
-    except InputError:
-        return False
-    return all(found.get(name) == values.get(name) for name in ("banks", "markets"))
+def _key_of(name: str) -> str:
+    """A parameter's key in the address. A rule's may be called `speed`, as one of the page's is."""
+    return _VALUE + name if name in _OWN_KEYS or name.startswith(_OWN_PREFIXES) else name
+
+
+def undoably(session: Session, change: Callable[[], None], query: str = "") -> None:
+    """Make a change, and let `undo` take it back if it replaces a table, a shock or a run."""
+    address = f"{query or query_of(session)}&step={step_of(session)}"
+    run, tables, sale, chosen = session.run, session.tables, session.sale, session.sale.chosen
+    change()
+    now = session.sale.chosen
+    is_flattened = any(
+        isinstance(one, dict | list) and not isinstance(now.get(key), dict | list)
+        for key, one in chosen.items()
+    ) or (sale.is_reversed and now != chosen)
+    if (run, tables, sale) != (session.run, session.tables, session.sale) or is_flattened:
+        session.earlier = [*session.earlier[-_MOST_UNDONE:], address]
+
+
+def undo(session: Session) -> None:
+    if session.earlier:
+        *earlier, address = session.earlier
+        session.close()
+        vars(session).update(vars(open_session(address)), earlier=earlier, inbox=session.inbox)
 
 
 def open_session(query: str | None) -> Session:
@@ -119,12 +130,6 @@ def open_session(query: str | None) -> Session:
     return session
 
 
-def _pack(listed: list[Any]) -> str:
-    """Written out, a long list would be more than a server takes in an address."""
-    text = json.dumps(plain(listed), separators=(",", ":"))
-    return base64.urlsafe_b64encode(zlib.compress(text.encode())).decode()
-
-
 def _restore(session: Session, query: str) -> None:
     given: dict[str, Any] = {}
     for key, text in parse_qsl(query, keep_blank_values=True):
@@ -137,14 +142,14 @@ def _restore(session: Session, query: str) -> None:
     step = _STEP.check(given.pop("step")) if "step" in given else None
     experiment, pin = given.pop("experiment", None), given.pop("pin", None)
     chosen = {name: given.pop(name) for name in USUAL_CHOICES if name in given}
-    _restore_tables(session, given)
+    old = _restore_tables(session, given)
     waiting = {
         key.removeprefix(_WAITING): given.pop(key)
         for key in list(given)
         if key.startswith(_WAITING)
     }
     if experiment is None:
-        scenario = _scenario_in(session, model, given, session.seed)
+        scenario = _scenario_in(model, given, session.seed, old)
         moments = [*scenario.changes, *(shock["step"] for shock in scenario.shocks)]
         usual = max([WINDOW - 1, *(moment + AFTERMATH for moment in moments)])
         session.load(
@@ -163,16 +168,10 @@ def _restore(session: Session, query: str) -> None:
         )
     if pin:
         [own] = _entries("pin", pin, 1)
-        session.pin(
-            _scenario_in(session, session.model, own, SEED.check(own.pop("seed", session.seed)))
-        )
+        seed = SEED.check(own.pop("seed", session.seed))
+        session.pin(_scenario_in(session.model, own, seed, old))
     session.seed = SEED.check(waiting.pop("seed", session.seed))
     session.values = values_of(session.model, session.values | _without_files(waiting))
-    if session.has_own_banks() and not session.tables.banks:  # so later uploads combine with them
-        session.tables.banks, session.tables.markets = (
-            session.values["banks"],
-            session.values.get("markets"),
-        )
     _restore_choices(session, chosen)
 
 
@@ -183,39 +182,48 @@ def _without_files(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _entries(name: str, text: Any, count: int | None = None) -> list[dict[str, Any]]:
-    listed = _unpack(name, str(text))
+    listed = unpack(name, str(text))
     if not all(isinstance(one, dict) for one in listed) or count not in (None, len(listed)):
         raise InputError(f"Its list of {name} is damaged. Copy the whole link.")
     return listed
 
 
-def _restore_tables(session: Session, given: dict[str, Any]) -> None:
-    tables = session.tables
-    for name in _TABLES:
-        if _OWN + name in given:
-            setattr(tables, name, _entries(name, given.pop(_OWN + name)))
-    for markets in filter(None, (tables.markets, tables.next_markets)):
-        checked_markets(markets, [])
-    if tables.have_holdings:
-        session.systems[HOLDINGS] = tables.as_values()
+def _restore_tables(session: Session, given: dict[str, Any]) -> Tables:
+    """Restore both views' tables, and return those that an address of release 0.4 lists."""
+    lists = {
+        kind: File("the address", _entries(kind, given.pop(f"own_{kind}")))
+        for kind in (BANKS, MARKETS, "next_markets")
+        if f"own_{kind}" in given
+    }
+    old = Tables(lists.get(BANKS), lists.get(MARKETS))
+    session.tables, sale = old, Sale(old if old.markets else None)
+    if "own_run" in given:
+        session.tables = Tables.unpacked(unpack("tables", given.pop("own_run")))
+    if "own_sale" in given:
+        sale = Sale(Tables.unpacked(unpack("tables", given.pop("own_sale"))))
+    session.sale = sale
     if "sale" in given:
-        state = _unpack("sale", given.pop("sale"))
+        state = unpack("sale", given.pop("sale"))
         if len(state) != 4 or not isinstance(state[0], dict):
             raise InputError("Its fire sale is damaged. Copy the whole link.")
-        session.sale.take(state[0])
-        if session.sale.setting:
-            for name, value in zip(("buying", "goal"), state[1:3], strict=True):
-                session.sale.set(name, value)
-        session.sale.is_reversed = state[3] is True
+        sale.chosen, buying, goal, is_reversed = state
+        if sale.setting:
+            sale.set("buying", buying)
+            if isinstance(goal, dict):
+                sale.reverse_until({key: goal[key] for key in REVERSE_KEYS if key in goal})
+            else:
+                sale.set("goal", goal)
+        sale.is_reversed = is_reversed is True
+    return old
 
 
-def _scenario_in(session: Session, model: str, given: dict[str, Any], seed: int) -> Scenario:
-    uploaded = {}
-    if given.get("banks") == _AS_UPLOADED:
-        del given["banks"]
-        uploaded = session.tables.as_values()
-    given = {normalise(key): value for key, value in given.items()}
-    given |= {name: _unpack(name, str(given[name])) for name in _LISTS if name in given} | uploaded
+def _scenario_in(model: str, given: dict[str, Any], seed: int, old: Tables) -> Scenario:
+    given = {normalise(key).removeprefix(_VALUE): value for key, value in given.items()}
+    is_old = given.get(BANKS) == "own"
+    lists = [name for name in _LISTS if name in given and not (is_old and name == BANKS)]
+    given |= {name: unpack(name, str(given[name])) for name in lists} | (
+        old.lists if is_old else {}
+    )
     try:
         changes = dict(given.pop("changes", ()))
     except (TypeError, ValueError):
@@ -252,18 +260,3 @@ def _restore_choices(session: Session, chosen: dict[str, str]) -> None:
     session.shock_size = SIZES[session.shock_kind].check(size)
     if "beside" in chosen:
         session.show_beside(Parameter(False, name="beside").check(chosen["beside"]))
-
-
-def _unpack(name: str, text: str) -> list[Any]:
-    """Never a file's name: an address must not make the server read one."""
-    try:
-        if text.lstrip().startswith("["):
-            listed = json.loads(text)
-        else:
-            packed = base64.urlsafe_b64decode(text)
-            listed = json.loads(zlib.decompressobj().decompress(packed, _MOST_BYTES))
-    except (ValueError, zlib.error, RecursionError):
-        listed = None
-    if not isinstance(listed, list):
-        raise InputError(f"Its list of {name} is damaged. Copy the whole link, or upload a file.")
-    return listed

@@ -101,13 +101,15 @@ def _event_marks(run: LiveRun, first: int, labelled: bool) -> Option:
     for step, change in model.changes.items():
         words[step] |= {n: f"{known[n].symbol or n} = {show_value(v)}" for n, v in change.items()}
     for shock in model.past_shocks:
-        words[shock["step"]]["shock"] = "shock"
-    # Of marks that stand close together, the last speaks for all, with each value's latest.
+        words[shock["step"]][f"shock {shock['step']}"] = "shock"
+    # Of marks that stand close together, the last has the label, which says when each came.
     steps, marks, unsaid = sorted(step for step in words if step >= first), [], dict[str, str]()
     for step, following in pairwise([*steps, 2 * MOST_STEPS]):
-        unsaid |= words[step]
         is_last = following - step > _ROOM_FOR_A_LABEL
-        marks.append({"xAxis": _time(run, step), "name": "\n".join(unsaid.values()) * is_last})
+        when = "" if is_last and not unsaid else f" at {_time(run, step):g}"
+        unsaid |= {name: text + when for name, text in words[step].items()}
+        name = "\n".join(list(unsaid.values())[-4:])
+        marks.append({"xAxis": _time(run, step), "name": name * is_last})
         unsaid = {} if is_last else unsaid
     label = {"show": labelled, "formatter": "{b}", "position": "insideEndTop", "rotate": 0}
     return {
@@ -122,7 +124,8 @@ def _event_marks(run: LiveRun, first: int, labelled: bool) -> Option:
 
 
 def _failure_marks(run: LiveRun, first: float, height: float) -> list[Option]:
-    times = (_time(run, step) for step in run.model.failures.values())
+    steps = (*run.model.failures.values(), *run.model.failed_funds.values())
+    times = (_time(run, step) for step in steps)
     points = [(time, height) for time in times if time >= first]
     marker = {"type": "scatter", "symbol": "triangle", "symbolRotate": 180, "symbolSize": 12}
     return [marker | {"name": "failure", "data": points, "color": RED, "z": 5}] if points else []

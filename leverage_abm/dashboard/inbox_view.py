@@ -6,8 +6,8 @@ import solara
 
 from leverage_abm.dashboard import uploads
 from leverage_abm.dashboard.controls import Control
-from leverage_abm.dashboard.readings import HOLDING, SCENARIO
-from leverage_abm.dashboard.session import Session
+from leverage_abm.dashboard.session import SALE, Session
+from leverage_abm.dashboard.tables import HOLDING, KINDS, MOST_BYTES, SCENARIO
 from leverage_abm.dashboard.widgets import Act, button, upload_button
 from leverage_abm.parameters import Parameter
 from leverage_abm.studies.reports.parts import Table
@@ -15,14 +15,20 @@ from leverage_abm.studies.reports.parts import Table
 _OPEN = "automatic"
 _MEANINGS = (
     *("name", "equity", "assets", "leverage", "equity_percent", "equity_ratio", HOLDING),
-    *("cash", "loss", "outflow", "ignore"),
+    *("cash", "loss", "outflow", "rwa", "cet1_ratio", "at_cost", "at_cost_amount"),
+    *("hidden_loss", "runnable", "ignore"),
 )
 
 
 def upload_buttons(session: Session, act: Act) -> None:
+    """A button for each kind of file, and beside it the name of the file in that place."""
+    files = (session.sale.tables if session.view == SALE else session.tables).files()
     solara.Text("Upload", classes=["help"])
-    for kind in uploads.KINDS:
-        upload_button(kind, uploads.MOST_BYTES, act(uploads.receive, session, kind))
+    for kind in KINDS:
+        upload_button(kind, MOST_BYTES, act(uploads.receive, session, kind))
+        if kind != SCENARIO and (session.view == SALE or kind in files):
+            name = files[kind].name if kind in files else "none yet" if files else "made up"
+            solara.Text(name, classes=["place", f"place-{kind}"]).key(kind)
 
 
 def _preview(table: Table) -> None:
@@ -55,11 +61,11 @@ def _questions(session: Session, act: Act, upload: uploads.Upload) -> None:
                     question,
                     f"Sheet of {table}",
                     upload.sheets,
-                    upload.answers.get(question),
+                    upload.file.answers.get(question),
                 )
-        ask("decimal", "decimal", "Decimal mark", ".,", upload.answers.get("decimal"))
+        ask("decimal", "decimal", "Decimal mark", ".,", upload.file.answers.get("decimal"))
         for place, title in enumerate(upload.titles):
-            chosen = upload.answers.get("columns", {}).get(title)
+            chosen = upload.file.answers.get("columns", {}).get(title)
             ask(f"column-{place}", f"column {title}", title, _MEANINGS, chosen)
 
 
@@ -68,7 +74,7 @@ def InboxView(session: Session, act: Act, edits: int) -> None:
     with solara.Div(classes=["inbox"]):
         for kind, upload in session.inbox.items():
             with solara.Div(classes=["upload", f"upload-{kind}"]).key(kind):
-                solara.Text(f"{kind.capitalize()}: {upload.name}", classes=["heading"])
+                solara.Text(f"{kind.capitalize()}: {upload.file.name}", classes=["heading"])
                 if upload.reading:
                     solara.Text(upload.reading.words, classes=["read"])
                     for table in upload.reading.tables:
@@ -80,9 +86,9 @@ def InboxView(session: Session, act: Act, edits: int) -> None:
                     )
                 for warning in upload.warnings:
                     solara.Text(f"Warning: {warning}", classes=["help"])
-                if kind != SCENARIO and upload.content is not None:
+                if kind != SCENARIO and upload.file.content is not None:
                     _questions(session, act, upload)
-                with solara.Div(classes=["bar"]):
+                with solara.Div(classes=["bar", "decision"]):
                     button(
                         "Use it",
                         act(uploads.use, session, kind),

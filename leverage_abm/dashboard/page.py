@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import solara
 
-from leverage_abm.dashboard.address import LONGEST, open_session, query_of, step_of
+from leverage_abm.dashboard.address import LONGEST, open_session, query_of, step_of, undo, undoably
 from leverage_abm.dashboard.charts import chart_names
 from leverage_abm.dashboard.controls import Control, Controls, ShockControl
 from leverage_abm.dashboard.experiments import EXPERIMENTS
@@ -22,6 +22,7 @@ from leverage_abm.dashboard.session import LIVE, SALE, SEED, SPEEDS, VIEWS, Sess
 from leverage_abm.dashboard.widgets import Act, Address, Download, Ticker, button
 from leverage_abm.plots.style import BLUE
 from leverage_abm.support.errors import InputError
+from leverage_abm.support.wording import say
 
 keep_to_this_machine()
 # Solara's advice on embedding the page in another site has no bearing on a local one.
@@ -30,8 +31,8 @@ warnings.filterwarnings("ignore", message="Cookies with samesite")
 _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
 _FRAME_MILLISECONDS = 33
 _TOO_LONG = (
-    "These tables are too large for the page's address, so a reload will not bring them back. "
-    "Download the scenario or the study file to keep your work."
+    "The folder for your tables cannot be written to, so a reload will not bring them back. "
+    "Download the scenario or the study file, or set LEVERAGE_ABM_TABLES to another folder."
 )
 
 # A part is drawn again only when an argument changes. So each takes `shown`, the values of the
@@ -46,6 +47,7 @@ def _Toolbar(session: Session, act: Act, shown: Any) -> None:
         solara.ToggleButtonsSingle(
             session.view, list(VIEWS), on_value=act(session.show), dense=True, classes=["views"]
         )
+        button("Undo", act(undo), disabled=not session.earlier)
         if session.view == SALE:
             return
         solara.ToggleButtonsSingle(
@@ -82,9 +84,10 @@ def _Sidebar(session: Session, act: Act, shown: Any) -> None:
             choices = (tuple(kinds), session.shock_market, tuple(session.shock_markets()))
             ShockControl(*shock, on_set, act(session.shock), *choices)
         if session.has_own_banks():
-            button(
-                f"Drop the list of {len(session.values['banks'])} banks", act(session.drop_banks)
+            label = say(
+                "Drop the list of {count:# bank|# banks}", count=len(session.values["banks"])
             )
+            button(label, act(session.drop_banks))
         if session.beside or has_policy(session.values):
             label = "Hide the run beside it" if session.beside else "Run beside no rule or limit"
             button(label, act(session.show_beside, not session.beside), classes=["beside"])
@@ -104,17 +107,23 @@ def _Experiments(session: Session, act: Act, shown: Any) -> None:
 @solara.component
 def _Footer(session: Session, act: Act, shown: Any) -> None:
     with solara.Div(classes=["bar", "footer"]):
-        if session.view != SALE:
-            if session.pinned:
-                button("Unpin", act(session.unpin))
-            else:
-                button("Pin this run", act(session.pin))
-            Download("Series", "series.csv", session.series_job)
-            Download("Scenario", "scenario.toml", session.scenario_file)
-        elif session.tables.have_holdings:
-            button("Back to the made-up banks", act(session.drop_tables))
+        if session.pinned:
+            button("Unpin", act(session.unpin))
+        else:
+            button("Pin this run", act(session.pin))
+        Download("Series", "series.csv", session.series_job)
+        Download("Scenario", "scenario.toml", session.scenario_file)
         with solara.Div(classes=["bar", "uploads"]).key("uploads"):
             upload_buttons(session, act)
+
+
+@solara.component
+def _Places(session: Session, act: Act, shown: Any) -> None:
+    """The fire sale's two files."""
+    with solara.Div(classes=["bar", "places"]):
+        upload_buttons(session, act)
+        if session.sale.tables.files():
+            button("Back to the made-up banks", act(session.drop_tables))
 
 
 def _events(session: Session) -> int:
@@ -126,6 +135,7 @@ def _beside_the_charts(session: Session) -> Any:
     run = session.run
     return (
         _events(session),
+        session.story,
         dict(session.values),
         run.start_advice(),
         run.model.ran_away,
@@ -140,12 +150,15 @@ def Page() -> None:
     solara.use_effect(lambda: session.close, [])
     edits, set_edits = solara.use_state(0)
     frames, set_frames = solara.use_state(0)
-    frame = edits + frames
+    frame, last_query = edits + frames, solara.use_ref("")
 
     def new_act(change: Callable[..., None], *fixed: Any) -> Callable[..., None]:
         def handle(*arguments: Any) -> None:
             try:
-                change(*fixed, *arguments)
+                if change is undo:
+                    undo(session)
+                else:
+                    undoably(session, lambda: change(*fixed, *arguments), last_query.current)
             except InputError as error:  # such as a rule of the user's that cannot start
                 session.messages = [f"Error: {error}"]
             set_edits(lambda count: count + 1)
@@ -167,19 +180,22 @@ def Page() -> None:
 
     act = solara.use_memo(lambda: new_act, [])
     address = solara.use_memo(lambda: query_of(session), [edits, _events(session)])
+    last_query.current = address
     is_too_long = len(address) > LONGEST
-    shown = (address, session.playing, session.run.can_step, bool(session.pinned), session.view)
+    shown = (address, session.playing, session.run.can_step, session.view, len(session.earlier))
     shown_too = (*shown, session.waiting(), dict(session.values), dict(session.errors))
     with solara.Div(classes=["dashboard"]):
         _Toolbar(session, act, shown_too)
         if session.view == SALE:
             with solara.Div(classes=["sidebar"]):
-                SaleControls(session.sale, act, edits)
+                SaleControls(session, act, edits)
         else:
             _Sidebar(session, act, shown_too)
         with solara.Div(classes=["stage"]):
             if session.view != SALE:
                 _Experiments(session, act, session.experiment)
+            else:
+                _Places(session, act, shown)
             with solara.Div(classes=["messages"]):
                 for message in session.messages + [_TOO_LONG] * is_too_long:
                     solara.Text(message, classes=["notice", "message"])
@@ -188,11 +204,12 @@ def Page() -> None:
             if session.view == LIVE:
                 LiveView(session, act, frame, screen).key("live")
             elif session.view == SALE:
-                SaleView(session.sale, act, edits)
+                SaleView(session, act, edits)
             else:
                 chosen = {name: getattr(session, name) for name in ("across", "up", "measure")}
                 MapView(session, act, session.model, dict(session.values), chosen)
-            _Footer(session, act, shown).key("footer")
+            if session.view != SALE:
+                _Footer(session, act, shown).key("footer")
         tick = solara.use_memo(lambda: next_frame, [])
         ticking = Ticker(
             playing=session.playing, frame=frame, interval=_FRAME_MILLISECONDS, event_tick=tick

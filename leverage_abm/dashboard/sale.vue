@@ -19,10 +19,15 @@
     <div class="ranked">
       <table>
         <thead>
-          <tr><th>Banks, the hardest hit first</th><th>ratio before</th><th>at its lowest</th><th>must sell</th><th>against the minimum</th></tr>
+          <tr>
+            <th v-for="(title, at) in titles" :aria-sort="sortedBy === at ? 'ascending' : null">
+              <button @click="sortedBy = sortedBy === at ? null : at">{{ title }}</button>
+            </th>
+            <th>against the minimum</th>
+          </tr>
         </thead>
         <tbody>
-          <tr v-for="bank in shown.banks" :class="{ short: bank.fate }">
+          <tr v-for="bank in banks" :class="{ short: bank.fate }">
             <td>{{ bank.name }} <b v-if="bank.fate">{{ bank.fate }}</b></td>
             <td>{{ bank.before }}</td><td>{{ bank.lowest }}</td><td>{{ bank.sells }}</td>
             <td class="track">
@@ -38,7 +43,17 @@
 
 <script>
 module.exports = {
-  computed: { shown() { return Object.freeze(JSON.parse(this.content)); } },
+  data() { return { sortedBy: null }; },
+  computed: {
+    shown() { return Object.freeze(JSON.parse(this.content)); },
+    titles() {
+      return [this.sortedBy === null ? "Banks, the hardest hit first" : "Banks", "ratio before", "at its lowest", "must sell"];
+    },
+    banks() {
+      const at = this.sortedBy, before = (a, b) => (a.order[at] > b.order[at]) - (a.order[at] < b.order[at]);
+      return at === null ? this.shown.banks : [...this.shown.banks].sort(before);
+    },
+  },
   methods: {
     span([lowest, before]) {
       return { left: Math.min(lowest, before) + "%", width: Math.abs(before - lowest) + "%" };

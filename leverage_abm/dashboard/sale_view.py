@@ -4,20 +4,29 @@ import json
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import solara
 
-from leverage_abm.dashboard.controls import Control
-from leverage_abm.dashboard.sale import ALL, GOALS, Sale
+from leverage_abm.dashboard.controls import Control, Setter
+from leverage_abm.dashboard.sale import ALL, Sale
+from leverage_abm.dashboard.session import Session
 from leverage_abm.dashboard.widgets import Act, Download, button
 from leverage_abm.parameters import Parameter
 from leverage_abm.parameters.fire_sales import FIRE_SALE_SETTINGS
 from leverage_abm.studies.fire_sales import report
+from leverage_abm.studies.fire_sales.setting import SCENARIO_KEYS
 from leverage_abm.studies.fire_sales.study import FireSale
 from leverage_abm.support.wording import figure, share
 
 _FALLS = (0.0, 0.4, 0.005)
-_SLIDERS = {"min_ratio": (0.0, 0.08, 0.0025), "depth_factor": (0.1, 4.0, 0.1)}
-_LABELS = {"min_ratio": "Minimum ratio", "depth_factor": "Depth of the markets"}
+# Each has a label, a range, and the column without which the tables have no use for it.
+_SLIDERS = {
+    "yield_rise": ("Rise in yields", (0.0, 500.0, 10.0), "duration"),
+    "min_ratio": ("Minimum ratio", (0.0, 0.08, 0.0025), ""),
+    "min_cet1": ("Minimum CET1 ratio", (0.0, 0.16, 0.005), "rwa"),
+    "depth_factor": ("Depth of the markets", (0.1, 4.0, 0.1), ""),
+    "lending": ("Central bank's lending", (0.0, 1.0, 0.05), "at_cost"),
+}
 _MOST_NOTES = 3
 
 
@@ -25,7 +34,7 @@ _MOST_NOTES = 3
 def _Answer(content: str) -> None: ...
 
 
-def _content_of(result: FireSale) -> str:
+def _content_of(result: FireSale, doubts: list[str]) -> str:
     """As JSON text, which neither the widget layer nor Vue walks through."""
     cases, banks = (
         report.cases_in_words(result.table, result.settings),
@@ -39,13 +48,14 @@ def _content_of(result: FireSale) -> str:
         return round(100 * min((ratio - low) / (high - low), 1), 1)
 
     def fate(bank: Any) -> str:
-        return "fails" if bank.failed else "below the minimum" if bank.shortfall else ""
+        words = "fails" if bank.failed else "below the minimum" if bank.shortfall else ""
+        return ", ".join(filter(None, ["run on" * bool(bank.run), words]))
 
     asked, answer = report.opening_of(cases, result.banks, result.markets, result.settings)
     content = {
         "asked": asked,
         "answer": answer,
-        "notes": result.notes[:_MOST_NOTES],
+        "notes": [*doubts, *result.notes[:_MOST_NOTES]],
         "cases": [
             [
                 row.Index,
@@ -62,6 +72,10 @@ def _content_of(result: FireSale) -> str:
                 "lowest": share(bank.lowest_ratio),
                 "sells": figure(bank.sold) if bank.sold else "",
                 "fate": fate(bank),
+                "order": [
+                    bank.Index.lower(),
+                    *np.nan_to_num([bank.ratio_before, bank.lowest_ratio, -bank.sold]).tolist(),
+                ],
                 "places": [
                     place(one) for one in (bank.lowest_ratio, bank.ratio_before, bank.min_ratio)
                 ],
@@ -72,9 +86,14 @@ def _content_of(result: FireSale) -> str:
     return json.dumps(content)
 
 
+def _use_setter(session: Session, act: Act) -> Setter:
+    """One handler for all renders. It looks the sale up, since an upload replaces that."""
+    return solara.use_memo(lambda: act(lambda *given: session.sale.set(*given)), [])
+
+
 @solara.component
-def SaleControls(sale: Sale, act: Act, shown: Any) -> None:
-    on_set = solara.use_memo(lambda: act(sale.set), [])
+def SaleControls(session: Session, act: Act, shown: Any) -> None:
+    sale, on_set = session.sale, _use_setter(session, act)
     if not (setting := sale.setting):
         solara.Div()
         return
@@ -92,11 +111,11 @@ def SaleControls(sale: Sale, act: Act, shown: Any) -> None:
 
     with solara.Div():
         fall, sizes = FIRE_SALE_SETTINGS["price_fall"], set(falls.values())
-        meaning = (
-            "The scenario is a path. A fall replaces it."
-            if asked["path"]
-            else "0.05 is a fall of 5%."
-        )
+        meaning = "0.05 is a fall of 5%."
+        if asked["path"]:
+            meaning = "The scenario is a path. A fall replaces it."
+        elif sale.has_usual_fall and sale.tables.files():
+            meaning = "This fall of 5% is an example. The first fall that you set replaces it."
         control(
             "price_fall",
             "Fall of all markets",
@@ -105,14 +124,20 @@ def SaleControls(sale: Sale, act: Act, shown: Any) -> None:
             slider=_FALLS,
             meaning=meaning,
         )
-        for name, slider in _SLIDERS.items():
-            control(name, _LABELS[name], asked[name], FIRE_SALE_SETTINGS[name], slider=slider)
+        given = asked["banks"].given.union(*setting.markets)
+        for name, (label, slider, needs) in _SLIDERS.items():
+            if not needs or needs in given:
+                value = "" if isinstance(asked[name], dict) else asked[name]
+                control(name, label, value, FIRE_SALE_SETTINGS[name], slider=slider)
 
         held = dict(zip(falls, asked["banks"].holdings.sum(axis=0), strict=True))
         whole = sum(held.values()) if sale.buying == ALL else held[sale.buying]
         notch = float(f"{whole / 200 or 1:.1g}")
         bought = sum(purchases.values()) if sale.buying == ALL else purchases[sale.buying]
+        each = ", ".join(f"{name} {figure(one)}" for name, one in purchases.items() if one)
         meaning = "A central bank takes up the first sales, in money."
+        meaning += " A sum for all is split as the banks' holdings are." * (sale.buying == ALL)
+        meaning += f" It buys {each}." * bool(each)
         control(
             "purchases",
             "Purchases",
@@ -144,22 +169,25 @@ def _ReverseTest(sale: Sale, act: Act, question: Any) -> None:
                 falls = sorted(worst.price_fall.items(), key=lambda pair: -pair[1])
                 listed = ", ".join(f"{name} {share(fall)}" for name, fall in falls)
                 solara.Text(f"The falls: {listed}. {worst.notes[0]}", classes=["help"])
-                button("Use these falls", act(sale.use_falls, worst.price_fall))
+                button(
+                    "Use these falls",
+                    act(sale.change, {"price_fall": worst.price_fall, "yield_rise": 0.0}),
+                )
 
 
 @solara.component
-def SaleView(sale: Sale, act: Act, edits: int) -> None:
-    on_set = solara.use_memo(lambda: act(sale.set), [])
+def SaleView(session: Session, act: Act, edits: int) -> None:
+    sale, on_set = session.sale, _use_setter(session, act)
     with solara.Div(classes=["sale"]):
         if not (result := sale.result):
             solara.Text(sale.problem, classes=["notice"])
             return
-        _Answer(content=_content_of(result))
+        _Answer(content=_content_of(result, sale.doubts))
         with solara.Div(classes=["bar", "sale-actions"]):
-            goal = Parameter(sale.goal, name="goal", choices=tuple(GOALS), live=True)
+            goal = Parameter(sale.goal, name="goal", choices=tuple(sale.goals), live=True)
             Control(goal, sale.goal, False, "", on_set, label="Until")
             button("Find the reverse test", act(setattr, sale, "is_reversed", True))
             Download("Report and study file", "fire-sale.zip", sale.download_job, is_base64=True)
         if sale.is_reversed:
-            others = {key: one for key, one in sale.settings.items() if key != "price_fall"}
-            _ReverseTest(sale, act, (sale.goal, others))
+            others = {key: one for key, one in sale.settings.items() if key not in SCENARIO_KEYS}
+            _ReverseTest(sale, act, (sale.goal, others, sale.tables))

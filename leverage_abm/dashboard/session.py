@@ -20,6 +20,7 @@ from leverage_abm.files.output import csv_bytes
 from leverage_abm.parameters import (
     HOLDINGS,
     SETTINGS,
+    Parameter,
     choose,
     resolve,
 )
@@ -47,7 +48,9 @@ USUAL_CHOICES = {
     "beside": False,
 }
 SEED = replace(SETTINGS["seed"], default=1, meaning="")
+_PERCENT = Parameter(0.0, name="The percentage")
 AFTERMATH = 50
+_NO_STORY = "The run has the values that the controls show."
 _LOADING_SECONDS, _CATCHING_UP_SECONDS = 3, 0.3  # before the page shows, and then in each frame
 
 
@@ -73,8 +76,8 @@ class Session:
         messages: about the last upload, or the address.
         beside: whether the same seed runs beside it, without the rule and the leverage limit.
         goal: the step that a long run is still on its way to, or 0.
-        tables: the banks and markets that the user has brought, and `sale` the view that stresses
-            them.
+        tables: the files of the live run's banks and markets. The `sale` has its own.
+        earlier: the page's address before each action that replaced a table, a shock or a run.
         inbox: the uploads that wait for the user's word, by their kind.
     """
 
@@ -100,7 +103,7 @@ class Session:
         self.pinned_scenario: Scenario | None = None
         self.pace = Pace()
         self.tables, self.inbox = Tables(), dict[str, Any]()
-        self.sale = Sale(self.tables)
+        self.sale, self.earlier = Sale(), list[str]()
         self.systems: dict[str, dict[str, Any]] = {}  # each model's banks and markets
         self.model = ""
         if model is not None:
@@ -121,6 +124,7 @@ class Session:
         """Start afresh, and run `steps` ahead so that there is something to see."""
         check_page_limits(values := values_of(model, parameters))
         run = self._new_run(model, values, events)  # which may refuse, and then nothing changes
+        self.seed = run.model.seed
         if model != self.model:
             self.unpin()
         self._fit_shock(model, values)
@@ -150,11 +154,12 @@ class Session:
     def select_rule(self, name: str) -> None:
         rule = offered_rules()[choose(name, offered_rules(), "rule")]
         values = without({*rule_parameters(self.values), "rule"}, self.values)
-        self.load(
-            self.model,
-            values | {"rule": rule},
+        story, shocks = (
             f"The banks follow the rule {name}." if rule else "",
+            self.run.events()["shocks"],
         )
+        steps = max(WINDOW - 1, self.run.model.steps if shocks else 0)
+        self.load(self.model, values | {"rule": rule}, story, steps, shocks=shocks)
 
     def show(self, view: str) -> None:
         self.view = view
@@ -162,9 +167,7 @@ class Session:
             self.play(False)
 
     def drop_tables(self) -> None:
-        self.tables.banks = self.tables.markets = self.tables.banks_file = None
-        self.systems.pop(HOLDINGS, None)
-        self.sale.take(self.sale.fitting([]))
+        self.sale = self.sale.with_tables(Tables())
 
     def show_beside(self, beside: bool) -> None:
         self.run.show_plain(beside)
@@ -202,6 +205,7 @@ class Session:
     def drop_banks(self) -> None:
         values = without({"banks", "n_banks", "markets"}, self.values)
         self.load(self.model, values)
+        self.tables = Tables()
 
     def reset(self) -> None:
         try:
@@ -216,10 +220,9 @@ class Session:
 
     def _start(self, run: LiveRun) -> None:
         self.playing, self.goal, self.errors = False, 0, {}
-        self.story = introduction_of(self.model)
-        self.experiment, self.messages = "", list[str]()
         self.close()
-        self.run = run
+        self.run, self.messages = run, list[str]()
+        self._leave_the_story()
         self.run.show_plain(self.beside)
         if self.pinned_scenario:
             self.pinned = LiveRun(self.pinned_scenario)
@@ -239,6 +242,12 @@ class Session:
         if self.pinned:
             self.pinned.run_to(self.run.model.steps)
         self.playing &= self.run.can_step
+        if (
+            self.experiment
+            and self.run.model.changes
+            and self.run.model.steps == CHANGE_STEP + WINDOW
+        ):
+            self.story = _NO_STORY  # the dashed line has left the charts
 
     def _following_changes(self, move: Callable[[], None]) -> None:
         before = self.run.model.parameters
@@ -247,8 +256,11 @@ class Session:
             self.values = self.values | {n: now[n] for n in now if now[n] != before[n]}
 
     def _leave_the_story(self) -> None:
-        """A caption speaks of the run as it was prepared."""
-        self.experiment, self.story = "", introduction_of(self.model)
+        """Drop a caption that speaks of the run as it was prepared."""
+        has_cycle = (
+            self.values.get("manage_leverage", True) and self.values.get("cyclicality", -1) < 0
+        )
+        self.experiment, self.story = "", introduction_of(self.model) if has_cycle else _NO_STORY
 
     def next_frame(self) -> None:
         if self.goal:
@@ -276,7 +288,7 @@ class Session:
             if name == "shock_kind":
                 self.shock_kind, self.shock_size = value, USUAL_SHOCKS[value]
             elif name == "shock_size":
-                self.shock_size = SIZES[self.shock_kind].check(value)
+                self.shock_size = self._checked_size(value)
             elif name == "shock_market":
                 self.shock_market = choose(value, self.shock_markets(), "market")
             elif name == "rule":
@@ -289,6 +301,17 @@ class Session:
                 self._leave_the_story()
         except InputError as error:
             self.errors[name] = str(error)
+
+    def _checked_size(self, text: Any) -> float:
+        """A part may be typed in percent. One above 1 must be, since 10 may mean 10%."""
+        size, is_percent = SIZES[self.shock_kind], str(text).strip().endswith("%")
+        if is_percent and self.shock_kind != "volatility_factor":
+            return size.check(_PERCENT.check(str(text).strip()[:-1]) / 100)
+        if (value := size.check(text)) > 1 and self.shock_kind == "equity_loss":
+            raise InputError(
+                f"Is that {value:g}% of equity, or {100 * value:,g}%? Type one, with %."
+            )
+        return value
 
     def _set_parameter(self, name: str, value: Any) -> None:
         parameter = parameters_for(self.model, self.values)[name]

@@ -1,30 +1,119 @@
-"""The banks and markets that the user has brought to a page."""
+"""The files that a user has brought to the page, and the banks and markets that they give."""
 
+import base64
+import os
+import re
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
+from leverage_abm.dashboard.packing import pack
+from leverage_abm.files.advice import on_a_page
+from leverage_abm.files.banks import with_banks_read
+from leverage_abm.support.errors import InputError
 
-@dataclass
-class Tables:
-    """All of it but the files is in the page's address.
+KINDS = BANKS, MARKETS, SCENARIO = "banks", "markets", "scenario"
+HOLDING = "holding"
+MOST_BYTES = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class File:
+    """An uploaded file.
 
     Attributes:
-        banks, markets: those in use. Banks with no holdings have no markets.
-        next_markets: a table that the banks in use do not fit, and that waits for its own.
-        banks_file: the upload from which the banks came, to read again with other markets.
-        by_name: each table that was used, by its file's name, for a scenario that names it.
+        content: its bytes; a list, for a table inside a study file; or None if it is too large.
+        answers: to the reader's questions: a sheet, the decimal mark, and `columns` by title.
     """
 
-    banks: list[dict[str, Any]] | None = None
-    markets: list[dict[str, Any]] | None = None
-    next_markets: list[dict[str, Any]] | None = None
-    banks_file: Any = None
-    by_name: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    name: str
+    content: bytes | list[dict[str, Any]] | None
+    answers: dict[str, Any] = field(default_factory=dict)
 
-    @property
-    def have_holdings(self) -> bool:
-        return any("holdings" in bank for bank in self.banks or ())
+    @contextmanager
+    def opened(self) -> Iterator[Any]:
+        """Give what a reader takes. An error names the file, and never the server's folder."""
+        if isinstance(self.content, list):
+            yield self.content
+            return
+        if self.content is None or len(self.content) > MOST_BYTES:
+            raise InputError(
+                f"{self.name} is over this page's limit of {MOST_BYTES // 10**6} MB. "
+                "Run it from the command line."
+            )
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, re.sub(r"[^\w .-]|^\.*$", "_", self.name, flags=re.ASCII))
+            path.write_bytes(self.content)
+            try:
+                yield path
+            except InputError as error:
+                raise InputError(str(error).replace(os.fspath(path), self.name)) from None
 
-    def as_values(self) -> dict[str, Any]:
-        """For a model."""
-        return {"banks": self.banks} | ({"markets": self.markets} if self.have_holdings else {})
+    def keywords(self, kind: str) -> dict[str, Any]:
+        """The answers, as the keywords that the command would give the reader."""
+        meanings = self.answers.get("columns", {}) if kind == BANKS else {}
+        keywords = {
+            f"{kind}_sheet": self.answers.get(f"{kind}_sheet"),
+            f"{kind}_decimal": self.answers.get("decimal"),
+            "banks_columns": {title: one for title, one in meanings.items() if one != HOLDING},
+            "holdings": [title for title, one in meanings.items() if one == HOLDING],
+        }
+        return {name: value for name, value in keywords.items() if value}
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """Two places for files. Whenever one changes, both are read again."""
+
+    banks: File | None = None
+    markets: File | None = None
+
+    def files(self) -> dict[str, File]:
+        return {kind: file for kind in (BANKS, MARKETS) if (file := getattr(self, kind))}
+
+    def read(self) -> dict[str, Any]:
+        """The lists of banks and markets, as the command reads them from these files."""
+        with ExitStack() as stack, on_a_page():
+            given: dict[str, Any] = {}
+            for kind, file in self.files().items():
+                given |= {kind: stack.enter_context(file.opened())} | file.keywords(kind)
+            return with_banks_read(given)
+
+    @cached_property
+    def lists(self) -> dict[str, Any]:
+        with warnings.catch_warnings(action="ignore"):  # the lists keep their doubts
+            return self.read()
+
+    @cached_property
+    def packed(self) -> str:
+        """What stands for these files in the page's address."""
+        places = [
+            [kind, file.name, _as_text(file.content), file.answers]
+            for kind, file in self.files().items()
+        ]
+        return pack(places, is_private=True)
+
+    @classmethod
+    def unpacked(cls, places: list[Any]) -> "Tables":
+        try:
+            return cls(
+                **{
+                    kind: File(str(name), _from_text(content), dict(answers))
+                    for kind, name, content, answers in places
+                }
+            )
+        except (TypeError, ValueError):
+            raise InputError("Its tables are damaged. Upload them again.") from None
+
+
+def _as_text(content: Any) -> Any:
+    return base64.b64encode(content).decode() if isinstance(content, bytes) else content
+
+
+def _from_text(content: Any) -> Any:
+    return content if isinstance(content, list) else base64.b64decode(content)

@@ -1,24 +1,21 @@
 """Files from the browser. Each is read, and shown before it is used."""
 
-import os
-import re
-import tempfile
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from pathlib import Path, PureWindowsPath
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import PureWindowsPath
 
 from leverage_abm.dashboard import readings
-from leverage_abm.dashboard.readings import BANKS, MARKETS, SCENARIO, Reading
 from leverage_abm.dashboard.session import Session
+from leverage_abm.dashboard.tables import BANKS, SCENARIO, File
 from leverage_abm.files.advice import on_a_page
+from leverage_abm.files.bank_columns import Titles
+from leverage_abm.files.listings import read_listing
+from leverage_abm.files.tables import read_tables
+from leverage_abm.parameters import HOLDINGS
+from leverage_abm.parameters.validation import entry_parameters
+from leverage_abm.studies.fire_sales.system import MOST_BANKS
 from leverage_abm.support.errors import InputError
-
-MOST_BYTES = 2_000_000
-KINDS = (BANKS, MARKETS, SCENARIO)
-_READERS = {BANKS: readings.of_banks, MARKETS: readings.of_markets, SCENARIO: readings.of_scenario}
 
 
 @dataclass
@@ -26,56 +23,38 @@ class Upload:
     """A file that waits for the user's word.
 
     Attributes:
-        content: None for a file that is too large.
-        answers: to the reader's questions: a sheet, the decimal mark, and `columns` by title.
+        view: the one in which it was uploaded, and whose tables it is for.
         problem: why it cannot be used as it is. Otherwise it has a `reading`.
         sheets, titles: what there is to choose from.
     """
 
     kind: str
-    name: str
-    content: bytes | None
-    answers: dict[str, Any] = field(default_factory=dict)
-    reading: Reading | None = None
+    file: File
+    view: str
+    reading: readings.Reading | None = None
     problem: str = ""
     warnings: list[str] = field(default_factory=list)
     sheets: list[str] = field(default_factory=list)
     titles: list[str] = field(default_factory=list)
 
-    @contextmanager
-    def as_file(self) -> Iterator[Path]:
-        """An error names the upload, and never the server's folder."""
-        if self.content is None or len(self.content) > MOST_BYTES:
-            raise InputError(
-                f"{self.name} is over this page's limit of {MOST_BYTES // 10**6} MB. "
-                "Run it from the command line."
-            )
-        suffix = re.sub(r"[^.\w]", "", Path(self.name).suffix, flags=re.ASCII).lower()
-        with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, f"upload{suffix}")).write_bytes(self.content)
-            try:
-                yield path
-            except InputError as error:
-                raise InputError(str(error).replace(os.fspath(path), self.name)) from None
-
 
 def receive(session: Session, kind: str, name: str, content: bytes | None) -> None:
-    """Nothing but the inbox changes, until `use`."""
-    session.inbox[kind] = upload = Upload(kind, PureWindowsPath(name).name[-100:], content)
+    """Put a file in the inbox. Nothing else changes until `use`."""
+    file = File(PureWindowsPath(name).name[-100:], content)
+    session.inbox[kind] = upload = Upload(kind, file, session.view)
     _read(session, upload)
 
 
 def answer(session: Session, kind: str, question: str, choice: str) -> None:
-    """`question` is an option of the readers, or "column " and a title. An empty choice is none."""
+    """Take an answer. `question` is a reader's option, or "column " and a title."""
     upload = session.inbox[kind]
-    answers, key = upload.answers, question
+    answers = dict(upload.file.answers)
     if question.startswith("column "):
-        answers, key = upload.answers.setdefault("columns", {}), question.removeprefix("column ")
-    elif question == "banks_sheet":
-        upload.answers.pop("columns", None)
-    answers[key] = choice
-    if not choice:
-        del answers[key]
+        columns = answers.get("columns", {}) | {question.removeprefix("column "): choice}
+        answers["columns"] = {title: one for title, one in columns.items() if one}
+    else:
+        answers |= {question: choice} | ({"columns": {}} if question == "banks_sheet" else {})
+    upload.file = replace(upload.file, answers={key: one for key, one in answers.items() if one})
     _read(session, upload)
 
 
@@ -100,11 +79,33 @@ def discard(session: Session, kind: str) -> None:
 
 def _read(session: Session, upload: Upload) -> None:
     upload.reading, upload.problem = None, ""
+    kind, file, view = upload.kind, upload.file, upload.view
     with on_a_page(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
-            upload.reading = _READERS[upload.kind](session, upload)
+            if kind == SCENARIO:
+                upload.reading = readings.of_scenario(session, file, view)
+            else:
+                _note_choices(upload)
+                upload.reading = readings.of_table(
+                    session, kind, file, view, len(upload.sheets) > 1
+                )
         except InputError as error:
             upload.problem = str(error)
-    said = (str(one.message) for one in caught if one.category is UserWarning)
+    said = (str(one.message) for one in caught if issubclass(one.category, UserWarning))
     upload.warnings = list(dict.fromkeys(said))
+
+
+def _note_choices(upload: Upload) -> None:
+    with upload.file.opened() as path:
+        upload.sheets, upload.titles = [name for name, _ in read_tables(path) if name], []
+        if upload.kind != BANKS:
+            return
+        is_known = Titles(entry_parameters([], HOLDINGS)).is_known
+        sheet = upload.file.answers.get("banks_sheet")
+        with (
+            suppress(InputError),  # reading it says why
+            warnings.catch_warnings(action="ignore"),
+            read_listing(BANKS, path, sheet, is_known, MOST_BANKS) as listing,
+        ):
+            upload.titles = [title for title in dict.fromkeys(listing.titles) if title]

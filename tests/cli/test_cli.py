@@ -193,3 +193,19 @@ def test_serve_says_what_to_install(cli, monkeypatch):
 def test_a_run_says_when_its_price_trends(cli):
     assert "trends up" in cli("run --seed 1 --steps 3000 --engine compiled --set max_leverage=3")
     assert "trends" not in cli("run --seed 1 --engine compiled")
+
+
+def test_run_repeats_the_scenario_of_a_model_class_that_it_is_given(cli):
+    from places import ROOT
+
+    from leverage_abm import load
+
+    model = f"--model {ROOT / 'examples' / 'network.py'}:Network"
+    cli(f"run {model} --steps 20 --seed 1 --set n_banks=4 --set exposure=0.5 --out first")
+    assert "--model FILE.py:Name" in cli("run first/summary.json", status=2)
+    cli(f"run first/summary.json {model} --out again")
+    assert load("again").loans.equals(load("first").loans)
+    assert load("again").loans["amount"][20].sum() == pytest.approx(
+        0.5 * load("first").series["equity"][0]
+    )
+    assert "not of the model Network" in cli(f"run basel {model}", status=2)

@@ -212,6 +212,15 @@ def test_a_fire_sale_follows_its_controls_and_a_reload_and_gives_its_files(tab, 
     tab.page.reload()
     assert_shows("b.csv", "m.csv", price_fall=0.1)
     expect(tab.page.locator(".ranked td").first).to_contain_text("<b>Oak</b>")
+    expect(tab.page.locator(".place")).to_have_text(["b.csv", "m.csv"])
+    expect(tab.page.locator("#field-lending, #field-yield_rise")).to_have_count(0)
+    tab.press("Back to the made-up banks")
+    assert_shows(price_fall=0.1)
+    tab.press("must sell")
+    sold = fire_sale(price_fall=0.1).banks["sold"]
+    expect(tab.page.locator(".ranked td").first).to_contain_text(sold.idxmax())
+    tab.press("Undo")
+    assert_shows("b.csv", "m.csv", price_fall=0.1)
 
     download(tab, "Report and study file", "sale.zip")
     zipfile.ZipFile("sale.zip").extractall()
@@ -262,6 +271,12 @@ def test_on_a_phone_the_end_of_a_run_and_its_buttons_stay_on_the_screen(tab):
         expect(part).to_be_in_viewport()
     tab.press("Fire sales")
     expect(tab.page.locator(".ranked")).to_be_attached()
+    for kind in ("markets", "banks"):
+        send(tab, kind, f"{kind}.csv", (ROOT / "examples" / "rates" / f"{kind}.csv").read_text())
+        expect(tab.page.get_by_role("button", name="Use it")).to_be_in_viewport(ratio=1)
+        tab.press("Use it")
+        expect(tab.page.locator(".upload")).to_have_count(0)
+    expect(tab.page.locator("#field-lending, #field-yield_rise, #field-min_cet1")).to_have_count(3)
     assert tab.page.evaluate("document.documentElement.scrollWidth") <= 390
 
 

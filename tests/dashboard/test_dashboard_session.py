@@ -320,14 +320,14 @@ def test_a_long_run_goes_on_loading_and_its_address_keeps_what_is_to_come(sessio
     assert not assert_a_reload_shows_the_same(session).playing
 
 
-def test_a_caption_goes_with_its_experiment_and_near_changes_share_a_label(session):
+def test_a_caption_goes_with_its_experiment_and_a_label_of_near_changes_says_when(session):
     session.start_experiment("Leverage limit")
     session.set("riskiness", "0.09")
     assert "limited to 3" not in session.story
     session.run.run_to(610)
     session.set("riskiness", "0.08")
     marks = live_charts(session.run, session.run.series(), None)["prices"]["series"][0]["markLine"]
-    assert [mark["name"] for mark in marks["data"]] == ["λₘ = 3", "", "α = 0.08"]
+    assert [mark["name"] for mark in marks["data"]] == ["λₘ = 3", "", "α = 0.08 at 610"]
 
 
 def test_losses_are_ranked_summed_and_over_the_equity_at_the_shock(session):

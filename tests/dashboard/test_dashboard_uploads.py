@@ -7,10 +7,12 @@ import zipfile
 import openpyxl
 import pandas as pd
 import pytest
+from places import ROOT
 
-from leverage_abm import fire_sale, read_study
-from leverage_abm.dashboard import uploads
-from leverage_abm.dashboard.address import _pack, address_of, open_session
+from leverage_abm import InputError, Parameter, Rule, fire_sale, read_study, reverse_stress
+from leverage_abm.dashboard import policy, uploads
+from leverage_abm.dashboard.address import address_of, open_session, undo, undoably
+from leverage_abm.dashboard.packing import pack
 from leverage_abm.dashboard.session import LIVE, SALE, Session
 
 BANKS = "name,equity,assets,loss,Gilts,Bunds\nA,10,250,1,60,0\nB,10,150,0,0,30\n"
@@ -19,7 +21,7 @@ MARKETS = "name,volume,volatility\nGilts,2,0.004\nBunds,3,0.003\n"
 
 @pytest.fixture
 def session():
-    return open_session("step=5")
+    return open_session("step=5&view=Fire sales")
 
 
 def offer(session, kind, text, name="file.csv"):
@@ -29,7 +31,7 @@ def offer(session, kind, text, name="file.csv"):
 
 def use(session, kind, text, name="file.csv"):
     offer(session, kind, text, name)
-    uploads.use(session, kind)
+    undoably(session, lambda: uploads.use(session, kind))
     assert kind not in session.inbox, session.inbox[kind].problem
 
 
@@ -53,36 +55,170 @@ def expected(banks=BANKS, markets=MARKETS, **settings):
 def test_an_upload_changes_nothing_until_it_is_used(session, kind, text):
     before, run = address_of(session), session.run
     upload = offer(session, kind, text)
-    assert upload.problem or "replace the run" in upload.reading.words
+    assert upload.problem or "no answer yet" in upload.reading.words
     uploads.discard(session, kind)
     assert address_of(session) == before and session.run is run
 
 
-def test_banks_that_wait_are_read_again_with_the_markets_and_open_as_a_fire_sale(session):
-    run = session.run
-    assert "no holdings" in offer(session, "banks", BANKS).reading.words
-    use(session, "markets", MARKETS)
-    [preview] = session.inbox["banks"].reading.tables
-    assert preview.rows[0] == ["A", "10.0", "1.00", "25.0", "60.0", "0"]
-    uploads.use(session, "banks")
-    assert session.view == SALE and session.run is run
+@pytest.mark.parametrize("order", [("banks", "markets"), ("markets", "banks")])
+def test_either_file_may_come_first_and_neither_the_view_nor_the_run_changes(session, order):
+    run, texts = session.run, {"banks": BANKS, "markets": MARKETS}
+    use(session, order[0], texts[order[0]])
+    assert (session.sale.result, session.sale.problem) == (None, f"Now upload the {order[1]}.")
+    use(session, order[1], texts[order[1]])
+    assert session.view == SALE and session.run is run and not session.tables.files()
     pd.testing.assert_frame_equal(session.sale.result.table, expected())
 
 
-def test_after_a_reload_revised_tables_combine_with_what_the_address_holds(session):
-    use(session, "markets", MARKETS)
-    use(session, "banks", BANKS)
+@pytest.fixture
+def own(session):
+    """A page with the user's own tables, and a fall of one market."""
+    use(session, "markets", MARKETS, "markets.csv")
+    use(session, "banks", BANKS, "banks.csv")
     session.sale.set("fall_1", "0.2")
-    falls = {"Gilts": 0.05, "Bunds": 0.2}
-    revised = {"markets": MARKETS.replace(",2,", ",1,"), "banks": BANKS.replace(",60,", ",70,")}
-    for kind, text in revised.items():
-        again = open_session(address_of(session))
-        use(again, kind, text)
-        pd.testing.assert_frame_equal(
-            again.sale.result.table, expected(**{kind: text}, price_fall=falls)
-        )
-    use(session, "markets", MARKETS.replace("Gilts", "Other"))
-    pd.testing.assert_frame_equal(session.sale.result.table, expected(price_fall=falls))
+    return session
+
+
+def shows(session, **given):
+    given = {"price_fall": {"Bunds": 0.2}} | given
+    pd.testing.assert_frame_equal(session.sale.result.table, expected(**given))
+
+
+def test_the_examples_fall_does_not_stay_on_the_markets_that_the_user_leaves_alone(own):
+    shows(own)
+    own.sale.set("fall_0", "0.1")
+    shows(own, price_fall={"Gilts": 0.1, "Bunds": 0.2})
+
+
+def test_after_a_reload_both_files_are_read_again_with_a_revised_one(own):
+    wider = "name,equity,assets,loss,Gilts,Bunds,OATs\nA,10,250,1,60,0,9\nB,10,150,0,0,30,40\n"
+    use(own, "banks", wider)
+    assert "OATs" in " ".join(own.sale.doubts)
+    again = open_session(address_of(own))
+    markets = MARKETS.upper().replace(",2,", ",1,") + "OATS,1,0.004\n"
+    use(again, "markets", markets)
+    shows(again, banks=wider, markets=markets)
+
+
+def test_markets_in_another_unit_give_the_commands_refusal_and_no_number(session, tmp_path):
+    banks = "name,equity (EUR m),assets (EUR m),Gilts (EUR m)\nA,10000,250000,60000\n"
+    markets = "name,volume (EUR {}),volatility\nGilts,{},0.004\n"
+    use(session, "banks", banks, "b.csv")
+    use(session, "markets", markets.format("m", 2000))
+    answer = session.sale.result.table
+    use(session, "markets", markets.format("bn", 2), "m.csv")
+    (tmp_path / "b.csv").write_text(banks)
+    (tmp_path / "m.csv").write_text(markets.format("bn", 2))
+    with pytest.raises(InputError) as refusal:
+        fire_sale(tmp_path / "b.csv", tmp_path / "m.csv", price_fall=0.05)
+    assert session.sale.result is None and str(refusal.value).endswith(session.sale.problem)
+    undo(session)
+    pd.testing.assert_frame_equal(session.sale.result.table, answer)
+
+
+def test_calling_one_column_a_holding_drops_no_other(own):
+    offer(own, "banks", BANKS)
+    uploads.answer(own, "banks", "column Gilts", "holding")
+    uploads.use(own, "banks")
+    shows(own)
+
+
+@pytest.mark.parametrize(
+    "replace",
+    [
+        lambda page: page.drop_tables(),
+        lambda page: page.sale.set("price_fall", "0.01"),
+        lambda page: (offer(page, "banks", "name,equity\nA,1\n"), uploads.use(page, "banks")),
+        lambda page: page.select_model("basel"),
+        lambda page: page.reset(),
+    ],
+)
+def test_whatever_replaces_a_table_a_shock_or_a_run_can_be_undone(own, replace):
+    own.shock()
+    before, rows = address_of(own), own.run.series()
+    undoably(own, lambda: replace(own))
+    assert address_of(own) != before
+    undo(own)
+    assert address_of(own) == before and own.run.series().equals(rows)
+    shows(own)
+
+
+def test_the_address_is_short_and_holds_no_table_and_an_old_one_still_opens(own, monkeypatch):
+    many = BANKS + "".join(
+        f"Bank {n},{10 + n / 7},{200 + n / 3},0,{n / 9},30\n" for n in range(400)
+    )
+    use(own, "banks", many)
+    address = address_of(own)
+    assert len(address) < 300
+    shows(open_session(address), banks=many)
+    monkeypatch.setenv("LEVERAGE_ABM_TABLES", "elsewhere")
+    assert "another machine" in open_session(address).messages[0]
+
+    banks, markets = own.sale.system()
+    old = f"own_banks={pack(banks[:2])}&own_markets={pack(markets)}&model=holdings&banks=own&step=1"
+    opened = open_session(old)
+    assert len(opened.values["banks"]) == 2
+    shows(opened, price_fall=0.05)
+
+
+def test_the_new_columns_bring_their_controls_and_a_row_without_the_central_bank(session):
+    tables = [ROOT / "examples" / "rates" / f"{kind}.csv" for kind in ("banks", "markets")]
+    for path in tables:
+        use(session, path.stem, path.read_bytes())
+    for name, text in (("yield_rise", "300 bp"), ("lending", "1"), ("purchases", "30")):
+        session.sale.set(name, text)
+    bought = session.sale.by_market("purchases")
+    losses = session.sale.result.table["fire_sale_loss"]
+    assert sum(bought.values()) == pytest.approx(30) and not session.sale.errors
+    for row, given in (
+        ("with no lending", {"purchases": bought}),
+        ("with no purchases", {"lending": 1}),
+    ):
+        direct = fire_sale(*tables, yield_rise=300, **given).table["fire_sale_loss"]
+        assert losses[row] == pytest.approx(direct.iloc[0])
+
+
+def test_the_download_has_the_reverse_test_and_its_study_file_opens(own):
+    own.sale.set("goal", "a loss of 25%")
+    own.sale.is_reversed = True
+    archive = zipfile.ZipFile(io.BytesIO(base64.b64decode(own.sale.download_job()())))
+    worst = reverse_stress(*own.sale.system(), until={"loss": 0.25})
+    assert "The reverse test" in archive.read("report.html").decode()
+    other = Session()
+    use(other, "scenario", archive.read("reverse-test.toml"), "reverse-test.toml")
+    assert other.view == LIVE and other.sale.is_reversed
+    again = open_session(address_of(other)).sale.reverse_job()()
+    assert again.price_fall == pytest.approx(worst.price_fall)
+
+
+def test_a_rules_parameter_may_share_a_name_with_a_key_of_the_page(session, monkeypatch):
+    class Slow(Rule):
+        speed = Parameter(0.5, "how fast")
+
+    monkeypatch.setitem(policy.OWN_RULES, "Slow", Slow)
+    session.shock()
+    session.set("rule", "Slow")
+    session.set("speed", "0.25")
+    assert len(session.run.model.past_shocks) == 1  # choosing a rule keeps them
+    session.reset()
+    session.speed = "Top"
+    again = open_session(address_of(session))
+    assert (again.values["speed"], again.speed, again.messages) == (0.25, "Top", [])
+
+
+def test_a_shock_of_ten_is_questioned_and_a_caption_never_outlives_its_subject(session):
+    session.set("shock_size", "10")
+    assert session.errors["shock_size"].startswith("Is that 10% of equity, or 1,000%?")
+    session.set("shock_size", "300 %")
+    assert session.shock_size == 3
+    session.set("shock_size", "0.1")
+    session.start_experiment("Passive bank", 5)
+    session.shock()
+    assert "borrow" not in session.story
+    session.start_experiment("Leverage limit", 899)
+    assert "dashed line" in session.story
+    session.step()
+    assert "dashed line" not in session.story
 
 
 @pytest.mark.parametrize("kind", ["banks", "markets"])
@@ -98,6 +234,7 @@ def test_a_workbook_with_both_tables(session, kind):
 
 
 def test_the_readers_questions_are_answered_on_the_page_and_the_rule_stays(session):
+    session.show(LIVE)
     session.select_model("basel")
     session.set("rule", "garch")
     upload = offer(session, "banks", "name;CET1;leverage\nA;1.500;5\nB;2.500;4\n")
@@ -144,12 +281,13 @@ def test_the_controls_give_the_studys_answer_and_its_download_repeats_it(session
         other.sale.result,
         open_session(address_of(session)).sale.result,
     ):
-        pd.testing.assert_frame_equal(result.table, table)
+        pd.testing.assert_frame_equal(result.table.drop("with no purchases"), table)
 
 
 @pytest.mark.parametrize("key", ["path", "prices", "banks"])
 def test_neither_an_address_nor_a_study_file_makes_the_server_read_a_file(session, key, tmp_path):
     (file := tmp_path / "secret.csv").write_text("Shares\n-0.1\n")
-    opened = open_session(f"step=0&sale={_pack([{key: str(file)}, 'all markets', '', False])}")
-    assert opened.sale.result is None and "This page" in opened.sale.problem
+    opened = open_session(f"step=0&sale={pack([{key: str(file)}, 'all markets', '', False])}")
+    assert "This page" in " ".join([opened.sale.problem, *opened.sale.doubts])
+    assert opened.sale.result is None or opened.sale.settings == {"price_fall": 0.05}
     assert offer(session, "scenario", f"method = 'threshold'\n{key} = '{file}'", "s.toml").problem

@@ -28,7 +28,7 @@ _FIRST_ROWS, _EVERY = 5, 53
 
 
 class AgentChecks:
-    """Each mistake gives one warning, and a note of the run.
+    """The checks of one model's agents. Each mistake gives one warning, and a note of the run.
 
     The model changes balance sheets inside `with checks:`. Entering that block looks for edits
     since the last one, and for a bank's value out of range. Leaving it notes the new sheets.

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 class BankEntries:
-    """`added` has the entry of each bank that `add_bank` has made."""
+    """The banks' own values. `added` has the entry of each bank that `add_bank` made."""
 
     def __init__(self, model: "LeverageCycleModel") -> None:
         self.model = model

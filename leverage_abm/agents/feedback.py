@@ -77,7 +77,7 @@ def remedy(values: Mapping[str, Any]) -> str:
 
 
 def feedback_warning(values: Mapping[str, Any], feedback: float) -> str:
-    """Empty unless the feedback is near or above 1."""
+    """Return a warning if the feedback is near or above 1, and otherwise no text."""
     if not feedback >= NEAR_ONE:
         return ""
     return (

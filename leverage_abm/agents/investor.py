@@ -115,13 +115,13 @@ class Investor(Extensible, mesa.Agent):
             self.cash = self.assets = max(self.planned_borrowing, 0) - borrowed
 
     def take_fall(self, falls: np.ndarray, prices: np.ndarray) -> None:
-        """`prices` fall by these parts. Nothing is traded, so the weights follow."""
+        """Lose what these `falls` of `prices` cost. Nothing is traded, so the weights follow."""
         self.assets -= float(self.shares.dot(prices * falls))
         weights = self.stock_weight * self.mix
         self.set_weights(weights * equations.weight_factors(falls, weights.dot(falls)))
 
     def set_weights(self, weights: np.ndarray) -> None:
-        """From the part of its assets in each market. With none in any, it keeps its mix."""
+        """Set `stock_weight` and `mix` from the part of the assets that is in each market."""
         self.stock_weight = float(weights.sum())
         if self.stock_weight > 0:
             self.mix = weights / self.stock_weight

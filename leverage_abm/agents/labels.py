@@ -9,7 +9,7 @@ from leverage_abm.support.errors import InputError
 
 
 class Labels:
-    """`of_banks` has the banks' labels, by position."""
+    """The labels in use. `of_banks` has those of the banks, by position."""
 
     def __init__(self, of_banks: Iterable[Any]) -> None:
         self.of_banks = list(of_banks)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class OutsideStart(NamedTuple):
-    """`jolts` give each market its own volatility, at a trader_noise of 1."""
+    """The outside investors at step 0. `jolts` give each market its usual volatility."""
 
     assets: float
     weights: np.ndarray
@@ -27,7 +27,7 @@ def outside_start(system: System, stock_weight: float) -> OutsideStart:
 
 
 class OutsideInvestors(Investor):
-    """They hold what the banks do not, and their moods move prices.
+    """The investors who hold what the banks do not, and whose moods move prices.
 
     Attributes:
         usual_weights: ȳ, the part of their assets in each market at a mood of 0.

@@ -27,7 +27,7 @@ _WEIGHT = Parameter(0.0, name="An investor's stock_weight", at_least=0, at_most=
 
 
 class Roster:
-    """It sets each investor's `market_status`, and keeps the lists that follow from it.
+    """The keeper of each investor's `market_status`, and of the lists that follow from it.
 
     Attributes:
         active_banks: the banks in the totals of a row: those that have traded, and are not gone.

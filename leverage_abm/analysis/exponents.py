@@ -26,7 +26,7 @@ def lyapunov_spectrum(
     transient: int = 0,
     noise: Sequence[float] | None = None,
 ) -> np.ndarray:
-    """All exponents of any map, in natural logarithms a step, largest first.
+    """Return any map's Lyapunov exponents, in natural logarithms a step, largest first.
 
     Args:
         step: from a sequence of numbers to the next. It must also take complex numbers, so use

@@ -22,7 +22,7 @@ def regime_of(run: Run) -> str:
 
 
 def regime(run: Run | str | type[CycleModel], **keywords: Any) -> str:
-    """One of "fixed point", "cycles", "ran away", "bankrupt" and "diverged".
+    """Return a run's regime: "fixed point", "cycles", "ran away", "bankrupt" or "diverged".
 
     Give a Run, or a model and the keywords of `simulate`. A fixed point is a CV below 1e-6 after
     the burn-in, so set `trader_noise` to 0 to find one.

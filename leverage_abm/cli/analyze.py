@@ -36,7 +36,7 @@ def _analysis(function: Callable[..., None]) -> click.Command:
 def _keywords(
     source: str, assignments: tuple[str, ...], without: tuple[str, ...] = (), **settings: Any
 ) -> dict[str, Any]:
-    """As for `simulate`, less the settings of a file that have no bearing on the analysis."""
+    """Return the keywords of `simulate`, without the settings that an analysis ignores."""
     keywords = options.read_source(source, assignments, **settings)
     if keywords.pop("changes", None):
         raise InputError(f"{source} schedules changes, and this analysis needs fixed parameters.")

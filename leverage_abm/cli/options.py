@@ -72,7 +72,7 @@ def out_option(help_text: str = "By default a new folder in results/.") -> Calla
 
 
 def _table_options(short_forms: bool) -> Callable[..., Any]:
-    """`short_forms` are for a command in which --sheet and --decimal mean nothing else."""
+    """Add a table's reading options, and with `short_forms` --sheet and --decimal too."""
 
     def flags(name: str) -> list[str]:
         return [f"--banks-{name}", *([f"--{name}"] if short_forms else []), f"banks_{name}"]
@@ -224,7 +224,7 @@ def one_or_by_name(values: tuple[str, ...] | str | None, name: str) -> Any:
 
 
 def file_named(source: str) -> Path | None:
-    """None for what is meant as a model's name. A run's folder stands for its summary.json."""
+    """Return the file that an argument names, or None for a model's name."""
     from leverage_abm.parameters import normalise
 
     path = Path(source)
@@ -265,7 +265,7 @@ def given(**options: Any) -> dict[str, Any]:
 
 
 def print_values(values: Mapping[str, Any]) -> None:
-    """One line for each value that has a meaning."""
+    """Print a line for each value that has a meaning."""
     for name, value in values.items():
         if not (isinstance(value, float) and math.isnan(value)):
             shown = f"{value:.4g}" if isinstance(value, float) else value

@@ -85,7 +85,7 @@ def _add_levels(keywords: dict[str, Any], key: str, levels: tuple[str, ...], fla
 
 
 def _as_typed() -> str:
-    """This command, without the options that say where its result went."""
+    """Return the running command, without the options that say where its result went."""
     words = click.get_current_context().meta.get("words", [])
     kept = [
         word

@@ -22,7 +22,7 @@ TASK_BYTES = 8_000_000  # of series and random numbers: what a processor's cache
 
 @dataclass(frozen=True)
 class Job:
-    """Each parameter set with each seed, the seed varying fastest; or, if `paired`, with its own.
+    """Runs to make: each parameter set with each seed in turn, or if `paired` with its own.
 
     Attributes:
         fixed: checked values. A parameter in neither this nor `swept` has its default.
@@ -95,7 +95,7 @@ def recorded(steps: np.ndarray, record_every: int, last: int | None) -> np.ndarr
 
 
 def last_to_keep(summary: Columns) -> int | None:
-    """On Mesa a run that diverges has moved past its last sound row, and cannot record it."""
+    """Return the last row to record. On Mesa a run that diverges has moved past it."""
     return None if summary["outcome"][0] == DIVERGED else int(summary["last_step"][0])
 
 
@@ -105,7 +105,7 @@ def in_threads(
     threads: int,
     runs: int,
 ) -> Columns:
-    """`work` gives some runs' numbers and their columns, and leaves off once the event is set."""
+    """Share runs among threads. `work` gives their numbers and columns, until told to stop."""
     stop, table = threading.Event(), Columns()
 
     def parts_of(task: np.ndarray) -> list[tuple[Any, Columns]]:
@@ -135,7 +135,7 @@ def paths_of(
     failed_at: np.ndarray,
     errors: dict[int, Exception],
 ) -> Paths:
-    """`series` is by column, run and step. Each run's first `rows` are valid."""
+    """Build Paths from `series` by column, run and step. Each run's first `rows` are valid."""
     if job.columns:
         for run in np.flatnonzero(rows <= job.steps):
             series[:, run, int(rows[run]) :] = np.nan

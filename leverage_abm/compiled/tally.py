@@ -40,7 +40,7 @@ def watch(row: Any, tally: Any, counted: int) -> None:
 
 
 def summary_of(tally: Tally, counted: int) -> dict[str, np.ndarray]:
-    """From a tally with a number for each run, whose sums are over `counted` rows."""
+    """Return each run's summary, from a tally whose sums are over `counted` rows."""
     completed = tally.running > 0
     outcomes = np.full(len(completed), DIVERGED, dtype=object)
     outcomes[tally.bankrupt > 0] = BANKRUPT

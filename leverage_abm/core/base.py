@@ -25,7 +25,7 @@ RUNNING, COMPLETED, BANKRUPT, DIVERGED = "running", "completed", "bankrupt", "di
 
 
 def pick_seed(seed: Any) -> int:
-    """`seed` as a Python int, or a new one, short enough to type, where it is None."""
+    """Return `seed` as a Python int, or for None a new one that is short enough to type."""
     seed = SETTINGS["seed"].check(seed)
     return secrets.randbelow(10**9) if seed is None else seed
 
@@ -179,7 +179,7 @@ class CycleModel(mesa.Model):
 
     @classmethod
     def start_feedback(cls, values: Mapping[str, Any]) -> float:
-        """NaN for a model that has no such measure."""
+        """Return the feedback at step 0, or NaN for a model that has no such measure."""
         return math.nan
 
     def start(self) -> None:
@@ -236,11 +236,11 @@ class CycleModel(mesa.Model):
         return {}
 
     def bank_leverages(self) -> list[float]:
-        """Of each bank of the start, in the present row. NaN for one that has gone."""
+        """Return each first bank's leverage in the present row, or NaN if it has gone."""
         return [self.row["leverage"]]
 
     def bank_equities(self) -> list[float]:
-        """Of each bank of the start, now. One that has gone has what was left of it."""
+        """Return each first bank's equity now. One that has gone has what was left of it."""
         raise NotImplementedError
 
     def step(self) -> None:

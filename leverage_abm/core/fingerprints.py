@@ -61,7 +61,7 @@ def _is_installed(package: str, file: str) -> bool:
 
 
 class Fingerprint:
-    """`things`, and what they reach in their own modules and those that `follow` accepts."""
+    """A digest of `things`, and of what they reach in the modules that are followed."""
 
     def __init__(self, things: Iterable[Any], follow: Callable[[Any], bool] = is_users) -> None:
         things = list(things)

@@ -10,7 +10,7 @@ INDEX, COLUMNS = ["step", "lender", "borrower"], ["amount", "written_off"]
 
 
 class LoanRows:
-    """It holds no agent, and only an array for each step, since there may be many loans."""
+    """The loans at each step, as one array a step, since there may be many."""
 
     def __init__(self) -> None:
         self._pairs: dict[tuple[Any, Any], int] = {}  # each has a number

@@ -22,7 +22,7 @@ def _read_column(name: str, model: Any) -> float:
 
 
 def bank_index(steps: Any, labels: Sequence[int | str]) -> pd.MultiIndex:
-    """By step and bank, with the banks in their own order and not the alphabet's."""
+    """Return an index by step and bank, with the banks in their own order."""
     codes = np.divmod(np.arange(len(steps) * len(labels)), len(labels))
     return pd.MultiIndex([steps, labels], codes, names=["step", "bank"])
 
@@ -48,7 +48,7 @@ class _InvestorColumn(Sequence[Any]):
 
 
 class Recorder(mesa.DataCollector):
-    """Its agent rows are the banks', of whatever class. The trader has a model column.
+    """A model's DataCollector. Its agent rows are the banks', of whatever class.
 
     A reporter may be added at any time, and has NaN in the rows before. Collecting twice in one
     step replaces that step's row.

@@ -27,7 +27,7 @@ def model_value(name: str, reporter: Any, model: Any) -> Any:
 
 
 def bank_values(name: str, reporter: Any, banks: Sequence[Any]) -> list[Any]:
-    """NaN for a bank that has been wound up, or whose class lacks what others have."""
+    """Return a reporter's value for each bank: NaN if it is wound up, or has no such value."""
     if getattr(reporter, "__name__", "") == "attr_reporter":  # Mesa 3.3's gives None for a slip
         reporter = inspect.getclosurevars(reporter).nonlocals.get("attribute_name", reporter)
     values, errors = [], []

@@ -47,7 +47,7 @@ def step_of(session: Session) -> int:
 
 
 def query_of(session: Session) -> str:
-    """All but the step, which changes far more often. It leaves out what is at its default."""
+    """Return the address without the step, and without what is at its default."""
     run = session.run
     query = {"model": session.model, "seed": run.model.seed}
     if session.experiment:

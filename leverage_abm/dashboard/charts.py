@@ -81,7 +81,7 @@ def _chart(title: str, series: list[Option], across: Option, up: Option) -> Opti
 
 
 def _time(run: LiveRun, steps: Any) -> Any:
-    """In years, where a step has a length."""
+    """Return steps as the charts show them: in years, where a step has a length."""
     years = run.model.years_a_step
     return np.round(steps * years, 6) if years else steps
 

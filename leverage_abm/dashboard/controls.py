@@ -116,7 +116,7 @@ def ShockControl(
 def Controls(
     model: str, values: dict[str, Any], waiting: list[str], errors: dict[str, str], on_set: Setter
 ) -> None:
-    """It is drawn again only when an argument changes, so it costs a frame nothing."""
+    """Show the parameters' controls. They are drawn again only when an argument changes."""
     known = {
         n: one
         for n, one in parameters_for(model, values).items()

@@ -11,7 +11,7 @@ CHANGE_STEP = 300
 
 @dataclass(frozen=True)
 class Experiment:
-    """`change`, if any, is made at CHANGE_STEP."""
+    """A prepared run with its caption. Its `change`, if any, is made at CHANGE_STEP."""
 
     story: str
     model: str = AGENTS

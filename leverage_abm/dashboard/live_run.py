@@ -26,7 +26,7 @@ MOST_STEPS = 200_000  # a download runs the scenario again, which must not take 
 
 
 class LiveRun:
-    """Its memory does not grow: whoever needs the whole series repeats `scenario()`.
+    """A run that keeps only its latest rows. For the whole series, repeat `scenario()`.
 
     Attributes:
         twin: from the first shock on, the same run without any.
@@ -89,7 +89,7 @@ class LiveRun:
             self.shock(**{name: size for name, size in shock.items() if name != "step"})
 
     def events(self) -> dict[str, Any]:
-        """Those that it has met, and those that are to come."""
+        """Return the changes and shocks that the run has met, and those that are to come."""
         changes = dict(self.model.changes)
         for step, change in self.changes_to_come.items():
             changes[step] = changes.get(step, {}) | change
@@ -203,7 +203,7 @@ class LiveRun:
         return so_far
 
     def start_advice(self) -> str:
-        """Empty unless the banks start in a position that cannot last."""
+        """Return advice if the banks start in a position that cannot last, or else no text."""
         model = self.model
         so_far = replace(self._opening, changes=model.changes, shocks=model.past_shocks)
         end = None if model.running else model.last_step

@@ -40,7 +40,7 @@ def _headline(rows: pd.DataFrame, event: int | None) -> dict[str, str]:
 
 
 def figures_of(run: LiveRun, rows: pd.DataFrame, pinned: pd.DataFrame | None) -> list[list[str]]:
-    """Each one's name, its value, and that of the first run beside it."""
+    """Return each headline figure's name, its value, and its value in the runs beside it."""
     model = run.model
     events = [*model.changes, *(shock["step"] for shock in model.past_shocks)]
     first, last = rows.index[0] + _FEWEST_ROWS, rows.index[-1] - _FEWEST_ROWS
@@ -86,7 +86,7 @@ class Screen:
         self.figures = []
 
     def work_out(self, session: Session, rows: pd.DataFrame) -> None:
-        """While it plays, a frame has the prices and one part more. Drawing takes the time."""
+        """Prepare the charts. To save time, a frame in play has the prices and one part more."""
         run, names = session.run, chart_names(session.run)
         pinned = session.pinned.series().loc[rows.index[0] :] if session.pinned else None
         turns = [name for side in (*names[2:], _FIGURES) for name in (names[1], side)]

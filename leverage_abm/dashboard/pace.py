@@ -8,7 +8,7 @@ _LEAST_SHARE = 0.2  # the time for steps over that for drawing, however slow it 
 
 
 class Pace:
-    """`drawing` is the recent time from the end of a frame's steps to the call for the next."""
+    """How many steps fit in a frame. `drawing` is the recent time between two frames' steps."""
 
     def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
         self.drawing = 0.0

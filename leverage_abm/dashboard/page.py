@@ -22,7 +22,7 @@ from leverage_abm.dashboard.session import LIVE, SALE, SEED, SPEEDS, VIEWS, Sess
 from leverage_abm.dashboard.widgets import Act, Address, Download, Ticker, button
 from leverage_abm.plots.style import BLUE
 from leverage_abm.support.errors import InputError
-from leverage_abm.support.wording import say
+from leverage_abm.support.wording import format_sentence
 
 keep_to_this_machine()
 # Solara's advice on embedding the page in another site has no bearing on a local one.
@@ -84,7 +84,7 @@ def _Sidebar(session: Session, act: Act, shown: Any) -> None:
             choices = (tuple(kinds), session.shock_market, tuple(session.shock_markets()))
             ShockControl(*shock, on_set, act(session.shock), *choices)
         if session.has_own_banks():
-            label = say(
+            label = format_sentence(
                 "Drop the list of {count:# bank|# banks}", count=len(session.values["banks"])
             )
             button(label, act(session.drop_banks))
@@ -131,7 +131,7 @@ def _events(session: Session) -> int:
 
 
 def _beside_the_charts(session: Session) -> Any:
-    """All else on the page that a step can change while the run goes on."""
+    """Return all that a step can change on the page, other than the charts."""
     run = session.run
     return (
         _events(session),

@@ -40,7 +40,7 @@ def _guard(server: Any) -> None:
 
 
 def is_welcome(host: str, origin: str | None) -> bool:
-    """Any port will do, so that one forwarded over SSH works."""
+    """Whether a request comes from our own page. Any port will do, so that SSH works."""
     names = _LOCAL | set(os.environ.get(_MORE_HOSTS, "").lower().replace(",", " ").split())
     try:
         same_site = origin is None or urlsplit(origin).netloc.lower() == host.lower()
@@ -50,7 +50,7 @@ def is_welcome(host: str, origin: str | None) -> bool:
 
 
 class _OnlyOurOwnPage:
-    """Without this, any site that the user visits could drive the page."""
+    """Middleware that refuses other sites, which could otherwise drive the page."""
 
     def __init__(self, app: Any) -> None:
         self._app = app

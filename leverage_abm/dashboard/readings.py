@@ -22,7 +22,7 @@ from leverage_abm.studies.fire_sales.words import scenario_in_words
 from leverage_abm.studies.reports.calls import values_in_words
 from leverage_abm.studies.reports.parts import Table
 from leverage_abm.support.errors import InputError
-from leverage_abm.support.wording import say, short, shown
+from leverage_abm.support.wording import format_sentence, short, shown
 
 _SETTINGS = (*KEYS_OF_ONE_RUN, "steps", "preset", "burn_in", "engine", "changes", "shocks")
 _OF_A_SALE = {"method", "price_fall", "yield_rise", "path", "until"}
@@ -32,7 +32,7 @@ _ROWS_SHOWN, _COLUMNS_SHOWN = 5, 14
 
 @dataclass(frozen=True)
 class Reading:
-    """`words` say what was read, and what `use` will do."""
+    """An upload as it was read. `words` say what it holds, and what `use` will do."""
 
     words: str
     use: Callable[[], None]
@@ -59,7 +59,9 @@ def of_table(session: Session, kind: str, file: File, view: str, has_sheets: boo
             "markets?"
         )
     shown_kinds = [one for one, own in tables.files().items() if own is file]
-    words = " and ".join(say(_COUNTS[one], count=len(lists[one])) for one in shown_kinds)
+    words = " and ".join(
+        format_sentence(_COUNTS[one], count=len(lists[one])) for one in shown_kinds
+    )
     previews = [_preview(lists[one], one.removesuffix("s")) for one in shown_kinds]
     if view != SALE:
         effect, use = _for_the_run(session, tables, {} if misfit else lists)
@@ -91,7 +93,7 @@ def _for_the_run(
 
     def use() -> None:
         assert tables.banks
-        story = say(
+        story = format_sentence(
             "The {count:bank|# banks} of {name}.", count=len(lists[BANKS]), name=tables.banks.name
         )
         session.load(model, values, story)
@@ -142,7 +144,7 @@ def of_scenario(session: Session, file: File, view: str) -> Reading:
     settings["record_banks"] = False
     scenario = Scenario.checked(OWN_MODELS.get(model, model), keywords, **settings)
     check_page_limits(scenario.parameters)
-    words = say(
+    words = format_sentence(
         "The model {model}, for {steps:# step|# steps} on seed {seed}, with {values}, "
         "{changes:# change|# changes} and {shocks:# shock|# shocks}. It replaces the run{where}.",
         model=model,
@@ -197,7 +199,7 @@ def _of_a_sale(session: Session, document: dict[str, Any], name: str, view: str)
     sale = session.sale.with_tables(tables)
     sale.chosen = setting.described(setting.asked, document)
     sale.reverse_until(reverse)
-    words = say(
+    words = format_sentence(
         "A {study} of {count:# bank|# banks}. {scenario} It will replace the fire sale{where}.",
         study="reverse test" if reverse else "fire sale",
         count=len(entries := setting.asked["banks"].entries),

@@ -58,7 +58,7 @@ def checked_sale(banks: Any, markets: Any, settings: Mapping[str, Any]) -> Setti
 
 
 class Sale:
-    """With no tables of the user's, it is of the made-up banks.
+    """The page's fire sale: of the user's tables, or else of the made-up banks.
 
     Attributes:
         chosen: the settings of `fire_sale` that the user has chosen, with these tables or others.
@@ -203,7 +203,7 @@ class Sale:
             self.goals = GOALS | {self.goal: dict(keywords)}
 
     def reverse_job(self) -> Callable[[], ReverseStress]:
-        """This job and the next hold things as they are now, and can be done in a thread."""
+        """Return the reverse test as things stand now, as a job for a thread."""
         settings = {key: one for key, one in self.settings.items() if key not in SCENARIO_KEYS}
         keywords = settings | self.goals[self.goal]
         return partial(reverse_stress, *self.system(), progress=False, **keywords)
@@ -216,7 +216,7 @@ class Sale:
 
 
 def _zipped(job: Callable[[], FireSale], reverse_job: Callable[[], ReverseStress] | None) -> str:
-    """Each report and the study file that repeats it, in base 64."""
+    """Return a zip file, in base 64, of each report and the study file that repeats it."""
     result, buffer = job(), io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         if reverse_job:

@@ -35,7 +35,7 @@ def _Answer(content: str) -> None: ...
 
 
 def _content_of(result: FireSale, doubts: list[str]) -> str:
-    """As JSON text, which neither the widget layer nor Vue walks through."""
+    """Return what the view shows as JSON text, which Solara and Vue do not walk through."""
     cases, banks = (
         report.cases_in_words(result.table, result.settings),
         report.hardest_hit(result.banks),
@@ -87,7 +87,7 @@ def _content_of(result: FireSale, doubts: list[str]) -> str:
 
 
 def _use_setter(session: Session, act: Act) -> Setter:
-    """One handler for all renders. It looks the sale up, since an upload replaces that."""
+    """Return the controls' handler. It looks the sale up, since an upload replaces that."""
     return solara.use_memo(lambda: act(lambda *given: session.sale.set(*given)), [])
 
 

@@ -69,7 +69,7 @@ def check_page_limits(values: dict[str, Any]) -> None:
 
 
 class Session:
-    """`values` is what the controls show. A live one has reached the run; others wait for Reset.
+    """One tab's state. Its controls show `values`, of which some wait for Reset.
 
     Attributes:
         experiment: the one that is showing, until a value is changed.
@@ -93,7 +93,7 @@ class Session:
     story: str
 
     def __init__(self, model: str | None = "") -> None:
-        """By default it opens the first model on offer. With None, nothing runs until `load`."""
+        """Open the first model on offer, or the one named. With None, nothing runs until `load`."""
         vars(self).update(USUAL_CHOICES)
         self.seed: int = SEED.default
         self.playing, self.goal = False, 0
@@ -334,7 +334,7 @@ class Session:
         return [name for name in shown if shown[name] != in_force[name]]
 
     def pin(self, scenario: Scenario | None = None) -> None:
-        """From here on, a copy of the run, on its own seed, keeps step with what runs next."""
+        """Keep a copy of the run, on its own seed, in step with whatever runs next."""
         self.pinned_scenario = scenario or replace(self.run.scenario(), **self.run.events())
         self.pinned = LiveRun(self.pinned_scenario)
         self.pinned.run_to(self.run.model.steps)
@@ -351,6 +351,6 @@ class Session:
         return self.series_job()()
 
     def series_job(self) -> Callable[[], str]:
-        """It holds the run as it is now, and can be done in a thread while the run goes on."""
+        """Return a job for a thread, which repeats the run so far and gives its CSV text."""
         scenario = replace(self.run.scenario(), record_banks=False)
         return lambda: csv_bytes(run_scenario(scenario).series.reset_index()).decode()

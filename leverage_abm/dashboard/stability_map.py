@@ -58,7 +58,7 @@ def compute_cells(
     points: int = POINTS,
     seeds: int = SEEDS,
 ) -> pd.DataFrame:
-    """Each parameter runs over the range of its slider, and as far as its present value.
+    """Run the map. Each parameter covers its slider's range, and its present value.
 
     The others keep their `values`. A cell whose values do not go together is not run.
     """
@@ -200,7 +200,7 @@ def map_chart(cells: pd.DataFrame) -> Option:
 
 
 def marked(option: Option, cells: pd.DataFrame, present: dict[str, Any]) -> Option:
-    """With round numbers on axes of their own, and a ring at the `present` values."""
+    """Return the chart with round numbers on its axes, and a ring at the `present` values."""
     names, points = cells.columns[:2], math.isqrt(len(cells))
     for side, name, position in zip(("xAxis", "yAxis"), names, ("bottom", "left"), strict=True):
         low, high = cells[name].min(), cells[name].max()

@@ -29,7 +29,7 @@ def chart(
     on_pick: Callable[[Any], None] = lambda data: None,
     on_lost: Callable[[Any], None] = lambda data: None,
 ) -> None:
-    """`option` may be JSON text already. `on_lost` is for a `Feed` whose message went astray."""
+    """Show a chart. `on_lost` is called when a message of its `Feed` has gone astray."""
     text = option if isinstance(option, str) else json.dumps(option)
     _Chart(name=name, option=text, event_pick=on_pick, event_lost=on_lost).key(name)
 

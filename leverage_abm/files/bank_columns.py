@@ -142,7 +142,7 @@ def _chosen(listing: Listing, titles: Titles, given: Any) -> dict[int, str]:
 
 
 def place_of(column: Any, titles: list[str]) -> int:
-    """By its title, with or without its unit, or by its number from 1."""
+    """Find a column by its title, with or without its unit, or by its number from 1."""
     for spelling in (_key, words, lambda title: split_title(title)[0]):
         places = [at for at, title in enumerate(titles) if spelling(title) == spelling(str(column))]
         if places:
@@ -232,7 +232,7 @@ def _kind_of_leverage(listing: Listing, place: int, meaning: str) -> str:
 
 
 def _may_be_supervisors(listing: Listing, cells: list[str]) -> bool:
-    """Beside CET1, a "leverage" of 5 is usually a percentage. Assets would settle it."""
+    """Whether a "leverage" may be a percentage, as it usually is beside CET1."""
     names = [split_title(title)[0] for title in listing.titles]
     is_supervisory = any(re.search(r"cet ?1|tier ?1|own funds", name) for name in names)
     has_assets = not {*names}.isdisjoint(_PLAIN_TITLES[ASSETS].split(", "))

@@ -121,7 +121,7 @@ def read_banks(
 
 
 def with_banks_read(parameters: Mapping[str, Any], folder: Path | None = None) -> dict[str, Any]:
-    """`parameters`, with a list in place of each DataFrame or file of banks or markets.
+    """Return the parameters, with a list in place of each table of banks or markets.
 
     A file that a scenario names is found from the scenario's `folder`.
     """
@@ -201,7 +201,7 @@ def _banks_in(
     decimal: str | None,
     of_markets: Unit,
 ) -> list[Entry]:
-    """`held` has the market of each column that is a holding."""
+    """Read each row as a bank. `held` has the market of each column that is a holding."""
     places = places | {HELD + market: place for place, market in held.items()}
     known = {
         **known,
@@ -291,7 +291,7 @@ def _amounts(bank: Entry) -> list[float]:
 
 
 def _settle_balance_sheet(bank: Entry, titles: Mapping[str, str]) -> None:
-    """Any two of assets, equity and leverage give the two that the model takes."""
+    """Work out equity and leverage from any two of these and assets."""
     stated = [name for name in (LEVERAGE, RATIO, PERCENT) if name in bank]
     leverage, alone = _stated_leverage(bank), bank.get(LEVERAGE)
     assets = bank.pop(ASSETS, None)
@@ -343,7 +343,7 @@ def _doubt_missing_assets(banks: Mapping[str, Entry]) -> None:
 
 
 def _like_more(rows: list[str]) -> str:
-    """For a warning that names only the first."""
+    """Return the words for the further cases, in a warning that names only the first."""
     return f", like {len(rows) - 1:,} more" if len(rows) > 1 else ""
 
 

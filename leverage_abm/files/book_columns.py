@@ -27,7 +27,7 @@ _AGREE, _TINY = 0.05, 0.05  # the gap between two ways to one value; and an impl
 
 
 class Question(str):
-    """It stands for a value that is in doubt. Only a fire sale needs that value, and asks."""
+    """Text that stands for a value in doubt. Only a fire sale needs that value, and asks."""
 
 
 def meaning_by_unit(listing: Listing, place: int, meaning: str) -> str:

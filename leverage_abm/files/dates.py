@@ -99,12 +99,12 @@ def _split_day(text: str) -> tuple[int, int, int, int]:
 
 
 def _split_hour(text: str) -> tuple[float]:
-    """For the two letters before a time's first colon."""
+    """Read the hour from the two letters before a time's first colon."""
     return (float(text.lstrip(" T,_-")) if re.fullmatch("[ T,_0-9-][0-9]", text) else np.nan,)
 
 
 def _split_rest(text: str) -> tuple[float, float, float]:
-    """For the text after it: seconds, 0 for a.m. or 12 for p.m., and the offset from UTC."""
+    """Read the rest of a time: seconds, 0 for a.m. or 12 for p.m., and the offset from UTC."""
     if not (found := _AFTER_HOUR.fullmatch(text)):
         return np.nan, np.nan, 0
     minutes, seconds, half, sign, offset_hours, offset_minutes, _ = found.groups()
@@ -117,7 +117,7 @@ def _split_rest(text: str) -> tuple[float, float, float]:
 
 
 def looks_like_date(cell: str) -> bool:
-    """For text, not for a bare number."""
+    """Whether text looks like a date. A bare number does not count."""
     if re.fullmatch(r"[-+]?[\d,]*\.?[\d,]*|[\d ]+[.,]\d+|\d{1,3}( \d{3})+|\d{1,3}(\.\d{3})+", cell):
         return False
     day, colon, _ = _year_before_time(cell).partition(":")
@@ -132,7 +132,7 @@ def _year_before_time(cell: str) -> str:
 
 
 def _each(cells: pa.Array, split: Callable[[str], Any], width: int, kind: type) -> np.ndarray:
-    """`split` of every cell, a row for each of its results. Each distinct cell is split once."""
+    """Apply `split` to each distinct cell once, and return a row for each of its results."""
     encoded = cells.dictionary_encode()
     distinct = encoded.dictionary
     texts = (

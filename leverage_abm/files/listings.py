@@ -156,7 +156,7 @@ class Listing:
                 raise InputError(f"{where} holds the error {cell}. Correct it.")
 
     def _read_numbers(self, entries: Mapping[str, Entry], numeric: set[str], decimal: Any) -> None:
-        """Any other cell stays text, for its parameter to judge."""
+        """Read the cells that are numbers. Others stay text, for their parameter to judge."""
         places = [(at, name) for at, entry in entries.items() for name in entry if name in numeric]
         texts = [str(entries[at][name]) for at, name in places]
         cells = numbers.undecorated(pa.array([t.removesuffix("%") for t in texts], pa.string()))
@@ -249,7 +249,7 @@ def _refuse_long_form(listing: Listing) -> None:
 
 
 def _is_transposed(listing: Listing, is_known: IsKnown) -> bool:
-    """One title in the first column is not enough, since a bank may be called Equity."""
+    """Whether the titles run down the first column. One is not enough: it may be a bank."""
     if any(map(is_known, listing.titles[1:])):
         return False
     rows = [list(map(str, row)) for row in (listing.titles, *listing.rows.values())]
@@ -277,7 +277,7 @@ def _filled(row: Row) -> int:
 
 
 def _header_of(table: Table, is_known: IsKnown) -> Row | None:
-    """Of the rows above the numbers, that with most known titles. A title is narrower than it."""
+    """Find the header: of the rows above the numbers, that with the most known titles."""
     widest, best, most_known = max(map(_filled, table.head)), None, 0
     for row in table.head:
         known = sum(map(is_known, row.cells))

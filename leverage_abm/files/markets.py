@@ -34,7 +34,7 @@ _SHARES = ("volatility", *(name for name in FIRE_SALE_MARKET_VALUES if INPUTS[na
 
 
 class _Markets(Entries):
-    """It remembers the unit of the sizes, so that a table of banks can be held against it.
+    """A list of markets with the unit of their sizes, to check a table of banks against.
 
     A column of depths gives each market's `size`. It remembers that too, for a fire sale.
     """
@@ -48,7 +48,7 @@ def unit_of_sizes(markets: Any) -> Unit:
 
 
 def with_depths(markets: Any) -> list[Entry]:
-    """With each `size` that its table has called a depth under that name."""
+    """Return the markets, with each `size` that its table called a depth under that name."""
     if not (isinstance(markets, _Markets) and markets.sizes_are_depths):
         return list(markets)
     return [

@@ -94,7 +94,7 @@ def new_folder(path: Path) -> Path:
 
 
 def replace_if_extended(earlier: Path, later: Path) -> Path:
-    """`later` takes the place of a table all of whose lines it has. Returns where it is."""
+    """Let `later` replace a table all of whose lines it has, and return its path."""
 
     def hashes(path: Path) -> np.ndarray:
         with path.open("rb") as lines:
@@ -182,7 +182,7 @@ def _restore(cell: Any) -> Any:
 
 
 def plain(value: Any, labels: Mapping[type, str] | None = None) -> Any:
-    """`value` as JSON can hold it. A class becomes its label, which is by default its name."""
+    """Return a value as JSON can hold it. A class becomes its label, by default its name."""
     if isinstance(value, type):
         return (labels or {}).get(value) or class_name(value)
     if isinstance(value, Mapping):

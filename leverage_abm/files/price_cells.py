@@ -80,7 +80,7 @@ class PriceCells:
         self._keep(~np.isin(np.arange(len(self.lines)), list(totals)))
 
     def _dates(self, day_first: bool | None) -> list[np.ndarray]:
-        """No reading of the dates, one, or two that differ in day and month."""
+        """Return the ways to read the dates: none, one, or two that differ in day and month."""
         layout = self.layout
         if not layout.date:
             return []

@@ -54,7 +54,7 @@ _KNOWN = (_DATE, _YEAR, _MONTH, _NO_PRICE, *_PRICES)
 
 @dataclass(frozen=True)
 class Layout:
-    """Where things stand, by the columns' positions.
+    """Where a price table has its header, dates and prices, by the columns' positions.
 
     Attributes:
         below: the line of the header.
@@ -144,7 +144,7 @@ def find_layout(table: Table, names: Sequence[str], are_markets: bool) -> Layout
 
 
 def _find_header(head: list[Row], keys: set[str]) -> Row | None:
-    """Of the rows above the numbers, the one that names the column, or most that we know."""
+    """Find the header: the row that names the column, or has the most known titles."""
     best, best_score = None, (False, 0, 0)
     has_values = [any(map(_is_value, row.cells)) for row in head]
     for at, row in enumerate(head[:100]):
@@ -211,7 +211,7 @@ def _find_date(
 
 
 def _are_dates(cells: list[str], years_too: bool) -> bool:
-    """Without a label to say so, numbers count as dates only if they run one way."""
+    """Whether cells are dates. Numbers with no such label count only if they run one way."""
     dates = read_numbers_as_dates(pa.array(cells, pa.string()), years_too)
     if (
         dates is None

@@ -79,7 +79,7 @@ def _unlisted_files(name: str, record: Mapping[str, Any]) -> dict[str, tuple[byt
 def _seems_untouched(
     path: Path, starts: tuple[bytes, ...], name: str, record: Mapping[str, Any]
 ) -> bool:
-    """For a file that has no checksum. It was written within moments of the record `name`."""
+    """Whether a file with no checksum was written within moments of its record."""
     if path.stat().st_mtime > path.with_name(name).stat().st_mtime + _MOMENTS:
         return False
     if path.name == "scenario.toml":

@@ -18,7 +18,7 @@ from leverage_abm.support.errors import InputError
 
 @dataclass(frozen=True)
 class Saved:
-    """`places` are the folder, and before it any in which a killed save has left the result."""
+    """A saved result. Its `places` are its folder, and any that a killed save has left."""
 
     places: list[Path]
     name: str

@@ -50,7 +50,7 @@ class Row(NamedTuple):
 
 @lru_cache(maxsize=20_000)
 def words(text: str) -> str:
-    """`text` in lower case, without accents or punctuation, for matching labels."""
+    """Return text in lower case, without accents or punctuation, for matching labels."""
     letters = unicodedata.normalize("NFKD", text.casefold().replace("ł", "l").replace("ı", "i"))
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return " ".join(re.findall(r"[^\W_]+", bare))

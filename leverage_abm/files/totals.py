@@ -73,7 +73,7 @@ def is_called_a_total(name: str) -> bool:
 
 
 def _totals_in(amounts: np.ndarray) -> list[tuple[int, list[int]]]:
-    """Each row that sums those since the last such row, or at either end sums or averages all."""
+    """Find the rows that are subtotals, or at either end the sum or mean of all."""
 
     def equal(row: int, value: np.ndarray) -> bool:
         return bool((np.abs(amounts[row] - value) <= _ROUNDING * np.abs(value)).all())

@@ -57,7 +57,7 @@ class Row(NamedTuple):
 
 
 def start_of_bank(given: Parameters) -> tuple[float, float]:
-    """Its leverage and its perceived risk at step 0."""
+    """Return the bank's leverage and its perceived risk at step 0."""
     leverage, risk = given.initial_leverage, given.initial_risk
     if math.isnan(leverage):
         leverage = target_leverage(given.riskiness, risk, given.risk_floor, given.cyclicality)
@@ -109,7 +109,7 @@ def growth(state: State, given: Parameters) -> float:
 
 
 def step(state: State, given: Parameters, noise: float) -> State:
-    """One step, with `noise` a standard normal draw. docs/basel.md has the equations."""
+    """Take one step, given a standard normal draw. docs/basel.md has the equations."""
     return step_from(state, given, observe(state, given), log(growth(state, given)), noise)
 
 

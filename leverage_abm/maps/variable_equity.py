@@ -106,7 +106,7 @@ def growth(state: State, given: Parameters) -> float:
 
 
 def step(state: State, given: Parameters, noise: float) -> State:
-    """One step, with `noise` a standard normal draw. docs/model.md has the equations."""
+    """Take one step, given a standard normal draw. docs/model.md has the equations."""
     return step_from(state, given, observe(state, given), log(growth(state, given)), noise)
 
 

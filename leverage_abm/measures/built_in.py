@@ -70,7 +70,7 @@ OF_CRASHES = (crash_rate, crash_depth, stock_crash_rate)  # they take the crash'
 
 
 def with_crash_size(measure: Measure, size: float) -> Measure:
-    """At the usual size it stays as it is, and so as stored sweeps know it."""
+    """Return the measure for this size. The usual one stays as stored sweeps know it."""
     if size != CRASH and measure.function in OF_CRASHES:
         return replace(measure, function=partial(measure.function, size=size))
     return measure
@@ -104,7 +104,7 @@ def mean_of(column: str) -> Measure:
 
 
 def built_in_measures(model: type[CycleModel]) -> dict[str, Measure]:
-    """Those above, and mean_COLUMN for each column whose mean the summary lacks."""
+    """Return a model's measures by name, with mean_COLUMN for each of its columns."""
     means = {
         f"mean_{column}": mean_of(column)
         for column in model.series_columns()

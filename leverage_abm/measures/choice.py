@@ -54,7 +54,7 @@ def name_of(measure: Measure | str) -> str:
 def read_measures(
     given: Any, model: type[CycleModel], parameters: Collection[str] = ()
 ) -> tuple[Measure, ...]:
-    """`given` is one measure, a list of them, or a mapping that names them."""
+    """Check what is given: one measure, a list of them, or a mapping that names them."""
     if given is None:
         return ()
     if isinstance(given, Mapping):

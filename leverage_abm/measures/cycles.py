@@ -69,12 +69,12 @@ def scan_for_crashes(prices: Any, keep: float, found: Any) -> tuple[int, bool]:
 
 
 def count_crashes(prices: np.ndarray, keep: float) -> np.ndarray:
-    """In each row."""
+    """Count the crashes in each row of prices."""
     return np.array([scan_for_crashes(row.tolist(), keep, ())[0] for row in prices], dtype=float)
 
 
 def mean_depth(prices: Any, keep: float, found: Any) -> float:
-    """Of the crashes in one series; NaN if it has none. `found` is room to work in."""
+    """Return the mean depth of one series' crashes, or NaN. `found` is room to work in."""
     count = scan_for_crashes(prices, keep, found)[0]
     total = 0.0
     for crash in range(count):

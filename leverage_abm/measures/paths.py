@@ -19,7 +19,7 @@ def stock_prices(columns: Iterable[str]) -> list[str]:
 
 @dataclass(frozen=True)
 class Paths:
-    """Each array has a row for each run.
+    """Many runs side by side. Each array has a row for each run.
 
     Attributes:
         series: some columns of the runs' series, at every step. NaN after a run's last row.
@@ -64,7 +64,7 @@ class Paths:
 
 
 def mean(values: np.ndarray) -> np.ndarray:
-    """Of each row; NaN, with no warning, if the rows are empty."""
+    """Return the mean of each row: NaN, with no warning, if the rows are empty."""
     return values.sum(axis=1) / values.shape[1]
 
 

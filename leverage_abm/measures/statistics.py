@@ -17,7 +17,7 @@ class Returns:
     """Rows of log returns, each less its mean."""
 
     def __init__(self, paths: Paths, count: int) -> None:
-        """Of the last `count` steps."""
+        """Keep the returns of the last `count` steps."""
         prices = paths.series["price"][:, -count - 1 :]
         self.values = np.log(prices[:, 1:] / prices[:, :-1])
         self.values -= mean(self.values)[:, None]
@@ -81,7 +81,7 @@ def _row_by_row(function: Callable[[np.ndarray], float], returns: Returns) -> np
 
 
 class Statistic(NamedTuple):
-    """`straighten` makes its values nearer to normal. It needs at least `rows` returns."""
+    """A statistic of at least `rows` returns. `straighten` makes it nearer to normal."""
 
     function: Callable[[Returns], np.ndarray]
     straighten: Callable[[np.ndarray], np.ndarray] = np.positive
@@ -132,7 +132,7 @@ STATISTICS = USUAL | {
 
 
 def read_statistics(given: Any, rows: int) -> dict[str, Statistic]:
-    """From names and functions of an array of returns. The name "default" stands for the usual."""
+    """Check names and functions of returns. "default" stands for the usual statistics."""
     given = "default" if given is None else given
     if isinstance(given, Mapping):
         named = [(str(name), one) for name, one in given.items()]
@@ -172,7 +172,7 @@ def straightened(statistics: Mapping[str, Statistic], values: np.ndarray) -> np.
 
 
 def returns_of(prices: np.ndarray) -> Returns:
-    """Of one series, or of several in rows."""
+    """Return the log returns of one series, or of several in rows."""
     prices = np.atleast_2d(prices)
     return Returns(Paths({}, {"price": prices}, np.empty(0), 0), prices.shape[1] - 1)
 

@@ -31,7 +31,7 @@ BLANK_SUMMARY = {
 
 
 def ran_away(runs: Any) -> Any:
-    """Of a summary, or for each row of a sweep's table. Releases before 0.4 did not record it."""
+    """Whether a run, or each row of a sweep, ran away. Releases before 0.4 did not record it."""
     return np.broadcast_to(np.asarray(runs.get("ran_away", False), bool), np.shape(runs["outcome"]))
 
 
@@ -60,7 +60,7 @@ class Summariser:
                 self._bank_leverages[row] = model.bank_leverages()
 
     def recall(self, series: pd.DataFrame, banks: pd.DataFrame | None) -> None:
-        """In place of watching: take every row from the record of a model that is still running."""
+        """Take every row from the record of a running model, in place of watching it."""
         self._prices, self._leverages = (
             series[["price", "leverage"]].to_numpy()[self._first :].T.copy()
         )

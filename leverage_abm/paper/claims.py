@@ -55,7 +55,7 @@ class Check:
 def check(
     statistic: str, values: ArrayLike, *, above: float | None = None, below: float | None = None
 ) -> Check:
-    """`values` is one number, or one a seed. Seeds at which it is undefined are counted apart."""
+    """Judge one number, or one for each seed. Seeds at which it is undefined are counted apart."""
     samples = np.asarray(values, dtype=float)
     if samples.ndim == 0:
         return Check(statistic, float(samples), None, None, above, below)

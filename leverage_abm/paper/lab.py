@@ -94,7 +94,7 @@ class Lab:
         return lyapunov(model, self.effort.orbit_steps, **self._forced(model, keywords))[0]
 
     def axis(self, highest: float) -> np.ndarray:
-        """Even steps over (0, highest]."""
+        """Return even steps over (0, highest]."""
         return np.linspace(0, highest, self.effort.grid + 1)[1:].round(12)
 
     def closed_axis(self, lowest: float, highest: float) -> np.ndarray:

@@ -37,7 +37,7 @@ _DIMENSIONS = (
 
 
 def _ring(banks: int, held: int) -> dict[str, Any]:
-    """As many stocks as banks, and each bank holds the next few from its own place."""
+    """Return banks that each hold the next few stocks from their own place in a ring."""
     ring = [[(bank + k) % banks for k in range(held)] for bank in range(banks)]
     return {"banks": [{"stocks": stocks} for stocks in ring], "n_stocks": banks}
 
@@ -73,7 +73,7 @@ def _settings(lab: Lab) -> dict[str, Any]:
 
 
 def _synchrony_map(lab: Lab) -> pd.DataFrame:
-    """`overlap` is the part of a bank's stocks that another bank holds too, on average."""
+    """Map synchrony. `overlap` is the part of a bank's stocks that another holds too."""
     spreads = np.linspace(0, 2, 1 + lab.effort.grid // 10).round(12)
     seeds, tables = max(lab.effort.population_seeds // 5, 4), []
     for held in range(1, _MAP_RING + 1):

@@ -32,7 +32,7 @@ _HOW_TO_READ = (
 
 
 class Policy(NamedTuple):
-    """`setting` gives the parameter's value from the baseline's and the mean leverage."""
+    """A policy whose `setting` follows from the baseline's value and its mean leverage."""
 
     id: str
     parameter: str

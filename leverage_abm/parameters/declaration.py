@@ -35,13 +35,13 @@ def parameters_of(model: str) -> dict[str, Parameter]:
 
 
 def _declare(name: str, defaults: dict[str, Any], meaning: str, **details: Any) -> None:
-    """`defaults` has an entry for each model that has the parameter."""
+    """Declare a parameter. `defaults` has an entry for each model that has it."""
     for model, default in defaults.items():
         _BY_MODEL[model][name] = Parameter(default, meaning, name=name, **details)
 
 
 def _amend(model: str, name: str, **details: Any) -> None:
-    """Where one model's parameter differs from the others' in more than its default."""
+    """Change one model's parameter, where it differs from the others' beyond its default."""
     _BY_MODEL[model][name] = replace(_BY_MODEL[model][name], **details)
 
 

@@ -51,7 +51,7 @@ def made_up_system() -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
 
 
 def checked_markets(given: list[Any] | None, banks: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """With none given, they are those that the banks name, in that order."""
+    """Check the markets. With none given, they are those that the banks name, in order."""
     if given is None:
         named = (name for bank in banks for name in bank.get("holdings") or ())
         given = list({normalise(name): name for name in named}.values())
@@ -84,7 +84,7 @@ def checked_markets(given: list[Any] | None, banks: list[dict[str, Any]]) -> lis
 
 
 def with_sizes_alone(markets: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """For the model holdings, in which a depth is a size, and a volume has no part."""
+    """Return the markets as holdings takes them: a depth is a size, and no volume."""
     if any("volume" in market for market in markets):
         caution("The model holdings uses no volume. A fire sale does.")
     renamed = ({"size" if n == "depth" else n: v for n, v in one.items()} for one in markets)
@@ -128,7 +128,7 @@ def checked_holdings(bank: Mapping[str, Any], names: MarketNames) -> dict[str, f
 
 
 def money_of(values: Mapping[str, Any]) -> np.ndarray:
-    """By bank and market."""
+    """Return the money that is held, by bank and market."""
     names = market_names(values)
     return np.array(
         [[bank["holdings"].get(name, 0.0) for name in names] for bank in values["banks"]]
@@ -166,7 +166,7 @@ def check_system(values: Mapping[str, Any]) -> None:
 
 
 def _warn_of_sizes(names: list[str], held: np.ndarray, sizes: np.ndarray) -> None:
-    """All sizes may be in another unit than the banks' money, or only some."""
+    """Warn if all the markets' sizes, or some, seem to be in another unit."""
     shares = held / sizes
     is_odd = (shares < _TINY_SHARE) & (held > _SIZEABLE * held.sum())
     if is_odd.any() and shares.max() >= _TINY_SHARE:

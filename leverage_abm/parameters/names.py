@@ -35,7 +35,7 @@ def choose(name: object, options: Iterable[str], what: str) -> str:
 
 
 def with_keys(table: Mapping[str, Any], keys: Iterable[str], what: str) -> dict[str, Any]:
-    """`table` with each key spelt as in `keys`."""
+    """Return the table with each key spelt as in `keys`."""
     spelt = {choose(key, keys, what): value for key, value in table.items()}
     if len(spelt) < len(table):
         raise InputError(f"a {what} is given twice, in two spellings. Keep one.")

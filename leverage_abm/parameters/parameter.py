@@ -95,7 +95,7 @@ class Parameter:
         return f"{noun} {' and '.join(words)}"
 
     def check(self, value: Any) -> Any:
-        """`value` as a plain Python value of this parameter's type. Text is parsed."""
+        """Return the value as a plain Python value of this parameter's type. Text is parsed."""
         if type(value).__module__ == "numpy" and getattr(value, "ndim", 1) == 0:
             value = value.item()
         if isinstance(value, str):

@@ -18,7 +18,7 @@ Shocks = Iterable[Mapping[str, Any]]
 
 
 class ShockKind(NamedTuple):
-    """Its size's default is no shock at all, and `usual` is the size to offer a newcomer."""
+    """A kind of shock. Its size's default is none, and `usual` is offered to a newcomer."""
 
     size: Parameter
     hits: str
@@ -57,7 +57,7 @@ SHOCKS: dict[str, ShockKind] = dict([
 
 
 def check_shock(model: Any, values: Mapping[str, Any], given: Mapping[str, Any]) -> Shock:
-    """One shock to a model of this class, without its step."""
+    """Check one shock to a model of this class, without its step."""
     if not model.shock_kinds:
         raise InputError(f"The {model.name} model has no balance sheet, and takes no shock.")
     given = with_keys(given, [*SHOCKS, "banks"], "key of a shock")
@@ -98,7 +98,7 @@ def falls_of(shock: Mapping[str, Any], values: Mapping[str, Any]) -> list[float]
 
 
 def _doubt_positions(banks: list[Any], positions: list[int], labels: list[Any]) -> None:
-    """Where banks have numbers for names, a number must not pass for a position in silence."""
+    """Warn where a number may be either a bank's name or its position."""
     if not any(isinstance(label, str) and label.isdecimal() for label in labels):
         return
     for bank, position in zip(banks, positions, strict=True):

@@ -136,7 +136,7 @@ def known_parameters(model: str, *given: Mapping[str, Any]) -> dict[str, Paramet
 def canonical(
     model: str, given: Mapping[str, Any], known: Mapping[str, Parameter], lenient: bool = False
 ) -> Values:
-    """`given` under the parameters' own names, its values not yet checked.
+    """Return what is given under the parameters' own names, without checking the values.
 
     With `lenient` an unknown name passes, as it may belong to a class that is still to come.
     """

@@ -16,7 +16,7 @@ _LAGS = 36
 def plot_calibration(
     prices: pd.Series, examples: pd.DataFrame, statistics: pd.DataFrame, title: str
 ) -> Figure:
-    """`examples` has the model's price paths in columns. With no prices, the statistics alone."""
+    """Draw the statistics, and any prices beside the model's `examples`, in columns."""
     if prices.empty:
         figure = new_figure(9, 6.2, title)
         _draw_statistics(figure.subplots(), statistics)

@@ -26,7 +26,7 @@ def plot_comparison(
     backtest: pd.DataFrame | None,
     settings: Mapping[str, Any],
 ) -> Figure:
-    """With a `frontier`, each measure has a second panel, to the right of all the first.
+    """Draw a panel for each measure, and with a `frontier` a second one to the right.
 
     With a `backtest`, a last row has each policy's cost.
     """

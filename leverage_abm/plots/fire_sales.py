@@ -55,7 +55,7 @@ def plot_fire_sale(
     prices: pd.DataFrame,
     title: str,
 ) -> Figure:
-    """`cases` have their loss `of_equity`, and `banks` come from the hardest hit."""
+    """Draw each case's loss `of_equity`, and the `banks` from the hardest hit down."""
     figure = new_figure(14, 9.6, title)
     (by_case, ratios), (sellers, paths) = figure.subplots(2, 2)
 
@@ -133,7 +133,7 @@ def plot_reverse_stress(
     level: float,
     title: str,
 ) -> Figure:
-    """`real` is the worst real window, if there is one."""
+    """Draw the falls that were found, beside any worst `real` window."""
     figure = new_figure(13, 5.6, title)
     by_market, way = figure.subplots(1, 2)
     largest = pd.Series(falls, dtype=float).sort_values(ascending=False, key=abs).head(_MOST_ROWS)

@@ -22,7 +22,7 @@ _AT_95_PERCENT = 1.96
 def plot_losses(
     policies: Mapping[str, tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]], title: str
 ) -> Figure:
-    """Each policy has its table, its markets' prices and its banks."""
+    """Draw each policy's losses, its markets' prices and its banks."""
     figure = new_figure(14, 1 + 8.6 * len(policies), title)
     grid = figure.subplots(2 * len(policies), 2, height_ratios=[1, 1.25] * len(policies))
     for panels, (name, (table, prices, banks)) in zip(

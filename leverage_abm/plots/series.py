@@ -138,7 +138,7 @@ def mark_steps(axes: Axes, steps: Sequence[float], colour: str, label: str = "")
 
 @look()
 def mark_events(figure: Figure, changes: list[int], shocks: list[int], step_length: float) -> None:
-    """In each panel that has time across it, with a key below the figure."""
+    """Mark changes and shocks in each panel over time, with a key below the figure."""
     keys = {}
     for axes in (axes for axes in figure.axes if axes.get_label() != "phase"):
         first, last = axes.get_xlim()

@@ -18,7 +18,7 @@ _MOST_BANKS = 12
 def plot_stress(
     policies: Mapping[str, tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]], title: str
 ) -> Figure:
-    """Each policy has its responses, its runs and its banks."""
+    """Draw each policy's responses, its runs and its banks."""
     figure = new_figure(14, 1.2 + 4.2 * len(policies), title)
     grid = figure.subplots(len(policies), 3, squeeze=False, width_ratios=[1.2, 1.2, 1])
     for (fan, thirds, failures), (name, (response, runs, banks)) in zip(

@@ -86,7 +86,7 @@ class _NotebookFigure(Figure):
 
 
 def shown(figure: Figure) -> Figure:
-    """In a notebook it appears when the cell ends, as pyplot's do, unless it has by then."""
+    """Return a figure that a notebook shows once, when the cell ends, as with pyplot."""
     if in_notebook():
         ipython = sys.modules["IPython"]
         events = ipython.get_ipython().events
@@ -166,7 +166,7 @@ def as_text(label: object) -> str:
 
 
 def evenly_spread(count: int, most: int) -> np.ndarray:
-    """At most `most` of the positions below `count`, from the first to the last."""
+    """Return at most `most` of the positions below `count`, from first to last."""
     return np.unique(np.linspace(0, count - 1, most).round().astype(int))
 
 

@@ -175,7 +175,7 @@ def _edges(levels: np.ndarray, scale: str) -> np.ndarray:
 
 
 def regimes_to_draw(cells: pd.DataFrame) -> pd.Series:
-    """For `over_seeds`'s cells: a key of CELL_COLOURS, or "cycles" where the measure shows."""
+    """Return each cell's key of CELL_COLOURS, or "cycles" where its measure shows."""
     measure, regime = cells.columns[2], cells["regime"]
     if measure != "cv":  # at a fixed point the CV is round-off, but other measures stand
         regime = regime.replace("fixed point", "cycles")

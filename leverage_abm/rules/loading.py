@@ -55,7 +55,7 @@ def load_class(text: str, base: type, noun: str, example: str = "") -> Any:
 
 
 def _run(path: Path) -> ModuleType:
-    """From its text as it is now, and never from Python's cache of an earlier one."""
+    """Run a file from its text as it is now, and never from Python's cache."""
     source = read_text(path, _LARGEST_FILE)
     module = ModuleType(f"rule_file_{path.stem}")
     module.__file__ = str(path.resolve())

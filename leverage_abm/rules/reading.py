@@ -78,7 +78,7 @@ def _uses_in(function: FunctionType, roles: dict[str, str]) -> Iterator[Use]:
 
 
 def _reached_from(cls: type, methods: tuple[str, ...]) -> dict[FunctionType, list[Use]]:
-    """These methods, and every method and function of the user's that they call."""
+    """Return these methods, and every method and function of the user's that they call."""
     waiting = [(*member_of(cls, name), name) for name in methods]
     found: dict[FunctionType, list[Use]] = {}
     while waiting:

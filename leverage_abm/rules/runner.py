@@ -61,7 +61,7 @@ class _WholeNumbers(np.ndarray):
 
 
 class RuleRunner:
-    """One bank's instance of a rule. `show` the bank's present before each call.
+    """One bank's instance of a rule. Call `show` with the bank's state before each use.
 
     Attributes:
         rule: the instance.
@@ -88,7 +88,7 @@ class RuleRunner:
         return bool(may_ask_rule(bank.equity, bank.price, rest))
 
     def setup(self, banks: int = 1) -> None:
-        """`banks` is how many in the run may have as much state."""
+        """Set the rule up. `banks` is how many in the run may have as much state."""
         self._call("setup")
         state = vars(self.rule)
         for name, use in reading.set_in_update(type(self.rule)).items():  # type: ignore[arg-type]
@@ -120,7 +120,7 @@ class RuleRunner:
         self.keep_arrays_apart()
 
     def keep_arrays_apart(self) -> None:
-        """After an update, check and copy each array that it has set anew."""
+        """Check and copy each array that the rule has set anew in an update."""
         state = vars(self.rule)
         replaced = [name for name, array in self._arrays.items() if state[name] is not array]
         for name in replaced:
@@ -205,7 +205,7 @@ class RuleRunner:
 
 
 def runner_for(values: Mapping[str, Any]) -> RuleRunner | None:
-    """For a bank with these values, if it has a rule."""
+    """Return the runner for a bank with these values, or None if it has no rule."""
     cls = rule_class(values.get("rule"))
     if cls is None:
         return None

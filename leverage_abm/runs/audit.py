@@ -20,7 +20,7 @@ _SOUND_BUILT_INS: set[Any] = set()  # each with the model in which this process 
 
 @dataclass
 class Auditor:
-    """One for each call of `simulate`, of a sweep or of a study.
+    """It checks compiled rules against Python, for one run, sweep or study.
 
     Attributes:
         problems: for each rule that must not run compiled, the reason.
@@ -40,7 +40,7 @@ class Auditor:
         sample: Iterable[Scenario],
         swept: Mapping[str, Sequence[Any]],
     ) -> str:
-        """Empty if the rules may run compiled.
+        """Return why the rules may not run compiled, or no text if they may.
 
         `kinds` has a scenario for each choice of rules. `sample` has the runs to replay, the most
         telling first, and is read as far as the time allows.

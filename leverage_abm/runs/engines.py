@@ -15,7 +15,7 @@ from leverage_abm.support.errors import InputError
 
 
 def with_working_engine(scenario: Scenario, may_fall_back: bool = True) -> Scenario:
-    """Unless it `may_fall_back`, a kernel or a rule that does not compile is refused."""
+    """Return the scenario on an engine that works. It refuses unless `may_fall_back`."""
     if scenario.engine != "compiled" or can_run_compiled(
         [scenario], [scenario], {}, Auditor(), may_fall_back
     ):
@@ -30,7 +30,7 @@ def can_run_compiled(
     auditor: Auditor,
     may_fall_back: bool,
 ) -> bool:
-    """If not, it warns or refuses. The first three arguments are those of `Auditor.problem_in`."""
+    """Whether the runs may be compiled. If not, it warns or refuses."""
     model = kinds[0].model
     rules = (rule for one in kinds for rule in rules_in(one.parameters))
     if problem := next(filter(None, map(why_unrepeatable, rules)), ""):

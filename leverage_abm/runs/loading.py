@@ -87,7 +87,7 @@ def load_run(saved: Saved) -> Run:
 
 
 def _has_unlisted_banks(saved: Saved, scenario: Scenario) -> bool:
-    """Up to release 0.2, a record lists no files."""
+    """Whether there is a banks.csv that a record of release 0.2 or before left out."""
     was_written = (
         scenario.record_every and scenario.record_banks and bank_count(scenario.parameters) > 1
     )

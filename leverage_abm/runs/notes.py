@@ -47,7 +47,7 @@ def feedback_of(run: Finished) -> float:
 
 
 def start_advice(run: Finished) -> str:
-    """Empty unless the banks start in a position that cannot last."""
+    """Return advice if the banks start in a position that cannot last, or else no text."""
     end = None if run.summary["outcome"] == COMPLETED else run.summary["last_step"]
     return advice_on_start(run.scenario, feedback_of(run), run.failures, end)
 
@@ -55,7 +55,7 @@ def start_advice(run: Finished) -> str:
 def advice_on_start(
     scenario: Scenario, feedback: float, failures: Mapping[Any, int], end: int | None
 ) -> str:
-    """`end` is the step at which the run broke down, if it has."""
+    """Return that advice for a run that has broken down at step `end`, or has not."""
     if math.isnan(feedback):
         return ""
     if warning := feedback_warning(scenario.parameters, feedback):

@@ -58,7 +58,7 @@ def replay(scenario: Scenario, progress: bool = False) -> Run:
 
 
 def run_in(paths: Paths, place: int, scenario: Scenario) -> Run:
-    """One run of many. Its banks' rows come from a replay, if anything asks for them."""
+    """Return one run of many. Its banks' rows come from a replay, if anything asks for them."""
     summary = _summary_of(paths.summary, place)
     rows = np.array([column[place, : summary["last_step"] + 1] for column in paths.series.values()])
     rows = rows[:, : 0 if np.isnan(rows[0, 0]) else None]  # it may diverge in its very first row

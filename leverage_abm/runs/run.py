@@ -140,7 +140,7 @@ class Run:
         return self._loans if isinstance(self._loans, pd.DataFrame) else self._loans()
 
     def _has_one_bank_throughout(self) -> bool:
-        """Then the series says all that its rows do."""
+        """Whether one bank is there all along, so that the series has its rows."""
         return len(self.banks.index.unique("bank")) == 1 and self.banks["assets"].count() == len(
             self.series
         )
@@ -213,7 +213,7 @@ class Run:
         )
 
     def numbers(self) -> dict[str, Any]:
-        """Those values of the summary that have a meaning for this run, and its feedback."""
+        """Return the summary's values that have a meaning for this run, and its feedback."""
         unused = {
             "outcome",
             "last_step",

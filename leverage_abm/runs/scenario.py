@@ -94,7 +94,7 @@ class Scenario:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """Those of the run's series."""
+        """The columns of the run's series."""
         return self.model.columns_for(self.parameters)
 
     @property

@@ -64,7 +64,7 @@ def read_scenario(path: str | Path, **options: Any) -> dict[str, Any]:
 
 
 def read_scenario_alone(path: str | Path) -> dict[str, Any]:
-    """It opens no other file: `banks` may still be the name of one."""
+    """Read a scenario, and no other file: `banks` may still be the name of one."""
     document = read_document(Path(path))
     with blaming(path):
         refuse_a_study(document)

@@ -93,7 +93,7 @@ def run_scenario(scenario: Scenario, progress: bool = False) -> Run:
 
 
 def run_on_its_engine(scenario: Scenario, progress: bool = False) -> Run:
-    """For a scenario whose engine is known to work."""
+    """Run a scenario whose engine is known to work."""
     if scenario.engine == "compiled":
         from leverage_abm.runs.replay import replay
 

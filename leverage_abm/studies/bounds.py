@@ -50,7 +50,7 @@ class Bounds:
         return {name: column[0].item() for name, column in self.sets(place).items()}
 
     def place(self, values: Mapping[str, Any]) -> np.ndarray:
-        """NaN for a value of None, and outside 0 to 1 for one beyond its range."""
+        """Return a value's place from 0 to 1 in the range. It is NaN for None."""
         parts = []
         for name, ends in self.ranges.items():
             three = np.array([*ends, values.get(name)], float)

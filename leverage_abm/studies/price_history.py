@@ -21,7 +21,7 @@ Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
 
 
 class Spacing(NamedTuple):
-    """`step` is in words, such as "one day" or "14 days"."""
+    """The time between two prices. `step` is in words, such as "one day" or "14 days"."""
 
     step: str
     notes: list[str]

@@ -68,7 +68,7 @@ class Result:
     def _keywords_from(
         cls, document: dict[str, Any], folder: Path, options: dict[str, Any]
     ) -> dict[str, Any]:
-        """Those of the study's function, from its file in `folder`."""
+        """Return the keywords of the study's function, from its file in `folder`."""
         # These import the models, which a study without one should not wait for.
         from leverage_abm.runs.scenario_files import (
             STUDY_SCENARIO_KEYS,
@@ -100,7 +100,7 @@ class Result:
         raise NotImplementedError
 
     def _findings(self) -> dict[str, Any]:
-        """For study.json: each attribute that is no table."""
+        """Return each attribute that is no table, for study.json."""
         values = {one.name: getattr(self, one.name) for one in fields(self)}
         return {
             name: value
@@ -113,7 +113,7 @@ class Result:
         return None
 
     def _further_tables(self) -> dict[str, pd.DataFrame]:
-        """By their files' names."""
+        """Return the tables beyond the usual ones, by their files' names."""
         return {}
 
     def __repr__(self) -> str:
@@ -138,7 +138,7 @@ class Result:
 
     @classmethod
     def _further_files(cls, keywords: Mapping[str, Any]) -> list[str]:
-        """Those of its optional and further tables, which a study with these keywords has."""
+        """Return the names of the optional files that a study with these keywords writes."""
         return []
 
     @classmethod

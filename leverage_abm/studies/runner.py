@@ -66,7 +66,7 @@ class Samples:
         )
 
     def means(self) -> pd.DataFrame:
-        """For each set: each measure's mean and standard error, and the share of runs `failed`."""
+        """Return each set's means and standard errors, and its share of `failed` runs."""
         found = {name: mean_and_error(values) for name, values in self.values.items()}
         columns = {name: mean for name, (mean, _) in found.items()}
         columns |= {f"{name}_error": error for name, (_, error) in found.items()}

@@ -22,7 +22,7 @@ def _installed() -> dict[str, str]:
 
 
 def installation() -> dict[str, str]:
-    """All that decides how a run rounds, and so where chaos takes it."""
+    """Return all that decides how a run rounds, and so where chaos takes it."""
     from llvmlite.binding import get_host_cpu_name
 
     return package_versions() | {"processor": get_host_cpu_name()}

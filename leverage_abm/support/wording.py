@@ -10,7 +10,7 @@ NO_VALUE = "–"
 
 
 def figure(value: float, digits: int = 3) -> str:
-    """So many figures, with the thousands marked and no exponent at an ordinary size."""
+    """Write a number to so many figures, with thousands marked and no exponent if ordinary."""
     if value == 0 or not 1e-5 <= abs(value) < 1e15:
         return f"{value + 0.0:.{digits}g}"
     rounded = float(f"{value:.{digits}g}")
@@ -95,8 +95,8 @@ class _Sentences(string.Formatter):
         return one if value == 1 else many
 
 
-def say(template: str, /, **facts: Any) -> str:
-    """As `str.format`, with the FORMS, and with `{n:# bank fails|# banks fail}` for a count."""
+def format_sentence(template: str, /, **facts: Any) -> str:
+    """Format as `str.format` does, with FORMS and counts like `{n:# bank fails|# banks fail}`."""
     return _Sentences().format(template, **facts)
 
 
@@ -122,7 +122,9 @@ class Notes:
     def worded(self) -> list[str]:
         order, parts_by_text = list(self._templates), dict[str, list[Any]]()
         for kind, part, facts in sorted(self.facts, key=lambda fact: order.index(fact[0])):
-            parts_by_text.setdefault(say(self._templates[kind], **facts), []).append(part)
+            parts_by_text.setdefault(format_sentence(self._templates[kind], **facts), []).append(
+                part
+            )
         return [
             text
             if {*parts} in ({""}, self._parts)

@@ -193,22 +193,26 @@ def _run_piece(
         kept = f"Finished blocks are kept in {part_of or out}, and the same command resumes."
         kept = kept if out else ""
         try:
-            crew = None
+            cluster_workers = None
             if scheduler is not None:
                 client = stack.enter_context(cluster.connect(scheduler))
-                crew = cluster.Crew(client, has_own_code=study.has_own_code)
-            processes, threads = (max(crew.slots, 8), 1) if crew else _share(study, workers)
+                cluster_workers = cluster.DaskWorkers(client, has_own_code=study.has_own_code)
+            processes, threads = (
+                (max(cluster_workers.slots, 8), 1) if cluster_workers else _share(study, workers)
+            )
             layout, store = plan_layout(study, processes, threads), None
-            if out is None and processes > 1 and not crew:  # their rows come back by the disk
+            if (
+                out is None and processes > 1 and not cluster_workers
+            ):  # their rows come back by the disk
                 out, description = stack.enter_context(tempfile.TemporaryDirectory()), {}
             if out is not None:
                 description = describe(study) if description is None else description
                 columns = tuple(schema_with(study.measures).names)
-                versions = crew.versions[0] if crew else None
+                versions = cluster_workers.versions[0] if cluster_workers else None
                 opened = open_store(Path(out), description, layout, columns, versions)
                 store = stack.enter_context(opened)
                 layout = store.layout
-            return _run_missing(study, layout, store, crew, processes, threads, progress)
+            return _run_missing(study, layout, store, cluster_workers, processes, threads, progress)
         except (OSError, SweepError) as error:
             problem = describe_os_error(error) if isinstance(error, OSError) else str(error)
             raise SweepError(f"{problem} {kept}".strip()) from None
@@ -260,7 +264,7 @@ def _run_missing(
     study: Study,
     layout: Layout,
     store: Store | None,
-    crew: cluster.Crew | None,
+    cluster_workers: cluster.DaskWorkers | None,
     processes: int,
     threads: int,
     progress: bool,
@@ -270,7 +274,7 @@ def _run_missing(
     if store and missing:
         for block in missing:
             store.parts.set_aside(block)
-        for versions in crew.versions if crew else [installation()]:
+        for versions in cluster_workers.versions if cluster_workers else [installation()]:
             store = store.worked_on_with(versions)
     done = sum(len(part) for part in found.values() if part is not None)
     blocks = (Block.of(study, layout, block) for block in missing)
@@ -298,8 +302,8 @@ def _run_missing(
         store = store and store.worked_on_with(versions)
 
     with nullcontext() if is_shared else bar:
-        if crew:
-            crew.run(blocks, deliver, note_latecomer)
+        if cluster_workers:
+            cluster_workers.run(blocks, deliver, note_latecomer)
         elif store and min(processes, len(missing)) > 1:
             run_in_processes(list(blocks), store.parts, min(processes, len(missing)), collect)
         elif missing:

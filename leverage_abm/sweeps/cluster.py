@@ -53,7 +53,7 @@ def slots(client: Any) -> int:
     return sum(client.nthreads().values())
 
 
-class Crew:
+class DaskWorkers:
     """A cluster whose workers are fit for the work. One that joins later is checked as well.
 
     Attributes:

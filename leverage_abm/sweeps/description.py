@@ -27,7 +27,7 @@ def class_labels(study: Any) -> dict[type, str]:
 
 
 def describe(study: Any, version: int = 2) -> dict[str, Any]:
-    """All that decides the results, as JSON can hold it."""
+    """Return all that decides a sweep's results, as JSON can hold it."""
     first, labels = study.first, class_labels(study) if version > 1 else {}
     fixed = {n: v for n, v in first.parameters.items() if n not in study.design.columns}
     # A parameter that came after format 2 changes nothing at none, and older folders lack it.

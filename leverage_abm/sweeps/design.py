@@ -29,7 +29,7 @@ _RANGE = (
 
 @dataclass(frozen=True)
 class Design:
-    """In a grid the last parameter varies fastest; in a table the columns are read in step."""
+    """A sweep's parameter sets: a grid, whose last parameter varies fastest, or a table's rows."""
 
     is_grid: bool
     columns: dict[str, list[Any]]
@@ -127,7 +127,7 @@ def count_of(values: Any) -> int:
 
 
 def sized(values: Iterable[Any]) -> Any:
-    """`values` with a length, even if they come from an endless generator."""
+    """Return the values with a length, even if they come from an endless generator."""
     if isinstance(values, set | frozenset):
         return sorted(values, key=lambda value: (isinstance(value, str), value))
     return values if isinstance(values, Sized) else list(islice(values, MOST_RUNS + 1))

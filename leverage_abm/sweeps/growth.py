@@ -83,7 +83,7 @@ def _places(wanted: list[Any], stored: list[Any]) -> np.ndarray:
 
 
 def _points(wanted: Extent, stored: Extent) -> np.ndarray:
-    """For each parameter set that is wanted, its place among those stored."""
+    """Return the place among the stored parameter sets of each one that is wanted."""
     design = _design(wanted)
     if stored["design"] == "table":
         sets = design.at(np.arange(len(design))).values()
@@ -98,7 +98,7 @@ def _points(wanted: Extent, stored: Extent) -> np.ndarray:
 
 
 def runs_in(wanted: Extent, stored: Extent) -> np.ndarray:
-    """For each run that is wanted, its number in the stored sweep."""
+    """Return the number in the stored sweep of each run that is wanted."""
     points, seeds = _points(wanted, stored)[:, None], _places(wanted["seeds"], stored["seeds"])
     is_there = (points != _ABSENT) & (seeds != _ABSENT)
     return np.where(is_there, points * len(stored["seeds"]) + seeds, _ABSENT).ravel()
@@ -141,7 +141,7 @@ def _distinct(values: list[Any]) -> list[Any]:
 
 
 def _joined(earlier: list[Any], later: list[Any]) -> list[Any]:
-    """In the order of the later, if that has them all."""
+    """Join two lists of values, in the order of the later if that has them all."""
     if (_places(earlier, later) != _ABSENT).all():
         return later
     return earlier + [later[at] for at in np.flatnonzero(_places(later, earlier) == _ABSENT)]

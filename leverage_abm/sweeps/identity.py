@@ -25,7 +25,7 @@ def swept_columns(description: dict[str, Any]) -> dict[str, list[Any]]:
 
 
 def as_stored(study: Study, stored: dict[str, Any], version: int) -> Study:
-    """`study`, with what its caller left open settled as the folder has it."""
+    """Return the study, with what its caller left open settled as the folder has it."""
     first, fixed = study.first, study.fixed
     if study.any_engine and stored.get("engine") == "mesa":
         first = replace(first, engine="mesa")
@@ -86,7 +86,7 @@ def _without_extent(description: dict[str, Any], labels: set[str]) -> dict[str, 
 
 
 def _same_code(now: list[Any], stored: Any) -> bool | None:
-    """None where the stored digests are another Python's, or an earlier release's."""
+    """Whether the code is as stored; None for another Python's or release's digests."""
     stored = stored or []
     if [name for name, _ in now] != [name for name, _ in stored]:
         return False

@@ -38,7 +38,7 @@ def mesa_row(scenario: Scenario, measures: Sequence[Measure]) -> dict[str, Any]:
 def compiled_rows(
     measures: Sequence[Measure], scenarios: Sequence[Scenario], paths: Paths, runs: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """`runs` are the places of these paths among the `scenarios`, which only functions need."""
+    """Return the table's columns for these paths. `runs` are their places in `scenarios`."""
     columns = dict(paths.summary)
     for measure in measures:
         if measure.needs is not None:
@@ -58,7 +58,7 @@ def compiled_rows(
 def _with_errors(
     columns: dict[str, np.ndarray], errors: dict[int, Exception]
 ) -> dict[str, np.ndarray]:
-    """As on Mesa, a run in which the user's code raised has no values."""
+    """Blank each run in which the user's code raised, as on Mesa, and add its error."""
     places, blank = list(errors), BLANK_SUMMARY | {"outcome": "error"}
     columns = {"error": np.full(len(columns["outcome"]), None)} | columns
     for name in columns:

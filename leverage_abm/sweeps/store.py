@@ -80,7 +80,7 @@ class Parts:
 
 @dataclass(frozen=True)
 class Store:
-    """`versions` are those that began the work, and `later_versions` any others that joined."""
+    """A sweep's folder. `versions` began the work, and any `later_versions` joined it."""
 
     study: dict[str, Any]
     layout: Layout

@@ -42,7 +42,7 @@ _FEWEST_TELLING = 32
 
 @dataclass(frozen=True)
 class Study:
-    """`first` is the first run's scenario. The others differ from it in the design and seed."""
+    """A checked sweep. Its runs differ from the `first` only in the design and the seed."""
 
     first: Scenario
     fixed: dict[str, Any]
@@ -103,7 +103,7 @@ class Study:
         return study
 
     def on_working_engine(self, auditor: Auditor | None = None) -> Self:
-        """It builds the kernel and audits the rules, so it comes after every check."""
+        """Build the kernel and audit the rules. That is slow, so every check comes first."""
         if self.first.engine != "compiled":
             return self
         sample = (self._scenario_of(*run) for run in self.telling_runs())

@@ -15,7 +15,7 @@ from leverage_abm.sweeps.study import describe_set
 
 
 def assemble(design: Design, seeds: list[int], engine: str, parts: list[pa.Table]) -> pd.DataFrame:
-    """`parts` is emptied, and freed column by column, so that no row is in memory twice."""
+    """Build the table, emptying `parts` column by column so that no row is in memory twice."""
     results = pa.concat_tables(parts)
     parts.clear()
     runs = results["run"].to_numpy()

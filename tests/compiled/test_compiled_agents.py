@@ -123,7 +123,7 @@ def test_any_row_replays_exactly_whatever_its_lane(monkeypatch):
     table = sweep("agents", grid, [5, 1, 9], **same)
     assert set(table["engine"]) == {"compiled"} and table["outcome"].nunique() > 1
     monkeypatch.setattr(
-        "leverage_abm.compiled.agents.fleet._CALL_SECONDS", 1e-5
+        "leverage_abm.compiled.agents.run_batch._CALL_SECONDS", 1e-5
     )  # stretches of a few rows
     for row in table.to_dict("records")[::2]:
         run = simulate(**{name: row[name] for name in (*table.columns[:6], "engine")}, **same)

@@ -27,7 +27,7 @@ from leverage_abm import (
     sweep,
     tune,
 )
-from leverage_abm.compiled.rules import bench, compiler
+from leverage_abm.compiled.rules import compiler, rule_states
 
 MODELS = ("agents", "variable-equity", "basel")
 RULE_FILE = """
@@ -172,7 +172,7 @@ def test_a_sweep_over_sizes_and_rules_compiles_each_rule_once(monkeypatch):
 @pytest.mark.parametrize("model", ["agents", "basel"])
 def test_runs_that_do_not_fit_in_memory_together_take_turns(model, monkeypatch):
     whole = sweep(model, {"window": [5, 9]}, 9, 20, rule=Window)
-    monkeypatch.setattr(bench, "STATE_LIMIT", 600)
+    monkeypatch.setattr(rule_states, "STATE_LIMIT", 600)
     pd.testing.assert_frame_equal(sweep(model, {"window": [5, 9]}, 9, 20, rule=Window), whole)
 
 

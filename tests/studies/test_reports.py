@@ -12,7 +12,7 @@ from places import TESTS
 import leverage_abm
 from leverage_abm import compare, fire_sale, load, stress
 from leverage_abm.studies.compare.inputs import MOST_MODELS, MOST_POLICIES
-from leverage_abm.support.wording import Notes, figure, say, share, with_error
+from leverage_abm.support.wording import Notes, figure, format_sentence, share, with_error
 
 LONG = "a very long name that goes on " * 4
 STORED = sorted((TESTS / "stored").glob("study-*/"))
@@ -114,7 +114,7 @@ def test_numbers_have_the_digits_that_they_deserve():
         with_error(0.44512, 0.0061, True) == "44.5% ± 0.6%"
         and with_error(1234.5, 31) == "1,234 ± 31"
     )
-    assert [say("{n:# bank fails|# banks fail}", n=n) for n in (1, 1200)] == [
+    assert [format_sentence("{n:# bank fails|# banks fail}", n=n) for n in (1, 1200)] == [
         "1 bank fails",
         "1,200 banks fail",
     ]

@@ -1,4 +1,4 @@
-"""Cutting a job of the agent model into fleets, and replaying one run with its rows."""
+"""Cutting a job of the agent model into batches, and replaying one run with its rows."""
 
 import math
 import threading
@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from leverage_abm.compiled.agents.fleet import Fleet
 from leverage_abm.compiled.agents.kernel import kernel
+from leverage_abm.compiled.agents.run_batch import RunBatch
 from leverage_abm.compiled.agents.shape import Shape, shape_of
 from leverage_abm.compiled.job import (
     TASK_BYTES,
@@ -23,7 +23,7 @@ from leverage_abm.compiled.job import (
     paths_of,
     recorded,
 )
-from leverage_abm.compiled.rules.bench import Compilers
+from leverage_abm.compiled.rules.rule_states import Compilers
 from leverage_abm.compiled.toolkit.vectors import WIDTH
 from leverage_abm.parameters.population import market_names
 from leverage_abm.parameters.sets import complete_sets
@@ -41,17 +41,26 @@ def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
     def work(runs: np.ndarray, stop: threading.Event) -> tuple[np.ndarray, Columns]:
         used, which = np.unique(runs // job.repeats, return_inverse=True)
         own = job.with_columns_of(sets[used[0]])
-        fleet = Fleet(own, [sets[at] for at in used], which, seeds[runs % len(seeds)], compilers)
+        run_batch = RunBatch(
+            own, [sets[at] for at in used], which, seeds[runs % len(seeds)], compilers
+        )
         series = np.empty((len(own.columns), len(runs), job.steps + 1))
-        for first, stretch, _ in fleet.advance():
+        for first, stretch, _ in run_batch.advance():
             if stop.is_set():
                 return runs, {}
             if stretch.shape == series.shape:
                 series = stretch
             else:
                 series[:, :, first : first + stretch.shape[2]] = stretch
-        paths = paths_of(own, fleet.summary(), series, fleet.rows, fleet.failed_at, fleet.errors())
-        return runs, reduce(replace(paths, equities=fleet.equities), runs)
+        paths = paths_of(
+            own,
+            run_batch.summary(),
+            series,
+            run_batch.rows,
+            run_batch.failed_at,
+            run_batch.errors(),
+        )
+        return runs, reduce(replace(paths, equities=run_batch.equities), runs)
 
     return in_threads(work, _tasks(job, sets, threads), threads, len(job))
 
@@ -80,26 +89,26 @@ def _tasks(job: Job, sets: list[dict[str, Any]], threads: int) -> Iterator[np.nd
 
 
 def replay(job: Job, record_every: int, with_banks: bool, on_rows: Callable[[int], None]) -> Replay:
-    """One run, whose `job.fixed` has every parameter."""
+    """Repeat one run, whose `job.fixed` has every parameter."""
     job = job.with_columns_of(job.fixed)
-    fleet = Fleet(job, [dict(job.fixed)], np.zeros(1, int), job.seeds, Compilers())
+    run_batch = RunBatch(job, [dict(job.fixed)], np.zeros(1, int), job.seeds, Compilers())
     steps, series, banks = [], [], []
-    for first, stretch, bank_rows in fleet.advance(with_banks):
-        valid = np.arange(first, int(fleet.rows[0]))
+    for first, stretch, bank_rows in run_batch.advance(with_banks):
+        valid = np.arange(first, int(run_batch.rows[0]))
         # Each stretch keeps its last valid row, since the next row may turn out to diverge.
-        steps.append(kept := valid[recorded(valid, record_every, fleet.rows[0] - 1)])
+        steps.append(kept := valid[recorded(valid, record_every, run_batch.rows[0] - 1)])
         series.append(stretch[:, 0, kept - first].T)
         if with_banks:
             banks.append(bank_rows[kept - first])
         on_rows(stretch.shape[2])
-    if errors := fleet.errors():
+    if errors := run_batch.errors():
         raise errors[0]
     kept = np.concatenate(steps)
-    wanted = recorded(kept, record_every, last_to_keep(fleet.summary()))
+    wanted = recorded(kept, record_every, last_to_keep(run_batch.summary()))
     return Replay(
-        fleet.summary(),
+        run_batch.summary(),
         kept[wanted],
         np.concatenate(series)[wanted],
         np.concatenate(banks)[wanted] if with_banks else None,
-        fleet.failed_at[0],
+        run_batch.failed_at[0],
     )

@@ -16,7 +16,7 @@ def advance_holdings(
     market: Any,
     banks: Any,
     trader: Any,
-    seats: Any,
+    rule_records: Any,
     noise: Any,
     places: Any,
     drawn: int,
@@ -25,7 +25,7 @@ def advance_holdings(
     """The phases of `HoldingsModel.advance`, from the row `step`."""
     for k in range(len(banks)):
         bank = banks[k]
-        plan_borrowing(given, market, bank, seats, k)
+        plan_borrowing(given, market, bank, rule_records, k)
         bank.planned_borrowing = where(bank.passive_from > step, bank.planned_borrowing, 0.0)
     choose_outside_portfolio(given, trader, noise, places, drawn)
     clear(market, banks, trader)

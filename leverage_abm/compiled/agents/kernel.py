@@ -20,8 +20,8 @@ from leverage_abm.compiled.agents.rows import (
 )
 from leverage_abm.compiled.agents.state import Bank, Given, Market, Row, Trader
 from leverage_abm.compiled.agents.step import advance, start, update_rules
-from leverage_abm.compiled.rules import seats as seating
-from leverage_abm.compiled.rules.seats import Seat
+from leverage_abm.compiled.rules import rule_records as starting
+from leverage_abm.compiled.rules.rule_records import RuleRecord
 from leverage_abm.compiled.tally import Tally, watch
 from leverage_abm.compiled.toolkit import fast_math, records, vectors
 from leverage_abm.compiled.toolkit.cache import compile_kernel
@@ -38,7 +38,7 @@ _FIRST_DETAIL = Row._fields.index("feedback")
 def run_rows(
     buffers: tuple[np.ndarray, ...],
     bank_buffer: np.ndarray,
-    seat_buffer: np.ndarray,
+    record_buffer: np.ndarray,
     histories: np.ndarray,
     n_stocks: int,
     noise: np.ndarray,
@@ -65,13 +65,15 @@ def run_rows(
         row = records_of(Row, buffers[3], n_stocks)[batch]
         tally = records_of(Tally, buffers[4], n_stocks)[batch]
         banks = records_of(Bank, bank_buffer[batch], n_stocks)
-        seats = records_of(Seat, seat_buffer[batch], 0)
+        rule_records = records_of(RuleRecord, record_buffer[batch], 0)
         history, own_places = as_vectors(histories[batch]), places[batch]
         values = as_vectors(buffers[3][batch])
         if stop == 0:
             start(given, market, banks, trader)
             tally.running, tally.start_price = 1.0, market.index / market.index_unit
-            update_rules(market, banks, seats, 0)  # no rule is seated yet, so this only shows
+            update_rules(
+                market, banks, rule_records, 0
+            )  # no rule has started yet, so this only shows
         for time in range(first, stop):
             if not anywhere(tally.running > 0):
                 break
@@ -80,14 +82,21 @@ def run_rows(
             if time > 0 and anywhere(market.holdings > 0):
                 drawn = (n_stocks + 1) * taken
                 advance_holdings(
-                    given, market, banks, trader, seats, noise, own_places, drawn, time - 1
+                    given, market, banks, trader, rule_records, noise, own_places, drawn, time - 1
                 )
             elif time > 0:
                 advance(
-                    given, market, banks, trader, seats, noise, own_places, 2 * n_stocks * taken
+                    given,
+                    market,
+                    banks,
+                    trader,
+                    rule_records,
+                    noise,
+                    own_places,
+                    2 * n_stocks * taken,
                 )
-            update_rules(market, banks, seats, time)
-            count = observe(market, banks, trader, seats, row)
+            update_rules(market, banks, rule_records, time)
+            count = observe(market, banks, trader, rule_records, row)
             if detailed:
                 observe_details(given, market, banks, trader, row, count)
             for place in range(len(columns)):
@@ -95,7 +104,7 @@ def run_rows(
                 for lane in range(series.shape[2]):
                     series[place, batch, lane, time - first] = in_lane(value, lane)
             if len(bank_rows):
-                report(market, banks, seats, as_vectors(bank_rows[time - first]))
+                report(market, banks, rule_records, as_vectors(bank_rows[time - first]))
             accept(row, tally)
             note_runaways(market, tally)
             note_failures(given, market, banks, tally, count, time)
@@ -123,5 +132,5 @@ def kernel() -> Callable[..., None]:
         tallying,
         summary,
     )
-    uses = (numerics, equations, vectors, records, fast_math, seating, *model)
+    uses = (numerics, equations, vectors, records, fast_math, starting, *model)
     return compile_kernel(run_rows, signature, "the agent model", uses)

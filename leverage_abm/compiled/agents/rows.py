@@ -15,7 +15,7 @@ BANK_COLUMNS = 7  # those of a BankRow that are numbers
 
 
 @inlined
-def observe(market: Any, banks: Any, trader: Any, seats: Any, row: Any) -> Any:
+def observe(market: Any, banks: Any, trader: Any, rule_records: Any, row: Any) -> Any:
     """Fill in the row's totals, and give the number of banks that they cover."""
     count = assets = equity = targets = risks = 0.0
     for k in range(len(banks)):
@@ -23,8 +23,8 @@ def observe(market: Any, banks: Any, trader: Any, seats: Any, row: Any) -> Any:
         count += bank.solvent
         assets += bank.solvent * bank.assets
         equity += bank.solvent * (bank.assets - bank.debt)
-        targets += where(bank.solvent > 0, decided_target(market, bank, seats, k), 0.0)
-        risks += where(bank.solvent > 0, decided_risk(bank, seats, k), 0.0)
+        targets += where(bank.solvent > 0, decided_target(market, bank, rule_records, k), 0.0)
+        risks += where(bank.solvent > 0, decided_risk(bank, rule_records, k), 0.0)
     market_works = trader.assets > 0
     for i in range(market.n_stocks):
         market_works &= market.prices[i] > 0
@@ -67,15 +67,15 @@ def observe_details(given: Any, market: Any, banks: Any, trader: Any, row: Any, 
 
 
 @called
-def report(market: Any, banks: Any, seats: Any, rows: Any) -> None:
-    """Each bank's row, in the order of a BankRow."""
+def report(market: Any, banks: Any, rule_records: Any, rows: Any) -> None:
+    """Work out each bank's row, in the order of a BankRow."""
     for k in range(len(banks)):
         bank, at, equity = banks[k], k * BANK_COLUMNS, banks[k].assets - banks[k].debt
         rows[at], rows[at + 1], rows[at + 2] = bank.cash, bank.debt, bank.assets
         rows[at + 3], rows[at + 4] = equity, bank.assets / equity
         rows[at + 5], rows[at + 6] = (
-            decided_target(market, bank, seats, k),
-            decided_risk(bank, seats, k),
+            decided_target(market, bank, rule_records, k),
+            decided_risk(bank, rule_records, k),
         )
 
 

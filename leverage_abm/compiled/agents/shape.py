@@ -1,4 +1,4 @@
-"""What the runs of one fleet have in common."""
+"""What the runs of one batch have in common."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple

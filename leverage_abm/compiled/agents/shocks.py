@@ -26,7 +26,7 @@ def drain_trader(trader: Any, shock: Mapping[str, Any]) -> None:
 
 
 def let_prices_fall(market: Any, banks: Any, trader: Any, falls: np.ndarray) -> None:
-    """As `Market.fall`. `falls` is by batch, market and lane."""
+    """Lower prices as `Market.fall` does. `falls` is by batch, market and lane."""
     trader.usual_weights[...] *= _take_fall(trader, falls, market.prices)
     _take_fall(banks, falls[:, None], market.prices[:, None])
     market.prices[...] *= 1 - falls
@@ -40,7 +40,7 @@ def let_prices_fall(market: Any, banks: Any, trader: Any, falls: np.ndarray) -> 
 
 
 def _take_fall(investor: Any, falls: np.ndarray, prices: np.ndarray) -> np.ndarray:
-    """It gives the factors on the investor's weights."""
+    """Revalue one investor after a fall, and return the factors on its weights."""
     investor.assets[...] -= (investor.shares * prices * falls).sum(axis=-2)
     weights = investor.stock_weight[..., None, :] * investor.mix
     factors = equations.weight_factors(falls, (weights * falls).sum(axis=-2, keepdims=True))

@@ -107,7 +107,7 @@ class Market(NamedTuple):
 
 
 class Row(NamedTuple):
-    """In the order of the series' columns, but for `feedback`, which is last there."""
+    """A row of the series, in its columns' order but for `feedback`, which is last there."""
 
     price: Number
     leverage: Number

@@ -5,7 +5,7 @@ from typing import Any
 
 from leverage_abm.compiled.agents.market import clear, dot, over_banks
 from leverage_abm.compiled.agents.portfolio import normalise, optimal_mix, sharpe_mix
-from leverage_abm.compiled.rules.seats import ask
+from leverage_abm.compiled.rules.rule_records import ask
 from leverage_abm.compiled.toolkit.fast_math import called, inlined, maximum
 from leverage_abm.compiled.toolkit.vectors import anywhere, gather, where
 from leverage_abm.core import equations
@@ -18,7 +18,7 @@ def advance(
     market: Any,
     banks: Any,
     trader: Any,
-    seats: Any,
+    rule_records: Any,
     noise: Any,
     places: Any,
     drawn: int,
@@ -29,7 +29,7 @@ def advance(
     paid = 0.0
     for k in range(len(banks)):
         choose_portfolio(given, market, banks[k])
-        plan_borrowing(given, market, banks[k], seats, k)
+        plan_borrowing(given, market, banks[k], rule_records, k)
         paid += collect_transfer(given, banks[k])
     receive(trader, -over_banks(market, paid))
     draw(market, noise, places, drawn + market.n_stocks)
@@ -152,51 +152,51 @@ def target_leverage(market: Any, bank: Any) -> Any:
 
 
 @called
-def consult_rule(market: Any, bank: Any, seat: Any, wanted: Any, updating: bool) -> None:
-    """Show the bank to its rule, whose answers are then in the seat."""
-    seat.price, seat.risk = market.index / market.index_unit, perceived_risk(bank)
-    seat.assets, seat.equity = bank.assets, bank.assets - bank.debt
-    seat.leverage, seat.riskiness = seat.assets / seat.equity, whole_riskiness(market, bank)
-    seat.risk_floor, seat.cyclicality = bank.risk_floor, bank.cyclicality
-    seat.perceived_risk, seat.target_leverage = seat.risk, target_leverage(market, bank)
-    ask(seat, wanted * market.running * bank.solvent > 0, updating)
+def consult_rule(market: Any, bank: Any, record: Any, wanted: Any, updating: bool) -> None:
+    """Show the bank to its rule, whose answers are then in the record."""
+    record.price, record.risk = market.index / market.index_unit, perceived_risk(bank)
+    record.assets, record.equity = bank.assets, bank.assets - bank.debt
+    record.leverage, record.riskiness = record.assets / record.equity, whole_riskiness(market, bank)
+    record.risk_floor, record.cyclicality = bank.risk_floor, bank.cyclicality
+    record.perceived_risk, record.target_leverage = record.risk, target_leverage(market, bank)
+    ask(record, wanted * market.running * bank.solvent > 0, updating)
 
 
 @inlined
-def update_rules(market: Any, banks: Any, seats: Any, step: int) -> None:
-    """After a step, or at step 0 only to get the first row's answers."""
-    if not len(seats):
+def update_rules(market: Any, banks: Any, rule_records: Any, step: int) -> None:
+    """Call the rules after a step, or at step 0 only to get the first row's answers."""
+    if not len(rule_records):
         return
     assets = equity = 0.0
     for k in range(len(banks)):
         assets += banks[k].solvent * banks[k].assets
         equity += banks[k].solvent * (banks[k].assets - banks[k].debt)
     system_leverage = over_banks(market, assets) / over_banks(market, equity)
-    for k in range(len(seats)):
-        bank, seat = banks[k], seats[k]
+    for k in range(len(rule_records)):
+        bank, record = banks[k], rule_records[k]
         of_mix = dot(bank.mix, market.late_returns, bank.n_stocks)
-        seat.step, seat.last_return = step, math.sqrt(bank.risk_scale) * of_mix
-        seat.system_leverage = system_leverage
-        consult_rule(market, bank, seat, bank.solvent, step > 0)
+        record.step, record.last_return = step, math.sqrt(bank.risk_scale) * of_mix
+        record.system_leverage = system_leverage
+        consult_rule(market, bank, record, bank.solvent, step > 0)
 
 
 @inlined
-def decided_risk(bank: Any, seats: Any, k: int) -> Any:
-    """There are no seats if no bank has a rule."""
-    return seats[k].perceived_risk if len(seats) else perceived_risk(bank)
+def decided_risk(bank: Any, rule_records: Any, k: int) -> Any:
+    """Return the risk that a bank decides on: its rule's, if it has one."""
+    return rule_records[k].perceived_risk if len(rule_records) else perceived_risk(bank)
 
 
 @inlined
-def decided_target(market: Any, bank: Any, seats: Any, k: int) -> Any:
-    return seats[k].target_leverage if len(seats) else target_leverage(market, bank)
+def decided_target(market: Any, bank: Any, rule_records: Any, k: int) -> Any:
+    return rule_records[k].target_leverage if len(rule_records) else target_leverage(market, bank)
 
 
 @inlined
-def plan_borrowing(given: Any, market: Any, bank: Any, seats: Any, k: int) -> None:
-    if len(seats):
-        consult_rule(market, bank, seats[k], given.manage_leverage, False)
+def plan_borrowing(given: Any, market: Any, bank: Any, rule_records: Any, k: int) -> None:
+    if len(rule_records):
+        consult_rule(market, bank, rule_records[k], given.manage_leverage, False)
     wanted = equations.borrowing(
-        decided_target(market, bank, seats, k),
+        decided_target(market, bank, rule_records, k),
         bank.assets - bank.debt,
         bank.assets,
         bank.adjustment_speed,

@@ -1,4 +1,4 @@
-"""Cutting a job of a map into fleets, and replaying one run with its rows."""
+"""Cutting a job of a map into batches, and replaying one run with its rows."""
 
 import math
 import threading
@@ -18,9 +18,9 @@ from leverage_abm.compiled.job import (
     paths_of,
     recorded,
 )
-from leverage_abm.compiled.maps.fleet import ROWS_AT_ONCE, START, Fleet, Noise
 from leverage_abm.compiled.maps.kernel import LANES, kernel
-from leverage_abm.compiled.rules.bench import Compilers
+from leverage_abm.compiled.maps.run_batch import ROWS_AT_ONCE, START, Noise, RunBatch
+from leverage_abm.compiled.rules.rule_states import Compilers
 from leverage_abm.core.equations import floor_in_force
 from leverage_abm.maps.base import MapModel
 from leverage_abm.parameters import parameters_of
@@ -81,28 +81,30 @@ def run_job(job: Job, reduce: Reduce, threads: int = 1) -> Columns:
         used, which = np.unique(runs // job.repeats, return_inverse=True)
         places = runs % len(seeds)
         own_tables = {step: table[used] for step, table in tables.items()}
-        fleet = Fleet(job, own_tables, which, [sets[at] for at in used] if sets else [], compilers)
+        run_batch = RunBatch(
+            job, own_tables, which, [sets[at] for at in used] if sets else [], compilers
+        )
         noise = shared or Noise(seeds[places[: len(seeds)]].tolist())
-        for _ in fleet.advance(noise, places[0] if shared else 0):
+        for _ in run_batch.advance(noise, places[0] if shared else 0):
             if stop.is_set():
                 return runs, {}
-        summary, rows, failed_at = fleet.results()
+        summary, rows, failed_at = run_batch.results()
         return runs, reduce(
-            paths_of(job, summary, fleet.series, rows, failed_at, fleet.errors()), runs
+            paths_of(job, summary, run_batch.series, rows, failed_at, run_batch.errors()), runs
         )
 
     return in_threads(work, _tasks(job, threads), threads, len(job))
 
 
 def replay(job: Job, record_every: int, with_banks: bool, on_rows: Callable[[int], None]) -> Replay:
-    """One run, by the very code that a sweep runs."""
+    """Repeat one run, by the very code that a sweep runs."""
     job, tables = job.with_columns_of({}), _tables(job)
-    fleet = Fleet(job, tables, np.zeros(1, int), _ruled_sets(job), Compilers())
-    for count in fleet.advance(Noise(job.seeds), 0):
+    run_batch = RunBatch(job, tables, np.zeros(1, int), _ruled_sets(job), Compilers())
+    for count in run_batch.advance(Noise(job.seeds), 0):
         on_rows(count)
-    if errors := fleet.errors():
+    if errors := run_batch.errors():
         raise errors[0]
-    summary, rows, failed_at = fleet.results()
+    summary, rows, failed_at = run_batch.results()
     steps = np.arange(int(rows[0]))
     steps = steps[recorded(steps, record_every, last_to_keep(summary))]
-    return Replay(summary, steps, fleet.series[:, 0, steps].T, None, failed_at[0])
+    return Replay(summary, steps, run_batch.series[:, 0, steps].T, None, failed_at[0])

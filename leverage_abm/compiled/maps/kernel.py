@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leverage_abm.compiled import tally as tallying
-from leverage_abm.compiled.rules import seats as seating
-from leverage_abm.compiled.rules.seats import Seat, ask
+from leverage_abm.compiled.rules import rule_records as starting
+from leverage_abm.compiled.rules.rule_records import RuleRecord, ask
 from leverage_abm.compiled.tally import Tally, watch
 from leverage_abm.compiled.toolkit import fast_math, records, vectors
 from leverage_abm.compiled.toolkit.cache import compile_kernel
@@ -107,21 +107,21 @@ def take_powers(states: Any, given: Any, passing: Any) -> None:
 
 
 @inlined
-def consult_rule(seat: Any, given: Any, row: Any, tally: Any, updating: bool) -> None:
+def consult_rule(record: Any, given: Any, row: Any, tally: Any, updating: bool) -> None:
     """Show the bank to its rule, and put the answers into the row."""
-    seat.price, seat.risk = row.price, row.risk
-    seat.assets, seat.equity, seat.leverage = row.assets, row.equity, row.leverage
+    record.price, record.risk = row.price, row.risk
+    record.assets, record.equity, record.leverage = row.assets, row.equity, row.leverage
     if updating:  # a shock since then has not changed the row
-        seat.system_leverage = row.leverage
-    seat.risk_floor, seat.cyclicality = given.risk_floor, given.cyclicality
-    seat.perceived_risk, seat.target_leverage = row.risk, row.target_leverage
-    ask(seat, tally.running > 0, updating)
-    row.risk, row.target_leverage = seat.perceived_risk, seat.target_leverage
+        record.system_leverage = row.leverage
+    record.risk_floor, record.cyclicality = given.risk_floor, given.cyclicality
+    record.perceived_risk, record.target_leverage = row.risk, row.target_leverage
+    ask(record, tally.running > 0, updating)
+    row.risk, row.target_leverage = record.perceived_risk, record.target_leverage
 
 
 @inlined
-def consult_no_rule(seat: Any, given: Any, row: Any, tally: Any, updating: bool) -> None:
-    """For a map with no balance sheet."""
+def consult_no_rule(record: Any, given: Any, row: Any, tally: Any, updating: bool) -> None:
+    """Stand in for the call of a rule, in a map that has no balance sheet."""
 
 
 @inlined
@@ -179,11 +179,11 @@ def kernel(map_module: ModuleType) -> Callable[..., None]:
                     fill_row(given[group], states[group], rows[group], passing[group].power)
 
         def consult(
-            given: Any, states: Any, rows: Any, seats: Any, tallies: Any, updating: bool
+            given: Any, states: Any, rows: Any, rule_records: Any, tallies: Any, updating: bool
         ) -> None:
-            for group in range(len(seats)):
-                seats[group].riskiness = riskiness_of(states[group], given[group])
-                ask_rule(seats[group], given[group], rows[group], tallies[group], updating)
+            for group in range(len(rule_records)):
+                rule_records[group].riskiness = riskiness_of(states[group], given[group])
+                ask_rule(rule_records[group], given[group], rows[group], tallies[group], updating)
 
         first, stop, burn_in_rows = times
         for batch in range(len(places)):
@@ -192,12 +192,14 @@ def kernel(map_module: ModuleType) -> Callable[..., None]:
             rows = narrow_records(Row, buffers[2][batch], 0)
             tallies = narrow_records(Tally, buffers[3][batch], 0)
             passing = narrow_records(Passing, buffers[4][batch], 0)
-            seats = narrow_records(Seat, buffers[5][batch], 0)  # none, if no run has a rule
+            rule_records = narrow_records(
+                RuleRecord, buffers[5][batch], 0
+            )  # none, if no run has a rule
             at_root = all_at_root(given)
 
             # A change or a shock may have moved the target since the last call.
             fill_rows(given, states, rows, passing, at_root)
-            consult(given, states, rows, seats, tallies, False)
+            consult(given, states, rows, rule_records, tallies, False)
             for time in range(first, stop):
                 if time % _CHECK_EVERY == 0 and not any_running(tallies):
                     break
@@ -205,10 +207,10 @@ def kernel(map_module: ModuleType) -> Callable[..., None]:
                     draws = noise[time - max(first, 1), places[batch] :]
                     advance(given, states, rows, passing, draws)
                     fill_rows(given, states, rows, passing, at_root)
-                    for group in range(len(seats)):
-                        seats[group].step = time
-                        seats[group].last_return = passing[group].last_return
-                    consult(given, states, rows, seats, tallies, True)
+                    for group in range(len(rule_records)):
+                        rule_records[group].step = time
+                        rule_records[group].last_return = passing[group].last_return
+                    consult(given, states, rows, rule_records, tallies, True)
                 for group in range(GROUPS):
                     row, tally = rows[group], tallies[group]
                     accept(row, equity(row, given[group]), tally, time)
@@ -227,7 +229,7 @@ def kernel(map_module: ModuleType) -> Callable[..., None]:
         records,
         fast_math,
         tallying,
-        seating,
+        starting,
         one_stock,
         map_module,
     )

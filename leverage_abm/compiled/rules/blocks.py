@@ -34,7 +34,7 @@ _CONSTANTS = (str, type(None))
 
 
 class NotCompilable(Exception):
-    """Its message says which construct of a rule stands in the way."""
+    """A rule cannot be compiled. The message says which construct stands in the way."""
 
 
 class Field(NamedTuple):
@@ -70,7 +70,7 @@ class Layout:
         return cls(tuple(fields), tuple(constants), frozenset(arrays & {*set_in_update}))
 
     def widened(self, dtypes: Mapping[str, str]) -> "Layout":
-        """With each field wide enough for these types too."""
+        """Return the layout with each field wide enough for these types too."""
         fields = tuple(
             (name, one._replace(dtype=np.result_type(one.dtype, dtypes.get(name, one.dtype)).name))
             for name, one in self.fields
@@ -79,7 +79,7 @@ class Layout:
 
     @cached_property
     def slots(self) -> dict[str, int]:
-        """Each field's first slot."""
+        """Return each field's first slot."""
         sizes = [SHAPE + one.dimensions if one.dimensions else 1 for _, one in self.fields]
         starts = HEADER + np.cumsum([0, *sizes])
         return dict(zip([*dict(self.fields), ""], starts.tolist(), strict=True))

@@ -86,6 +86,6 @@ class Checks(CompilerBase):
 
 
 class NumpyChecks(Checks):
-    """For a rule that has arrays or calls NumPy, so that a comparison may give NumPy's flag."""
+    """The checks for a rule that uses NumPy, where a comparison may give NumPy's flag."""
 
     flags_may_be_numpys = True

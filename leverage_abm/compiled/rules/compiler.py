@@ -28,7 +28,7 @@ from leverage_abm.compiled.rules.blocks import (
     NotCompilable,
 )
 from leverage_abm.compiled.rules.objects import RuleModel, RuleType, as_bank, opener
-from leverage_abm.compiled.rules.seats import SIGNATURE, Seat
+from leverage_abm.compiled.rules.rule_records import SIGNATURE, RuleRecord
 from leverage_abm.compiled.rules.translation import Translator, name_after
 from leverage_abm.core.fingerprints import Fingerprint
 from leverage_abm.parameters import own_parameters
@@ -37,9 +37,9 @@ from leverage_abm.rules.rule import FIELDS
 from leverage_abm.support.errors import InputError
 
 _RISK, _TARGET, _FUNCTION = map(
-    Seat._fields.index, ("perceived_risk", "target_leverage", "function")
+    RuleRecord._fields.index, ("perceived_risk", "target_leverage", "function")
 )
-_SHOWN = tuple(map(Seat._fields.index, FIELDS))
+_SHOWN = tuple(map(RuleRecord._fields.index, FIELDS))
 _TAPED = (*_SHOWN, _RISK, _TARGET)
 _NUMBERS = itertools.count()
 _LOCK = threading.Lock()
@@ -156,18 +156,18 @@ def _back_up(block: Any, size: int) -> None:
 
 
 @register_jitable
-def _report_failure(block: Any, seat: Any, width: int) -> None:
+def _report_failure(block: Any, record: Any, width: int) -> None:
     for place, field in enumerate(_SHOWN):
-        block[FAILED_VIEW + place] = seat[field * width]
-    seat[_FUNCTION * width], seat[_TARGET * width] = 0.0, math.nan  # this ends the run
+        block[FAILED_VIEW + place] = record[field * width]
+    record[_FUNCTION * width], record[_TARGET * width] = 0.0, math.nan  # this ends the run
 
 
 @register_jitable
-def _put_on_tape(block: Any, seat: Any, width: int, updating: int) -> None:
+def _put_on_tape(block: Any, record: Any, width: int, updating: int) -> None:
     at = int(block[TAPE])
     block[at], block[at + 1] = updating, block[FAILURE]
     for place, field in enumerate(_TAPED):
-        block[at + 2 + place] = seat[field * width]
+        block[at + 2 + place] = record[field * width]
     block[TAPE] += CALL_SIZE
 
 
@@ -176,36 +176,36 @@ def _entry(kind: type[RuleType]) -> Callable[..., None]:
     size = kind.layout.header_size
 
     @register_jitable(forceinline=True)
-    def attempt(block: Any, seat: Any, width: int, updating: int) -> None:
-        """It notes each stage as the one that failed, until that is over."""
-        bank = as_bank(seat, width)
+    def attempt(block: Any, record: Any, width: int, updating: int) -> None:
+        """Try to compile. Each stage is noted as the one that failed, until it is over."""
+        bank = as_bank(record, width)
         if updating:
             _back_up(block, size)
             block[FAILURE] = IN_UPDATE
             to_change(block).update(bank)
         block[FAILURE] = IN_DECIDING
         # The sums raise where a method has ended without a return.
-        seat[_RISK * width] = risk = np.float64(0.0 + to_read(block).perceived_risk(bank))
-        seat[_TARGET * width] = target = np.float64(0.0 + to_read(block).target_leverage(bank))
+        record[_RISK * width] = risk = np.float64(0.0 + to_read(block).perceived_risk(bank))
+        record[_TARGET * width] = target = np.float64(0.0 + to_read(block).target_leverage(bank))
         if risk >= 0 and not math.isnan(target):
             block[FAILURE] = 0.0
 
     # Numba is slow to compile what stands in a try, so that is one call.
-    def entry(block: Any, seat: Any, width: int, updating: int) -> None:
+    def entry(block: Any, record: Any, width: int, updating: int) -> None:
         try:  # noqa: SIM105
-            attempt(block, seat, width, updating)
+            attempt(block, record, width, updating)
         except Exception:
             pass  # a C function cannot raise, so its report tells Python
         if block[TAPE] < block[TAPE_END]:
-            _put_on_tape(block, seat, width, updating)
+            _put_on_tape(block, record, width, updating)
         if block[FAILURE]:
-            _report_failure(block, seat, width)
+            _report_failure(block, record, width)
 
     return entry
 
 
 def _explained(cls: type, state: Collection[str], message: str) -> Exception:
-    """One sentence in place of Numba's page."""
+    """Return one sentence in place of Numba's page of errors."""
     message = re.sub(r"\x1b\[[\d;]*m", "", message)
     uses = reading.uses_from(cls, reading.HOOKS[1:])
     files = {use.file for use in uses}

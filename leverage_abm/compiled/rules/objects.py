@@ -1,4 +1,4 @@
-"""Numba's types for a rule's two arguments: `self` on its block, and `bank` on its seat."""
+"""Numba's types for a rule's two arguments: `self` on its block, and `bank` on its record."""
 
 import operator
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from numba.np.arrayobj import populate_array
 from numba.np.numpy_support import as_dtype
 
 from leverage_abm.compiled.rules.blocks import PLACE, SHAPE, SPARE, Layout
-from leverage_abm.compiled.rules.seats import Seat
+from leverage_abm.compiled.rules.rule_records import RuleRecord
 from leverage_abm.rules.rule import FIELDS
 
 _NUMBERS = types.CPointer(types.float64)
@@ -31,15 +31,15 @@ class BankType(types.Type):
 @register_model(BankType)
 class _BankModel(models.StructModel):
     def __init__(self, manager: Any, kind: BankType) -> None:
-        super().__init__(manager, kind, [("seat", _NUMBERS), ("width", types.intp)])
+        super().__init__(manager, kind, [("record", _NUMBERS), ("width", types.intp)])
 
 
 @intrinsic
-def as_bank(typing_context: Any, seat: Any, width: Any) -> Any:
+def as_bank(typing_context: Any, record: Any, width: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.make_anonymous_struct(builder, arguments)
 
-    return BankType()(seat, width), build
+    return BankType()(record, width), build
 
 
 @infer_getattr
@@ -54,9 +54,9 @@ class _BankFields(AttributeTemplate):
 
 @lower_getattr_generic(BankType)
 def _read_bank(context: Any, builder: Any, kind: BankType, bank: Any, name: str) -> Any:
-    seat, width = cgutils.unpack_tuple(builder, bank, 2)
-    place = builder.mul(width, width.type(Seat._fields.index(name)))
-    value = builder.load(builder.gep(seat, [place]))
+    record, width = cgutils.unpack_tuple(builder, bank, 2)
+    place = builder.mul(width, width.type(RuleRecord._fields.index(name)))
+    value = builder.load(builder.gep(record, [place]))
     return context.cast(builder, value, types.float64, types.int64) if name == "step" else value
 
 
@@ -187,7 +187,7 @@ def _array_setter(name: str) -> Any:
 
 @overload(operator.setitem, prefer_literal=True, strict=False)
 def _set_state(rule: Any, key: Any, value: Any) -> Any:
-    """`self.x = value` arrives as `self["x"] = value`. As an attribute, Numba would cast first."""
+    """Compile `self.x = value`, which arrives as an item so that Numba casts nothing."""
     if not (isinstance(rule, RuleType) and isinstance(key, types.StringLiteral)):
         return None
     name, value = key.literal_value, types.unliteral(value)

@@ -43,7 +43,7 @@ def power(base: Any, exponent: Any) -> Any:
 
 @overload(operator.matmul, jit_options=OPTIONS, strict=False)
 def _compile_power(base: Any, exponent: Any) -> Any:
-    """In floats: with whole numbers, Numba's 2 ** -1 is 0, and so is its 2 ** 64."""
+    """Compile ** in floats. With whole numbers, Numba's 2 ** -1 and 2 ** 64 are both 0."""
     if not (_is_wrapped(base) and _is_wrapped(exponent)):
         return None
     if isinstance(base[0], types.Array) or isinstance(exponent[0], types.Array):
@@ -88,7 +88,7 @@ def _compile_store(array: Any, place: Any, value: Any) -> Any:
         array[0][place] = value
 
     def shift(array: Any, place: Any, value: Any) -> None:
-        """As in window[1:] = window[:-1], which takes Numba five seconds to compile."""
+        """Do window[1:] = window[:-1], which would take Numba five seconds to compile."""
         part, numbers = array[0][place], value.copy()
         if len(numbers) != len(part) and len(numbers) != 1:
             raise ValueError("the slice and the array differ in length")

@@ -32,7 +32,7 @@ def with_tape(block: np.ndarray, calls: int) -> np.ndarray:
 
 @dataclass
 class Tape:
-    """One bank's calls in one run.
+    """The record of the calls of one bank's rule in one run.
 
     Attributes:
         opening: the bank's fields, as `setup` saw them.

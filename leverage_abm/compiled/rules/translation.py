@@ -41,7 +41,7 @@ def name_after(cls: type, home: type, name: str) -> str:
 
 
 class Translator:
-    """For the methods of one rule, and the functions that they call."""
+    """It rewrites the methods of one rule, and the functions that they call, for Numba."""
 
     def __init__(self, cls: type, layout: Layout) -> None:
         self._cls = cls

@@ -12,7 +12,7 @@ _READS = ("LOAD_FAST", "LOAD_FAST_CHECK", "LOAD_FAST_BORROW")
 
 
 def _set_by(step: Instr) -> tuple[Any, ...]:
-    """From Python 3.13 on, one instruction may do the work of two."""
+    """Return the names that an instruction sets. From Python 3.13 on there may be two."""
     names = step.arg if isinstance(step.arg, tuple) else (step.arg,)
     return names[: step.name.count("STORE_FAST")]
 

@@ -23,7 +23,7 @@ _ONE_AT_A_TIME = threading.Lock()
 def compile_kernel(
     function: Callable[..., None], signature: Any, what: str, uses: Iterable[ModuleType]
 ) -> Any:
-    """`function`, compiled or loaded. It may call the functions of the modules in `uses`."""
+    """Compile or load a function, which may call those of the modules in `uses`."""
     # Numba's cache goes by name, and does not notice edits to the functions that a kernel calls.
     # The name is short, since Windows limits a path to 260 characters.
     function.__qualname__ = "k" + _digest(function, list(uses))

@@ -75,7 +75,7 @@ def _polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
 
 @inlined
 def maximum(x: Any, lowest: Any) -> Any:
-    """NaN where `x` is."""
+    """Return the larger of two values, or NaN where `x` is NaN."""
     return where(x < lowest, lowest, x)
 
 
@@ -118,7 +118,7 @@ def log(x: Any) -> Any:
 
 @inlined
 def exp(x: Any) -> Any:
-    """With x = k·log 2 + r, exp x = 2ᵏ·exp r."""
+    """Return exp x as 2ᵏ·exp r, where x = k·log 2 + r."""
     x = clip(x, -750.0, 720.0)
     shifted = x * (1 / math.log(2)) + _SHIFTER
     k = shifted - _SHIFTER
@@ -152,7 +152,7 @@ def _power_of_one(base: Any, exponent: Any) -> Any:
 
 @inlined
 def power_given_log(base: Any, log_base: Any, exponent: Any) -> Any:
-    """For vectors. A lane's result does not depend on what the other lanes hold."""
+    """Return a power of a vector. No lane's result depends on what the others hold."""
     value, at_root = power_of_log(log_base, exponent), exponent == ROOT
     return where(at_root, power_at_root(base), value) if anywhere(at_root) else value
 

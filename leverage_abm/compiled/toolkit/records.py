@@ -171,7 +171,7 @@ def store(typing_context: Any, record: Any, values: Any) -> Any:
 
 @intrinsic
 def all_finite(typing_context: Any, record: Any) -> Any:
-    """In each lane, whether all fields are finite. An infinity or a NaN spoils their sum."""
+    """Return whether all fields are finite, in each lane. A bad one spoils their sum."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         total, *others = (

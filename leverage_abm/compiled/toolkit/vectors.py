@@ -67,7 +67,7 @@ def _to_every_lane(context: Any, builder: Any, source: Any, target: Vector, valu
 
 
 def call_llvm(builder: Any, name: str, *arguments: Any) -> Any:
-    """One of LLVM's functions of floats, for numbers or for vectors."""
+    """Call one of LLVM's functions of floats, on numbers or on vectors."""
     kind = arguments[0].type
     suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
     shape = ir.FunctionType(kind, [kind] * len(arguments))
@@ -166,7 +166,7 @@ def in_lane(typing_context: Any, vector: Any, lane: Any) -> Any:
 
 @intrinsic
 def gather(typing_context: Any, numbers: Any, places: Any, offset: Any) -> Any:
-    """`numbers[places[lane] + offset]` in each lane."""
+    """Return `numbers[places[lane] + offset]` in each lane."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         source = context.make_array(numbers)(context, builder, arguments[0]).data
@@ -183,7 +183,7 @@ def gather(typing_context: Any, numbers: Any, places: Any, offset: Any) -> Any:
 
 @intrinsic
 def side_by_side(typing_context: Any, numbers: Any, first: Any) -> Any:
-    """`numbers[first + lane]` in each lane of a narrow vector."""
+    """Return `numbers[first + lane]` in each lane of a narrow vector."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         source = context.make_array(numbers)(context, builder, arguments[0]).data

@@ -18,7 +18,7 @@ def var_quantile(level: float, days: float) -> float:
 
 
 class OneAssetBank:
-    """Its assets are its `leverage`. That is NaN from the day on which it stops being finite.
+    """A bank with an equity of 1. Its `leverage` is NaN once it has not been finite.
 
     `values` has its `risk_decay` and `adjustment_speed`, and any `rule` with its parameters.
     """

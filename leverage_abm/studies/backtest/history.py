@@ -19,7 +19,7 @@ _TITLES_OF_ANY_PRICE = ("price", "close", "adj close", "close last", "last", "va
 
 
 class History(NamedTuple):
-    """`name` says what the prices are of, and `step` what one row is, such as "one day"."""
+    """One asset's prices. `name` says of what, and `step` what a row is, such as "one day"."""
 
     prices: pd.Series
     name: str
@@ -44,7 +44,7 @@ def made_up_history(seed: int) -> History:
 
 
 def read_history(source: Any, period: dict[str, Any], options: dict[str, Any]) -> History:
-    """`period` has the keywords of `cut`, and `options` those of `read_series`."""
+    """Read prices with the `options` of `read_series`, and `cut` them to a `period`."""
     whole = read_series(source, **options)
     prices = cut(whole, **period)
     name, file = str(whole.name), whole.attrs["reading"]["source"]

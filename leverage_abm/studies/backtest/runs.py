@@ -31,7 +31,7 @@ _SIZES = (0, 2, 4, 8, 16, 32, 64, 128, 256)  # in standard deviations of the cou
 
 
 class NoMatch(Exception):
-    """Its message says why no riskiness gives the policy equal capital."""
+    """No riskiness gives the policy equal capital. The message says why."""
 
 
 class Tested(NamedTuple):
@@ -43,7 +43,7 @@ class Tested(NamedTuple):
 
 
 class Backtester:
-    """One history of log `returns`, with the checked `settings` of a backtest."""
+    """It tests policies on one history of log `returns`, with checked `settings`."""
 
     def __init__(self, returns: np.ndarray, settings: Values) -> None:
         self.returns, self.settings, self.warm_up = returns, settings, settings["warm_up"]

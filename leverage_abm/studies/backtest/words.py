@@ -10,7 +10,7 @@ from leverage_abm.studies.backtest.history import History
 from leverage_abm.studies.backtest.measures import STRETCHES
 from leverage_abm.studies.reports.calls import values_in_words
 from leverage_abm.studies.reports.parts import Report, Table
-from leverage_abm.support.wording import NO_VALUE, listed, percent, say, short, shown
+from leverage_abm.support.wording import NO_VALUE, format_sentence, listed, percent, short, shown
 
 BASELINE, FIXED = "none", "fixed"
 ENOUGH_DAYS = 1_250  # counted ones, from which to judge losses
@@ -219,7 +219,7 @@ def report_of(table: pd.DataFrame, sizes: pd.DataFrame, settings: Mapping[str, A
     assumed = [
         (
             "History",
-            say("{counted:count} {unit} count", **facts)
+            format_sentence("{counted:count} {unit} count", **facts)
             + f"{period}, after {settings['warm_up']:,} to warm up.",
         ),
         (
@@ -227,7 +227,7 @@ def report_of(table: pd.DataFrame, sizes: pd.DataFrame, settings: Mapping[str, A
             "It holds one asset, and its owners keep its equity constant. Its margin is equity "
             "over assets.",
         ),
-        ("The paper's rule", say(_PAPERS_RULE, **facts)),
+        ("The paper's rule", format_sentence(_PAPERS_RULE, **facts)),
         ("Critical size", _CRITICAL_SIZE),
         *((f"Policy {n}", values_in_words(one)) for n, one in settings["policies"].items() if one),
     ]

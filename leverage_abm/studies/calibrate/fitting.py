@@ -59,7 +59,7 @@ class Simulator:
         return straightened(self.statistics, self._values(self.runner.run(design, out=out)))
 
     def often(self, sets: pd.DataFrame, repeats: int, out: Path | None) -> np.ndarray:
-        """By set, repeat and statistic, and not straightened."""
+        """Return many simulations' plain statistics, by set, repeat and statistic."""
         table = self.runner.run(sets if len(sets.columns) else {}, self._seeds(repeats), out)
         return self._values(table).reshape(-1, repeats, len(self._columns))
 
@@ -111,7 +111,7 @@ class Search:
         return self._count + 3 * self._repeats if len(self._space) else self._repeats
 
     def _folder(self, stage: str) -> Path | None:
-        """All but the first round depend on the data, so other data can share that one alone."""
+        """Return where a round is stored. Only the first is the same for other data."""
         digest = hashlib.sha256(self._data.round(9).tobytes()).hexdigest()[:8]
         return self._out and self._out / (stage if stage == "round-1" else f"{stage}-{digest}")
 
@@ -165,7 +165,7 @@ class Search:
         return cloud.posterior(self._data)
 
     def _best_set(self, medians: list[np.ndarray], posterior: Posterior, seed: int) -> np.ndarray:
-        """That under which the data are most likely, in pools that close in on the leaders."""
+        """Find the set under which the data are most likely, by narrowing down on the best."""
         repeats, half, rng = self._pool_repeats, self._pool_half, np.random.default_rng(seed)
         self._simulator.runner.expect_more(len(_SPREADS) * (2 * half + 4) * repeats)
         pool = np.vstack([*medians, posterior.drawn[:half], posterior.adjusted[:half]])

@@ -5,7 +5,7 @@ from typing import Any
 
 from leverage_abm.studies.reports.parts import Report, Table
 from leverage_abm.studies.reports.scenarios import assumed_in, model_name
-from leverage_abm.support.wording import say, shown
+from leverage_abm.support.wording import format_sentence, shown
 
 NOTES = {
     "near the line": "p is near the line of {line}, and another seed may cross it.",
@@ -44,14 +44,14 @@ def _answer(fit: Any) -> list[str]:
     missed = statistics.index[~statistics["inside"]]
     verdict = f"The {model} model is {'not ' * bool(fit.fits)}rejected (p = {fit.p_value:.2g})."
     if fit.fits:
-        why = say(
+        why = format_sentence(
             "The data lie in its 90% range for {inside:count} of {count:# statistic|# statistics}.",
             inside=len(statistics) - len(missed),
             count=len(statistics),
         )
     elif math.isfinite(fit.distance):
         why = (
-            say("It misses {names:some}.", names=missed)
+            format_sentence("It misses {names:some}.", names=missed)
             if len(missed)
             else "It misses their combination."
         )
@@ -62,7 +62,7 @@ def _answer(fit: Any) -> list[str]:
     return [
         verdict,
         why,
-        say(
+        format_sentence(
             "The data pin down {pinned:count} of {count:# parameter|# parameters}.",
             pinned=estimates["pinned"].sum(),
             count=len(estimates),
@@ -75,7 +75,7 @@ def _range(row: Any) -> str:
 
 
 def report_of(fit: Any) -> Report:
-    """`fit` is a Calibration."""
+    """Return the report of a Calibration."""
     estimates = [
         [str(name), shown(row["estimate"], "figure"), _range(row), "yes" if row["pinned"] else "no"]
         for name, row in fit.estimates.iterrows()

@@ -16,7 +16,7 @@ from leverage_abm.studies.statistics import verdicts
 from leverage_abm.studies.statistics.means import estimate, paired_difference
 from leverage_abm.studies.statistics.verdicts import MOST_FAILED, NOT_COMPARABLE, Side, Slope
 from leverage_abm.support.errors import InputError
-from leverage_abm.support.wording import say
+from leverage_abm.support.wording import format_sentence
 
 SIZES = ("mean_leverage", "mean_assets")
 CRASH_FACTORS = (0.5, 1.5)  # the other crash sizes, which need no further runs
@@ -139,7 +139,7 @@ class BaselineRuns:
 
     @cached_property
     def cache_key(self) -> Any:
-        """All that decides the runs, or None if a user's code or a cluster has a part in them."""
+        """Return all that decides the runs, or None if a user's code or a cluster has a part."""
         if self.study.has_own_code or self.runner.has_cluster:
             return None
         first = self.study.first
@@ -309,7 +309,7 @@ class BaselineRuns:
 
     def _in_words(self, reason: str, measure: str, ours: Side, theirs: Side) -> str:
         levels = [np.nan if one.held is None else estimate(one.held).mean for one in (ours, theirs)]
-        return say(
+        return format_sentence(
             verdicts.REASONS[reason],
             failed=ours.failed.mean(),
             others=theirs.failed.mean(),

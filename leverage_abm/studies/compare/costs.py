@@ -15,7 +15,7 @@ from leverage_abm.studies.compare.context import cap_that_binds, is_built_in, ke
 from leverage_abm.studies.policies import rule_values
 from leverage_abm.support.cache import cached
 from leverage_abm.support.errors import InputError
-from leverage_abm.support.wording import say, short, some_of
+from leverage_abm.support.wording import format_sentence, short, some_of
 
 _NOT_MEASURED = (
     "The cost of {names:some} was not measured. A backtest takes only a rule, its parameters, "
@@ -77,7 +77,7 @@ class Costs:
 
     @property
     def notes(self) -> list[str]:
-        lacking = [say(_NOT_MEASURED, names=self._not_taken)] if self._not_taken else []
+        lacking = [format_sentence(_NOT_MEASURED, names=self._not_taken)] if self._not_taken else []
         problems = [
             f"The cost of {some_of([name])} was not measured: {row['problem']}."
             for name, row in self._rows.items()

@@ -13,7 +13,7 @@ from leverage_abm.support.errors import InputError
 def read_comparison(
     document: dict[str, Any], folder: Path, options: dict[str, Any], own_keys: tuple[str, ...]
 ) -> dict[str, Any]:
-    """Each table below [models] is a scenario. With none, the file itself may be one."""
+    """Read a comparison's file. Each table below [models], or else the file, is a scenario."""
     document = {normalise(key): value for key, value in document.items()}
     keywords = {key: document.pop(key) for key in own_keys if key in document}
     keywords, models = with_prices_found(keywords, folder), keywords.get("models")

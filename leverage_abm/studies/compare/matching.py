@@ -20,7 +20,7 @@ _SCAN_SEEDS, _MOST_MOVES, _SCAN_ERROR = 8, 4, 0.04
 
 
 class NoMatch(Exception):
-    """Its message says why no riskiness will do."""
+    """No riskiness gives the policy the baseline's level. The message says why."""
 
 
 class Match(NamedTuple):
@@ -85,7 +85,7 @@ class Matcher:
         return np.where(samples.failed[self._held].mean(axis=1) > MOST_FAILED, np.nan, means)
 
     def _scan(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """All places scanned so far, in order, and their means."""
+        """Scan more places, and return all so far, in order, with their means."""
         if new := [place for place in places.tolist() if place not in self._scanned]:
             samples = self._samples(np.array(new), self._seeds[:_SCAN_SEEDS], [self._held])
             self._scanned |= zip(new, self._means(samples).tolist(), strict=True)

@@ -15,7 +15,7 @@ from leverage_abm.studies.reports.calls import values_in_words
 from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.reports.scenarios import assumed_in
 from leverage_abm.studies.statistics.verdicts import BETTER, NOT_COMPARABLE, WORSE
-from leverage_abm.support.wording import figure, listed, percent, say, short, some_of
+from leverage_abm.support.wording import figure, format_sentence, listed, percent, short, some_of
 
 _WEAK = 1 / 3  # of an effect. Where a check leaves less, the answer gives the range.
 _NOTE_LINES = 6
@@ -193,7 +193,7 @@ def report_of(
     if rows["measure"].str.startswith("crash").any() and any(
         "crash_size" not in one for one in settings["models"].values()
     ):
-        asked += say(
+        asked += format_sentence(
             " A crash is {otherwise}a fall of {size:given}.",
             size=CRASH,
             otherwise="otherwise " * ("crashes of" in models),

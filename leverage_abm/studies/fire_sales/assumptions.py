@@ -6,7 +6,7 @@ from typing import Any
 from leverage_abm.parameters.fire_sales import EXPONENTIAL, INPUTS
 from leverage_abm.studies.fire_sales.methods import METHODS
 from leverage_abm.studies.fire_sales.words import given_by_banks, purchases_in_words
-from leverage_abm.support.wording import listed, say
+from leverage_abm.support.wording import format_sentence, listed
 
 _HEADINGS = {"rwa": "Risk-weighted assets", "runnable": "Runnable debt"}
 
@@ -15,7 +15,7 @@ def assumed_in(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
     method = METHODS[settings["method"]]
     equity = sum(bank["initial_equity"] for bank in settings["banks"])
     rows = {
-        "Banks": say(
+        "Banks": format_sentence(
             "{count:count}, with equity of {equity:figure}. All money is in the unit of their "
             "table.",
             count=len(settings["banks"]),
@@ -25,14 +25,14 @@ def assumed_in(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
         "Holdings": _on_holdings(settings),
     }
     if method.has_minimum:
-        rows["Minimum"] = say(
+        rows["Minimum"] = format_sentence(
             "Equity of {min_ratio:given} of assets, unless a bank has its own. It fails at "
             "{fail_ratio:given}.",
             **settings,
         )
     if method.has_value_at_risk:
         correlation = settings["correlation"]
-        rows["Value-at-Risk"] = say(
+        rows["Value-at-Risk"] = format_sentence(
             "{var_level:given} over {var_days:g} days. The newest day has a weight of "
             "{risk_decay:given}.",
             **settings,
@@ -43,14 +43,14 @@ def assumed_in(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
             else f"{correlation:g} between any two markets."
         )
     if method.is_daily:
-        rows["Selling"] = say(
+        rows["Selling"] = format_sentence(
             "A seller aims {margin:given} above its requirement, and makes "
             "{adjustment_speed:given} of that sale a day.",
             **settings,
         )
         if settings.get("impact", EXPONENTIAL) == EXPONENTIAL:
             floor = " Sales cannot take a price below {price_floor:given} of its level."
-            rows["Selling"] += say(floor, **settings)
+            rows["Selling"] += format_sentence(floor, **settings)
     rows["Depth"] = "From a day's volume where that is given, as 0.4 × volume × √20 / volatility."
     if settings["depth_factor"] != 1:
         rows["Depth"] += f" Each is then multiplied by {settings['depth_factor']:g}."
@@ -89,6 +89,8 @@ def _declared(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
         own = [bank[name] for bank in settings["banks"] if bank.get(name)]
         value = settings.get(name, declared.parameter.default)
         if declared.assumed and (own or value != declared.parameter.default):
-            text = say(declared.assumed, **settings, value=value, count=len(own), total=sum(own))
+            text = format_sentence(
+                declared.assumed, **settings, value=value, count=len(own), total=sum(own)
+            )
             rows.append((_HEADINGS.get(name, name.replace("_", " ").capitalize()), text))
     return rows

@@ -133,7 +133,7 @@ def path_of(last_prices: np.ndarray, days: int) -> np.ndarray:
 
 
 def _paths(setting: Setting, many: Sequence[Values], arrays: dict[str, np.ndarray]) -> np.ndarray:
-    """Each case has either a path or falls, so that the other's factor is 1."""
+    """Return each case's prices by day. It has a path or falls, and the other's factor is 1."""
     days = scenario_days(many[0])
     left = (1 - arrays["price_fall"]) * price_factor(arrays["duration"], arrays["yield_rise"])
     changes = _rows(

@@ -12,7 +12,7 @@ from leverage_abm.support.errors import InputError
 
 
 class Desks:
-    """One for each bank with holdings, in a single case. They start on day 0.
+    """A copy of the rule for each bank with holdings, in a single case, from day 0.
 
     `history` has the markets' log returns before the scenario, which each desk lives through first.
     """

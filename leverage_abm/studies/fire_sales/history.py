@@ -12,7 +12,7 @@ from leverage_abm.files.prices import PRICES, YIELDS, as_prices, read_markets_pr
 from leverage_abm.files.reading import source_name
 from leverage_abm.studies.price_history import days_between, period_of, within
 from leverage_abm.support.errors import InputError, blaming
-from leverage_abm.support.wording import say
+from leverage_abm.support.wording import format_sentence
 
 USUAL_DAYS, _FEWEST_DAYS = 250, 20
 _DAILY = (0.9, 3)  # the median, in days, between rows that are daily
@@ -66,10 +66,12 @@ class History:
             if len(before) == USUAL_DAYS:
                 returns = before
             else:
-                self.notes.append(say(_FEW_BEFORE, count=len(before)))
+                self.notes.append(format_sentence(_FEW_BEFORE, count=len(before)))
         if len(gaps := returns.index[returns.iloc[:, 0].isna()]):
             market, first, last = self._longest_gap(gaps[0])
-            self.notes.append(say(_GAP, market=market, first=first, last=last, count=len(gaps)))
+            self.notes.append(
+                format_sentence(_GAP, market=market, first=first, last=last, count=len(gaps))
+            )
         if len(returns := returns.dropna()) < _FEWEST_DAYS:
             raise InputError(
                 f"All markets have a price on only {len(returns) + 1} days, and an estimate needs "
@@ -123,7 +125,7 @@ class History:
         if _working_days(first, prices.index[0]) or _working_days(
             prices.index[-1] + _DAY, last + _DAY
         ):
-            self.notes.append(say(_SHORTER, days=days_in_words(prices.index)))
+            self.notes.append(format_sentence(_SHORTER, days=days_in_words(prices.index)))
         return prices
 
 

@@ -143,7 +143,7 @@ def _add_on_inputs(notes: Notes, setting: Setting, cases: Cases) -> None:
 
 
 def _add_on_scale(notes: Notes, setting: Setting, markets: pd.DataFrame) -> None:
-    """Each of these names the market for which it holds most."""
+    """Add the doubts on the sales' scale, each for the market where it is greatest."""
     given = pd.DataFrame(setting.markets, markets.index, ["size", "depth", "volume"], float)
     depths = markets["depth"].where(given["volume"].notna()) / setting.asked["depth_factor"]
     for kind, key, ratios, limit in (

@@ -13,7 +13,7 @@ from leverage_abm.studies.fire_sales.methods import METHODS
 from leverage_abm.studies.fire_sales.methods.requirements import LEVERAGE_RATIO, REQUIREMENTS
 from leverage_abm.studies.fire_sales.tables import AS_ASKED, NO_SALES
 from leverage_abm.studies.reports.parts import Report, Table
-from leverage_abm.support.wording import say
+from leverage_abm.support.wording import format_sentence
 
 _HARD_HIT, _NOTE_LINES_WITH_CASES = 5, 7
 _BANKS = {
@@ -91,7 +91,7 @@ def hardest_hit(banks: pd.DataFrame) -> pd.DataFrame:
 
 
 def cases_in_words(table: pd.DataFrame, settings: Mapping[str, Any]) -> pd.DataFrame:
-    """`result.table` under plain names, with the user's cases first, and each loss `of_equity`."""
+    """Return `result.table` with plain names, the user's cases first, and `of_equity`."""
     own = settings["cases"]
     table = table.loc[[AS_ASKED, *own, *table.index.drop([AS_ASKED, NO_SALES, *own])]]
     equities = [
@@ -127,7 +127,7 @@ def _banks_table(banks: pd.DataFrame, corner: str, columns: Any, title: str) -> 
 
 
 def cases_table(cases: pd.DataFrame, settings: Mapping[str, Any]) -> Table:
-    """`cases` are in words."""
+    """Return the report's table, from what `cases_in_words` gives."""
     if "runnable" not in words.given_by_banks(settings):
         cases = cases.drop(columns="runs", errors="ignore")
     title = "The fire-sale loss, by method and assumption"
@@ -145,7 +145,7 @@ def opening_of(
 ) -> tuple[str, list[str]]:
     """Return what was asked, and the answer. `cases` are in words."""
     ours = cases["of_equity"][~cases.index.isin(list(settings["cases"]))]
-    spread = say(
+    spread = format_sentence(
         "Under other methods and assumptions, fire sales cost from {low:share} to {high:share}.",
         low=ours.min(),
         high=ours.max(),

@@ -20,7 +20,7 @@ from leverage_abm.studies.fire_sales.study import FireSaleResult
 from leverage_abm.studies.reports.parts import Report, Table
 from leverage_abm.studies.result import keeps_readings
 from leverage_abm.support.errors import InputError
-from leverage_abm.support.wording import Notes, say
+from leverage_abm.support.wording import Notes, format_sentence
 
 # How many recipients are tried for each slice of a budget. A large system has time for fewer.
 _FEWEST_TRIED, _MOST_TRIED, _BANKS_A_SLICE = 8, 60, 40_000
@@ -108,7 +108,9 @@ class Rescue(FireSaleResult):
         effect = (
             "stops all sales"
             if not after["sold"]
-            else say("cuts sales by {part:percent}", part=1 - after["sold"] / (before["sold"] or 1))
+            else format_sentence(
+                "cuts sales by {part:percent}", part=1 - after["sold"] / (before["sold"] or 1)
+            )
         )
         facts = {
             "loss": before["fire_sale_loss"],
@@ -127,13 +129,15 @@ class Rescue(FireSaleResult):
         )
         bought = "Further purchases" if facts["further"] else "Purchases"
         return [
-            say(
+            format_sentence(
                 "With no {further}rescue, fire sales cost the banks {loss:figure}, or "
                 "{part:share} of their equity.",
                 **facts,
             ),
-            say(f"{first} {bought} of {{purchases:figure}} take up all sales.", **facts),
-            say(
+            format_sentence(
+                f"{first} {bought} of {{purchases:figure}} take up all sales.", **facts
+            ),
+            format_sentence(
                 "Half the capital leaves a loss of {half[0]:figure}, and half the purchases "
                 "{half[1]:figure}.",
                 **facts,

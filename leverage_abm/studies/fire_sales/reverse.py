@@ -238,7 +238,7 @@ def reverse_stress(
 
 
 def _check_estimate(setting: Setting) -> None:
-    """With too few days, some mix of the markets seems never to move, and any move seems vast."""
+    """Refuse an estimate from so few days that some mix of markets seems never to move."""
     days, markets = setting.estimate_days, len(setting.markets)
     if not days or "correlation" in setting.given:
         return
@@ -306,7 +306,7 @@ def _worst_window(setting: Setting, harm: _Harm, search: Search, window: int) ->
 
 
 def _curve(harm: _Harm, search: Search, falls: np.ndarray) -> pd.DataFrame:
-    """From no fall to half as far again as these."""
+    """Return the harm at each scale of these falls, from none to half as far again."""
     furthest = min(1.5, DEEPEST / np.abs(falls).max()) if falls.any() else 0.0
     way = np.unique([*np.linspace(0, furthest, 61), min(furthest, 1)])[:, None] * falls
     return pd.DataFrame(

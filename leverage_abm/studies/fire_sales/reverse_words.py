@@ -13,7 +13,7 @@ from leverage_abm.studies.fire_sales.assumptions import assumed_in
 from leverage_abm.studies.fire_sales.notes import NOTES
 from leverage_abm.studies.fire_sales.tables import AS_ASKED, NO_SALES
 from leverage_abm.studies.reports.parts import Report, Table
-from leverage_abm.support.wording import Notes, say, some_of
+from leverage_abm.support.wording import Notes, format_sentence, some_of
 
 if TYPE_CHECKING:
     from leverage_abm.studies.fire_sales.reverse import ReverseStress
@@ -49,7 +49,7 @@ def _answer(worst: "ReverseStress") -> list[str]:
     [(goal, level)] = settings["until"].items()
 
     def harm(value: float) -> str:
-        return say(_HARMS[goal], harm=value)
+        return format_sentence(_HARMS[goal], harm=value)
 
     if not worst.price_fall:
         return [
@@ -61,7 +61,7 @@ def _answer(worst: "ReverseStress") -> list[str]:
             f"No price need fall: as they stand, the banks already have {harm(worst.own_harm)}."
         ]
     answer = [
-        say(
+        format_sentence(
             "The nearest falls that bring {harm} lie {distance:.2f} standard deviations away, "
             "over {window:# day|# days}.",
             harm=harm(level),
@@ -78,7 +78,7 @@ def _answer(worst: "ReverseStress") -> list[str]:
         )
     if real := settings.get("worst_window"):
         answer.append(
-            say(
+            format_sentence(
                 "The worst real window, {days}, lies {distance:.2f} away, and would bring {words}.",
                 **real,
                 words=harm(real["harm"]),

@@ -16,7 +16,7 @@ _FIRST_STEP, _LAST_STEP = 0.5, 2e-3
 
 
 class Search:
-    """`is_enough` says of each row of falls whether it does the harm."""
+    """A search for the nearest falls. `is_enough` says whether each row of falls does the harm."""
 
     def __init__(
         self, is_enough: Callable[[np.ndarray], np.ndarray], covariance: np.ndarray
@@ -58,7 +58,7 @@ class Search:
         return DEEPEST / np.abs(directions @ self._root.T).max(axis=1)
 
     def _hits(self, directions: np.ndarray, distances: np.ndarray) -> np.ndarray:
-        """`distances` has a row for each direction."""
+        """Return which falls do the harm. `distances` has a row for each direction."""
         falls = distances[:, :, None] * (directions @ self._root.T)[:, None]
         return self._is_enough(falls.reshape(-1, len(self._root))).reshape(distances.shape)
 
@@ -76,7 +76,7 @@ class Search:
         narrowings: int,
         start: np.ndarray | float = 0.0,
     ) -> np.ndarray:
-        """For each direction, the first distance beyond `start` that is enough, or infinity."""
+        """Return each direction's first distance beyond `start` that is enough, or infinity."""
         hits, rows = self._hits(directions, distances), np.arange(len(directions))
         first, has_hit = hits.argmax(axis=1), hits.any(axis=1)
         high = np.where(has_hit, distances[rows, first], np.inf)

@@ -132,7 +132,7 @@ class Setting:
 
     @cached_property
     def returns_before(self) -> np.ndarray:
-        """Their log returns, by day and market."""
+        """The log returns before the scenario, by day and market."""
         if self.history is None:
             return np.empty((0, len(self.markets)))
         return self.history.returns.loc[self.prices_before.index[1:]].dropna().to_numpy()
@@ -149,7 +149,7 @@ class Setting:
         )
 
     def by_market(self, value: Any) -> list[float]:
-        """From one value for all, or some by name."""
+        """Return a value for each market, from one for all or some by name."""
         if isinstance(value, dict):
             return [value.get(name, 0.0) for name in self.names.names]
         return [value] * len(self.markets)
@@ -164,7 +164,7 @@ class Setting:
     def changed(
         self, values: Values, changes: Mapping[str, Any], keys: Sequence[str] = CASE_KEYS
     ) -> Values:
-        """`values`, with these `changes` checked. One kind of scenario replaces another."""
+        """Return the values with these changes checked. One kind of scenario replaces another."""
         changes = {key if key in keys else _known(key, keys): one for key, one in changes.items()}
         kinds = [key for key in (*SCENARIO_KEYS, "replay") if key in changes]
         has_path = "path" in changes or "replay" in changes

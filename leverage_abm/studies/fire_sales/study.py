@@ -171,7 +171,7 @@ def fire_sale(
 def fire_sale_of(
     setting: Setting, cases: Any = None, progress: bool = False, systemic: bool = True
 ) -> FireSale:
-    """Unless it is to find who is `systemic`, it leaves out that column's many cases."""
+    """Run a checked fire sale. Finding who is `systemic` takes a case for each seller."""
     ours = tables.our_cases(setting)
     own = read_cases(setting, cases, ours)
     named = ours | own

@@ -36,7 +36,7 @@ _ROUNDING = 1 + 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Banks:
-    """`entries` are checked, and each has a name."""
+    """A fire sale's banks. Their `entries` are checked, and each has a name."""
 
     entries: list[dict[str, Any]]
     markets: list[str]

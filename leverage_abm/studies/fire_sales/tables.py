@@ -74,7 +74,7 @@ def our_cases(setting: Setting) -> dict[str, Values]:
 
 
 def check_work(setting: Setting, many: list[Values], further: int = 0) -> None:
-    """`further` cases are like the one that was asked."""
+    """Refuse too much work: these cases, and `further` ones like the one that was asked."""
     markets = len(setting.markets)
     days = sum(len(one["banks"].names) * one["days"] for one in many)
     days += further * len(setting.asked["banks"].names) * setting.asked["days"]

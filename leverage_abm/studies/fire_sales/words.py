@@ -17,7 +17,7 @@ from leverage_abm.studies.fire_sales.methods.arrays import (
     VALUE_AT_RISK,
 )
 from leverage_abm.studies.fire_sales.methods.requirements import LEVERAGE_RATIO, REQUIREMENTS
-from leverage_abm.support.wording import figure, listed, say, shown, some_of
+from leverage_abm.support.wording import figure, format_sentence, listed, shown, some_of
 
 _ALL = 0.9995  # of a bank's holdings, since selling a part each day never quite ends
 _SELLS_FOR = {
@@ -73,10 +73,15 @@ def scenario_in_words(settings: Mapping[str, Any], prices: bool = True) -> str:
     if prices and settings.get("replayed"):
         parts.append(f"prices move as from {settings['replayed']}")
     elif prices and "path" in settings:
-        parts.append(say("prices follow a path of {days:# day|# days}", days=len(settings["path"])))
+        parts.append(
+            format_sentence(
+                "prices follow a path of {days:# day|# days}", days=len(settings["path"])
+            )
+        )
     elif prices and any(falls):
         parts.append(
-            ", ".join(filter(None, falls)) + say("{days:| over # days}", days=settings["fall_days"])
+            ", ".join(filter(None, falls))
+            + format_sentence("{days:| over # days}", days=settings["fall_days"])
         )
     for key, declared in INPUTS.items():
         if declared.words and (total := sum(bank.get(key, 0) for bank in settings["banks"])):
@@ -96,11 +101,11 @@ def purchases_in_words(purchases: Any, joined: Callable[[Any], str]) -> str:
 
 def system_in_words(settings: Mapping[str, Any]) -> str:
     length = (
-        say(", for {days:# day|# days}", days=settings["days"])
+        format_sentence(", for {days:# day|# days}", days=settings["days"])
         if METHODS[settings["method"]].is_daily
         else ""
     )
-    return say(
+    return format_sentence(
         "{count:# bank|# banks}, by the method {method}{length}.",
         count=len(settings["banks"]),
         method=settings["method"],
@@ -126,11 +131,15 @@ def _on_losses(banks: pd.DataFrame) -> str:
     loss, direct, fire, avoided = banks[columns].sum() / banks["equity_before"].sum()
     if loss < 0:
         gain = "The banks gain {gain:share} of their equity, after {fire:share} that fire sales "
-        return say(gain + "cost them.", gain=-loss, fire=fire)
-    early = say(", less {part:share} that they escape by selling early", part=avoided)
+        return format_sentence(gain + "cost them.", gain=-loss, fire=fire)
+    early = format_sentence(", less {part:share} that they escape by selling early", part=avoided)
     if avoided < 0:
-        early = say(", and {part:share} by selling before prices recover", part=-avoided)
-    return say(_LOSS, loss=loss, direct=direct, fire=fire, avoided=early * bool(avoided))
+        early = format_sentence(
+            ", and {part:share} by selling before prices recover", part=-avoided
+        )
+    return format_sentence(
+        _LOSS, loss=loss, direct=direct, fire=fire, avoided=early * bool(avoided)
+    )
 
 
 def _on_books(banks: pd.DataFrame, settings: Mapping[str, Any]) -> list[str]:
@@ -141,7 +150,7 @@ def _on_books(banks: pd.DataFrame, settings: Mapping[str, Any]) -> list[str]:
         insolvent = (banks["equity"] - banks["unrealised"] <= settings["fail_ratio"] * worth).sum()
         hidden = banks["unrealised"].sum() / banks["equity_before"].sum()
         sentences.append(
-            say(
+            format_sentence(
                 "A {what} of {part:share} of their equity is not booked, and ",
                 what="loss" if hidden >= 0 else "gain",
                 part=abs(hidden),
@@ -159,12 +168,14 @@ def _on_books(banks: pd.DataFrame, settings: Mapping[str, Any]) -> list[str]:
             one.get("at_cost", 0) * sum(one["holdings"].values()) for one in settings["banks"]
         )
         offer = "The central bank offers {offer:figure}, and lends {lent:figure}."
-        sentences.append(say(offer, offer=lending * at_cost, lent=banks["borrowed"].sum()))
+        sentences.append(
+            format_sentence(offer, offer=lending * at_cost, lent=banks["borrowed"].sum())
+        )
     return sentences
 
 
 def _count(count: int, some: str, none: str) -> str:
-    return say(some, count=count) if count else none
+    return format_sentence(some, count=count) if count else none
 
 
 def _by_cause(causes: pd.Series, words: Mapping[str, str]) -> str:
@@ -186,7 +197,7 @@ def _on_sellers(banks: pd.DataFrame) -> str:
         why = f",{f' {count:,}' * int(count < len(causes))} {_SELLS_FOR[VALUE_AT_RISK]}" * bool(
             count
         )
-    return say(
+    return format_sentence(
         "{count:# bank sells|# banks sell} {part} of {count:its|their} holdings{why}.",
         count=len(sellers),
         part="all" if part > _ALL else shown(part, "percent"),
@@ -197,7 +208,7 @@ def _on_sellers(banks: pd.DataFrame) -> str:
 def _minimum_in_words(minimums: pd.Series) -> str:
     ratios = minimums.dropna().unique()
     return (
-        say("the minimum of {ratio:given}", ratio=ratios[0])
+        format_sentence("the minimum of {ratio:given}", ratio=ratios[0])
         if len(ratios) == 1
         else "their minimum"
     )
@@ -232,7 +243,7 @@ def answer_of(banks: pd.DataFrame, markets: pd.DataFrame, settings: Mapping[str,
     if settings.get("yield_rise") and (added := markets["sales_basis_points"]).max() >= 0.5:
         in_yields = "Sales add {rise:,.0f} basis points to the yield of {name:name}{most}."
         first.append(
-            say(
+            format_sentence(
                 in_yields,
                 rise=added.max(),
                 name=added.idxmax(),

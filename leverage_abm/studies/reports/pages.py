@@ -9,7 +9,7 @@ from leverage_abm.files.reading import Reading, in_words
 from leverage_abm.studies.reports.parts import Report
 from leverage_abm.studies.reports.text import MORE_NOTES, MORE_ROWS, MOST_NOTES
 from leverage_abm.support.version import __version__
-from leverage_abm.support.wording import say
+from leverage_abm.support.wording import format_sentence
 
 _NOTEBOOK_ROWS = 12
 
@@ -20,7 +20,11 @@ def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
-    templates.globals |= {"say": say, "MORE_ROWS": MORE_ROWS, "MORE_NOTES": MORE_NOTES}
+    templates.globals |= {
+        "format_sentence": format_sentence,
+        "MORE_ROWS": MORE_ROWS,
+        "MORE_NOTES": MORE_NOTES,
+    }
     return templates
 
 

@@ -36,7 +36,7 @@ class Table:
         columns: Mapping[str, tuple[str, str]],
         title: str = "",
     ) -> "Table":
-        """`columns` has a plain heading and a form for each. One that `frame` lacks is left out."""
+        """Make a table of those `columns` that the frame has, each with a heading and a form."""
         columns = {name: one for name, one in columns.items() if name in frame}
         first = frame.head(_MOST_ROWS)
         cells = [
@@ -53,7 +53,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Report:
-    """All but the notes and the picture.
+    """The parts of a study's report, other than its notes and its picture.
 
     Attributes:
         title, asked: the study in a few words, and the question in a sentence or two.

@@ -7,13 +7,13 @@ from leverage_abm.files.output import plain
 from leverage_abm.runs.scenario_files import read_changes
 from leverage_abm.studies.reports.calls import Code, as_code, call_of, values_in_words
 from leverage_abm.studies.runner import SCENARIO_SETTINGS
-from leverage_abm.support.wording import say, short
+from leverage_abm.support.wording import format_sentence, short
 
 BURN_IN = "Left out of measures"
 
 
 def keywords_of(scenario: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of `sweep`, from a study's description of its scenario."""
+    """Return the keywords of `sweep`, from a study's description of its scenario."""
     keywords = {"model": scenario.get("model_class", scenario["model"]), **scenario["parameters"]}
     keywords |= {name: scenario[name] for name in SCENARIO_SETTINGS if scenario.get(name, []) != []}
     if "changes" in keywords:
@@ -51,21 +51,23 @@ def model_in_words(scenario: Mapping[str, Any]) -> str:
 
 def runs_in_words(scenario: Mapping[str, Any]) -> str:
     """Return what a sentence of findings rests on."""
-    return model_in_words(scenario) + say(", in runs of {n:# step|# steps}", n=scenario["steps"])
+    return model_in_words(scenario) + format_sentence(
+        ", in runs of {n:# step|# steps}", n=scenario["steps"]
+    )
 
 
 def assumed_in(scenario: Mapping[str, Any]) -> list[tuple[str, str]]:
     rows = [
         (
             "Model",
-            say(
+            format_sentence(
                 "{name}, in runs of {steps:# step|# steps}, on the {engine} engine",
                 name=model_name(scenario),
                 **scenario,
             ),
         ),
         ("Values", values_in_words(scenario["parameters"]) or "the model's defaults"),
-        (BURN_IN, say("the first {part:given} of each run", part=scenario["burn_in"])),
+        (BURN_IN, format_sentence("the first {part:given} of each run", part=scenario["burn_in"])),
     ]
     for name in ("changes", "shocks"):
         if events := scenario.get(name):

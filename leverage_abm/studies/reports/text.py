@@ -3,7 +3,7 @@
 import textwrap
 
 from leverage_abm.studies.reports.parts import Report, Table
-from leverage_abm.support.wording import say, short
+from leverage_abm.support.wording import format_sentence, short
 
 MOST_LINES, MOST_NOTES, WIDTH = 38, 5, 100  # the command adds two lines, on what it wrote
 _NARROWEST = 16
@@ -46,7 +46,9 @@ def _note_lines(notes: list[str], most: int) -> list[str]:
         if len(lines) + len(own) >= most:
             break
         lines, count = lines + own, count + 1
-    return lines + ([say(MORE_NOTES, count=len(notes) - count)] if count < len(notes) else [])
+    return lines + (
+        [format_sentence(MORE_NOTES, count=len(notes) - count)] if count < len(notes) else []
+    )
 
 
 def _cut_to(tables: list[Table], room: int) -> list[Table]:
@@ -75,5 +77,5 @@ def _table_lines(table: Table) -> list[str]:
 
     lines = [line(rows[0], 0), *(line(row, 2) for row in rows[1:])]
     if table.more:
-        lines.append(f"  {say(MORE_ROWS, count=table.more)}")
+        lines.append(f"  {format_sentence(MORE_ROWS, count=table.more)}")
     return lines + _wrapped(table.key, 3)

@@ -78,7 +78,7 @@ class _Goal:
         return list(dict.fromkeys([self.measure, *self.at_least.index, *self.at_most.index]))
 
     def shortfalls(self, rows: pd.DataFrame, errors: float = 0) -> pd.DataFrame:
-        """By how much each constraint is missed, relatively, beyond so many standard errors."""
+        """Return by how much each constraint is missed, beyond so many standard errors."""
         names = [*self.at_least.index, *self.at_most.index]
         limits = np.array([*self.at_least, *self.at_most])
         signs = np.repeat([1, -1], [len(self.at_least), len(self.at_most)])

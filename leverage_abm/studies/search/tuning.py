@@ -119,7 +119,7 @@ class _Search:
         return (higher - lower).T / np.diag(above - below)
 
     def best(self) -> tuple[pd.Series, bool]:
-        """Of the settings that meet the targets, that with the fewest failures; or the nearest."""
+        """Return the setting that meets the targets with the fewest failures, or the nearest."""
         rows = self.tried
         gaps = np.abs(self.gaps(rows))
         errors = (

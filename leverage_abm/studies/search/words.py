@@ -9,7 +9,7 @@ from leverage_abm.studies.reports.parts import Report, Table
 from leverage_abm.studies.reports.scenarios import REJECTED_FIT, assumed_in, runs_in_words
 from leverage_abm.studies.runner import StudyRunner
 from leverage_abm.studies.statistics.verdicts import MOST_FAILED
-from leverage_abm.support.wording import Notes, listed, say, shown, with_error
+from leverage_abm.support.wording import Notes, format_sentence, listed, shown, with_error
 
 _NEGLIGIBLE = 1e-12  # an index this small is round-off
 _ERRORS = "± is the standard error over seeds."
@@ -80,7 +80,7 @@ def _bounds(settings: Mapping[str, Any], found: Mapping[str, Any]) -> Table:
 def tuning_report(tuning: Any) -> Report:
     settings, table = tuning.settings, tuning.table
     goals = listed(f"a {name} of {target:g}" for name, target in table["target"].items())
-    asked = say(
+    asked = format_sentence(
         "{names:some}, for {goals}, in {runs}, on {seeds:# seed|# seeds}.",
         names=settings["bounds"],
         goals=goals,
@@ -120,7 +120,7 @@ def optimum_report(optimum: Any) -> Report:
         for side in ("at_least", "at_most")
         for name, limit in settings[side].items()
     ]
-    asked = say(
+    asked = format_sentence(
         "the lowest {measure}{limits}, among {count:count} settings of {names:some}, in {runs}.",
         measure=measure,
         limits=f", with {listed(limits)}" if limits else "",
@@ -131,7 +131,7 @@ def optimum_report(optimum: Any) -> Report:
     if optimum.feasible:
         answer = [
             f"The lowest {measure} is at {_found(optimum)}.",
-            say(
+            format_sentence(
                 "On {seeds:count} fresh seeds it is {best:figure} there, against {default:figure} "
                 "under the default policy.",
                 seeds=len(settings["fresh_seeds"]),
@@ -175,7 +175,9 @@ def _leaders(ranked: pd.DataFrame, noise: float, noise_high: float, measure: str
         if noise > 0:
             return [f"Only the seed moves {measure} within these bounds, so no parameter matters."]
         return [f"{measure} does not vary within these bounds, so no parameter matters."]
-    seeds = say("The seeds alone account for {noise:percent} of its variance.", noise=noise)
+    seeds = format_sentence(
+        "The seeds alone account for {noise:percent} of its variance.", noise=noise
+    )
     if leader["first_order_low"] <= 0 and leader["total_low"] <= noise_high:
         return [
             f"No parameter's effect on {measure} stands out from the noise of the seeds.",
@@ -193,7 +195,7 @@ def _leaders(ranked: pd.DataFrame, noise: float, noise_high: float, measure: str
             "variance."
         )
     return [
-        say(
+        format_sentence(
             template,
             names=rivals.index,
             measure=measure,
@@ -207,7 +209,7 @@ def _leaders(ranked: pd.DataFrame, noise: float, noise_high: float, measure: str
 def sensitivity_report(effects: Any) -> Report:
     settings, measure = effects.settings, effects.settings["measure"]
     ranked = effects.indices.sort_values("total", ascending=False, kind="stable")
-    asked = say(
+    asked = format_sentence(
         "what moves {measure} within the bounds, in {runs}, by {samples:count} samples.",
         measure=measure,
         runs=runs_in_words(settings),

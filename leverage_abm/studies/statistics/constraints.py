@@ -6,7 +6,7 @@ RULED_OUT = 1e100  # above any value of a measure
 
 
 def shortfalls(means: np.ndarray, limits: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    """By how much each limit is missed, relative to it. A sign is 1 for a least value, or −1."""
+    """Return by what part each limit is missed. A sign is 1 for a least value, or −1."""
     gaps = np.maximum(signs * (limits - means), 0)
     return gaps / np.where(limits == 0, 1, np.abs(limits))
 

@@ -47,7 +47,7 @@ class Cloud:
         return self._next.rvs(count, self._rng).reshape(count, -1)
 
     def add(self, scores: np.ndarray, values: np.ndarray) -> None:
-        """Those simulations that have every statistic."""
+        """Add the simulations that have every statistic."""
         whole = np.isfinite(values).all(axis=1)
         self._scores.append(scores[whole])
         self._values.append(values[whole])

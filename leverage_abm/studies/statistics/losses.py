@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Equities(NamedTuple):
-    """One twin's: in the shock's row, just after that step's shocks, and at the horizon."""
+    """One twin's equities: in the shock's row, just after the shock, and at the horizon."""
 
     before: np.ndarray
     after: np.ndarray
@@ -23,7 +23,7 @@ class Equities(NamedTuple):
 
 
 class Losses(NamedTuple):
-    """Each is a part of the equity in the shock's row, or NaN where there was none."""
+    """Losses as parts of the equity in the shock's row, or NaN where there was none."""
 
     direct: np.ndarray
     indirect: np.ndarray

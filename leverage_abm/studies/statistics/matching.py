@@ -7,7 +7,7 @@ _NEAR_PEAK = 0.25  # between two places, a curve may peak this much above both
 
 
 def crossings(places: np.ndarray, gaps: np.ndarray, clear: float = _CLEAR) -> list[float]:
-    """By straight lines between neighbours, lowest first. A NaN has no neighbours."""
+    """Find where straight lines between neighbours cross the level, lowest first."""
     found: list[float] = []
     has_left = True
     for at in range(len(places) - 1):
@@ -20,14 +20,14 @@ def crossings(places: np.ndarray, gaps: np.ndarray, clear: float = _CLEAR) -> li
 
 
 def spans_beside_peaks(gaps: np.ndarray) -> list[int]:
-    """Where a crossing may hide: on each side of the first two peaks that are near the level."""
+    """Return where a crossing may hide: beside the first two peaks near the level."""
     before, middle, after = gaps[:-2], gaps[1:-1], gaps[2:]
     is_peak = (before < middle) & (middle > after) & (abs(middle) < _NEAR_PEAK)
     return [int(at) + side for at in np.flatnonzero(is_peak)[:2] for side in (0, 1)]
 
 
 def smoothed_root(offsets: np.ndarray, gaps: np.ndarray) -> float:
-    """Where a parabola through the points meets 0, or else a line does. NaN if they are level."""
+    """Return where a parabola, or else a line, through the points meets 0; or NaN."""
     known = np.isfinite(gaps)
     if known.sum() < 3 or not np.ptp(gaps[known]) > 0:
         return np.nan

@@ -14,7 +14,7 @@ class Estimate(NamedTuple):
     count: int  # type: ignore[assignment]
 
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
-        """By Student's t. It is NaN with fewer than two seeds."""
+        """Return an interval for the mean by Student's t, or NaN with fewer than two seeds."""
         if self.count < 2:
             return np.nan, np.nan
         reach = scipy.stats.t.ppf((1 + confidence) / 2, self.count - 1) * self.error
@@ -22,7 +22,7 @@ class Estimate(NamedTuple):
 
 
 def mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of each row, over the seeds that have a value."""
+    """Return each row's mean and standard error, over the seeds that have a value."""
     known = ~np.isnan(values)
     count = known.sum(axis=-1)
     with np.errstate(all="ignore"):

@@ -30,14 +30,14 @@ class Slope(NamedTuple):
 
 
 def rise(values: np.ndarray) -> Estimate:
-    """From the lower half of some settings to the upper. `values` are by setting and seed."""
+    """Return the rise from the lower half of some settings to the upper, given values by seed."""
     half = len(values) // 2
     lower, upper = (mean_and_error(part.T)[0] for part in (values[:half], values[-half:]))
     return paired_difference(upper, lower)
 
 
 def slope_of(measure: np.ndarray, held: np.ndarray) -> Slope:
-    """Both are by riskiness and seed."""
+    """Return the slope of a measure against a level. Both are by riskiness and seed."""
     up, across = rise(measure), rise(held)
     if np.isnan(up.error):
         return Slope()
@@ -76,7 +76,7 @@ def verdict_of(difference: Estimate, baseline_mean: float) -> str:
 
 
 def fails_more(failed: np.ndarray, others_failed: np.ndarray) -> bool:
-    """By a one-sided sign test at 5%, on the seeds at which just one of the two fails."""
+    """Whether the policy fails more often, by a one-sided sign test at 5% on paired seeds."""
     ours, theirs = int((failed & ~others_failed).sum()), int((others_failed & ~failed).sum())
     return bool(scipy.stats.binom.sf(ours - 1, ours + theirs, 0.5) < 0.05)
 
@@ -105,7 +105,7 @@ class Side(NamedTuple):
 
 
 class Judgement(NamedTuple):
-    """`reason` says why the verdict cannot stand. It is empty, or a key of REASONS."""
+    """A verdict, and any `reason` why it cannot stand, which is a key of REASONS."""
 
     mean: float
     difference: float
@@ -146,7 +146,7 @@ def judge(ours: Side, theirs: Side, slope: Slope) -> Judgement:
 
 
 def reason_to_withhold(verdict: str, count: int, ours: Side, theirs: Side) -> str:
-    """Empty if the `verdict`, which rests on `count` seeds, can stand."""
+    """Return why a verdict that rests on `count` seeds cannot stand, or no text."""
     if (
         max(ours.failed.mean(), theirs.failed.mean()) > MOST_FAILED
         or (verdict != WORSE and fails_more(ours.failed, theirs.failed))
@@ -175,6 +175,6 @@ def reason_to_withhold(verdict: str, count: int, ours: Side, theirs: Side) -> st
 
 
 def ratio_of(values: np.ndarray, others: np.ndarray) -> float:
-    """Of their means."""
+    """Return the ratio of two samples' means."""
     with np.errstate(all="ignore"):
         return float(np.divide(estimate(values).mean, estimate(others).mean))

@@ -59,7 +59,7 @@ def class_with_own_target(twins: Twins) -> type | None:
 
 
 def scaled_sizes(system: System, factor: float) -> np.ndarray:
-    """Where the banks would hold more than the whole market, only the others' part is scaled."""
+    """Scale the markets. Where the banks would exceed one, only the others' part is scaled."""
     held, scaled = system.money.sum(axis=0), factor * system.sizes
     return np.where(scaled > held, scaled, held + factor * system.outside)
 

@@ -74,7 +74,7 @@ _NOTES = {
 def notes_on(
     runner: StudyRunner, plans: Mapping[str, Twins], found: Mapping[str, Mapping[str, pd.DataFrame]]
 ) -> list[str]:
-    """`plans` and the tables that were `found` are by policy."""
+    """Return a stress test's notes. `plans` and the tables that were `found` are by policy."""
     notes = Notes(_NOTES, plans)
     if runner.is_a_rejected_fit:
         notes.add("rejected fit")

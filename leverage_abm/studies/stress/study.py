@@ -30,7 +30,7 @@ _HORIZON = Parameter(50, name="horizon", at_least=1, at_most=10_000)
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StressTest(Result):
-    """With several policies, each table has the policy as a first level.
+    """What `stress` returns. With several policies, each table has those as a first level.
 
     Attributes:
         table: means, their standard errors, and how many runs each mean covers.
@@ -86,7 +86,7 @@ class StressTest(Result):
         return tables | {"banks": flat.set_index(banks.index.names)}
 
     def by_policy(self, name: str) -> dict[str, pd.DataFrame]:
-        """One of its tables, for each policy. With none, the one key is empty."""
+        """Split one of its tables by policy. With no policies, the one key is empty."""
         table, policies = getattr(self, name), self.settings["policies"]
         if name == "response":
             return {policy: table[policy] for policy in policies} or {"": table}

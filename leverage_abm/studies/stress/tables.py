@@ -98,7 +98,7 @@ def _runs(
 
 
 def _thirds(leverage: pd.Series) -> pd.Series:
-    """Each run's third by leverage. Where runs share one leverage, as at step 0, there are none."""
+    """Return each run's third by leverage. There are none if all runs share one leverage."""
     if leverage.nunique() < min(len(_THIRDS), leverage.count()) or leverage.count() < 2:
         return pd.Series(np.nan, leverage.index, object)
     places = len(_THIRDS) * (leverage.rank(method="first") - 0.5) // leverage.count()

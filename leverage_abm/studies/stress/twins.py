@@ -20,7 +20,7 @@ from leverage_abm.sweeps.study import Study
 
 @dataclass(frozen=True)
 class Twins:
-    """`runner` is that of the scenario without the shock, which `study` has checked.
+    """Runs with and without a shock. `runner` is that of the scenario without it.
 
     Attributes:
         hidden: for each run that no table shows, such as one at half the depth, whether it failed.
@@ -41,7 +41,7 @@ class Twins:
         return twin, shocked
 
     def nudged(self, measures: list[Measure]) -> pd.DataFrame:
-        """After a hundredth of the shock. Chaos parts two runs after even that."""
+        """The runs after a hundredth of the shock. Chaos parts two runs after even that."""
         table = self._run(negligible(self.shock), measures, None, None)
         self.hidden.extend(has_failed(table))
         return table
@@ -61,7 +61,7 @@ class Twins:
         return ~(ended_before | raised).to_numpy(bool)
 
     def counted(self, twin: pd.DataFrame, shocked: pd.DataFrame) -> np.ndarray:
-        """Of those, the pairs that may be in a mean: where neither ran away."""
+        """The pairs that may be in a mean: the whole ones in which neither run ran away."""
         return self.reached(twin, shocked) & ~ran_away(twin) & ~ran_away(shocked)
 
     def path_of(self, column: str) -> Measure:
@@ -83,7 +83,7 @@ class Twins:
         return _measure("equity", function, 3 * (banks if by_bank else 1), equity_steps=steps)
 
     def system_losses(self, values: Mapping[str, Any], grid: Any = None) -> Losses:
-        """For each run of the scenario with these `values`."""
+        """Return the system's loss in each run of the scenario with these `values`."""
         measure = self.equities(by_bank=False)
         pair = self.run([measure], values, grid)
         self.hidden.extend(np.concatenate(list(map(has_failed, pair))))

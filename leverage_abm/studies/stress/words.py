@@ -22,7 +22,15 @@ from leverage_abm.studies.stress.holdings import (
     TOTAL,
     TWIN_LEFT,
 )
-from leverage_abm.support.wording import NO_VALUE, listed, say, short, shown, some_of, with_error
+from leverage_abm.support.wording import (
+    NO_VALUE,
+    format_sentence,
+    listed,
+    short,
+    shown,
+    some_of,
+    with_error,
+)
 
 _FAIL, _TWINS_FAIL = "share that fail after it", "share of their twins that do"
 _EXTRA = "extra bank failures"
@@ -61,7 +69,7 @@ def describe_shock(shock: Mapping[str, Any]) -> str:
     )
     its = "their" if len(hit) > 1 else "its"
     parts += [
-        say(words, size=shock[name], banks=banks, its=its)
+        format_sentence(words, size=shock[name], banks=banks, its=its)
         for name, words in _SHOCKS.items()
         if name in shock
     ]
@@ -84,7 +92,7 @@ def _response_steps(table: pd.DataFrame) -> dict[int, str]:
 
 def _on_losses(table: pd.DataFrame, settings: Mapping[str, Any]) -> list[str]:
     means = table["mean"]
-    first = say(
+    first = format_sentence(
         "Against their twins, the banks lose {total} of their equity", total=_cell(table, TOTAL)
     )
     if pd.notna(means.get(SELLING)):
@@ -92,12 +100,14 @@ def _on_losses(table: pd.DataFrame, settings: Mapping[str, Any]) -> list[str]:
             ": {direct:share} directly, {selling:share} by selling at a fixed target, and "
             "{risk:share} as perceived risk rises."
         )
-        first += say(split, direct=means[DIRECT], selling=means[SELLING], risk=means[RISING_RISK])
+        first += format_sentence(
+            split, direct=means[DIRECT], selling=means[SELLING], risk=means[RISING_RISK]
+        )
     else:
-        first += say(". The shock itself takes {direct:share}.", direct=means[DIRECT])
+        first += format_sentence(". The shock itself takes {direct:share}.", direct=means[DIRECT])
         usual = parameters_of(settings["model"]).get("redistribution")
         if part := settings["parameters"].get("redistribution", usual and usual.default):
-            first += say(_MADE_GOOD, part=part)
+            first += format_sentence(_MADE_GOOD, part=part)
     if LEFT not in means:
         return [first]
     return [
@@ -114,7 +124,7 @@ def _on_prices(table: pd.DataFrame) -> str:
         size = f"{with_error(abs(mean), error, True)} {'higher' if mean > 0 else 'lower'}"
         if pd.notna(mean):
             parts.append(
-                say(
+                format_sentence(
                     "{size} after {step:# step|# steps}",
                     size="not clearly different" if abs(mean) <= 2 * error else size,
                     step=step,
@@ -126,13 +136,13 @@ def _on_prices(table: pd.DataFrame) -> str:
 def _on_failures(means: pd.Series) -> str:
     if not (means[_FAIL] or means[_TWINS_FAIL]):
         if extra := means[_EXTRA]:
-            return say(
+            return format_sentence(
                 "On average, {count:g} {side} banks fail with the shock than without.",
                 count=round(abs(extra), 2),
                 side="more" if extra > 0 else "fewer",
             )
         return "No run fails after the shock."
-    return say(
+    return format_sentence(
         "{shocked:percent} of the runs fail after the shock, and {twins:percent} with none.",
         shocked=means[_FAIL],
         twins=means[_TWINS_FAIL],
@@ -142,7 +152,9 @@ def _on_failures(means: pd.Series) -> str:
 def _on_policies(tables: Statistics) -> list[str]:
     means = pd.DataFrame({policy: table["mean"] for policy, table in tables.items()}).T
     step, name = next(iter(_response_steps(next(iter(tables.values()))).items()))
-    subject = say("Against its twin, the price after {step:# step|# steps} is highest", step=step)
+    subject = format_sentence(
+        "Against its twin, the price after {step:# step|# steps} is highest", step=step
+    )
     if LEFT in means:
         subject, name = "The equity left, over that at the shock, is highest", LEFT
     sentences = []
@@ -224,9 +236,9 @@ def _banks(banks: pd.DataFrame, policy: str) -> Table:
 
 
 def report_of(test: Any) -> Report:
-    """`test` is a StressTest."""
+    """Return the report of a StressTest."""
     settings, tables, banks = test.settings, test.by_policy("table"), test.by_policy("banks")
-    asked = say(
+    asked = format_sentence(
         "{model}. At step {at:count}, {shock}. It is followed for {horizon:# step|# steps}, on "
         "{seeds:# seed|# seeds}.",
         model=model_in_words(settings),

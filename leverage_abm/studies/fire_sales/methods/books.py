@@ -116,7 +116,7 @@ class Books:
         return to_be_solvent, self.owed + self.runnable - (self.cash + self.held + self.room)
 
     def mark(self, which: np.ndarray) -> None:
-        """These banks mark their holdings at cost to market, and owe again what they borrowed."""
+        """Mark these banks' holdings at cost to market. They owe again what they borrowed."""
         if (moved := self.at_cost * which).any():
             self.left = [left + moved for left in self.left]
             self._book_at_cost(self.at_cost - moved)

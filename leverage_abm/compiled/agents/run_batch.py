@@ -16,8 +16,8 @@ from leverage_abm.compiled.agents.rows import BANK_COLUMNS
 from leverage_abm.compiled.agents.shape import shape_of
 from leverage_abm.compiled.agents.state import Bank, Given, Market, Row, Trader
 from leverage_abm.compiled.job import TASK_BYTES, Columns, Job
-from leverage_abm.compiled.rules.bench import Bench, Compilers
-from leverage_abm.compiled.rules.seats import Seat
+from leverage_abm.compiled.rules.rule_records import RuleRecord
+from leverage_abm.compiled.rules.rule_states import Compilers, RuleStates
 from leverage_abm.compiled.tally import Tally, summary_of
 from leverage_abm.compiled.toolkit.records import aligned_zeros, record_size, views
 from leverage_abm.compiled.toolkit.vectors import WIDTH
@@ -49,7 +49,7 @@ def _start_fields(own: Mapping[str, Any]) -> dict[str, float]:
 
 
 def _places_in_row(columns: Sequence[str], values: Mapping[str, Any]) -> list[int]:
-    """Where the kernel's Row has each of these columns of the series."""
+    """Return the place in the kernel's Row of each of these columns of the series."""
     stocks = market_names(values) or range(values["n_stocks"])
     by_stock = [f"{quantity}_{stock}" for quantity in STOCK_QUANTITIES for stock in stocks]
     places = {
@@ -58,7 +58,7 @@ def _places_in_row(columns: Sequence[str], values: Mapping[str, Any]) -> list[in
     return [places[name] for name in columns]
 
 
-class Fleet:
+class RunBatch:
     """Run i has the parameters `sets[which[i]]` and the seed `seeds[i]`.
 
     Attributes:
@@ -120,18 +120,18 @@ class Fleet:
         self.equities: dict[int, np.ndarray] = {}
 
         is_ruled = any(map(rules_in, sets))
-        self._seat_buffer = aligned_zeros(
-            batches, groups if is_ruled else 0, record_size(Seat), WIDTH
+        self._record_buffer = aligned_zeros(
+            batches, groups if is_ruled else 0, record_size(RuleRecord), WIDTH
         )
-        self._seats = views(Seat, self._seat_buffer)
-        self._bench = Bench(job, compilers, self._seats, len(which))
+        self._rule_records = views(RuleRecord, self._record_buffer)
+        self._rule_states = RuleStates(job, compilers, self._rule_records, len(which))
         self._run_rows(0, 0, with_banks=False)
         if is_ruled:
             for place in range(len(sets)):
-                self._seat_rules(place, np.flatnonzero(which == place))
+                self._start_rules(place, np.flatnonzero(which == place))
 
-    def _seat_rules(self, place: int, runs: np.ndarray) -> None:
-        """Those of one parameter set, which these runs have."""
+    def _start_rules(self, place: int, runs: np.ndarray) -> None:
+        """Start the rules of one parameter set, in the runs that have it."""
         for bank, own in enumerate(self._bank_values[place]):
             if not own["rule"]:
                 continue
@@ -140,24 +140,24 @@ class Fleet:
             else:
                 lanes = np.broadcast_arrays(runs // WIDTH, bank, runs % WIDTH)
             first = tuple(axis[0] for axis in lanes)
-            fields = {name: getattr(self._seats, name)[first].item() for name in FIELDS}
-            self._bench.seat(
+            fields = {name: getattr(self._rule_records, name)[first].item() for name in FIELDS}
+            self._rule_states.start_rule(
                 (place, bank), own, fields | {"step": 0}, runs, tuple(lanes), self._shape.banks
             )
 
     def _change_rules(self, change: Mapping[str, Any]) -> None:
-        if self._seat_buffer.size:
+        if self._record_buffer.size:
             for place, values in enumerate(self._sets):
                 for bank, entry in enumerate(values["banks"] or [{}] * self._shape.banks):
-                    self._bench.change(
+                    self._rule_states.change(
                         (place, bank), {n: v for n, v in change.items() if n not in entry}
                     )
 
     def errors(self) -> dict[int, Exception]:
-        return self._bench.errors()
+        return self._rule_states.errors()
 
     def _in_lanes(self, by_set_and_bank: np.ndarray) -> np.ndarray:
-        """By batch and group, then any further axis, then lane."""
+        """Arrange values by batch and group, then any further axis, then lane."""
         return np.moveaxis(by_set_and_bank[self._set_at[:, None], self._bank_at], 2, -1)
 
     def _may_hold(self) -> np.ndarray:
@@ -206,7 +206,7 @@ class Fleet:
         trader.mix[:] = trader.usual_weights / self._given.trader_stock_weight[:, None]
 
     def _by_set(self, values: Any) -> np.ndarray:
-        """By batch, then any further axis, then lane."""
+        """Arrange each parameter set's values by batch, then any further axis, then lane."""
         return np.moveaxis(np.array(values)[self._set_at], 1, -1)
 
     def _shock(self, shock: Mapping[str, Any]) -> None:
@@ -253,7 +253,7 @@ class Fleet:
         kernel()(
             self._buffers,
             self._bank_buffer,
-            self._seat_buffer,
+            self._record_buffer,
             self._histories,
             shape.stocks,
             noise.ravel(),
@@ -291,7 +291,7 @@ class Fleet:
         return field.swapaxes(-1, -2)
 
     def _each_bank(self, field: np.ndarray) -> np.ndarray:
-        """By run and bank."""
+        """Return one quantity of the banks, by run and bank."""
         return self._by_bank(field).reshape(-1, self._shape.banks)[: self._runs]
 
     def _by_run(self, field: np.ndarray) -> np.ndarray:

@@ -9,8 +9,8 @@ import numpy as np
 
 from leverage_abm.compiled.job import Columns, Job
 from leverage_abm.compiled.maps.kernel import GROUPS, LANES, Passing, kernel
-from leverage_abm.compiled.rules.bench import Bench, Compilers
-from leverage_abm.compiled.rules.seats import Seat
+from leverage_abm.compiled.rules.rule_records import RuleRecord
+from leverage_abm.compiled.rules.rule_states import Compilers, RuleStates
 from leverage_abm.compiled.tally import Tally, summary_of
 from leverage_abm.compiled.toolkit.records import aligned_zeros, record_size, views
 from leverage_abm.compiled.toolkit.vectors import NARROW
@@ -45,7 +45,7 @@ class Noise:
         return self._rows[first - start : stop - start]
 
 
-class Fleet:
+class RunBatch:
     """Run i has row `which[i]` of each table of parameters: at the START, and after each change.
 
     `sets` has all values of each row, or is empty if no run has a rule.
@@ -83,26 +83,33 @@ class Fleet:
         self._fill(self._given, tables[START])
 
         is_ruled = any(values["rule"] for values in sets)
-        seats = aligned_zeros(batches, GROUPS if is_ruled else 0, record_size(Seat), NARROW)
-        self._buffers += (seats,)
-        self._seats = views(Seat, seats)
-        self._bench, self._sets = Bench(job, compilers, self._seats, len(which)), len(sets)
+        rule_records = aligned_zeros(
+            batches, GROUPS if is_ruled else 0, record_size(RuleRecord), NARROW
+        )
+        self._buffers += (rule_records,)
+        self._rule_records = views(RuleRecord, rule_records)
+        self._rule_states, self._sets = (
+            RuleStates(job, compilers, self._rule_records, len(which)),
+            len(sets),
+        )
         for place, values in enumerate(sets):
             if values["rule"]:
-                self._seat(place, values, starts[place], np.flatnonzero(which == place))
+                self._start(place, values, starts[place], np.flatnonzero(which == place))
 
-    def _seat(self, place: int, values: Mapping[str, Any], state: Any, runs: np.ndarray) -> None:
+    def _start(self, place: int, values: Mapping[str, Any], state: Any, runs: np.ndarray) -> None:
         given = self._map.Parameters(*self._tables[START][place].tolist())
         fields = bank_fields(self._map, state, given, self._map.observe(state, given))
         lanes = np.unravel_index(runs, self._set_at.shape)
-        self._seats.system_leverage[lanes] = fields["system_leverage"] = fields["leverage"]
-        self._bench.seat(place, values, {"step": 0, "last_return": 0.0, **fields}, runs, lanes, 1)
+        self._rule_records.system_leverage[lanes] = fields["system_leverage"] = fields["leverage"]
+        self._rule_states.start_rule(
+            place, values, {"step": 0, "last_return": 0.0, **fields}, runs, lanes, 1
+        )
 
     def _act(self, step: int) -> None:
         if step in self._job.changes:
             self._fill(self._given, self._tables[step])
             for place in range(self._sets):
-                self._bench.change(place, self._job.changes[step])
+                self._rule_states.change(place, self._job.changes[step])
         state, outflow = self._state, self._passing.outflow
         outflow[:] = 0
         with np.errstate(all="ignore"):  # the lanes of failed runs hold anything
@@ -131,7 +138,7 @@ class Fleet:
             yield stop - first
 
     def errors(self) -> dict[int, Exception]:
-        return self._bench.errors()
+        return self._rule_states.errors()
 
     def results(self) -> tuple[Columns, np.ndarray, np.ndarray]:
         """The runs' summaries, their numbers of valid rows, and the step of each failure."""

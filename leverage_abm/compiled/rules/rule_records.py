@@ -12,7 +12,7 @@ from leverage_abm.compiled.toolkit.vectors import where
 from leverage_abm.core.equations import may_ask_rule
 
 
-class Seat(NamedTuple):
+class RuleRecord(NamedTuple):
     # The fields of a BankView.
     step: Number
     price: Number
@@ -34,8 +34,8 @@ class Seat(NamedTuple):
     asked: Number
 
 
-_BLOCK, _ASKED = Seat._fields.index("block"), Seat._fields.index("asked")
-# Of a rule's function: its block, the seat at its lane, the seat's width, and whether to update.
+_BLOCK, _ASKED = RuleRecord._fields.index("block"), RuleRecord._fields.index("asked")
+# A rule's function takes its block, its lane's record, the record's width, and whether to update.
 SIGNATURE = types.void(
     types.CPointer(types.float64), types.CPointer(types.float64), types.intp, types.intp
 )
@@ -43,26 +43,34 @@ SIGNATURE = types.void(
 
 @intrinsic
 def _call(
-    typing_context: Any, function: Any, block: Any, seat: Any, lane: Any, width: Any, updating: Any
+    typing_context: Any,
+    function: Any,
+    block: Any,
+    record: Any,
+    lane: Any,
+    width: Any,
+    updating: Any,
 ) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kinds = [context.get_value_type(kind) for kind in SIGNATURE.args]
         shape = ir.FunctionType(ir.VoidType(), kinds)
-        function, block, seat, lane, width, updating = arguments
-        own = [builder.inttoptr(block, kinds[0]), builder.gep(seat, [lane]), width, updating]
+        function, block, record, lane, width, updating = arguments
+        own = [builder.inttoptr(block, kinds[0]), builder.gep(record, [lane]), width, updating]
         builder.call(builder.inttoptr(function, shape.as_pointer()), own)
         return context.get_dummy_value()
 
     whole = types.intp
-    return types.none(whole, whole, seat, whole, whole, whole), build
+    return types.none(whole, whole, record, whole, whole, whole), build
 
 
 @inlined
-def ask(seat: Any, wanted: Any, updating: bool) -> None:
+def ask(record: Any, wanted: Any, updating: bool) -> None:
     """Call the rule of each lane in which it is `wanted`, and may be asked."""
-    rest = seat.assets + seat.leverage + seat.risk + seat.last_return + seat.riskiness
-    seat.asked = where(wanted & may_ask_rule(seat.equity, seat.price, rest), seat.function, 0.0)
-    numbers, width = lanes_of(seat)
+    rest = record.assets + record.leverage + record.risk + record.last_return + record.riskiness
+    record.asked = where(
+        wanted & may_ask_rule(record.equity, record.price, rest), record.function, 0.0
+    )
+    numbers, width = lanes_of(record)
     for lane in range(width):
         function, block = numbers[_ASKED * width + lane], numbers[_BLOCK * width + lane]
         if function > 0:

@@ -1,4 +1,4 @@
-"""The rules of a fleet's banks: set up in Python, packed into blocks, and seated in their lanes."""
+"""The rules of a batch's banks: set up in Python, packed into blocks, and placed in their lanes."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from leverage_abm.compiled.rules.blocks import (
     NotCompilable,
 )
 from leverage_abm.compiled.rules.compiler import Compiled, Compiler, compiler_of
-from leverage_abm.compiled.rules.seats import Seat
+from leverage_abm.compiled.rules.rule_records import RuleRecord
 from leverage_abm.compiled.rules.tapes import ONLY_COMPILED_FAILS, Tape, error_of, with_tape
 from leverage_abm.parameters import own_parameters
 from leverage_abm.parameters.validation import rule_class
@@ -26,14 +26,14 @@ _MOST_TAPES = 16  # in one run
 
 
 class Compilers(dict[type, Compiler]):
-    """One job's, which looks at each class only once."""
+    """The compilers of one job's rules, which look at each class only once."""
 
     def __missing__(self, cls: type) -> Compiler:
         return self.setdefault(cls, compiler_of(cls))
 
 
-class _Seated(NamedTuple):
-    """One bank of one parameter set, with a block for each run."""
+class _BankRule(NamedTuple):
+    """The rule of one bank in one parameter set, with a block of state for each run."""
 
     cls: type
     compiled: Compiled
@@ -41,17 +41,17 @@ class _Seated(NamedTuple):
     runs: np.ndarray
 
 
-class Bench:
-    """`seats` are the views of a kernel's buffer of seats. The job's `tapes` are filled here."""
+class RuleStates:
+    """The state of every rule in a kernel's runs. The job's `tapes` are filled here."""
 
-    def __init__(self, job: Job, compilers: Compilers, seats: Seat, runs: int) -> None:
-        self._compilers, self._seats, self._runs = compilers, seats, runs
-        self._seated: dict[Any, _Seated] = {}
+    def __init__(self, job: Job, compilers: Compilers, rule_records: RuleRecord, runs: int) -> None:
+        self._compilers, self._rule_records, self._runs = compilers, rule_records, runs
+        self._started: dict[Any, _BankRule] = {}
         self._errors: dict[int, Exception] = {}
         self._bytes = 0
         self._job, self._tapes = job, dict[Any, Tape]()
 
-    def seat(
+    def start_rule(
         self,
         key: Any,
         values: Mapping[str, Any],
@@ -91,15 +91,15 @@ class Bench:
         if self._bytes > STATE_LIMIT and self._runs > 1:
             raise SplitTheTask
         blocks = np.tile(block, (len(runs), 1))
-        self._seated[key] = _Seated(cls, compiled, blocks, runs)
+        self._started[key] = _BankRule(cls, compiled, blocks, runs)
         if is_taped:
             self._tapes[key] = Tape(cls, values, fields, compiled, blocks[0], first)
             self._job.tapes.append(self._tapes[key])
-        self._seats.function[lanes] = compiled.function.address
-        self._seats.block[lanes] = blocks.ctypes.data + block.nbytes * np.arange(len(runs))
+        self._rule_records.function[lanes] = compiled.function.address
+        self._rule_records.block[lanes] = blocks.ctypes.data + block.nbytes * np.arange(len(runs))
 
     def _wants_tape(self, cls: type, values: Mapping[str, Any]) -> bool:
-        """One bank stands for all that have the same rule, with the same values."""
+        """Whether to record this bank's calls. One stands for all with its rule and values."""
         if cls is not self._job.audited:
             return False
         own = own_parameters(cls)
@@ -110,37 +110,37 @@ class Bench:
 
     def change(self, key: Any, values: Mapping[str, Any]) -> None:
         """Pass on those of `values` that are parameters of that bank's rule."""
-        if seated := self._seated.get(key):
-            layout = seated.compiled.layout
-            for name in values.keys() & own_parameters(seated.cls).keys():
-                layout.write_number(seated.blocks, name, values[name])
+        if started := self._started.get(key):
+            layout = started.compiled.layout
+            for name in values.keys() & own_parameters(started.cls).keys():
+                layout.write_number(started.blocks, name, values[name])
         if tape := self._tapes.get(key):
             tape.note_change(values)
 
     def errors(self) -> dict[int, Exception]:
-        """For each run in which a rule failed, what Python raises for the first such failure."""
+        """Return what Python raises for the first failure of a rule, in each run that has one."""
         failures = [
-            (seated.blocks[place, FAILED_VIEW + FIELDS.index("step")], order, place, seated)
-            for order, seated in enumerate(self._seated.values())
-            for place in np.flatnonzero(seated.blocks[:, FAILURE]).tolist()
+            (started.blocks[place, FAILED_VIEW + FIELDS.index("step")], order, place, started)
+            for order, started in enumerate(self._started.values())
+            for place in np.flatnonzero(started.blocks[:, FAILURE]).tolist()
         ]
         errors = dict(self._errors)
-        for _, _, place, seated in sorted(failures, key=lambda failure: failure[:3]):
-            if (run := int(seated.runs[place])) not in errors:
-                errors[run] = _raised_in_python(seated, seated.blocks[place].copy())
+        for _, _, place, started in sorted(failures, key=lambda failure: failure[:3]):
+            if (run := int(started.runs[place])) not in errors:
+                errors[run] = _raised_in_python(started, started.blocks[place].copy())
         return errors
 
 
-def _raised_in_python(seated: _Seated, block: np.ndarray) -> Exception:
+def _raised_in_python(started: _BankRule, block: np.ndarray) -> Exception:
     """Make the call that failed again, so that the error is Python's own, at the user's line."""
-    layout, in_update = seated.compiled.layout, block[FAILURE] == IN_UPDATE
+    layout, in_update = started.compiled.layout, block[FAILURE] == IN_UPDATE
     if in_update:
         header, spare = np.split(block[HEADER : HEADER + 2 * layout.header_size], 2)
         header[:] = spare
     fields: dict[str, Any] = dict(zip(FIELDS, block[FAILED_VIEW:].tolist(), strict=False))
     fields["step"] = int(fields["step"])
 
-    runner = RuleRunner(seated.cls, {})
+    runner = RuleRunner(started.cls, {})
     runner.resume(layout.unpack(block))
     runner.show(**fields)
     return error_of(runner, in_update) or InputError(

@@ -8,15 +8,50 @@ import leverage_abm
 from leverage_abm import analysis, studies
 
 MARK = "<!-- Written by docs/write_reference.py, from the docstrings. Edits here are lost. -->"
+OPENING = """\
+Import these names from `leverage_abm`, and the classes of results from `leverage_abm.studies`.
+[Parameters](parameters.md) has every value that you can set, and the end of this page explains the
+[words that have several meanings](#words-with-several-meanings)."""
+JOBS = {
+    "Run a model": "simulate Run read_scenario load InputError",
+    "Test a rule in the models": "Rule Parameter compare Comparison riskiness_gaussian riskiness_chebyshev",
+    "Test a rule on prices": "backtest Backtest read_prices",
+    "Stress banks": "fire_sale FireSale reverse_stress ReverseStress rescue Rescue read_banks read_markets",
+    "Sweep and search": "sweep read_sweep load_sweep plot_sweep SweepError tune Tuning optimise Optimum sensitivity Sensitivity",
+    "Fit a model, or shock it": "calibrate Calibration stress StressTest read_study",
+    "Extend the model": "LeverageCycleModel HoldingsModel VariableEquityModel ConstantEquityModel BaselModel Bank Fund Investor Loan NoiseTrader Regulator Market",
+}
+SEVERAL_MEANINGS = """\
+## Words with several meanings
+
+| word | where | what it means there |
+|---|---|---|
+| `failed` | `run.banks`, `run.investors` | whether the bank or fund has lost all its equity |
+| | a fire sale's `banks` | the day on which the bank fails, or 0 |
+| | a study's table | the share of runs that went bankrupt, diverged or ran away |
+| | a calibration | the number of simulations that did so |
+| `shortfall` | a measure | a map's bank's mean loss in its worst 5% of steps |
+| | a fire sale | the capital that a bank lacks for its minimum, in money |
+| `max_leverage` | a model's parameter | the paper's smooth limit, which lowers the target at any risk |
+| | a `Fund` | a cap, which changes nothing below it |
+| `tail_loss` | a measure | the mean fall of the price in the worst 5% of steps |
+| | a backtest | the mean loss of equity on the worst 1% of days |
+| `assets` | an agent | its cash and shares, without its `loans` |
+| | a run's tables, and a rule | all that it owns, with its loans |
+| `margin` | a fire sale's setting | how far above its requirement a seller aims |
+| | a backtest's `mean_margin` | equity over assets |
+| `stress` | the function and the command | a shock to a model, against the same run without it. |"""
 METHODS = {
     "Comparison": ("scenario",),
     "Fund": ("target_leverage",),
-    "Run": ("investors", "measure", "plot", "save", "from_model", "feedback", "notes"),
+    "Loan": ("repay",),
+    "FireSale": ("case",),
+    "Run": ("investors", "loans", "measure", "plot", "save", "from_model", "feedback", "notes"),
     "LeverageCycleModel": ("set_parameters", "shock", "add_bank", "observe", "release"),
     "Rule": ("setup", "update", "perceived_risk", "target_leverage"),
     "Bank": ("target_leverage", "perceived_risk", "update_risk", "portfolio_weights", "observe"),
     "NoiseTrader": ("portfolio_weights",),
-    "Investor": ("step", "portfolio_weights", "remove"),
+    "Investor": ("step", "portfolio_weights", "lend", "pay", "remove"),
     "Regulator": ("next_offset",),
 }
 
@@ -50,17 +85,17 @@ def entry(name, thing):
 
 def page():
     public = {name: getattr(leverage_abm, name) for name in leverage_abm.__all__ if name[0] != "_"}
+    known = public | _others(studies, public)
     sections = {
-        "Functions in `leverage_abm`": {n: x for n, x in public.items() if inspect.isfunction(x)},
-        "Classes in `leverage_abm`": {n: x for n, x in public.items() if inspect.isclass(x)},
-        "Results in `leverage_abm.studies`": _others(studies, public),
-        "Functions in `leverage_abm.analysis`": _others(analysis, public),
+        job: {name: known.pop(name) for name in names.split()} for job, names in JOBS.items()
     }
-    parts = [f"{MARK}\n# Reference"]
+    assert not known, f"Give these a job: {list(known)}"
+    sections["Analyse a map, with `leverage_abm.analysis`"] = _others(analysis, public)
+    parts = [f"{MARK}\n# Reference", OPENING]
     for title, things in sections.items():
         parts += [f"## {title}", ", ".join(f"[{name}](#{name.lower()})" for name in things)]
         parts += [entry(name, thing) for name, thing in things.items()]
-    return "\n\n".join(parts) + "\n"
+    return "\n\n".join([*parts, SEVERAL_MEANINGS]) + "\n"
 
 
 def _others(module, public):

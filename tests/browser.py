@@ -66,7 +66,10 @@ class Tab:
 
     def __init__(self, browser, address, prepare=None):
         self.problems = []
-        self.page = page = browser.new_page(viewport={"width": 1366, "height": 768})
+        # Tabs share one window, as a user's do, so the page's scripts are fetched only once.
+        window = browser.contexts[0] if browser.contexts else browser.new_context()
+        self.page = page = window.new_page()
+        page.set_viewport_size({"width": 1366, "height": 768})
         page.set_default_timeout(60_000)
 
         def note(problem, applies=True):

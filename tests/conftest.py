@@ -1,3 +1,4 @@
+import gc
 import re
 import shlex
 
@@ -20,6 +21,13 @@ settings.load_profile("seeded")
 # Hypothesis also draws the constants of whichever of our modules are imported, so a test's
 # examples would depend on the tests that its worker ran before it.
 providers.is_local_module_file = lambda path: False
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the libraries' million objects, which it would walk often."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -31,6 +31,12 @@ from leverage_abm.support.letters import SPELL_OUT
 from leverage_abm.support.version import __version__
 
 _STUDIES = (backtest, fire_sale, compare, stress, tune, optimise, sensitivity, calibrate)
+_JOBS = {
+    "See the cycle": (run, serve, reproduce),
+    "Test a rule in the models, on your prices and on your banks": (compare, backtest, fire_sale),
+    "Study a model": (sweep, calibrate, stress, tune, optimise, sensitivity, analyze),
+    "Look things up": (parameters, plot),
+}
 
 
 @contextmanager
@@ -55,11 +61,16 @@ def _showing_warnings(ctx: click.Context) -> Iterator[None]:
 
 
 class _PlainErrors(click.Group):
-    """Turns what a user can cause into a short message and an exit status."""
+    """The commands by job. What a user can cause becomes a short message and an exit status."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta["words"] = list(args)  # for a report, which says how to repeat it
         return super().parse_args(ctx, args)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for job, commands in _JOBS.items():
+            with formatter.section(job):
+                formatter.write_dl([(str(c.name), c.get_short_help_str(120)) for c in commands])
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -83,10 +94,7 @@ class _PlainErrors(click.Group):
 
 @click.group(
     cls=_PlainErrors,
-    commands=[
-        *(run, parameters, sweep, plot, reproduce, analyze, serve),
-        *_STUDIES,
-    ],
+    commands=[one for commands in _JOBS.values() for one in commands],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="leverage-abm")

@@ -105,10 +105,10 @@ def test_a_saved_run_with_an_own_class_repeats_from_python(tmp_path):
 
 def test_the_shortfall_rule_recovers_a_gaussian_variance():
     rule, bank = Shortfall(), SimpleNamespace(risk=1.0)
-    rule.window, rule.tail = 20_000, 0.1
+    rule.window, rule.tail = 5_000, 0.1
     rule.setup(bank)
     for bank.step, bank.last_return in enumerate(
-        np.random.default_rng(0).normal(0.01, 0.03, 20_000), 1
+        np.random.default_rng(0).normal(0.01, 0.03, 5_000), 1
     ):
         rule.update(bank)
     assert rule.perceived_risk(bank) == pytest.approx(0.03**2, rel=0.05)

@@ -248,7 +248,7 @@ def test_a_run_with_loans_is_saved_forked_swept_and_compared(tmp_path):
     result = compare(
         Lending,
         {"limit": {"max_leverage": 4}},
-        seeds=3,
+        seeds=5,
         steps=40,
         checks=False,
         workers=1,

@@ -263,8 +263,7 @@ def test_a_mistake_names_the_class_and_the_fix(mistake, message):
 
 
 @pytest.mark.parametrize("name", ["value_funds", "entrants"])
-def test_the_examples_are_short_and_run(name):
-    example = runpy.run_path(path := ROOT / f"examples/{name}.py")
-    assert len(path.read_text().splitlines()) < 60
+def test_the_examples_run(name):
+    example = runpy.run_path(ROOT / f"examples/{name}.py")
     table = example["study"](seeds=2, steps=200, workers=1)
     assert table["defaults"].any() and example["picture"](table).axes

@@ -40,6 +40,7 @@ benchmark: $(VENV)/installed-dev
 	$(BIN)/python benchmarks/fire_sales.py
 	$(BIN)/python benchmarks/backtest.py
 	$(BIN)/python benchmarks/compare.py
+	$(BIN)/python benchmarks/findings.py
 	$(BIN)/python benchmarks/studies.py
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/dashboard.py

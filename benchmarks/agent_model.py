@@ -4,7 +4,7 @@ from statistics import median
 
 from measuring import in_new_process, print_setting, seconds
 
-from leverage_abm import Fund, LeverageCycleModel, simulate
+from leverage_abm import Bank, Fund, LeverageCycleModel, Parameter, simulate
 
 ROUNDS = 9
 QUIET = {"seed": 1, "progress": False}
@@ -14,6 +14,29 @@ class WithFund(LeverageCycleModel):
     def start(self):
         super().start()
         Fund(self, equity=1.0, leverage=1.2, stock_weight=0.2)
+
+
+class Capped(Bank):
+    def target_leverage(self):
+        return min(super().target_leverage(), 100.0)
+
+
+class WithLoans(LeverageCycleModel):
+    count = Parameter(0, "the loans, between banks that are picked at random")
+
+    def start(self):
+        super().start()
+        for _ in range(self.count):
+            lender, borrower = self.random.sample(self.all_banks, 2)
+            lender.lend(borrower, 0.01 * lender.initial_equity, rate=0.0001)
+
+
+class Turnover(LeverageCycleModel):
+    def advance(self):
+        self.add_bank(initial_equity=0.1, initial_leverage=1.0)
+        if len(self.banks) > 4:
+            list(self.banks)[1].remove()
+        super().advance()
 
 
 def complete_run(**keywords):
@@ -34,6 +57,7 @@ def main():
         "default, recording everything": {"steps": 5000},
         "recording nothing (the baseline)": {"steps": 5000, "record_every": 0},
         "optimal portfolio": {"steps": 5000, "portfolio_rule": "optimal"},
+        "a bank of the user's, with the checks": {"steps": 5000, "bank_class": Capped},
         "with a fund": {"steps": 5000, "model": WithFund},
     }
     for label, elapsed in median_seconds(cases).items():
@@ -52,6 +76,17 @@ def main():
     costs = {n: elapsed / (100 * n) * 1e6 for n, elapsed in median_seconds(cases).items()}
     print(f"  100 banks {costs[100]:.1f}, 1,000 banks {costs[1000]:.1f}")
     print(f"  ratio {costs[1000] / costs[100]:.2f}")
+
+    print("\nms a step with 1,000 banks, by the number of loans")
+    for count in (0, 10_000):
+        elapsed = seconds(complete_run, model=WithLoans, steps=100, n_banks=1000, count=count)
+        print(f"  {count:>6,}: {elapsed * 10:.0f}")
+
+    print("\nµs a step, when a bank enters and another leaves in each")
+    for steps in (5000, 15_000):
+        passive = {"manage_leverage": False, "phi": 0, "mu": 0}
+        elapsed = seconds(complete_run, model=Turnover, steps=steps, **passive)
+        print(f"  {steps:>6,} steps: {elapsed / steps * 1e6:.0f}")
 
     print("\n1,000 banks, 50 stocks, 1,000 steps")
     for record_banks in (True, False):

@@ -14,12 +14,16 @@ Import these names from `leverage_abm`, and the classes of results from `leverag
 [words that have several meanings](#words-with-several-meanings)."""
 JOBS = {
     "Run a model": "simulate Run read_scenario load InputError",
-    "Test a rule in the models": "Rule Parameter compare Comparison riskiness_gaussian riskiness_chebyshev",
+    "Test a rule in the models": "Rule Parameter compare Comparison "
+    "riskiness_gaussian riskiness_chebyshev",
     "Test a rule on prices": "backtest Backtest read_prices",
-    "Stress banks": "fire_sale FireSale reverse_stress ReverseStress rescue Rescue read_banks read_markets",
-    "Sweep and search": "sweep read_sweep load_sweep plot_sweep SweepError tune Tuning optimise Optimum sensitivity Sensitivity",
+    "Stress banks": "fire_sale FireSale reverse_stress ReverseStress rescue Rescue "
+    "read_banks read_markets",
+    "Sweep and search": "sweep read_sweep load_sweep plot_sweep SweepError "
+    "tune Tuning optimise Optimum sensitivity Sensitivity",
     "Fit a model, or shock it": "calibrate Calibration stress StressTest read_study",
-    "Extend the model": "LeverageCycleModel HoldingsModel VariableEquityModel ConstantEquityModel BaselModel Bank Fund Investor Loan NoiseTrader Regulator Market",
+    "Extend the model": "LeverageCycleModel HoldingsModel VariableEquityModel "
+    "ConstantEquityModel BaselModel Bank Fund Investor Loan NoiseTrader Regulator Market",
 }
 SEVERAL_MEANINGS = """\
 ## Words with several meanings
@@ -32,7 +36,7 @@ SEVERAL_MEANINGS = """\
 | | a calibration | the number of simulations that did so |
 | `shortfall` | a measure | a map's bank's mean loss in its worst 5% of steps |
 | | a fire sale | the capital that a bank lacks for its minimum, in money |
-| `max_leverage` | a model's parameter | the paper's smooth limit, which lowers the target at any risk |
+| `max_leverage` | a model's parameter | the paper's smooth limit, which lowers every target |
 | | a `Fund` | a cap, which changes nothing below it |
 | `tail_loss` | a measure | the mean fall of the price in the worst 5% of steps |
 | | a backtest | the mean loss of equity on the worst 1% of days |
@@ -40,7 +44,7 @@ SEVERAL_MEANINGS = """\
 | | a run's tables, and a rule | all that it owns, with its loans |
 | `margin` | a fire sale's setting | how far above its requirement a seller aims |
 | | a backtest's `mean_margin` | equity over assets |
-| `stress` | the function and the command | a shock to a model, against the same run without it. |"""
+| `stress` | the function and the command | a shock to a model, against the run without it |"""
 METHODS = {
     "Comparison": ("scenario",),
     "Fund": ("target_leverage",),

@@ -173,14 +173,15 @@ class Bank(Borrower):
         )
         risk = decisions[0] if decisions else float(self.perceived_risk())
         assets, equity = self.assets_with_loans, self.equity
+        leverage = assets / equity if equity else math.inf
         self.row = BankRow(
-            self.cash, self.debt, assets, equity, self.leverage, target, risk, equity <= 0
+            self.cash, self.debt, assets, equity, leverage, target, risk, equity <= 0
         )
         return self.row
 
     def observe_own(self) -> Mapping[str, Any]:
         """What `observe` gives, checked and kept as `observed`."""
-        self.observed = observed_by(self)
+        self.observed = {} if type(self).observe is Bank.observe else observed_by(self)
         return self.observed
 
     def take_shock(self, equity_loss: float, volatility_factor: float) -> None:

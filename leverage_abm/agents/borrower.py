@@ -8,19 +8,18 @@ from leverage_abm.agents.investor import Investor
 
 
 class Borrower(Investor):
-    """What it brings to a clearing as `planned_borrowing` becomes debt.
+    """An investor with debt, to which each clearing adds its `planned_borrowing`.
 
     Attributes:
+        owed_on_loans: the part of its `debt` that it owes to other agents.
         failed: whether a row has shown it with no equity.
     """
 
-    debt = 0.0
-    owed_on_loans = 0.0  # the part of the debt that is owed to other agents
     failed = False
     can_borrow = True
 
     @property
-    def outside_debt(self) -> float:  # type: ignore[override]
+    def outside_debt(self) -> float:
         return self.debt - self.owed_on_loans
 
     @property

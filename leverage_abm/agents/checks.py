@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from operator import attrgetter, is_
+from operator import attrgetter, methodcaller, sub
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,12 +19,15 @@ from leverage_abm.support.errors import InputError
 if TYPE_CHECKING:
     from leverage_abm.agents.model import LeverageCycleModel
 
-_ITEMS = ("cash", "assets", "debt", "shares")
+_DECISIONS = ("target_leverage", "perceived_risk")
+_money = attrgetter("cash", "assets", "debt", "received_in_all", "owed_on_loans")
+_shares, _as_bytes = attrgetter("shares"), methodcaller("tobytes")
 _bank_values = attrgetter(*BANK_VALUES)
 _ROUNDING = 1e-9
-# Reading the state of every generator and list takes as long as a step, so it is done in the first
-# rows and then now and then.
-_FIRST_ROWS, _EVERY = 5, 53
+# Reading the state of every generator and list takes as long as two steps. So it is done at some
+# early steps, and then at an interval.
+_FIRST_STEPS, _EVERY = (1, 2, 50), 499
+_BANKS_A_STEP = 4  # in between, so many have their attributes compared, in turn
 
 
 class AgentChecks:
@@ -36,9 +39,11 @@ class AgentChecks:
 
     def __init__(self, model: "LeverageCycleModel") -> None:
         self.model = model
-        self._sheets: dict[Investor, tuple[Any, ...]] = {}
+        self._noted: tuple[list[Any], ...] = ([], [], [])  # investors, their money, their shares
         self._values: dict[Investor, tuple[Any, ...]] = {}
-        self._has_own_decisions: dict[type, bool] = {}
+        self._all_values: list[Any] = []
+        self._banks: Sequence[Bank] = ()
+        self._deciding: list[Bank] = []  # those of them that have decisions of the user's
 
     # Balance sheets change only by trading, shocks, loans and payments.
 
@@ -47,29 +52,41 @@ class AgentChecks:
         with self:
             pass
 
-    def __exit__(self, *error: object) -> None:
-        if self.model.has_users_classes:
-            self._sheets = {one: _sheet(one) for one in self.model.investors}
-
     def __enter__(self) -> None:
         if not self.model.has_users_classes:
             return
-        sheets, values = self._sheets, self._values
-        for one in self.model.investors:
-            if sheets.get(one) != _sheet(one):
-                self._find_edit(one)
-            if isinstance(one, Bank) and values.get(one) != _bank_values(one):
-                self._check_values(one)
+        if (now := self._balance_sheets()) != self._noted:
+            before = {one: sheet for one, *sheet in zip(*self._noted, strict=True)}
+            for one, *sheet in zip(*now, strict=True):
+                if before.get(one) != sheet:
+                    self._find_edit(one, before.get(one), sheet)
+        banks = self.model.roster.active_banks
+        if (values := list(map(_bank_values, banks))) != self._all_values:
+            self._all_values = values
+            for bank in banks:
+                self._check_values(bank)
 
-    def _find_edit(self, one: Investor) -> None:
-        edited, tolerance = [], _ROUNDING * (abs(one.assets) + abs(one.received_in_all))
-        if before := self._sheets.get(one):
-            for item, old, new in zip(_ITEMS, before, _sheet(one), strict=True):
-                if old != new and (item == "shares" or abs(old - new) > tolerance):
-                    edited.append(item)
-        elif abs(one.cash + one.shares.dot(self.model.market.prices) - one.assets) > tolerance:
-            edited.append("cash, shares or assets")
-        if edited:
+    def __exit__(self, *error: object) -> None:
+        if self.model.has_users_classes:
+            self._noted = self._balance_sheets()
+
+    def _balance_sheets(self) -> tuple[list[Any], ...]:
+        # With map, this costs a fiftieth of a step.
+        investors = list(self.model.investors)
+        shares = map(_as_bytes, map(_shares, investors))
+        return investors, list(map(_money, investors)), list(shares)
+
+    def _find_edit(self, one: Investor, before: list[Any] | None, now: list[Any]) -> None:
+        tolerance = _ROUNDING * (abs(one.assets) + abs(one.received_in_all))
+        if before:
+            cash, assets, debt, received, on_loans = map(sub, now[0], before[0])
+            gaps = {"cash": cash - received, "assets": assets - received}
+            gaps["debt"] = debt - on_loans if one.can_borrow else 0.0
+            gaps["shares"] = 0.0 if now[1] == before[1] else math.inf
+        else:
+            worth = one.cash + one.shares.dot(self.model.market.prices)
+            gaps = {"cash, shares or assets": worth - one.assets}
+        if edited := [item for item, gap in gaps.items() if abs(gap) > tolerance]:
             self.model.warn_once(
                 "balance sheet",
                 f"The {' and '.join(edited)} of {self.model.roster.describe(one)} changed by hand "
@@ -98,35 +115,38 @@ class AgentChecks:
         """Have each bank work out its row, and warn if that changes anything else."""
         if not self.model.has_users_classes:
             return [bank.report() for bank in banks]
-        step = self.model.steps
-        is_thorough = step < _FIRST_ROWS or step % _EVERY == 0
-        for bank in banks:
-            cls = type(bank)
-            if cls not in self._has_own_decisions:
-                self._has_own_decisions[cls] = has_own(cls, "target_leverage", "perceived_risk")
-            if not self._has_own_decisions[cls]:
-                bank.report()
-                continue
-            before = vars(bank).copy()
-            contents = is_thorough and self._contents(bank)
-            before["row"] = bank.report()
-            now = vars(bank)
-            if len(before) != len(now) or not all(map(is_, before.values(), now.values())):
-                self._warn_of_state(bank, _changed(before, now, cls))
-            if contents:
-                after = self._contents(bank)
-                self._warn_of_state(bank, [n for n, v in after.items() if contents.get(n) != v])
-        return [bank.row for bank in banks]
+        if banks is not self._banks:
+            self._banks = banks
+            self._deciding = [one for one in banks if has_own(type(one), *_DECISIONS)]
+        step, own = self.model.steps, self._deciding
+        is_thorough = own and (step in _FIRST_STEPS or step % _EVERY == 0)
+        if len(own) > _BANKS_A_STEP and not is_thorough:
+            own = [own[(step * _BANKS_A_STEP + at) % len(own)] for at in range(_BANKS_A_STEP)]
+        contents = self._contents(own) if is_thorough else None
+        states = [vars(bank).copy() for bank in own]
+        rows = [bank.report() for bank in banks]
+        for bank, before in zip(own, states, strict=True):
+            before["row"] = bank.row
+            try:
+                is_same = before == vars(bank)
+            except ValueError:  # an array was replaced
+                is_same = False
+            if not is_same:
+                self._warn_of_state(bank, _changed(before, vars(bank), type(bank)))
+        if contents:
+            for (bank, name), state in self._contents(own).items():
+                if contents.get((bank, name)) != state:
+                    self._warn_of_state(bank, [name])
+        return rows
 
-    def _contents(self, bank: Bank) -> dict[str, Any]:
-        """What can change without any attribute of the bank being set."""
-        model = self.model
+    def _contents(self, banks: list[Bank]) -> dict[tuple[Bank, str], Any]:
+        """Return what can change in place: generators, and what one bank of each class holds."""
+        model, first = self.model, banks[0]
         shared = (model.random, model.rng, random, np.random)
-        found: dict[str, Any] = {"random numbers": [_state_of(one) for one in shared]}
-        for owner, prefix in ((model, "model."), (bank, "")):
-            for name, value in vars(owner).items():
-                if name != "row" and (state := _state_of(value)) is not None:
-                    found[prefix + name] = state
+        found: dict[Any, Any] = {(first, "random numbers"): list(map(_state_of, shared))}
+        found |= {(first, f"model.{name}"): _state_of(one) for name, one in vars(model).items()}
+        for bank in {type(bank): bank for bank in reversed(banks)}.values():
+            found |= {(bank, name): _state_of(one) for name, one in vars(bank).items()}
         return found
 
     def _warn_of_state(self, bank: Bank, changed: Iterable[str]) -> None:
@@ -139,12 +159,6 @@ class AgentChecks:
                 "to record each row, so that happens more than once a step, and the rows do not "
                 "show what the bank decided on. Do it in step(), and only read the result here.",
             )
-
-
-def _sheet(one: Investor) -> tuple[Any, ...]:
-    """The items of _ITEMS, less what loans and payments have moved."""
-    paid = one.received_in_all
-    return (one.cash - paid, one.assets - paid, one.outside_debt, one.shares.tobytes())
 
 
 def _changed(before: dict[str, Any], now: Mapping[str, Any], cls: type) -> list[str]:

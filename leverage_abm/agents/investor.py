@@ -41,7 +41,7 @@ class Investor(Extensible, mesa.Agent):
     is_removed = False
     table_label = ""
     can_borrow = False
-    lent_out = outside_debt = 0.0
+    lent_out = debt = owed_on_loans = 0.0  # only a bank or a fund has debt
     received_in_all = 0.0  # by payments, loans and shocks, so that the checks can tell an edit
 
     def __init__(

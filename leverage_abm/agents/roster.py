@@ -8,6 +8,7 @@ import numpy as np
 
 from leverage_abm.agents.bank import Bank
 from leverage_abm.agents.borrower import Borrower
+from leverage_abm.agents.extension import Extensible
 from leverage_abm.agents.fund import Fund
 from leverage_abm.agents.investor import Investor
 from leverage_abm.agents.labels import Labels
@@ -104,11 +105,13 @@ class Roster:
         """Call `step` on the banks, the trader and the regulator, and set up whoever is new."""
         model = self.model
         self._set_up_newcomers()
-        for bank in list(model.banks):
-            if bank.market_status in STAYING and not needs_arguments(type(bank).step):
-                bank.step()
+        if not model.has_users_classes:
+            return  # our own agents' steps do nothing
+        for one in [one for one in model.investors if type(one).step is not Extensible.step]:
+            if one in model.banks and not needs_arguments(type(one).step):
+                one.step()
         for agent in (model.trader, model.regulator):
-            if not needs_arguments(type(agent).step):
+            if type(agent).step is not Extensible.step and not needs_arguments(type(agent).step):
                 agent.step()
         self._set_up_newcomers()
 
@@ -158,6 +161,8 @@ class Roster:
     def note_failures(self) -> bool:
         """Sell off the banks and funds that have no equity, and say whether any is a bank."""
         banks = [bank for bank in self.active_banks if bank.row.failed]
+        if not (banks or self._deciding or self.model.failures or self.model.failed_funds):
+            return False
         funds = [
             one
             for one in self._deciding

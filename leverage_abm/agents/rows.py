@@ -31,7 +31,7 @@ class InvestorRow(NamedTuple):
 
 def investor_row(investor: Any) -> InvestorRow:
     """Leverage has no meaning once equity is gone, or everything is sold."""
-    debt = float(getattr(investor, "debt", 0.0))
+    debt = float(investor.debt)
     assets = float(investor.assets + investor.lent_out)
     equity, failed = assets - debt, getattr(investor, "failed", False) is True
     leverage = assets / equity if equity > 0 and not investor.wound_up else math.nan
@@ -43,10 +43,7 @@ def observed_by(bank: Any) -> dict[str, Any]:
     """What a bank's `observe` gives, checked."""
     if bank.wound_up or needs_arguments(type(bank).observe):
         return {}
-    values = bank.observe()
-    if isinstance(values, dict) and not values:
-        return values
-    method = f"{type(bank).__name__}.observe"
+    values, method = bank.observe(), f"{type(bank).__name__}.observe"
     if not (isinstance(values, Mapping) and all(isinstance(key, str) for key in values)):
         raise InputError(f'{method} must return values by name, like {{"buffer": 0.1}}.')
     if clashes := values.keys() & BankRow._fields:

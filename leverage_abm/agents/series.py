@@ -25,14 +25,15 @@ def series_values(model: "LeverageCycleModel") -> tuple[float, ...]:
     """The values that belong to `series_names`."""
     totals, banks = observe_totals(model), model.roster.active_banks
     prices, dividends = model.market.prices, model.dividends.amounts
-    mixes, variances = np.zeros((2, len(prices)))
-    for bank in banks:
-        mixes += bank.mix
-        variances += bank.estimator.covariance.diagonal()
-    count = len(banks) or 1
-    by_stock = np.concatenate(
-        (prices, dividends, dividends / prices, mixes / count, variances / count)
-    )
+    if len(banks) == 1:  # as in the paper; the sums would be a tenth of a step's time
+        mixes, variances = banks[0].mix, banks[0].estimator.covariance.diagonal()
+    else:
+        mixes, variances = np.zeros((2, len(prices)))
+        for bank in banks:
+            mixes += bank.mix
+            variances += bank.estimator.covariance.diagonal()
+        mixes, variances = mixes / (len(banks) or 1), variances / (len(banks) or 1)
+    by_stock = np.concatenate((prices, dividends, dividends / prices, mixes, variances))
     feedback = math.nan if math.isnan(totals[0]) else _feedback(model)
     return (*totals, model.trader.assets + model.trader.lent_out, *by_stock.tolist(), feedback)
 

@@ -58,6 +58,7 @@ class Recorder(mesa.DataCollector):
         super().__init__()
         self._collection_steps: list[int] = []
         self._series: dict[str, list[float]] = {}  # a user's reporter may take a name over
+        self._our_reporters: dict[str, Any] = {}
         self._bank_columns = tuple(bank_columns)
         self._positions: dict[int, int] = {}  # of the banks, by Mesa's id
         self._investor_rows: dict[int, Mapping[str, Any]] = {}
@@ -72,7 +73,8 @@ class Recorder(mesa.DataCollector):
         for name in names:
             if name not in self._series:
                 self._series[name] = [math.nan] * len(self._collection_steps)
-                self.model_reporters.setdefault(name, partial(_read_column, name))
+                self._our_reporters[name] = partial(_read_column, name)
+                self.model_reporters.setdefault(name, self._our_reporters[name])
                 self.model_vars.setdefault(name, self._series[name])
 
     def absorb(self, other: mesa.DataCollector) -> None:
@@ -103,9 +105,8 @@ class Recorder(mesa.DataCollector):
             self._collection_steps.append(step)
             for name, values in self._series.items():
                 values.append(row.get(name, math.nan))
-        for name, reporter in self.model_reporters.items():
-            if getattr(reporter, "func", None) is not _read_column:
-                self._collect_added(name, reporters.model_value(name, reporter, model))
+        for name, reporter in self._users_reporters():
+            self._collect_added(name, reporters.model_value(name, reporter, model))
         if self.agent_reporters:
             self._collect_banks(step, model.recorded_banks())
         if self._bank_columns and (rows := model.investor_rows()):
@@ -117,12 +118,17 @@ class Recorder(mesa.DataCollector):
             self._agenttype_records.setdefault(step, {})[kind] = records
         self._reporters_seen = self._count_reporters()
 
+    def _users_reporters(self) -> list[tuple[str, Any]]:
+        if self.model_reporters == self._our_reporters:  # far quicker than the search below
+            return []
+        named = self.model_reporters.items()
+        return [(name, one) for name, one in named if one is not self._our_reporters.get(name)]
+
     def own_values(self, model: Any) -> dict[str, Any]:
         """What the user's reporters give now, without recording it. A bank's is a list, by bank."""
         values, banks = {}, model.recorded_banks()
-        for name, reporter in self.model_reporters.items():
-            if getattr(reporter, "func", None) is not _read_column:
-                values[name] = reporters.model_value(name, reporter, model)
+        for name, reporter in self._users_reporters():
+            values[name] = reporters.model_value(name, reporter, model)
         if banks:
             for name, reporter in list(self.agent_reporters.items())[len(self._bank_columns) :]:
                 values[name] = reporters.bank_values(name, reporter, banks)
@@ -151,8 +157,8 @@ class Recorder(mesa.DataCollector):
                     self.agent_reporters.setdefault(
                         _BANK_PREFIX + name, partial(_read_observed, name)
                     )
-        added = list(self.agent_reporters.items())[len(self._bank_columns) :]
-        if added and banks:
+        if banks and len(self.agent_reporters) > len(self._bank_columns):
+            added = list(self.agent_reporters.items())[len(self._bank_columns) :]
             columns = [reporters.bank_values(name, reporter, banks) for name, reporter in added]
             records = [(*record, *own) for record, *own in zip(records, *columns, strict=True)]
             first = next(filter(None, self._agent_records.values()), records)

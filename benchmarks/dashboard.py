@@ -54,6 +54,7 @@ def report(tab, server):
 
 def report_fire_sales(tab, folder):
     tab.press("Fire sales")
+    tab.page.wait_for_selector(".ranked")
     for kind, table in reversed(list(zip(("banks", "markets"), made_up(121, 8), strict=True))):
         table.to_csv(path := Path(folder) / f"{kind}.csv", index=False)
         tab.page.set_input_files(f"input[name={kind}]", path)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm import simulate
+from leverage_abm.studies.backtest.history import made_up_history
 
 TREES = """Alder Ash Aspen Beech Birch Cedar Cherry Chestnut Cypress Elder Elm Fir Hawthorn Hazel
 Holly Juniper Larch Laurel Linden Maple Oak Olive Pine Poplar Rowan Spruce Sycamore Walnut Willow
@@ -72,6 +73,14 @@ def prices():
     return pd.DataFrame({"Date": dates, "Price": run.series["price"].to_numpy()[-1200:].round(4)})
 
 
+def daily_prices():
+    """Twelve years of days with fat tails, and calm and wild spells."""
+    days = pd.bdate_range("2012-01-02", periods=3000)
+    return pd.DataFrame(
+        {"Date": days, "Close": made_up_history(1).prices[:3000].round(3).to_numpy()}
+    )
+
+
 if __name__ == "__main__":
     folder = Path(__file__).parent
     banks().to_csv(folder / "banks.csv", index=False)
@@ -80,3 +89,4 @@ if __name__ == "__main__":
     fire_sale_banks().to_csv(folder / "fire_sale_banks.csv", index=False)
     volumes().to_csv(folder / "fire_sale_markets.csv", index=False)
     prices().to_csv(folder / "made_up_prices.csv", index=False)
+    daily_prices().to_csv(folder / "daily_prices.csv", index=False)

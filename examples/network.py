@@ -61,7 +61,7 @@ def effect_of_hit(model, hit):
     }
 
 
-def study(neighbours=(0, 2, 4, 11), seeds=40, hit=0.9, **values):
+def study(neighbours=(0, 1, 2, 4, 11), seeds=40, hit=0.9, **values):
     """Each effect's mean over the seeds, and the reach of its 95% interval."""
     values = {"n_banks": BANKS, "on_default": "liquidate", "redistribution": 0.05} | values
     rows = []

@@ -29,7 +29,7 @@
         <tbody>
           <tr v-for="bank in banks" :class="{ short: bank.fate }">
             <td>{{ bank.name }} <b v-if="bank.fate">{{ bank.fate }}</b></td>
-            <td>{{ bank.before }}</td><td>{{ bank.lowest }}</td><td>{{ bank.sells }}</td>
+            <td><span class="help">{{ bank.ratio }}</span> {{ bank.before }}</td><td>{{ bank.lowest }}</td><td>{{ bank.sells }}</td>
             <td class="track">
               <span class="drop" :style="span(bank.places)"></span>
               <span class="least" :style="{ left: bank.places[2] + '%' }"></span>

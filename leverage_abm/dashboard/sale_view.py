@@ -69,6 +69,7 @@ def _content_of(result: FireSale, doubts: list[str]) -> str:
             {
                 "name": bank.Index,
                 "before": share(bank.ratio_before),
+                "ratio": getattr(bank, "binds", ""),
                 "lowest": share(bank.lowest_ratio),
                 "sells": figure(bank.sold) if bank.sold else "",
                 "fate": fate(bank),

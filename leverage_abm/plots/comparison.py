@@ -150,6 +150,7 @@ def _draw_costs(panels: Any, backtest: pd.DataFrame, settings: Mapping[str, Any]
     for axes, (column, label) in zip(panels, labels.items(), strict=True):
         axes.barh(np.arange(len(rows)), rows[column].fillna(0), 0.6, color=GREY)
         axes.axvline(0, color=INK, linewidth=0.8)
+        axes.locator_params(axis="x", nbins=5)
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.set_xlabel(f"{label}, against the paper's rule", fontsize=10)
         axes.set(yticks=[], ylim=(len(rows) - 0.4, -0.6))

@@ -255,7 +255,7 @@ def test_a_run_with_loans_is_saved_forked_swept_and_compared(tmp_path):
         measures=["equity_drawdown"],
         **LENDING,
     )
-    assert result.table["value"].between(0, 1).all()
+    assert result.table["mean"].between(0, 1).all()
 
 
 def test_a_funds_columns_reach_a_plain_batch_run():

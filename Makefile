@@ -55,4 +55,5 @@ $(VENV)/installed-dev: EXTRAS := [dev,cluster,viz,market]
 $(VENV)/installed-%: pyproject.toml | $(BIN)/pip
 	@echo "Installing into $(VENV). The first time takes a minute or two."
 	$(INSTALL) ".$(EXTRAS)"
+	@$(BIN)/python -m compileall -q leverage_abm # as pip does, except in an editable install
 	@touch $@

@@ -52,9 +52,10 @@ SEVERAL_MEANINGS = """\
 loans at par, so its loss is several times that of `fire_sale`, which is the test for real banks.
 
 A loss is the gap in equity between a run and its unshocked twin at the horizon, over the equity at
-the shock. It has three parts: the direct fall; what selling back to a fixed target adds, as in a run
-with a `cyclicality` of 0; and what rising perceived risk adds. With a `Bank` subclass the last two
-are given as one. A bank's systemicness is how much smaller the system's loss would be if it did not
+the shock. It has three parts: the direct fall; what selling back to a fixed target adds, as in a
+run with a `cyclicality` of 0; and what rising perceived risk adds. With a `Bank` subclass the last
+two are given as one.
+A bank's systemicness is how much smaller the system's loss would be if it did not
 trade. Only the 100 banks with most holdings get one. Each policy has a twin of its own, so compare
 policies by the equity that is left."""
 METHODS = {

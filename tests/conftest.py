@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
+from matplotlib.figure import Figure
 
 from leverage_abm.cli import command
 
@@ -23,6 +24,10 @@ settings.load_profile("seeded")
 providers.is_local_module_file = lambda path: False
 
 
+def pytest_addoption(parser):
+    parser.addoption("--lay-out", action="store_true", help="lay out every picture that is saved")
+
+
 def pytest_collection_finish():
     """Spare the garbage collector the libraries' million objects, which it would walk often."""
     gc.collect()
@@ -37,6 +42,24 @@ def _cache_of_our_own(tmp_path_factory):
         patch.setenv("LEVERAGE_ABM_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("LEVERAGE_ABM_TABLES", str(tmp_path_factory.mktemp("tables")))
         yield
+
+
+@pytest.fixture(autouse=True)
+def _pictures_without_layout(request, monkeypatch):
+    """Draw every saved picture, but do not fit its panels to its labels, which takes the longest.
+
+    The tests of plots and the slow tests lay theirs out, and so do all tests with --lay-out.
+    """
+    test = request.node
+    if request.config.getoption("--lay-out") or {"plots", "slow"} & set(test.keywords):
+        return
+    save = Figure.savefig
+
+    def save_as_it_is(figure, *arguments, **keywords):
+        figure.set_layout_engine(None)
+        save(figure, *arguments, **keywords)
+
+    monkeypatch.setattr(Figure, "savefig", save_as_it_is)
 
 
 @pytest.fixture

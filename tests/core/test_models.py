@@ -103,6 +103,7 @@ def test_extreme_values_give_an_outcome_and_only_finite_rows(model, values):
     assert runs[0].outcome == runs[1].outcome
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS.values())
 def test_plain_batch_run_in_worker_processes(model):
     values = {"riskiness": [0.05, 0.1], "risk_decay": 0.15}

@@ -104,6 +104,7 @@ def test_play_change_a_policy_and_repeat_the_download(tab, cli):
     assert repeated.loc[list(targets)].tolist() == pytest.approx(list(targets.values()), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_switch_models_reach_a_bankruptcy_and_go_on(tab):
     for model, words in [("variable-equity", "one trader"), ("constant-equity", "barest")]:
         tab.press(model)
@@ -136,6 +137,7 @@ def test_a_bad_value_gets_a_message_as_text_beside_its_control(tab):
     assert drawn(tab, "prices")[-1]["name"] == "pinned"
 
 
+@pytest.mark.slow
 def test_a_cell_of_the_agent_models_stability_map_runs(tab):
     tab.press("Stability map")
     expect(tab.page.locator(".story")).to_contain_text("agents model, over 4 seeds")
@@ -145,6 +147,7 @@ def test_a_cell_of_the_agent_models_stability_map_runs(tab):
     assert 0.02 < float(tab.page.input_value("#field-riskiness")) < 0.09
 
 
+@pytest.mark.slow
 def test_a_shock_is_drawn_beside_its_twin_and_downloaded(tab, cli):
     tab.type("shock_size", "0.4")
     tab.press("Shock")
@@ -164,6 +167,7 @@ def send(tab, kind, name, text):
     expect(tab.page.locator(f".upload-{kind} .heading")).to_contain_text(name)
 
 
+@pytest.mark.slow
 def test_uploads_and_the_advice_on_real_banks(tab):
     send(tab, "banks", "bad.csv", "name,equity\n<i>A</i>,-1")
     expect(tab.page.locator(".message")).to_contain_text("<i>A</i>")
@@ -263,6 +267,7 @@ def test_play_goes_on_after_a_dropped_connection_and_a_reload_shows_the_same(bro
     tab.page.close()
 
 
+@pytest.mark.slow
 def test_on_a_phone_the_end_of_a_run_and_its_buttons_stay_on_the_screen(tab):
     tab.page.set_viewport_size({"width": 390, "height": 750})
     tab.press("As printed")
@@ -293,6 +298,7 @@ def test_ones_own_model_is_served(browser, tmp_path):
         tab.page.close()
 
 
+@pytest.mark.slow
 def test_a_reload_loses_no_setting_and_a_bad_address_gets_a_message(tab, server):
     tab.press("Leverage limit")
     expect(tab.page.locator(".experiments .active")).to_have_text("Leverage limit")
@@ -330,6 +336,7 @@ def test_mesas_own_page_shows_each_model(browser, tmp_path):
     assert "Traceback" not in (tmp_path / "log").read_text()
 
 
+@pytest.mark.slow
 def test_tabs_share_no_model_and_the_server_is_local(tab, browser, server):
     other = Tab(browser, server[0])
     play_to(tab, 620)
@@ -368,6 +375,7 @@ def test_solara_run_shows_the_same_page(browser, tmp_path, monkeypatch):
         tab.page.close()
 
 
+@pytest.mark.slow
 def test_ones_own_rule_plays_beside_none_and_a_price_fall_moves_the_bars(tab):
     tab.page.select_option("#field-rule", "Climb")
     expect(tab.page.locator("#field-climb")).to_have_value("0.01")
@@ -388,6 +396,7 @@ def test_ones_own_rule_plays_beside_none_and_a_price_fall_moves_the_bars(tab):
     assert len(bars["data"]) == 30 and sum(bar["value"] for bar in bars["data"]) > 0
 
 
+@pytest.mark.slow
 def test_figures_go_back_when_the_opening_run_is_chosen_in_mid_play(tab):
     opening = tab.step()
     tab.press("Play")

@@ -178,6 +178,7 @@ def test_the_new_columns_bring_their_controls_and_a_row_without_the_central_bank
         assert losses[row] == pytest.approx(direct.iloc[0])
 
 
+@pytest.mark.slow
 def test_the_download_has_the_reverse_test_and_its_study_file_opens(own):
     own.sale.set("goal", "a loss of 25%")
     own.sale.is_reversed = True

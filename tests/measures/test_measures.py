@@ -89,6 +89,7 @@ def test_functions_read_a_subclass_in_other_processes():
     assert table["total"].tolist() == [20, 20]
 
 
+@pytest.mark.slow
 def test_measures_are_stored_and_resumed_and_an_edited_one_is_another_study(tmp_path):
     def study(factor):
         measures = {"tail": "tail_loss", "scaled": lambda run: factor * run.summary["cv"]}

@@ -295,6 +295,7 @@ def test_the_loaded_code_runs_and_never_an_older_or_a_newer(tmp_path, monkeypatc
     assert target() == 0.5
 
 
+@pytest.mark.slow
 def test_a_cell_that_is_run_again():
     cell = (
         EDITED

@@ -56,6 +56,7 @@ def test_the_base_class_is_the_papers_rule(model):
     pd.testing.assert_frame_equal(ruled.series, simulate(model, 25, 1).series)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", hurried_rules.ALL, ids=lambda rule: rule.__name__)
 def test_hurried_rules(rule):
     assert_engines_agree("variable-equity", rule=rule)
@@ -181,6 +182,7 @@ def test_too_much_state_is_refused():
         sweep("agents", {}, steps=2, n_banks=200, rule="rolling", window=1_000_000)
 
 
+@pytest.mark.slow
 def test_plain_batch_run_and_worker_processes():
     wanted = simulate("basel", 10, 4, rule=Climb, climb=0.01)
     # Mesa 3.5 puts its own rng in the place of a seed among the parameters.
@@ -252,6 +254,7 @@ def test_a_spreadsheet_gives_each_bank_a_rule(tmp_path):
     assert assert_engines_agree("agents", 5, banks=banks).banks["risk"][5].is_unique
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_a_rule_from_a_file(cli):
     Path("my_rule.py").write_text(RULE_FILE)
     cli("run --rule my_rule.py:Cap --set cap=2 --steps 5 --out d")

@@ -148,6 +148,7 @@ def test_what_cannot_be_fitted_is_refused(values, keywords, message):
         calibrate("basel", values, **keywords)
 
 
+@pytest.mark.slow
 def test_the_market_example_writes_its_page(tmp_path):
     example = pytest.importorskip("us_market")
     prices = example.market_prices()

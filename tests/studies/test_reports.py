@@ -35,6 +35,7 @@ def test_an_old_folder_prints_in_the_new_form(folder):
         assert part in page
 
 
+@pytest.mark.slow
 def test_the_most_policies_in_the_most_models():
     result = compare("basel", {"slow": {"risk_decay": 0.03}}, seeds=5, steps=100)
     baseline, own = (result.table[result.table["policy"] == name] for name in ("none", "slow"))

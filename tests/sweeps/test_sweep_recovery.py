@@ -132,6 +132,7 @@ def test_a_lock_that_a_kill_left_behind_is_named(tmp_path, monkeypatch):
     assert len(sweep(**SMALL, out=tmp_path)) == 3
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_is_reported():
     class Fatal(Bank):
         def setup(self):

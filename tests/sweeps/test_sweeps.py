@@ -80,6 +80,7 @@ def test_a_small_sweep_has_blocks_for_every_worker():
     assert len(blocks.plan_layout(study, processes=8, threads=1)) >= 32
 
 
+@pytest.mark.slow
 def test_an_exception_costs_one_run_even_in_a_class_that_cannot_be_imported():
     class Brittle(Bank):
         breaks = Parameter(False)
@@ -94,6 +95,7 @@ def test_an_exception_costs_one_run_even_in_a_class_that_cannot_be_imported():
     assert table["outcome"].tolist() == ["completed"] * 3 + ["error"]
 
 
+@pytest.mark.slow
 def test_a_class_that_cannot_reach_the_workers_is_reported(monkeypatch):
     module = types.ModuleType("nowhere_on_disk")
     module.Lost = type("Lost", (Bank,), {"__module__": module.__name__})

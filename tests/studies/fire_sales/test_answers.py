@@ -71,6 +71,7 @@ def test_a_bank_that_is_above_the_minimum_only_because_it_shrank_is_named():
     assert "Run stays above the minimum only because an outflow shrinks its assets." in notes
 
 
+@pytest.mark.slow
 def test_a_reverse_test_finds_the_group_of_banks_that_fail_together(monkeypatch):
     """Each bank has a market of its own, so the nearest falls just take the five least cushions."""
     monkeypatch.setattr(reverse, "_NUMBERS_A_BATCH", 50_000)

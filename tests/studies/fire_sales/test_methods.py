@@ -156,6 +156,7 @@ def test_halving_a_bank_or_changing_the_unit_changes_nothing(banks, method, fall
         )
 
 
+@pytest.mark.slow
 @given(systems(), st.sampled_from(DAILY), falls, st.integers(1, 8))
 def test_the_rescues_capital_stops_all_sales_and_its_purchases_all_losses(
     banks, method, fall, fall_days

@@ -123,6 +123,7 @@ def test_log_and_exp_are_within_two_ulps():
     np.testing.assert_array_max_ulp(found[finite], wanted[finite], 2)
 
 
+@pytest.mark.slow
 def test_numba_loads_only_when_needed_and_its_code_is_cached():
     for model in ("basel", "constant-equity"):  # what was compiled before must not matter
         sweep(model, {}, steps=5)

@@ -122,6 +122,7 @@ def test_switch_models_reach_a_bankruptcy_and_go_on(tab):
     assert [series["name"] for series in drawn(tab, "leverage")].count("each bank") == 10
 
 
+@pytest.mark.slow
 def test_a_bad_value_gets_a_message_as_text_beside_its_control(tab):
     tab.type("riskiness", "<b>x</b>")
     message = tab.page.locator("[data-name=riskiness] .problem")

@@ -30,6 +30,7 @@ def blocks_of(name, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text_of(name), re.S | re.M)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PAGES if blocks_of(name, "python")])
 def test_python_blocks_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

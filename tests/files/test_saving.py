@@ -116,6 +116,7 @@ def two_runs():
     return [simulate(steps=3, seed=seed, n_banks=2) for seed in (1, 2)]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:A save to")
 @pytest.mark.parametrize("then", ["nothing", "own files", "emptied"])
 def test_a_save_that_is_killed_at_each_operation(then, two_runs, tmp_path, monkeypatch):

@@ -76,6 +76,7 @@ def test_a_function_gets_the_whole_run_and_its_exception_costs_that_run_alone(en
     assert table["last_bank"].iloc[-1] == last_bank(simulate(seed=2, n_stocks=4, **same))
 
 
+@pytest.mark.slow
 def test_functions_read_a_subclass_in_other_processes():
     class Counting(LeverageCycleModel):
         def observe(self):

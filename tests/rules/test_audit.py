@@ -138,6 +138,7 @@ class Mended(Rule):
         return 1.5 + self.value / 1000
 
 
+@pytest.mark.slow
 def test_mended_constructs_need_no_audit(monkeypatch):
     monkeypatch.setattr(audit.Auditor, "problem_in", lambda *arguments: "")
     with pytest.warns(UserWarning, match="5 of 9 runs raised"):

@@ -28,6 +28,7 @@ def prices():
     return simulate("basel", 700, 3, trader_noise=0.08).series["price"].iloc[-400:]
 
 
+@pytest.mark.slow
 def test_known_parameters_are_found_and_the_intervals_hold_them():
     table = BENCHMARK["trials"](20, simulations=8000)
     scores = BENCHMARK["scores"](table)

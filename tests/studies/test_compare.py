@@ -98,6 +98,7 @@ def test_what_is_held_is_equal_and_the_longer_runs_are_five_times_as_long(equal)
     assert result.table["holds_longer"].tolist() == same.tolist()
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_file_with_levels_and_a_rule(cli):
     cli(f"compare {ROOT}/batch/compare.toml --seeds 10 --steps 500 --out file")
     frontier = pd.read_csv("file/frontier.csv").dropna()
@@ -197,6 +198,7 @@ def test_a_rate_is_never_below_zero():
     assert [percent(part) for part in (0, 0.004, 0.3, 0.996)] == ["0%", "0.4%", "30%", "99.6%"]
 
 
+@pytest.mark.slow
 def test_a_level_just_below_a_narrow_peak_is_matched_on_the_way_up():
     """Leverage peaks at 6 near a riskiness of 0.05, between two places of the first scan."""
     result = compare({"basel": {"initial_leverage": 5.8}}, ["historical"], "crash_rate", 25)
@@ -252,6 +254,7 @@ def test_a_rows_scenario_repeats_its_runs_and_its_baselines(tmp_path):
     assert load(tmp_path).scenario("agents", "limit") == result.scenario("agents", "limit")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [40, 60])  # with 40, the scan's peak only just meets the level
 def test_another_riskiness_and_another_size_of_crash_break_verdicts(seeds):
     result = compare({"basel": {"initial_leverage": 5.8}}, ["historical", "garch"], seeds=seeds)

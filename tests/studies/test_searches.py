@@ -146,6 +146,7 @@ class Dice(ConstantEquityModel):
         return super().observe() | {"throw": self.level + self.rng.uniform()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seeds", "noise"), [(1, 1 / 2), (3, 1 / 4)])
 def test_the_noise_of_the_seeds_has_its_known_share(seeds, noise):
     def throw(run):

@@ -157,6 +157,7 @@ def test_the_built_in_rows_are_cached_under_all_that_they_depend_on(monkeypatch,
     assert str(worked_out()[1]) == str(first)
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_answer_before_the_built_in_rows(cli, monkeypatch):
     real = BaselineRuns.policy_values
 

@@ -57,6 +57,7 @@ def test_ranges():
     assert table["cyclicality"].unique().tolist() == [-0.3, -0.2, -0.1, 0, 0.1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "engine", "steps"),
     [("agents", "mesa", 60), ("agents", "compiled", 600), ("variable-equity", "compiled", 3000)],

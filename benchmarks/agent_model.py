@@ -77,9 +77,9 @@ def main():
     print(f"  100 banks {costs[100]:.1f}, 1,000 banks {costs[1000]:.1f}")
     print(f"  ratio {costs[1000] / costs[100]:.2f}")
 
-    print("\nms a step with 1,000 banks, by the number of loans")
-    for count in (0, 10_000):
-        elapsed = seconds(complete_run, model=WithLoans, steps=100, n_banks=1000, count=count)
+    print(f"\nms a step with 1,000 banks, by the number of loans, median of {ROUNDS}")
+    size = {"model": WithLoans, "steps": 100, "n_banks": 1000}
+    for count, elapsed in median_seconds({n: size | {"count": n} for n in (0, 10_000)}).items():
         print(f"  {count:>6,}: {elapsed * 10:.0f}")
 
     print("\nµs a step, when a bank enters and another leaves in each")

@@ -1,7 +1,7 @@
 """What every study's result does: print, display, plot and save."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import wraps
 from pathlib import Path
@@ -62,7 +62,10 @@ class Result:
 
     def __post_init__(self) -> None:
         if not self.headline:  # it is worded from the tables, which come first
-            object.__setattr__(self, "headline", " ".join(self.report().answer))
+            object.__setattr__(self, "headline", " ".join(self._headline_sentences()))
+
+    def _headline_sentences(self) -> Sequence[str]:
+        return self.report().answer
 
     @classmethod
     def _keywords_from(

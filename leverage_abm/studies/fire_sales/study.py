@@ -122,6 +122,11 @@ class FireSale(FireSaleResult):
     def report(self) -> Report:
         return report.report_of(self.table, self.banks, self.markets, self.settings)
 
+    def _headline_sentences(self) -> list[str]:
+        # The dashboard waits for this, and has no use for the report's tables.
+        cases = report.cases_in_words(self.table, self.settings)
+        return report.opening_of(cases, self.banks, self.markets, self.settings)[1]
+
     def _draw(self) -> Any:
         from leverage_abm.plots.fire_sales import plot_fire_sale
 

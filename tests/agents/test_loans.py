@@ -98,6 +98,18 @@ def test_a_failure_travels_down_a_chain_as_the_recoveries_by_hand_say():
     assert model.creditor_loss == pytest.approx(15 - 5 - 2 - (12 - from_b))
 
 
+def test_a_failed_borrowers_deposit_goes_to_its_lenders():
+    model, lender, borrower, third = passive((20, 2), (10, 1), (5, 1))
+    borrower.receive(-5.0)
+    borrower.debt = -5.0  # a deposit, as a target leverage of 0.5 leaves it
+    lender.lend(borrower, 15.0)
+    borrower.pay(third, 16.0)
+    model.step()
+    model.step()
+    model.step()
+    assert lender.equity == pytest.approx(20 - (16 - 10))
+
+
 def test_two_that_owe_each_other_and_fail_together_clear_as_eisenberg_and_noe_say():
     model, a, b, c = passive((5, 4), (5, 4), (20, 1.5))
     a.lend(b, 10.0)

@@ -135,6 +135,16 @@ def test_a_target_that_changes_anything_is_reported(act, words):
     warned(words, bank_class=Impure)
 
 
+def test_the_mistake_of_one_bank_among_many_is_found_in_its_turn():
+    class Late(Bank):
+        def target_leverage(self):
+            if self.position == 9 and self.model.steps > 3:
+                self.calls = getattr(self, "calls", 0) + 1
+            return super().target_leverage()
+
+    warned("changes calls", bank_class=Late, n_banks=10)
+
+
 def test_a_step_that_does_not_advance_is_an_error():
     class Idle(LeverageCycleModel):
         def step(self):

@@ -161,6 +161,31 @@ def test_the_address_is_short_and_holds_no_table_and_an_old_one_still_opens(own,
     shows(opened, price_fall=0.05)
 
 
+def test_even_the_smallest_tables_stay_out_of_the_address(own, monkeypatch):
+    address = address_of(own)
+    monkeypatch.setenv("LEVERAGE_ABM_TABLES", "elsewhere")
+    assert "another machine" in open_session(address).messages[0]
+
+
+def test_a_waiting_file_follows_what_has_changed_since_it_was_offered(session):
+    offer(session, "markets", MARKETS)
+    assert "no answer yet" in offer(session, "banks", BANKS).reading.words
+    uploads.use(session, "markets")
+    assert "will use them" in session.inbox["banks"].reading.words
+    uploads.use(session, "banks")
+
+    deeper = MARKETS.replace(",2,", ",9,")
+    offer(session, "markets", deeper)
+    session.sale.set("price_fall", "0.2")
+    uploads.use(session, "markets")
+    shows(session, markets=deeper, price_fall=0.2)
+
+
+def test_the_readers_doubts_are_shown_before_a_file_is_used(own):
+    upload = offer(own, "banks", BANKS + "Total,20,400,1,60,30\n")
+    assert "Total" in " ".join(upload.warnings)
+
+
 def test_the_new_columns_bring_their_controls_and_a_row_without_the_central_bank(session):
     tables = [ROOT / "examples" / "rates" / f"{kind}.csv" for kind in ("banks", "markets")]
     for path in tables:

@@ -46,7 +46,7 @@ def false_verdicts(model, rule, seeds, trials):
     tables = []
     for trial in range(1, trials + 1):
         own = range(10_000 * trial, 10_000 * trial + seeds)
-        result = compare(model, {"null": rule}, seeds=own, steps=1000, progress=False)
+        result = compare(model, {"null": rule}, seeds=own, steps=1000, checks=False, progress=False)
         rows = result.table.set_index("policy")
         tables.append(rows.loc["null"].assign(part=rows.loc["null", "level"] / rows["level"].max()))
     found = pd.concat(tables)
@@ -64,7 +64,7 @@ def main():
                 answered, ended = command_seconds(cache, *options)
                 print(f"{name} {' '.join(options)}: answer {answered:.0f} s, all {ended:.0f} s")
     for model in ("agents", "basel"):
-        for rule, seeds, trials in ((Rescaled, 100, 50), (Rescaled, 1600, 10), (Timid, 100, 50)):
+        for rule, seeds, trials in ((Rescaled, 100, 250), (Rescaled, 1600, 10), (Timid, 100, 50)):
             found = false_verdicts(model, rule, seeds, trials)
             print(f"False verdicts on {rule.__name__} in {model}, {seeds} seeds: {found}")
 

@@ -18,6 +18,7 @@ from leverage_abm.paper.lab import Effort
 from leverage_abm.plots.style import render
 from leverage_abm.support.errors import InputError
 from leverage_abm.support.version import package_versions
+from leverage_abm.support.wording import format_sentence
 
 FORMAT_VERSION = 1
 _PAGE_MARK = "<!-- Written by `leverage-abm reproduce --page`. Edits here are lost. -->"
@@ -51,10 +52,14 @@ def tally(exhibits: dict[int, Exhibit]) -> str:
     for source, opening in openings.items():
         chosen = (one for one in exhibits.values() if one.source == source)
         if counts := Counter(claim.verdict for one in chosen for claim in one.claims):
-            sentences.append(
-                f"{opening.format(counts.total())}, {counts[HOLDS]} hold, {counts[PARTLY]} partly "
-                f"hold and {counts[FAILS]} do not hold."
+            tally = format_sentence(
+                "{holds:# holds|# hold}, {partly:# partly holds|# partly hold} and "
+                "{fails:# does|# do} not hold",
+                holds=counts[HOLDS],
+                partly=counts[PARTLY],
+                fails=counts[FAILS],
             )
+            sentences.append(f"{opening.format(counts.total())}, {tally}.")
     return " ".join(sentences)
 
 

@@ -31,6 +31,10 @@ NOTES = {
     "many excused": _EXCUSED,
     "replay": "The replayed prices already contain the sales that really took place, and these "
     "banks' sales come on top. With no sales, the loss is {loss:share} of their equity.",
+    "risk has no part": "Fixed leverage gives the same result as the first row, so rising risk "
+    "causes none of these sales.",
+    "no effect": "{names:some} {count:gives|give} the same result as the first row. The test "
+    "starts at the usual risk, so a rule that acts only in calm spells has no effect here.",
     "rule": "A fire sale shows only what a rule saves, so fixed leverage usually does best. For "
     "the cost, run `leverage-abm backtest` on real prices.",
     "sells unshocked": "With no shock at all, banks sell {sold:figure} under {name:name}.",
@@ -162,6 +166,7 @@ def add_notes_on_cases(
     asked, every = setting.asked, [setting.asked, *own.values()]
     if any(values["rule"] for values in own.values()):
         notes.add("rule")
+        _note_rules_with_no_effect(notes, own, table)
         if not len(setting.returns_before):
             notes.add("no memory")
         for name, sold in table["sold_with_no_shock"].items():
@@ -181,3 +186,21 @@ def add_notes_on_cases(
     for name, needs in (("min_cet1", "rwa"), ("fail_cet1", "rwa"), ("lending", "at_cost")):
         if any(one[name] != DEFAULTS[name] and needs not in one["banks"].given for one in every):
             notes.add("no use", name=name, needs=needs)
+
+
+def _note_rules_with_no_effect(
+    notes: Notes, own: Mapping[str, Values], table: pd.DataFrame
+) -> None:
+    """Say why a rule's row repeats the first, or it looks as if the rule had been ignored."""
+    results = table[["loss", "sold", "extra_capital"]]
+    if not results["sold"].iloc[0]:
+        return
+    same = {
+        name: values["rule"]["rule"]
+        for name, values in own.items()
+        if values["rule"] and np.allclose(results.loc[name], results.iloc[0], rtol=1e-9)
+    }
+    if "fixed" in same.values():
+        notes.add("risk has no part")
+    elif same:
+        notes.add("no effect", names=list(same), count=len(same))

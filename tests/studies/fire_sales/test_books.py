@@ -238,6 +238,26 @@ def test_a_prepared_case_is_set_beside_its_capital_alone():
     assert "equity raised" in str(result)
 
 
+def test_a_rule_whose_row_repeats_the_first_is_explained():
+    class OnlyWhenCalm(Rule):
+        def setup(self, bank):
+            self.usual = bank.risk
+
+        def perceived_risk(self, bank):
+            return max(bank.risk, self.usual)
+
+    def notes(*system, **shock):
+        cases = {"calm": {"rule": OnlyWhenCalm}, "long": {"rule": "rolling"}}
+        return [one for one in fire_sale(*system, cases=cases, **shock).notes if "same res" in one]
+
+    [note] = notes(price_fall=0.05)
+    assert note.startswith("calm gives the same result as the first row.")
+    assert notes(price_fall=0.0001) == []  # nobody sells
+    fails_at_once = [{"name": "X", "equity": 5, "assets": 100, "A": 50}]
+    [note] = notes(fails_at_once, MARKETS[:1], price_fall=0.2)
+    assert note.endswith("so rising risk causes none of these sales.")
+
+
 def test_the_command_with_everything_is_brief_and_its_file_repeats_it(cli):
     HISTORY.set_axis(["Treasuries", "Mortgage bonds", "Corporate bonds"], axis=1).to_csv("p.csv")
     rule = f"--rule {ROOT}/examples/cushion.py"

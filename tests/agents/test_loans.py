@@ -1,6 +1,7 @@
 """Loans and payments between agents, checked by the accounts and by hand."""
 
 import copy
+import inspect
 import random
 import runpy
 
@@ -272,9 +273,10 @@ def test_a_run_with_loans_is_saved_forked_swept_and_compared(tmp_path):
 
 def test_a_funds_columns_reach_a_plain_batch_run():
     values = {name: [value] for name, value in LENDING.items()} | {"seed": [1]}
-    rows = mesa.batch_run(
-        Lending, values, max_steps=5, data_collection_period=1, display_progress=False
-    )
+    options = {"max_steps": 5, "data_collection_period": 1, "display_progress": False}
+    if "rng" in inspect.signature(mesa.batch_run).parameters:
+        options["rng"] = 1  # Mesa 3.5 overwrites the seed with it
+    rows = mesa.batch_run(Lending, values, **options)
     found = pd.DataFrame(rows).groupby("Step")["value_equity"].first()
     equity = simulate(Lending, 6, 1, **LENDING).investors["equity"].xs("value", level="name")
     assert len(found) > 4 and found.tolist() == equity[found.index].tolist()

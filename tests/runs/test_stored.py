@@ -155,7 +155,8 @@ def test_a_comparisons_file_of_format_1_opens():
 
 @pytest.mark.parametrize("study", release_4.SWEEPS)
 def test_a_sweep_of_release_0_4_resumes(study, tmp_path):
-    folder = copy_of(f"sweep-2-{study}", tmp_path)
+    has_mesas_additions = hasattr(release_4.SWEEPS[study]["model"], "observables")
+    folder = copy_of(f"sweep-2-{study}" + "-mesa-3.5" * has_mesas_additions, tmp_path)
     table = sweep(**release_4.SWEEPS[study], out=folder, workers=1)
     assert_is_the_stored_table(table, f"sweep-2-{study}")
 

@@ -84,7 +84,9 @@ class Backtest(Result):
         cls, tables: dict[str, Any], record: Mapping[str, Any], read: Callable[[str], pd.DataFrame]
     ) -> dict[str, Any]:
         table, days = with_types(tables["table"]), tables["prices"].iloc[:, 0]
-        index = pd.Index(pd.to_datetime(days, format="ISO8601") if days.name == "date" else days)
+        if days.name == "date":  # in the readers' unit, whichever pandas would choose
+            days = pd.to_datetime(days, format="ISO8601").dt.as_unit("us")
+        index = pd.Index(days)
         leverage = pd.DataFrame(tables["leverage"].iloc[:, 1:].to_numpy(float), index, table.index)
         prices = tables["prices"].iloc[:, 1].set_axis(index)
         return tables | {"table": table, "leverage": leverage, "prices": prices}

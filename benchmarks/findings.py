@@ -3,10 +3,11 @@
 import warnings
 
 from leverage_abm import compare, sweep
+from leverage_abm.studies.compare.context import BINDING_CAP, cap_that_binds
 
 POLICIES = {
-    "smooth limit": lambda baseline, leverage: {"max_leverage": 1.5 * leverage},
-    "cap": lambda baseline, leverage: {"rule": "hard-limit", "leverage_cap": 1.5 * leverage},
+    "smooth limit": lambda baseline, leverage: {"max_leverage": BINDING_CAP * leverage},
+    "cap": cap_that_binds,
     "rolling": {"rule": "rolling"},
 }
 CASES = [

@@ -173,9 +173,8 @@ class Bank(Borrower):
         )
         risk = decisions[0] if decisions else float(self.perceived_risk())
         assets, equity = self.assets_with_loans, self.equity
-        leverage = assets / equity if equity else math.inf
         self.row = BankRow(
-            self.cash, self.debt, assets, equity, leverage, target, risk, equity <= 0
+            self.cash, self.debt, assets, equity, self.leverage, target, risk, equity <= 0
         )
         return self.row
 

@@ -107,11 +107,11 @@ class Roster:
         self._set_up_newcomers()
         if not model.has_users_classes:
             return  # our own agents' steps do nothing
-        for one in [one for one in model.investors if type(one).step is not Extensible.step]:
-            if one in model.banks and not needs_arguments(type(one).step):
+        for one in [one for one in model.investors if _has_own_step(one)]:
+            if one in model.banks:
                 one.step()
         for agent in (model.trader, model.regulator):
-            if type(agent).step is not Extensible.step and not needs_arguments(type(agent).step):
+            if _has_own_step(agent):
                 agent.step()
         self._set_up_newcomers()
 
@@ -232,3 +232,8 @@ def _keeps_its_row(investor: Investor) -> bool:
 def _takes_noise(portfolio_weights: Any) -> bool:
     """A second NoiseTrader does, and so may an investor written for release 0.4."""
     return "noise" in inspect.signature(portfolio_weights).parameters
+
+
+def _has_own_step(agent: Extensible) -> bool:
+    step = type(agent).step
+    return step is not Extensible.step and not needs_arguments(step)

@@ -52,14 +52,14 @@ def tally(exhibits: dict[int, Exhibit]) -> str:
     for source, opening in openings.items():
         chosen = (one for one in exhibits.values() if one.source == source)
         if counts := Counter(claim.verdict for one in chosen for claim in one.claims):
-            tally = format_sentence(
+            verdicts = format_sentence(
                 "{holds:# holds|# hold}, {partly:# partly holds|# partly hold} and "
                 "{fails:# does|# do} not hold",
                 holds=counts[HOLDS],
                 partly=counts[PARTLY],
                 fails=counts[FAILS],
             )
-            sentences.append(f"{opening.format(counts.total())}, {tally}.")
+            sentences.append(f"{opening.format(counts.total())}, {verdicts}.")
     return " ".join(sentences)
 
 

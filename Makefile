@@ -1,8 +1,9 @@
 # Each target sets up what it needs in a virtual environment, and then does its job.
 PYTHON ?= python3
 VENV ?= .venv
+CONSTRAINTS ?= constraints.txt
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet --editable
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet --constraint $(CONSTRAINTS) --editable
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: run serve test test-slow lint docs benchmark
@@ -52,7 +53,7 @@ $(BIN)/pip:
 $(VENV)/installed-core: EXTRAS :=
 $(VENV)/installed-viz: EXTRAS := [viz]
 $(VENV)/installed-dev: EXTRAS := [dev,cluster,viz,market]
-$(VENV)/installed-%: pyproject.toml | $(BIN)/pip
+$(VENV)/installed-%: pyproject.toml $(CONSTRAINTS) | $(BIN)/pip
 	@echo "Installing into $(VENV). The first time takes a minute or two."
 	$(INSTALL) ".$(EXTRAS)"
 	@$(BIN)/python -m compileall -q leverage_abm # as pip does, except in an editable install

@@ -285,8 +285,17 @@ def read_tables(path: Path, sheet: str | None = None) -> Iterator[tuple[str, Tab
             one.name for one in workbook.sheets_metadata if one.visible == SheetVisibleEnum.Visible
         ]
         for name in visible if sheet is None else [choose(sheet, names, "sheet")]:
-            yield name, _Sheet(workbook.get_sheet_by_name(name), unread_cells(raw, name))
+            yield name, _Sheet(_with_merges(workbook, name), unread_cells(raw, name))
     except (CalamineError, zipfile.BadZipFile, OSError, EOFError, RuntimeError, SyntaxError):
         raise InputError(
             f"{path} is damaged, locked by a password, or no workbook. Save it as .xlsx or CSV."
         ) from None
+
+
+def _with_merges(workbook: Any, name: str) -> Any:
+    from python_calamine import MergedCellsNotSupported
+
+    try:
+        return workbook.get_sheet_by_name(name, load_merged_cells=True)
+    except MergedCellsNotSupported:  # in an .ods file
+        return workbook.get_sheet_by_name(name, load_merged_cells=False)

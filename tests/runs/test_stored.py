@@ -1,6 +1,7 @@
 """What a release stored still opens, repeats and resumes, and what it named still imports."""
 
 import json
+import math
 import shutil
 import sys
 from importlib import import_module
@@ -9,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from places import TESTS
-from stored import format_2, release_3, release_4
+from stored import format_2, release_3, release_4, release_5
 from stored.studies import SWEEPS
 
 import leverage_abm
@@ -31,6 +32,11 @@ def assert_is_the_stored_table(table, name, rtol=1e-6):
     written = pd.read_csv(STORED / name / "results.csv")
     assert list(table.columns) == list(written.columns) and table["error"].isna().all()
     columns = written.columns.drop("error")
+    if "max_leverage" in table:  # CSV has a gap for no limit
+        table, written = (
+            one.astype({"max_leverage": float}).fillna({"max_leverage": math.inf})
+            for one in (table, written)
+        )
     pd.testing.assert_frame_equal(table[columns], written[columns], check_dtype=False, rtol=rtol)
 
 
@@ -64,7 +70,8 @@ def test_a_sweep_resumes_with_its_parts_untouched(study, state, tmp_path):
 
 @pytest.mark.parametrize("folder", sorted(STORED.glob("run-*")), ids=lambda path: path.name)
 def test_a_run_repeats(folder):
-    own = {"model": release_4.WithFund} if "funds" in folder.name else {}
+    call = (release_4.RUNS | release_5.RUNS).get(folder.name.removeprefix("run-2-"), {})
+    own = {name: value for name, value in call.items() if isinstance(value, type)}
     run = simulate(**read_scenario(folder / "summary.json") | own)
     document = json.loads((folder / "summary.json").read_text())
     stored = document["summary"]
@@ -193,3 +200,25 @@ def test_a_stored_fire_sale_opens_and_its_file_repeats_it(name, kind, tables):
 def test_a_fire_sales_file_of_format_1_opens():
     result = leverage_abm.fire_sale(**read_study(STORED / "study-1-fire-sale.toml", "fire-sale"))
     assert {"release", "purchases"} < set(result.table.index)
+
+
+def test_a_run_with_loans_opens_with_their_rows():
+    stored, again = load(STORED / "run-2-loans"), simulate(**release_5.RUNS["loans"])
+    assert stored.loans["written_off"].sum() > 0
+    pd.testing.assert_frame_equal(stored.loans, again.loans, rtol=1e-6)
+
+
+@pytest.mark.parametrize("study", release_5.SWEEPS)
+def test_a_sweep_of_release_0_5_repeats(study):
+    table = sweep(**release_5.SWEEPS[study], workers=1)
+    assert_is_the_stored_table(table, f"sweep-2-{study}")
+
+
+@pytest.mark.parametrize("name", ["backtest", "fire-sale-books", "fire-sale-rule", "rescue-books"])
+def test_a_study_of_release_0_5_repeats(name):
+    function, keywords = release_5.STUDIES[name]
+    stored, again = load(STORED / f"study-1-{name}"), getattr(leverage_abm, function)(**keywords)
+    for table in stored.printed:
+        pd.testing.assert_frame_equal(
+            getattr(stored, table), getattr(again, table), check_dtype=False, rtol=1e-4, atol=1e-9
+        )

@@ -49,10 +49,6 @@ def serve(port: int, open_browser: bool, rules: tuple[str, ...], models: tuple[s
             ) from None
 
     os.environ["SOLARA_TELEMETRY_MIXPANEL_ENABLE"] = "false"
-    from uvicorn.protocols.http import h11_impl
-
-    # An address from release 0.4 holds its tables, and may arrive in pieces, as over SSH.
-    h11_impl.DEFAULT_MAX_INCOMPLETE_EVENT_SIZE = 2**17
     from solara.__main__ import cli as solara_command
 
     arguments = ["run", "leverage_abm.dashboard.page", "--host", _HOST, "--port", str(port)]

@@ -24,15 +24,14 @@ from leverage_abm.dashboard.session import (
     Session,
     check_page_limits,
 )
-from leverage_abm.dashboard.tables import BANKS, MARKETS, File, Tables
+from leverage_abm.dashboard.tables import BANKS, MARKETS, Tables
 from leverage_abm.parameters import Parameter, choose, normalise
 from leverage_abm.runs.scenario import Scenario
 from leverage_abm.support.errors import InputError
 
-LONGEST = 15_000  # letters. Only lists that could not be kept in their folder make it longer.
 _LISTS = ("banks", "markets", "changes", "shocks")
 _WAITING, _VALUE = "next_", "value_"
-_OWN_KEYS = (*USUAL_CHOICES, "model", "step", "experiment", "pin", "sale", "lost")
+_OWN_KEYS = (*USUAL_CHOICES, "model", "step", "experiment", "pin", "sale")
 _OWN_PREFIXES = (_WAITING, _VALUE, "own_")
 _MOST_UNDONE = 50
 _STEP = Parameter(0, name="step", at_least=0, at_most=MOST_STEPS)
@@ -65,7 +64,9 @@ def query_of(session: Session) -> str:
     for key, tables in (("own_run", session.tables), ("own_sale", session.sale.tables)):
         query |= {key: tables.packed} if tables.files() else {}
     if (state := _sale_state(session.sale)) != _sale_state(Sale()):
-        query["sale"] = pack(state)
+        query["sale"] = pack(
+            state, is_private=bool(session.sale.tables.files() or state[0].get("path"))
+        )
     return urlencode(query)
 
 
@@ -135,21 +136,19 @@ def _restore(session: Session, query: str) -> None:
     for key, text in parse_qsl(query, keep_blank_values=True):
         if given.setdefault(normalise(key), text) != text:
             raise InputError(f"It gives {key[:40]} twice. Keep one.")
-    if "lost" in given:
-        raise InputError("The tables were too large for it. Upload them again.")
     model = choose(given.pop("model", next(iter(offered_models()))), offered_models(), "model")
     session.seed = SEED.check(given.pop("seed", session.seed))
     step = _STEP.check(given.pop("step")) if "step" in given else None
     experiment, pin = given.pop("experiment", None), given.pop("pin", None)
     chosen = {name: given.pop(name) for name in USUAL_CHOICES if name in given}
-    old = _restore_tables(session, given)
+    _restore_tables(session, given)
     waiting = {
         key.removeprefix(_WAITING): given.pop(key)
         for key in list(given)
         if key.startswith(_WAITING)
     }
     if experiment is None:
-        scenario = _scenario_in(model, given, session.seed, old)
+        scenario = _scenario_in(model, given, session.seed)
         moments = [*scenario.changes, *(shock["step"] for shock in scenario.shocks)]
         usual = max([WINDOW - 1, *(moment + AFTERMATH for moment in moments)])
         session.load(
@@ -169,7 +168,7 @@ def _restore(session: Session, query: str) -> None:
     if pin:
         [own] = _entries("pin", pin, 1)
         seed = SEED.check(own.pop("seed", session.seed))
-        session.pin(_scenario_in(session.model, own, seed, old))
+        session.pin(_scenario_in(session.model, own, seed))
     session.seed = SEED.check(waiting.pop("seed", session.seed))
     session.values = values_of(session.model, session.values | _without_files(waiting))
     _restore_choices(session, chosen)
@@ -188,15 +187,9 @@ def _entries(name: str, text: Any, count: int | None = None) -> list[dict[str, A
     return listed
 
 
-def _restore_tables(session: Session, given: dict[str, Any]) -> Tables:
-    """Restore both views' tables, and return those that an address of release 0.4 lists."""
-    lists = {
-        kind: File("the address", _entries(kind, given.pop(f"own_{kind}")))
-        for kind in (BANKS, MARKETS, "next_markets")
-        if f"own_{kind}" in given
-    }
-    old = Tables(lists.get(BANKS), lists.get(MARKETS))
-    session.tables, sale = old, Sale(old if old.markets else None)
+def _restore_tables(session: Session, given: dict[str, Any]) -> None:
+    """Restore both views' tables, and the fire sale's settings."""
+    sale = Sale()
     if "own_run" in given:
         session.tables = Tables.unpacked(unpack("tables", given.pop("own_run")))
     if "own_sale" in given:
@@ -214,16 +207,11 @@ def _restore_tables(session: Session, given: dict[str, Any]) -> Tables:
             else:
                 sale.set("goal", goal)
         sale.is_reversed = is_reversed is True
-    return old
 
 
-def _scenario_in(model: str, given: dict[str, Any], seed: int, old: Tables) -> Scenario:
+def _scenario_in(model: str, given: dict[str, Any], seed: int) -> Scenario:
     given = {normalise(key).removeprefix(_VALUE): value for key, value in given.items()}
-    is_old = given.get(BANKS) == "own"
-    lists = [name for name in _LISTS if name in given and not (is_old and name == BANKS)]
-    given |= {name: unpack(name, str(given[name])) for name in lists} | (
-        old.lists if is_old else {}
-    )
+    given |= {name: unpack(name, str(given[name])) for name in _LISTS if name in given}
     try:
         changes = dict(given.pop("changes", ()))
     except (TypeError, ValueError):

@@ -29,6 +29,7 @@ def upload_buttons(session: Session, act: Act) -> None:
         if kind != SCENARIO and (session.view == SALE or kind in files):
             name = files[kind].name if kind in files else "none yet" if files else "made up"
             solara.Text(name, classes=["place", f"place-{kind}"]).key(kind)
+    button("Forget kept tables", act(uploads.forget, session)).key("forget")
 
 
 def _preview(table: Table) -> None:

@@ -6,7 +6,6 @@ import json
 import os
 import re
 import zlib
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,8 @@ from leverage_abm.support.errors import InputError
 
 _MOST_BYTES = 8_000_000
 _LONGEST = 1_500  # letters. With several lists an address stays far below a server's 16 kB.
+_KEY = re.compile(r"kept\.[0-9a-f]{32}")
+_in_memory: dict[str, bytes] = {}  # by key, where the folder cannot be written to
 
 
 def tables_folder() -> Path:
@@ -25,17 +26,36 @@ def tables_folder() -> Path:
 
 
 def pack(listed: list[Any], is_private: bool = False) -> str:
-    """Return text for the address: a key, or the list itself if it is short or cannot be kept."""
+    """Return text for the address: a key, or the list itself if it is short and not private."""
     packed = zlib.compress(json.dumps(plain(listed), separators=(",", ":")).encode())
     text = base64.urlsafe_b64encode(packed).decode()
-    if is_private or len(text) > _LONGEST:
-        path = tables_folder() / f"kept.{hashlib.sha256(packed).hexdigest()[:32]}"
-        with suppress(OSError):
-            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if not (path.exists() and path.read_bytes() == packed):
-                path.write_bytes(packed)
-            return path.name
-    return text
+    if not is_private and len(text) <= _LONGEST:
+        return text
+
+    path = tables_folder() / f"kept.{hashlib.sha256(packed).hexdigest()[:32]}"
+    try:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        path.touch(mode=0o600)
+        path.chmod(0o600)
+        if path.read_bytes() != packed:
+            path.write_bytes(packed)
+        _in_memory.pop(path.name, None)
+    except OSError:
+        _in_memory[path.name] = packed
+    return path.name
+
+
+def is_only_in_memory(address: str) -> bool:
+    """Whether the address has the key of a list that could not be written to the folder."""
+    return any(key in address for key in list(_in_memory))
+
+
+def forget_all() -> None:
+    """Delete every kept list, and no other file of the folder."""
+    _in_memory.clear()
+    for path in tables_folder().glob("kept.*"):
+        if _KEY.fullmatch(path.name):
+            path.unlink(missing_ok=True)
 
 
 def unpack(name: str, text: str) -> list[Any]:
@@ -44,9 +64,10 @@ def unpack(name: str, text: str) -> list[Any]:
         if text.lstrip().startswith("["):
             listed = json.loads(text)
         else:
-            is_key = re.fullmatch(r"kept\.[0-9a-f]{32}", text)
-            packed = (tables_folder() / text).read_bytes() if is_key else None
-            packed = packed or base64.urlsafe_b64decode(text)
+            if _KEY.fullmatch(text):
+                packed = _in_memory.get(text) or (tables_folder() / text).read_bytes()
+            else:
+                packed = base64.urlsafe_b64decode(text)
             listed = json.loads(zlib.decompressobj().decompress(packed, _MOST_BYTES))
     except OSError:
         raise InputError(

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import solara
 
-from leverage_abm.dashboard.address import LONGEST, open_session, query_of, step_of, undo, undoably
+from leverage_abm.dashboard.address import open_session, query_of, step_of, undo, undoably
 from leverage_abm.dashboard.charts import chart_names
 from leverage_abm.dashboard.controls import Control, Controls, ShockControl
 from leverage_abm.dashboard.experiments import EXPERIMENTS
@@ -15,10 +15,12 @@ from leverage_abm.dashboard.inbox_view import InboxView, upload_buttons
 from leverage_abm.dashboard.live_view import LiveView, Screen
 from leverage_abm.dashboard.map_view import MapView
 from leverage_abm.dashboard.models import offered_models
+from leverage_abm.dashboard.packing import is_only_in_memory
 from leverage_abm.dashboard.policy import has_policy
 from leverage_abm.dashboard.privacy import keep_to_this_machine
 from leverage_abm.dashboard.sale_view import SaleControls, SaleView
 from leverage_abm.dashboard.session import LIVE, SALE, SEED, SPEEDS, VIEWS, Session
+from leverage_abm.dashboard.uploads import forget
 from leverage_abm.dashboard.widgets import Act, Address, Download, Ticker, button
 from leverage_abm.plots.style import BLUE
 from leverage_abm.support.errors import InputError
@@ -30,8 +32,8 @@ warnings.filterwarnings("ignore", message="Cookies with samesite")
 
 _STYLE = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
 _FRAME_MILLISECONDS = 33
-_TOO_LONG = (
-    "The folder for your tables cannot be written to, so a reload will not bring them back. "
+_UNKEPT = (
+    "The folder for your tables cannot be written to, so they last only until the server stops. "
     "Download the scenario or the study file, or set LEVERAGE_ABM_TABLES to another folder."
 )
 
@@ -126,6 +128,10 @@ def _Places(session: Session, act: Act, shown: Any) -> None:
             button("Back to the made-up banks", act(session.drop_tables))
 
 
+def _notices(address: str) -> list[str]:
+    return [_UNKEPT] if is_only_in_memory(address) else []
+
+
 def _events(session: Session) -> int:
     return len(session.run.model.changes) + len(session.run.model.past_shocks)
 
@@ -155,8 +161,8 @@ def Page() -> None:
     def new_act(change: Callable[..., None], *fixed: Any) -> Callable[..., None]:
         def handle(*arguments: Any) -> None:
             try:
-                if change is undo:
-                    undo(session)
+                if change in (undo, forget):
+                    change(session)
                 else:
                     undoably(session, lambda: change(*fixed, *arguments), last_query.current)
             except InputError as error:  # such as a rule of the user's that cannot start
@@ -181,7 +187,6 @@ def Page() -> None:
     act = solara.use_memo(lambda: new_act, [])
     address = solara.use_memo(lambda: query_of(session), [edits, _events(session)])
     last_query.current = address
-    is_too_long = len(address) > LONGEST
     shown = (address, session.playing, session.run.can_step, session.view, len(session.earlier))
     shown_too = (*shown, session.waiting(), dict(session.values), dict(session.errors))
     with solara.Div(classes=["dashboard"]):
@@ -197,7 +202,7 @@ def Page() -> None:
             else:
                 _Places(session, act, shown)
             with solara.Div(classes=["messages"]):
-                for message in session.messages + [_TOO_LONG] * is_too_long:
+                for message in session.messages + _notices(address):
                     solara.Text(message, classes=["notice", "message"])
             if session.inbox:
                 InboxView(session, act, edits)
@@ -215,7 +220,7 @@ def Page() -> None:
             playing=session.playing, frame=frame, interval=_FRAME_MILLISECONDS, event_tick=tick
         )
         addressing = Address(
-            query="lost=tables" if is_too_long else address,
+            query=address,
             step=step_of(session),
             playing=session.playing,
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import PureWindowsPath
 
 from leverage_abm.dashboard import readings
+from leverage_abm.dashboard.packing import forget_all
 from leverage_abm.dashboard.session import Session
 from leverage_abm.dashboard.tables import BANKS, SCENARIO, File
 from leverage_abm.files.advice import on_a_page
@@ -15,7 +16,7 @@ from leverage_abm.files.tables import read_tables
 from leverage_abm.parameters import HOLDINGS
 from leverage_abm.parameters.validation import entry_parameters
 from leverage_abm.studies.fire_sales.system import MOST_BANKS
-from leverage_abm.support.errors import InputError
+from leverage_abm.support.errors import InputError, describe_os_error
 
 
 @dataclass
@@ -109,3 +110,14 @@ def _note_choices(upload: Upload) -> None:
             read_listing(BANKS, path, sheet, is_known, MOST_BANKS) as listing,
         ):
             upload.titles = [title for title in dict.fromkeys(listing.titles) if title]
+
+
+def forget(session: Session) -> None:
+    """Delete the kept tables, and start afresh so that this page does not keep them again."""
+    try:
+        forget_all()
+    except OSError as error:
+        raise InputError(describe_os_error(error)) from None
+    session.close()
+    vars(session).update(vars(Session()), view=session.view)
+    session.messages = ["All kept tables are deleted. Your own files are as they were."]

@@ -12,7 +12,7 @@ from places import ROOT
 from leverage_abm import InputError, Parameter, Rule, fire_sale, read_study, reverse_stress
 from leverage_abm.dashboard import policy, uploads
 from leverage_abm.dashboard.address import address_of, open_session, undo, undoably
-from leverage_abm.dashboard.packing import pack
+from leverage_abm.dashboard.packing import is_only_in_memory, pack
 from leverage_abm.dashboard.session import LIVE, SALE, Session
 
 BANKS = "name,equity,assets,loss,Gilts,Bunds\nA,10,250,1,60,0\nB,10,150,0,0,30\n"
@@ -143,7 +143,7 @@ def test_whatever_replaces_a_table_a_shock_or_a_run_can_be_undone(own, replace):
     shows(own)
 
 
-def test_the_address_is_short_and_holds_no_table_and_an_old_one_still_opens(own, monkeypatch):
+def test_the_address_is_short_and_holds_no_table(own, monkeypatch):
     many = BANKS + "".join(
         f"Bank {n},{10 + n / 7},{200 + n / 3},0,{n / 9},30\n" for n in range(400)
     )
@@ -154,17 +154,35 @@ def test_the_address_is_short_and_holds_no_table_and_an_old_one_still_opens(own,
     monkeypatch.setenv("LEVERAGE_ABM_TABLES", "elsewhere")
     assert "another machine" in open_session(address).messages[0]
 
-    banks, markets = own.sale.system()
-    old = f"own_banks={pack(banks[:2])}&own_markets={pack(markets)}&model=holdings&banks=own&step=1"
-    opened = open_session(old)
-    assert len(opened.values["banks"]) == 2
-    shows(opened, price_fall=0.05)
-
 
 def test_even_the_smallest_tables_stay_out_of_the_address(own, monkeypatch):
     address = address_of(own)
     monkeypatch.setenv("LEVERAGE_ABM_TABLES", "elsewhere")
     assert "another machine" in open_session(address).messages[0]
+
+
+def test_tables_that_cannot_be_kept_stay_out_of_the_address(session, tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("LEVERAGE_ABM_TABLES", str(tmp_path / "file" / "tables"))
+    banks = BANKS.replace("A,", "Unkept,")
+    use(session, "markets", MARKETS)
+    use(session, "banks", banks)
+    address = address_of(session)
+    assert len(address) < 200 and is_only_in_memory(address)
+    assert open_session(address).sale.system()[0][0]["name"] == "Unkept"
+    uploads.forget(session)
+    assert "deleted" in open_session(address).messages[0]
+
+
+def test_kept_tables_are_private_and_can_be_forgotten(session, tmp_path, monkeypatch):
+    monkeypatch.setenv("LEVERAGE_ABM_TABLES", str(tmp_path))
+    use(session, "banks", BANKS)
+    address_of(session)
+    assert {path.stat().st_mode & 0o777 for path in tmp_path.iterdir()} == {0o600}
+    (tmp_path / "kept.notes").touch()
+    uploads.forget(session)
+    address_of(session)
+    assert [path.name for path in tmp_path.iterdir()] == ["kept.notes"] and not session.earlier
 
 
 def test_a_waiting_file_follows_what_has_changed_since_it_was_offered(session):

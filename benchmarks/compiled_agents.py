@@ -8,7 +8,7 @@ import numpy as np
 from measuring import in_new_process, print_setting, seconds
 
 from leverage_abm import sweep
-from leverage_abm.measures.built_in import OF_PRICES
+from leverage_abm.models.measures.built_in import OF_PRICES
 
 ROUNDS = 5
 MEASURES = [measure.__name__ for measure in OF_PRICES]

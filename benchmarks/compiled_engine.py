@@ -19,7 +19,7 @@ from measuring import in_new_process, print_setting, seconds
 
 from leverage_abm import VariableEquityModel, sweep
 from leverage_abm.compiled.toolkit.vectors import NARROW
-from leverage_abm.parameters import resolve
+from leverage_abm.models.parameters import resolve
 
 STEPS, SEEDS, ROUNDS = 5000, 40, 9
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2"}

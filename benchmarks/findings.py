@@ -3,7 +3,7 @@
 import warnings
 
 from leverage_abm import compare, sweep
-from leverage_abm.studies.compare.context import BINDING_CAP, cap_that_binds
+from leverage_abm.studies.comparison.context import BINDING_CAP, cap_that_binds
 
 POLICIES = {
     "smooth limit": lambda baseline, leverage: {"max_leverage": BINDING_CAP * leverage},

@@ -12,8 +12,8 @@ from measuring import print_setting, seconds
 
 from leverage_abm import Parameter, Rule, sweep
 from leverage_abm.runs.audit import Auditor
-from leverage_abm.sweeps.api import run_study
-from leverage_abm.sweeps.study import Study
+from leverage_abm.runs.sweeps.api import run_study
+from leverage_abm.runs.sweeps.study import Study
 
 ROUNDS = 5
 RISKINESS = {"agents": (0.02, 0.04), "variable-equity": (0.05, 0.3), "basel": (0.02, 0.06)}

@@ -12,7 +12,7 @@ from arch.data import nasdaq, sp500, wti
 
 from leverage_abm import backtest
 from leverage_abm.rules import BUILT_IN
-from leverage_abm.studies.compare.context import cap_that_binds
+from leverage_abm.studies.comparison.context import cap_that_binds
 
 PAGE = Path(__file__).with_name("findings.md")
 LEVERS = {"a longer memory": {"risk_decay": 0.03}, "slower adjustment": {"adjustment_speed": 0.5}}

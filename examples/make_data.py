@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm import simulate
-from leverage_abm.studies.backtest.history import made_up_history
+from leverage_abm.empirical.backtest.history import made_up_history
 
 TREES = """Alder Ash Aspen Beech Birch Cedar Cherry Chestnut Cypress Elder Elm Fir Hawthorn Hazel
 Holly Juniper Larch Laurel Linden Maple Oak Olive Pine Poplar Rowan Spruce Sycamore Walnut Willow

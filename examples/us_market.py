@@ -13,9 +13,9 @@ import pandas as pd
 from arch.data import frenchdata
 
 from leverage_abm import calibrate
-from leverage_abm.parameters.declaration import FIT_BOUNDS
-from leverage_abm.plots.style import render
-from leverage_abm.support.display import paragraph
+from leverage_abm.common.display import paragraph
+from leverage_abm.common.style import render
+from leverage_abm.models.parameters.declaration import FIT_BOUNDS
 
 MARK = "<!-- Written by examples/us_market.py. Edits here are lost. -->"
 OTHER_SEEDS = (1, 2, 3, 4)

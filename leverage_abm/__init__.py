@@ -3,13 +3,21 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from leverage_abm.common.errors import InputError, SweepError
+from leverage_abm.common.version import __version__
 from leverage_abm.rules import Rule  # which also makes the built-in rules' names known
-from leverage_abm.support.errors import InputError, SweepError
-from leverage_abm.support.moved import OLD_PATHS, keep_old_paths
-from leverage_abm.support.version import __version__
 
 if TYPE_CHECKING:
-    from leverage_abm.agents import (
+    from leverage_abm.common.equations import riskiness_chebyshev, riskiness_gaussian
+    from leverage_abm.common.parameter import Parameter
+    from leverage_abm.empirical.backtest.study import backtest
+    from leverage_abm.empirical.fire_sales.rescue import rescue
+    from leverage_abm.empirical.fire_sales.reverse import reverse_stress
+    from leverage_abm.empirical.fire_sales.study import fire_sale
+    from leverage_abm.empirical.readers.banks import read_banks
+    from leverage_abm.empirical.readers.markets import read_markets
+    from leverage_abm.empirical.readers.prices import read_prices
+    from leverage_abm.models.agents import (
         Bank,
         Fund,
         HoldingsModel,
@@ -20,26 +28,17 @@ if TYPE_CHECKING:
         NoiseTrader,
         Regulator,
     )
-    from leverage_abm.core.equations import riskiness_chebyshev, riskiness_gaussian
-    from leverage_abm.files.banks import read_banks
-    from leverage_abm.files.markets import read_markets
-    from leverage_abm.files.prices import read_prices
-    from leverage_abm.maps import BaselModel, ConstantEquityModel, VariableEquityModel
-    from leverage_abm.parameters import Parameter
+    from leverage_abm.models.maps import BaselModel, ConstantEquityModel, VariableEquityModel
     from leverage_abm.runs import Run, read_scenario, simulate
-    from leverage_abm.studies.backtest.study import backtest
-    from leverage_abm.studies.calibrate.study import calibrate
-    from leverage_abm.studies.compare.study import compare
-    from leverage_abm.studies.fire_sales.rescue import rescue
-    from leverage_abm.studies.fire_sales.reverse import reverse_stress
-    from leverage_abm.studies.fire_sales.study import fire_sale
+    from leverage_abm.runs.sweeps import load_sweep, plot_sweep, read_sweep, sweep
+    from leverage_abm.studies.calibration.study import calibrate
+    from leverage_abm.studies.comparison.study import compare
     from leverage_abm.studies.loading import load
     from leverage_abm.studies.search.optimisation import optimise
     from leverage_abm.studies.search.sensitivity import sensitivity
     from leverage_abm.studies.search.tuning import tune
-    from leverage_abm.studies.stress.study import stress
+    from leverage_abm.studies.stress_tests.study import stress
     from leverage_abm.studies.study_files import read_study
-    from leverage_abm.sweeps import load_sweep, plot_sweep, read_sweep, sweep
 
 __all__ = [
     "Bank",
@@ -85,12 +84,12 @@ __all__ = [
     "tune",
 ]
 
+# Where to look for a name. The parts that load no Mesa come first.
 _PARTS = (
-    *("parameters", "core.equations", "studies", "files.prices", "files.banks"),
-    *("agents", "maps", "runs", "sweeps"),
+    *("common.parameter", "common.equations", "studies"),
+    *("empirical.readers.prices", "empirical.readers.banks"),
+    *("models.agents", "models.maps", "runs", "runs.sweeps"),
 )
-
-keep_old_paths()
 
 
 def __getattr__(name: str) -> Any:
@@ -100,8 +99,6 @@ def __getattr__(name: str) -> Any:
             module = import_module(f"{__name__}.{part}")
             if hasattr(module, name):
                 return getattr(module, name)
-    if name in OLD_PATHS:  # as in leverage_abm.errors, with no import of its own
-        return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

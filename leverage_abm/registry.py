@@ -1,9 +1,9 @@
 """The built-in models. A new one needs its file, its rows in the declaration, and a line here."""
 
-from leverage_abm import agents, maps
-from leverage_abm.core.base import CycleModel
-from leverage_abm.parameters import choose
-from leverage_abm.support.errors import InputError
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.names import choose
+from leverage_abm.models import agents, maps
+from leverage_abm.models.base import CycleModel
 
 MODELS: dict[str, type[CycleModel]] = {
     model.name: model

@@ -51,7 +51,7 @@ def _pictures_without_layout(request, monkeypatch):
     The tests of plots and the slow tests lay theirs out, and so do all tests with --lay-out.
     """
     test = request.node
-    if request.config.getoption("--lay-out") or {"plots", "slow"} & set(test.keywords):
+    if request.config.getoption("--lay-out") or {"test_plots.py", "slow"} & set(test.keywords):
         return
     save = Figure.savefig
 

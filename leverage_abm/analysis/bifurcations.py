@@ -9,14 +9,14 @@ from scipy.signal import find_peaks
 
 from leverage_abm.analysis.round_off import warn_of_round_off
 from leverage_abm.analysis.stability import regime_of
-from leverage_abm.core.base import CycleModel
-from leverage_abm.measures.summary import has_failed
-from leverage_abm.parameters import choose
+from leverage_abm.common.names import choose
+from leverage_abm.common.progress import progress_bar
+from leverage_abm.models.base import CycleModel
+from leverage_abm.models.measures.summary import has_failed
 from leverage_abm.runs import Scenario, run_scenario
 from leverage_abm.runs.simulation import run_on_its_engine
-from leverage_abm.support.progress import progress_bar
-from leverage_abm.sweeps.description import class_labels
-from leverage_abm.sweeps.study import Study
+from leverage_abm.runs.sweeps.description import class_labels
+from leverage_abm.runs.sweeps.study import Study
 
 _MOST_VALUES, _MOST_PEAKS = 10_000, 200
 

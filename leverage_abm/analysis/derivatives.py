@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.core.base import CycleModel
-from leverage_abm.maps import MapModel
-from leverage_abm.parameters import Parameter, choose, resolve
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.names import choose
+from leverage_abm.common.parameter import Parameter
+from leverage_abm.models.base import CycleModel
+from leverage_abm.models.maps import MapModel
+from leverage_abm.models.parameters import resolve
 from leverage_abm.registry import MAPS, model_class
-from leverage_abm.support.errors import InputError
 
 Vector = Sequence[Any]
 

@@ -9,12 +9,12 @@ from scipy.linalg import lapack
 
 from leverage_abm.analysis.derivatives import MapSystem, Vector, complex_step_jacobian
 from leverage_abm.analysis.round_off import warn_of_round_off
-from leverage_abm.core.base import CycleModel
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.progress import progress_bar
+from leverage_abm.models.base import CycleModel
 from leverage_abm.runs import Scenario
 from leverage_abm.runs.scenario import BURN_IN
 from leverage_abm.runs.simulation import run_mesa_model
-from leverage_abm.support.errors import InputError
-from leverage_abm.support.progress import progress_bar
 
 _ROUND_OFF_RISK = 1e-24  # the square of a return that is all round-off lies below this
 

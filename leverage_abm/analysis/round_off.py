@@ -8,8 +8,8 @@ from statistics import median
 from typing import Any
 
 from leverage_abm.analysis.derivatives import MapSystem, complex_step_jacobian
-from leverage_abm.core.numerics import log
-from leverage_abm.parameters import CONSTANT
+from leverage_abm.common.numerics import log
+from leverage_abm.models.parameters import CONSTANT
 from leverage_abm.runs import Scenario
 
 _STEPS = 3000

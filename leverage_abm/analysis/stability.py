@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.analysis.round_off import warn_of_round_off
-from leverage_abm.core.base import COMPLETED, CycleModel
-from leverage_abm.measures.regimes import regimes
-from leverage_abm.measures.summary import has_failed
-from leverage_abm.parameters import Parameter
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.parameter import Parameter
+from leverage_abm.models.base import COMPLETED, CycleModel
+from leverage_abm.models.measures.regimes import regimes
+from leverage_abm.models.measures.summary import has_failed
 from leverage_abm.runs import Run, simulate
-from leverage_abm.support.errors import InputError
-from leverage_abm.sweeps import sweep
-from leverage_abm.sweeps.design import read_design
+from leverage_abm.runs.sweeps import sweep
+from leverage_abm.runs.sweeps.design import read_design
 
 
 def regime_of(run: Run) -> str:

@@ -24,11 +24,11 @@ from leverage_abm.cli.run import run
 from leverage_abm.cli.serve import serve
 from leverage_abm.cli.studies import optimise, sensitivity, stress, tune
 from leverage_abm.cli.sweep import sweep
-from leverage_abm.files.text import noting_inputs
-from leverage_abm.support.cautions import InputWarning
-from leverage_abm.support.errors import InputError, SweepError, describe_os_error
-from leverage_abm.support.letters import SPELL_OUT
-from leverage_abm.support.version import __version__
+from leverage_abm.common.cautions import InputWarning
+from leverage_abm.common.errors import InputError, SweepError, describe_os_error
+from leverage_abm.common.letters import SPELL_OUT
+from leverage_abm.common.text import noting_inputs
+from leverage_abm.common.version import __version__
 
 _STUDIES = (backtest, fire_sale, compare, stress, tune, optimise, sensitivity, calibrate)
 _JOBS = {

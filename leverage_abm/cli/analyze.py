@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from leverage_abm.cli import options
-from leverage_abm.support.errors import InputError
+from leverage_abm.common.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,8 +47,8 @@ def _keywords(
 
 
 def _write(name: str, out: Path | None, table: "pd.DataFrame", figure: "Figure | None") -> None:
-    from leverage_abm.files.output import check_is_folder, csv_bytes, write_beside
-    from leverage_abm.plots.style import render
+    from leverage_abm.common.saving.output import check_is_folder, csv_bytes, write_beside
+    from leverage_abm.common.style import render
 
     folder = out or options.RESULTS / "analysis"
     check_is_folder(folder)
@@ -70,7 +70,7 @@ def lyapunov(source: str, assignments: tuple[str, ...], out: Path | None, **sett
     import pandas as pd
 
     from leverage_abm import analysis
-    from leverage_abm.plots.dynamics import plot_exponents
+    from leverage_abm.analysis.pictures import plot_exponents
 
     exponents = analysis.lyapunov(**_keywords(source, assignments, **settings))
     table = pd.DataFrame({"rank": range(1, len(exponents) + 1), "exponent": exponents})
@@ -91,7 +91,7 @@ def jacobian(
     import pandas as pd
 
     from leverage_abm import analysis
-    from leverage_abm.plots.dynamics import plot_eigenvalues
+    from leverage_abm.analysis.pictures import plot_eigenvalues
 
     keywords = _keywords(source, assignments, without=("steps", "seed", "burn_in"), rule=rule)
     keywords["state"] = options.read_assignments(state, "--state")
@@ -118,8 +118,8 @@ def bifurcation(
 ) -> None:
     """The long-run peaks of a series, against one parameter."""
     from leverage_abm import analysis
-    from leverage_abm.parameters import canonical, parameters_of
-    from leverage_abm.plots.dynamics import plot_bifurcation
+    from leverage_abm.analysis.pictures import plot_bifurcation
+    from leverage_abm.models.parameters import canonical, parameters_of
 
     values = {part: settings.pop(part) for part in ("start", "stop", "count")}
     keywords = _keywords(source, assignments, **settings)
@@ -160,7 +160,7 @@ def regime(source: str, assignments: tuple[str, ...], out: Path | None, **settin
 def ceiling(source: str, assignments: tuple[str, ...], out: Path | None, **settings: Any) -> None:
     """The lowest riskiness at which a run fails, against cyclicality."""
     from leverage_abm import analysis
-    from leverage_abm.plots.dynamics import plot_ceiling
+    from leverage_abm.analysis.pictures import plot_ceiling
 
     slopes: Any = {part: settings.pop(part) for part in ("start", "stop", "count")}
     keywords = _keywords(source, assignments, ("seed", "riskiness", "cyclicality"), **settings)
@@ -191,11 +191,11 @@ def cycles(
     FILE may also be a CSV file or a workbook of any prices.
     """
     from leverage_abm import analysis, simulate
+    from leverage_abm.analysis.pictures import plot_cycles
     from leverage_abm.analysis.round_off import warn_of_round_off
-    from leverage_abm.files.prices import read_series
-    from leverage_abm.files.reading import in_words
-    from leverage_abm.parameters import choose
-    from leverage_abm.plots.dynamics import plot_cycles
+    from leverage_abm.common.names import choose
+    from leverage_abm.common.reading import in_words
+    from leverage_abm.empirical.readers.prices import read_series
 
     if Path(source).suffix.lower() in ("", ".toml", ".json"):
         keywords = options.read_source(source, assignments, **settings)

@@ -42,7 +42,7 @@ def backtest(
     tests all built-in rules. `leverage-abm parameters backtest` lists the settings.
     """
     from leverage_abm import studies
-    from leverage_abm.parameters import normalise
+    from leverage_abm.common.names import normalise
 
     is_study = file is not None and file.suffix.lower() == ".toml"
     keywords = studies.read_study(file, "backtest") if is_study else options.given(prices=file)

@@ -16,8 +16,8 @@ from leverage_abm.cli.studies import (
     study_options,
     vary_option,
 )
-from leverage_abm.parameters import BASEL, MODEL_NAMES
-from leverage_abm.support.errors import InputError
+from leverage_abm.common.errors import InputError
+from leverage_abm.models.parameters import BASEL, MODEL_NAMES
 
 _READING = ("column", "decimal", "day_first", "sheet", "duration")
 
@@ -52,7 +52,7 @@ def calibrate(
     PRICES is a CSV file or a workbook. If a fit is stopped, the same command resumes it.
     """
     from leverage_abm import studies
-    from leverage_abm.files.prices import read_series
+    from leverage_abm.empirical.readers.prices import read_series
 
     if is_study := file.suffix.lower() == ".toml":
         if model:
@@ -75,7 +75,7 @@ def calibrate(
 
 def _digest(keywords: dict[str, Any]) -> str:
     """Tells one fit's folder from another's. It may resume with other workers."""
-    from leverage_abm.core.fingerprints import Fingerprint
+    from leverage_abm.common.fingerprints import Fingerprint
 
     code = Fingerprint([keywords.get("rule")])
     keywords = keywords | {"rule": (code.values, code.bytecode)}

@@ -7,7 +7,7 @@ import click
 
 from leverage_abm.cli import options
 from leverage_abm.cli.studies import carry_out
-from leverage_abm.support.errors import InputError
+from leverage_abm.common.errors import InputError
 
 
 @click.command()
@@ -62,7 +62,7 @@ def compare(
     compares the built-in rules. With no --prices, those of the backtest are made up.
     """
     from leverage_abm import studies
-    from leverage_abm.studies.compare.context import CONTEXT
+    from leverage_abm.studies.comparison.context import CONTEXT
 
     if given["prices"] and not given["banks"]:  # then these can only mean the prices
         given |= {name: given.pop(f"banks_{name}") for name in ("sheet", "decimal")}
@@ -81,9 +81,10 @@ def compare(
 
 
 def _read_sources(sources: tuple[str, ...], tables: dict[str, Any]) -> dict[str, Any]:
-    from leverage_abm.parameters import HOLDINGS, MODEL_NAMES, choose
+    from leverage_abm.common.names import choose
+    from leverage_abm.models.parameters import HOLDINGS, MODEL_NAMES
     from leverage_abm.studies import read_study
-    from leverage_abm.studies.compare.inputs import USUAL_SCENARIOS
+    from leverage_abm.studies.comparison.inputs import USUAL_SCENARIOS
 
     keywords: dict[str, Any] = {}
     models = {}

@@ -9,8 +9,8 @@ import click
 
 from leverage_abm.cli import options
 from leverage_abm.cli.studies import carry_out
-from leverage_abm.parameters.fire_sales import METHODS, USUAL_FALL
-from leverage_abm.support.errors import InputError
+from leverage_abm.common.errors import InputError
+from leverage_abm.empirical.fire_sales.inputs import METHODS, USUAL_FALL
 
 _FILE = click.Path(path_type=Path)
 _SCENARIOS = {"price_fall", "yield_rise", "path", "replay"}
@@ -108,9 +108,9 @@ def fire_sale(
     `leverage-abm parameters fire-sale` lists the settings.
     """
     from leverage_abm import studies
-    from leverage_abm.files.documents import read_document
-    from leverage_abm.parameters import normalise
-    from leverage_abm.studies.fire_sales.own_cases import with_rules
+    from leverage_abm.common.documents import read_document
+    from leverage_abm.common.names import normalise
+    from leverage_abm.empirical.fire_sales.own_cases import with_rules
 
     chosen = _settings(assignments, "--set") | _from_options(given)
     keywords: dict[str, Any] = {}
@@ -142,8 +142,8 @@ def fire_sale(
 
 def _has_own_shock(keywords: dict[str, Any]) -> bool:
     """Whether any bank has a loss or an outflow. The study itself gives the readers' warnings."""
-    from leverage_abm.files.banks import READING_KEYS
-    from leverage_abm.studies.fire_sales.system import checked_banks, read_system
+    from leverage_abm.empirical.fire_sales.system import checked_banks, read_system
+    from leverage_abm.empirical.readers.banks import READING_KEYS
 
     reading = {key: keywords[key] for key in READING_KEYS if key in keywords}
     with warnings.catch_warnings(action="ignore"):
@@ -177,7 +177,7 @@ def _case(text: str) -> tuple[str, dict[str, Any]]:
 
 def _settings(assignments: Iterable[str], flag: str) -> dict[str, Any]:
     """purchases.Spain=5 sets the purchases of one market."""
-    from leverage_abm.parameters import normalise
+    from leverage_abm.common.names import normalise
 
     settings: dict[str, Any] = {}
     for name, value in options.read_assignments(assignments, flag).items():

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from leverage_abm.parameters import MODEL_NAMES
-from leverage_abm.support.errors import InputError
+from leverage_abm.common.errors import InputError
+from leverage_abm.models.parameters import MODEL_NAMES
 
 RESULTS, HELD_WARNINGS = Path("results"), "held warnings"
 MODEL_HELP = f"MODEL is one of {', '.join(MODEL_NAMES)}. The first is the default."
@@ -120,7 +120,7 @@ banks_option, banks_beside_prices_option = _table_options(True), _table_options(
 
 def pop_tables(settings: dict[str, Any]) -> dict[str, Any]:
     """Take the options that name tables, or bear on how they are read, out of `settings`."""
-    from leverage_abm.files.banks import READING_KEYS
+    from leverage_abm.empirical.readers.banks import READING_KEYS
     from leverage_abm.rules.loading import load_rule
 
     tables = {
@@ -163,7 +163,7 @@ def period_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def read_policies(rules: Iterable[str], lists: Iterable[str]) -> dict[str, Any]:
     """Return the policies of --rule and --policy, by name."""
-    from leverage_abm.parameters.parameter import class_name
+    from leverage_abm.common.parameter import class_name
     from leverage_abm.rules.loading import load_rule
 
     policies = dict[str, Any]()
@@ -181,7 +181,7 @@ def read_policies(rules: Iterable[str], lists: Iterable[str]) -> dict[str, Any]:
 
 def with_policies(chosen: Mapping[str, Any], of_file: Any) -> dict[str, Any]:
     """Return the policies of the options, and then those of a study file."""
-    from leverage_abm.studies.policies import read_policies as by_name
+    from leverage_abm.empirical.policies import read_policies as by_name
 
     return {**chosen, **(by_name(of_file, len(of_file)) if of_file else {})}
 
@@ -193,8 +193,8 @@ def drop_held_warnings() -> None:
 
 def check_out(out: Path | None, names: Iterable[str], overwrite: bool) -> None:
     """Refuse, before any work, a folder that the files `names` cannot go into."""
-    from leverage_abm.files.output import check_is_writable
-    from leverage_abm.files.saving import check_folder
+    from leverage_abm.common.saving.folders import check_folder
+    from leverage_abm.common.saving.output import check_is_writable
 
     if out:
         check_folder(out, names, overwrite, "--overwrite")
@@ -225,7 +225,7 @@ def one_or_by_name(values: tuple[str, ...] | str | None, name: str) -> Any:
 
 def file_named(source: str) -> Path | None:
     """Return the file that an argument names, or None for a model's name."""
-    from leverage_abm.parameters import normalise
+    from leverage_abm.common.names import normalise
 
     path = Path(source)
     is_model = normalise(source) in map(normalise, MODEL_NAMES)
@@ -245,8 +245,9 @@ def read_source(
 
     `read` reads the file, by default as a scenario.
     """
-    from leverage_abm.parameters import canonical, choose, parameters_of
-    from leverage_abm.parameters.validation import preset_values
+    from leverage_abm.common.names import choose
+    from leverage_abm.models.parameters import canonical, parameters_of
+    from leverage_abm.models.parameters.validation import preset_values
     from leverage_abm.runs import read_scenario
 
     tables = pop_tables(settings)
@@ -281,6 +282,6 @@ def short_name(file: Path) -> str:
 
 def with_options(table: Mapping[str, Any], chosen: Mapping[str, Any]) -> dict[str, Any]:
     """A file's table with options on top, however the file spells their keys."""
-    from leverage_abm.parameters import normalise
+    from leverage_abm.common.names import normalise
 
     return {key: value for key, value in table.items() if normalise(key) not in chosen} | {**chosen}

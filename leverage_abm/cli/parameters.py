@@ -13,8 +13,9 @@ def parameters(model: str, markdown: bool) -> None:
 
     The studies are backtest and fire-sale.
     """
-    from leverage_abm.parameters import MODEL_NAMES, choose
-    from leverage_abm.parameters.listing import BACKTEST, FIRE_SALE, as_markdown, as_text
+    from leverage_abm.cli.listing import BACKTEST, FIRE_SALE, as_markdown, as_text
+    from leverage_abm.common.names import choose
+    from leverage_abm.models.parameters import MODEL_NAMES
 
     click.echo(
         as_markdown()

@@ -19,8 +19,8 @@ def plot(folder: Path, measure: str | None, out: Path | None) -> None:
     import pandas as pd
 
     from leverage_abm import InputError, load, plot_sweep
-    from leverage_abm.files.output import write_beside
-    from leverage_abm.plots.style import render
+    from leverage_abm.common.saving.output import write_beside
+    from leverage_abm.common.style import render
 
     path = (out or folder / "plot.png").expanduser()
     path = path if path.suffix and not path.is_dir() else path / "plot.png"

@@ -27,7 +27,7 @@ def reproduce(
     "scoreboard", compares policies, and 16, or "rules", the built-in rules. With none, all are
     drawn, which takes a few minutes.
     """
-    from leverage_abm.files.output import new_folder
+    from leverage_abm.common.saving.output import new_folder
     from leverage_abm.paper import FULL, QUICK, Lab, make_figures, report
     from leverage_abm.paper.catalogue import figure_numbers
 

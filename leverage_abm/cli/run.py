@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 from leverage_abm.cli import options
-from leverage_abm.support.errors import InputError
+from leverage_abm.common.errors import InputError
 
 
 @click.command(epilog=options.MODEL_HELP)
@@ -37,14 +37,14 @@ def run(
 
     FILE is a scenario in TOML, or the summary.json of a run to repeat. Options win over the file.
     """
-    from leverage_abm.core.base import CycleModel
-    from leverage_abm.files.output import new_folder
-    from leverage_abm.parameters import CONSTANT, HOLDINGS
+    from leverage_abm.common.display import paragraph
+    from leverage_abm.common.saving.output import new_folder
+    from leverage_abm.models.base import CycleModel
+    from leverage_abm.models.parameters import CONSTANT, HOLDINGS
     from leverage_abm.rules.loading import load_class
     from leverage_abm.runs.notes import start_advice
     from leverage_abm.runs.run import RUN_FILES
     from leverage_abm.runs.simulation import simulate
-    from leverage_abm.support.display import paragraph
 
     own = load_class(own_model, CycleModel, "model", "LeverageCycleModel") if own_model else None
     if (

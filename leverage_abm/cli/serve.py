@@ -8,7 +8,7 @@ from importlib.util import find_spec
 
 import click
 
-from leverage_abm.support.errors import InputError
+from leverage_abm.common.errors import InputError
 
 _HOST = "127.0.0.1"
 
@@ -69,8 +69,8 @@ def _offer(rules: tuple[str, ...]) -> None:
 
 
 def _offer_models(models: tuple[str, ...]) -> None:
-    from leverage_abm.core.base import CycleModel
     from leverage_abm.dashboard.models import OWN_MODELS, offered_models
+    from leverage_abm.models.base import CycleModel
     from leverage_abm.rules.loading import load_class
 
     for text in models:

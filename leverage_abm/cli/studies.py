@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from leverage_abm.cli import options
-from leverage_abm.parameters.shocks import BANKS, MARKETS, SHOCKS
-from leverage_abm.support.errors import InputError
-from leverage_abm.support.letters import printable
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.letters import printable
+from leverage_abm.models.parameters.shocks import BANKS, MARKETS, SHOCKS
 
 if TYPE_CHECKING:
-    from leverage_abm.studies.result import Result
+    from leverage_abm.common.result import Result
 
 
 vary_option = click.option(
@@ -59,7 +59,7 @@ def read_keywords(kind: str, source: str, assignments: Any, **settings: Any) -> 
 
 def free_the_bounded(keywords: dict[str, Any], vary: Any, assignments: Any) -> dict[str, Any]:
     """Put --vary in the place of a file's bounds, and take out and give the values it frees."""
-    from leverage_abm.parameters import canonical, parameters_of
+    from leverage_abm.models.parameters import canonical, parameters_of
 
     model = keywords["model"]
     known = parameters_of(model)
@@ -104,9 +104,9 @@ def carry_out(
     answers_early: bool = False,
 ) -> None:
     """Run a study, print its result and save it. Some can give the answer before the tables."""
-    from leverage_abm.files.output import new_folder
-    from leverage_abm.studies.reports.text import opening_of
-    from leverage_abm.studies.result import VerdictWarning
+    from leverage_abm.common.reports.text import opening_of
+    from leverage_abm.common.result import VerdictWarning
+    from leverage_abm.common.saving.output import new_folder
 
     printed = []
 
@@ -165,7 +165,7 @@ def stress(
     """
     from leverage_abm import studies
     from leverage_abm.registry import model_class
-    from leverage_abm.studies.stress.study import with_enough_steps
+    from leverage_abm.studies.stress_tests.study import with_enough_steps
 
     sizes = {name: options.one_or_by_name(given.pop(name), name) for name in SHOCKS}
     sizes = options.given(**sizes)

@@ -27,14 +27,14 @@ def sweep(
 
     With --grid or --seeds, FILE may be any scenario file.
     """
-    from leverage_abm import sweeps
-    from leverage_abm.files.output import csv_pieces, replace_if_extended, write_beside
-    from leverage_abm.measures.choice import name_of, read_measure
-    from leverage_abm.measures.summary import ran_away
-    from leverage_abm.parameters import canonical, parameters_of
-    from leverage_abm.plots.style import render
-    from leverage_abm.plots.sweeps import plot_sweep
+    from leverage_abm.common.saving.output import csv_pieces, replace_if_extended, write_beside
+    from leverage_abm.common.style import render
+    from leverage_abm.models.measures.choice import name_of, read_measure
+    from leverage_abm.models.measures.summary import ran_away
+    from leverage_abm.models.parameters import canonical, parameters_of
     from leverage_abm.registry import model_class
+    from leverage_abm.runs import sweeps
+    from leverage_abm.runs.sweeps.drawing import plot_sweep
 
     source, tables = file / "summary.json" if file.is_dir() else file, options.pop_tables(settings)
     keywords = sweeps.read_sweep(source, any_scenario=bool(grid or settings["seeds"]), **tables)

@@ -7,8 +7,8 @@ import numpy as np
 
 from leverage_abm.compiled.toolkit import fast_math
 from leverage_abm.compiled.toolkit.cache import compile_kernel
-from leverage_abm.measures import cycles
-from leverage_abm.measures.cycles import mean_depth, scan_for_crashes
+from leverage_abm.models.measures import cycles
+from leverage_abm.models.measures.cycles import mean_depth, scan_for_crashes
 
 _OF_EACH_RUN = "void(f8[:, :], f8, f8[::1], i8[:, ::1])"
 fast_math.called(scan_for_crashes)

@@ -6,6 +6,9 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.names import choose, normalise
+from leverage_abm.common.parameter import Parameter
 from leverage_abm.dashboard import stability_map
 from leverage_abm.dashboard.experiments import EXPERIMENTS
 from leverage_abm.dashboard.live_run import MOST_STEPS, WINDOW
@@ -25,9 +28,7 @@ from leverage_abm.dashboard.session import (
     check_page_limits,
 )
 from leverage_abm.dashboard.tables import BANKS, MARKETS, Tables
-from leverage_abm.parameters import Parameter, choose, normalise
 from leverage_abm.runs.scenario import Scenario
-from leverage_abm.support.errors import InputError
 
 _LISTS = ("banks", "markets", "changes", "shocks")
 _WAITING, _VALUE = "next_", "value_"

@@ -10,12 +10,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.core.subclasses import is_ours
+from leverage_abm.cli.listing import show_value
+from leverage_abm.common.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    evenly_spread,
+)
+from leverage_abm.common.subclasses import is_ours
+from leverage_abm.common.wording import share, short
 from leverage_abm.dashboard.live_run import MOST_STEPS, WINDOW, LiveRun
-from leverage_abm.parameters import known_parameters
-from leverage_abm.parameters.listing import show_value
-from leverage_abm.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, evenly_spread
-from leverage_abm.support.wording import share, short
+from leverage_abm.models.parameters import known_parameters
 
 Option = dict[str, Any]
 

@@ -6,16 +6,15 @@ from typing import Any
 
 import solara
 
+from leverage_abm.cli.listing import grouped
+from leverage_abm.common.parameter import Parameter, own_parameters
+from leverage_abm.common.style import RED
 from leverage_abm.dashboard.models import offered_models, parameters_for
 from leverage_abm.dashboard.policy import name_of, offered_rules, rule_parameters
 from leverage_abm.dashboard.session import SIZES
 from leverage_abm.dashboard.widgets import button
-from leverage_abm.parameters import Parameter
-from leverage_abm.parameters.listing import grouped
-from leverage_abm.parameters.parameter import own_parameters
-from leverage_abm.parameters.population import own_names
-from leverage_abm.parameters.shocks import MARKETS, SHOCKS
-from leverage_abm.plots.style import RED
+from leverage_abm.models.parameters.population import own_names
+from leverage_abm.models.parameters.shocks import MARKETS, SHOCKS
 
 Setter = Callable[[str, Any], None]
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from leverage_abm.parameters import AGENTS, PRESETS, VARIABLE
+from leverage_abm.models.parameters import AGENTS, PRESETS, VARIABLE
 from leverage_abm.registry import MODELS
 
 CHANGE_STEP = 300

@@ -4,13 +4,13 @@ from typing import Any
 
 import solara
 
+from leverage_abm.common.parameter import Parameter
+from leverage_abm.common.reports.parts import Table
 from leverage_abm.dashboard import uploads
 from leverage_abm.dashboard.controls import Control
 from leverage_abm.dashboard.session import SALE, Session
 from leverage_abm.dashboard.tables import HOLDING, KINDS, MOST_BYTES, SCENARIO
 from leverage_abm.dashboard.widgets import Act, button, upload_button
-from leverage_abm.parameters import Parameter
-from leverage_abm.studies.reports.parts import Table
 
 _OPEN = "automatic"
 _MEANINGS = (

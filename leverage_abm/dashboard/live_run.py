@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.core.base import BANKRUPT
-from leverage_abm.core.subclasses import is_ours
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.subclasses import is_ours
 from leverage_abm.dashboard.policy import policy_names, without, without_policy
-from leverage_abm.parameters.limits import check_size
-from leverage_abm.parameters.population import bank_labels, bank_name
-from leverage_abm.parameters.shocks import check_shock
-from leverage_abm.parameters.validation import rules_in
+from leverage_abm.models.base import BANKRUPT
+from leverage_abm.models.parameters.limits import check_size
+from leverage_abm.models.parameters.population import bank_labels, bank_name
+from leverage_abm.models.parameters.shocks import check_shock
+from leverage_abm.models.parameters.validation import rules_in
 from leverage_abm.runs import Scenario
 from leverage_abm.runs.notes import advice_on_start
-from leverage_abm.support.errors import InputError
 
 WINDOW = 600
 MOST_STEPS = 200_000  # a download runs the scenario again, which must not take minutes

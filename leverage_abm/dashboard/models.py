@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from leverage_abm.core.base import CycleModel
-from leverage_abm.parameters import Parameter
-from leverage_abm.parameters.declaration import MODEL_NAMES
-from leverage_abm.parameters.validation import known_parameters, resolve
+from leverage_abm.common.parameter import Parameter
+from leverage_abm.models.base import CycleModel
+from leverage_abm.models.parameters.declaration import MODEL_NAMES
+from leverage_abm.models.parameters.validation import known_parameters, resolve
 from leverage_abm.registry import MODELS
 
 # Only `leverage-abm serve --model` adds to these. The page itself never takes code.

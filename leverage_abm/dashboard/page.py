@@ -7,6 +7,9 @@ from typing import Any, cast
 
 import solara
 
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.style import BLUE
+from leverage_abm.common.wording import format_sentence
 from leverage_abm.dashboard.address import open_session, query_of, step_of, undo, undoably
 from leverage_abm.dashboard.charts import chart_names
 from leverage_abm.dashboard.controls import Control, Controls, ShockControl
@@ -22,9 +25,6 @@ from leverage_abm.dashboard.sale_view import SaleControls, SaleView
 from leverage_abm.dashboard.session import LIVE, SALE, SEED, SPEEDS, VIEWS, Session
 from leverage_abm.dashboard.uploads import forget
 from leverage_abm.dashboard.widgets import Act, Address, Download, Ticker, button
-from leverage_abm.plots.style import BLUE
-from leverage_abm.support.errors import InputError
-from leverage_abm.support.wording import format_sentence
 
 keep_to_this_machine()
 # Solara's advice on embedding the page in another site has no bearing on a local one.

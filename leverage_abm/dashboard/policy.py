@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from leverage_abm.parameters.parameter import own_parameters
-from leverage_abm.parameters.validation import rules_in
+from leverage_abm.common.parameter import own_parameters
+from leverage_abm.models.parameters.validation import rules_in
 from leverage_abm.rules import BUILT_IN
 from leverage_abm.runs import Scenario
 

@@ -7,22 +7,22 @@ from functools import partial
 from pathlib import PureWindowsPath
 from typing import Any
 
+from leverage_abm.common.documents import read_document
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.names import normalise
+from leverage_abm.common.reports.calls import values_in_words
+from leverage_abm.common.reports.parts import Table
+from leverage_abm.common.wording import format_sentence, short, shown
 from leverage_abm.dashboard.models import OWN_MODELS, values_of
 from leverage_abm.dashboard.policy import OWN_RULES, name_of, rule_parameters, without
 from leverage_abm.dashboard.sale import CASES, REVERSE_KEYS, checked_sale
 from leverage_abm.dashboard.session import LIVE, SALE, Session, check_page_limits
 from leverage_abm.dashboard.tables import BANKS, MARKETS, File, Tables
-from leverage_abm.files.banks import names_a_file
-from leverage_abm.files.documents import read_document
-from leverage_abm.parameters import normalise
-from leverage_abm.parameters.declaration import AGENTS, HOLDINGS
+from leverage_abm.empirical.fire_sales.words import scenario_in_words
+from leverage_abm.empirical.readers.banks import names_a_file
+from leverage_abm.models.parameters.declaration import AGENTS, HOLDINGS
 from leverage_abm.runs.scenario import Scenario
 from leverage_abm.runs.scenario_files import KEYS_OF_ONE_RUN, read_scenario_alone
-from leverage_abm.studies.fire_sales.words import scenario_in_words
-from leverage_abm.studies.reports.calls import values_in_words
-from leverage_abm.studies.reports.parts import Table
-from leverage_abm.support.errors import InputError
-from leverage_abm.support.wording import format_sentence, short, shown
 
 _SETTINGS = (*KEYS_OF_ONE_RUN, "steps", "preset", "burn_in", "engine", "changes", "shocks")
 _OF_A_SALE = {"method", "price_fall", "yield_rise", "path", "until"}

@@ -9,16 +9,16 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
+from leverage_abm.common.cautions import keeping_cautions
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.names import choose, normalise
+from leverage_abm.common.reading import collecting, with_doubts
+from leverage_abm.common.wording import listed
 from leverage_abm.dashboard.tables import BANKS, MARKETS, Tables
-from leverage_abm.files.reading import collecting, with_doubts
-from leverage_abm.parameters import choose, normalise
-from leverage_abm.parameters.fire_sales import INPUTS, USUAL_FALL
-from leverage_abm.studies.fire_sales.reverse import ReverseStress, reverse_stress
-from leverage_abm.studies.fire_sales.setting import BY_MARKET, KEYS, SCENARIO_KEYS, Setting
-from leverage_abm.studies.fire_sales.study import FireSale, fire_sale, fire_sale_of
-from leverage_abm.support.cautions import keeping_cautions
-from leverage_abm.support.errors import InputError
-from leverage_abm.support.wording import listed
+from leverage_abm.empirical.fire_sales.inputs import INPUTS, USUAL_FALL
+from leverage_abm.empirical.fire_sales.reverse import ReverseStress, reverse_stress
+from leverage_abm.empirical.fire_sales.setting import BY_MARKET, KEYS, SCENARIO_KEYS, Setting
+from leverage_abm.empirical.fire_sales.study import FireSale, fire_sale, fire_sale_of
 
 ALL = "all markets"
 MOST_BANKS, MOST_MARKETS, MOST_DAYS = 500, 40, 250  # beyond these the answer would lag

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import solara
 
+from leverage_abm.common.parameter import Parameter
+from leverage_abm.common.wording import figure, share
 from leverage_abm.dashboard.controls import Control, Setter
 from leverage_abm.dashboard.sale import ALL, Sale
 from leverage_abm.dashboard.session import Session
 from leverage_abm.dashboard.widgets import Act, Download, button
-from leverage_abm.parameters import Parameter
-from leverage_abm.parameters.fire_sales import FIRE_SALE_SETTINGS
-from leverage_abm.studies.fire_sales import report
-from leverage_abm.studies.fire_sales.setting import SCENARIO_KEYS
-from leverage_abm.studies.fire_sales.study import FireSale
-from leverage_abm.support.wording import figure, share
+from leverage_abm.empirical.fire_sales import report
+from leverage_abm.empirical.fire_sales.inputs import FIRE_SALE_SETTINGS
+from leverage_abm.empirical.fire_sales.setting import SCENARIO_KEYS
+from leverage_abm.empirical.fire_sales.study import FireSale
 
 _FALLS = (0.0, 0.4, 0.005)
 # Each has a label, a range, and the column without which the tables have no use for it.

@@ -6,9 +6,11 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from leverage_abm.agents.feedback import for_every_bank, mending_values
 from leverage_abm.analysis.round_off import set_by_round_off
-from leverage_abm.core.base import CycleModel
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.names import choose
+from leverage_abm.common.parameter import Parameter
+from leverage_abm.common.saving.output import csv_bytes
 from leverage_abm.dashboard.experiments import CHANGE_STEP, EXPERIMENTS
 from leverage_abm.dashboard.live_run import WINDOW, LiveRun
 from leverage_abm.dashboard.models import introduction_of, offered_models, parameters_for, values_of
@@ -16,19 +18,13 @@ from leverage_abm.dashboard.pace import Pace
 from leverage_abm.dashboard.policy import offered_rules, rule_parameters, without
 from leverage_abm.dashboard.sale import Sale
 from leverage_abm.dashboard.tables import Tables
-from leverage_abm.files.output import csv_bytes
-from leverage_abm.parameters import (
-    HOLDINGS,
-    SETTINGS,
-    Parameter,
-    choose,
-    resolve,
-)
-from leverage_abm.parameters.population import bank_count, market_names, stock_count
-from leverage_abm.parameters.shocks import MARKETS, SHOCKS
+from leverage_abm.models.agents.feedback import for_every_bank, mending_values
+from leverage_abm.models.base import CycleModel
+from leverage_abm.models.parameters import HOLDINGS, SETTINGS, resolve
+from leverage_abm.models.parameters.population import bank_count, market_names, stock_count
+from leverage_abm.models.parameters.shocks import MARKETS, SHOCKS
 from leverage_abm.runs import Scenario, run_scenario
 from leverage_abm.runs.scenario_files import scenario_toml
-from leverage_abm.support.errors import InputError
 
 SIZES = {name: kind.size for name, kind in SHOCKS.items()}
 PAGE_LIMITS = {"n_banks": 200, "n_stocks": 20}  # beyond these a page would no longer be live

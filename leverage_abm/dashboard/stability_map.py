@@ -13,19 +13,24 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_hex
 
-from leverage_abm.core.subclasses import is_ours
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.style import HEAT, RED
+from leverage_abm.common.subclasses import is_ours
+from leverage_abm.common.wording import percent
 from leverage_abm.dashboard.charts import Option, axis
 from leverage_abm.dashboard.models import OWN_MODELS, offered_models, parameters_for, values_of
-from leverage_abm.measures.built_in import headline_measures
-from leverage_abm.measures.regimes import over_seeds
-from leverage_abm.parameters import VARIABLE
-from leverage_abm.parameters.validation import check_together
-from leverage_abm.plots.style import HEAT, RED
-from leverage_abm.plots.sweeps import CELL_COLOURS, axis_label, regimes_to_draw, suits_log_scale
-from leverage_abm.support.errors import InputError
-from leverage_abm.support.wording import percent
-from leverage_abm.sweeps import sweep
-from leverage_abm.sweeps.design import read_design
+from leverage_abm.models.measures.built_in import headline_measures
+from leverage_abm.models.measures.regimes import over_seeds
+from leverage_abm.models.parameters import VARIABLE
+from leverage_abm.models.parameters.validation import check_together
+from leverage_abm.runs.sweeps import sweep
+from leverage_abm.runs.sweeps.design import read_design
+from leverage_abm.runs.sweeps.drawing import (
+    CELL_COLOURS,
+    axis_label,
+    regimes_to_draw,
+    suits_log_scale,
+)
 
 POINTS, SEEDS, STEPS = 41, 4, 2000
 _STAGES = ((6, 1), (21, 2), (POINTS, SEEDS))  # points along an axis, and seeds

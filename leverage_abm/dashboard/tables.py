@@ -12,10 +12,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from leverage_abm.common.errors import InputError
 from leverage_abm.dashboard.packing import pack
-from leverage_abm.files.advice import on_a_page
-from leverage_abm.files.banks import with_banks_read
-from leverage_abm.support.errors import InputError
+from leverage_abm.empirical.readers.advice import on_a_page
+from leverage_abm.empirical.readers.banks import with_banks_read
 
 KINDS = BANKS, MARKETS, SCENARIO = "banks", "markets", "scenario"
 HOLDING = "holding"

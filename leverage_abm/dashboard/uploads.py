@@ -5,18 +5,18 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import PureWindowsPath
 
+from leverage_abm.common.errors import InputError, describe_os_error
 from leverage_abm.dashboard import readings
 from leverage_abm.dashboard.packing import forget_all
 from leverage_abm.dashboard.session import Session
 from leverage_abm.dashboard.tables import BANKS, SCENARIO, File
-from leverage_abm.files.advice import on_a_page
-from leverage_abm.files.bank_columns import Titles
-from leverage_abm.files.listings import read_listing
-from leverage_abm.files.tables import read_tables
-from leverage_abm.parameters import HOLDINGS
-from leverage_abm.parameters.validation import entry_parameters
-from leverage_abm.studies.fire_sales.system import MOST_BANKS
-from leverage_abm.support.errors import InputError, describe_os_error
+from leverage_abm.empirical.fire_sales.system import MOST_BANKS
+from leverage_abm.empirical.readers.advice import on_a_page
+from leverage_abm.empirical.readers.bank_columns import Titles
+from leverage_abm.empirical.readers.listings import read_listing
+from leverage_abm.empirical.readers.tables import read_tables
+from leverage_abm.models.parameters import HOLDINGS
+from leverage_abm.models.parameters.validation import entry_parameters
 
 
 @dataclass

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.analysis import cycle_statistics, find_cycles
+from leverage_abm.common.style import new_figure
+from leverage_abm.models.parameters import AGENTS
 from leverage_abm.paper.claims import STRONG_CORRELATION, Check, Claim, Exhibit, check, stack
 from leverage_abm.paper.lab import Lab, by_seed, log_returns
-from leverage_abm.parameters import AGENTS
-from leverage_abm.plots.style import new_figure
 from leverage_abm.runs import Run
 
 _CRASH = 0.2  # the usual mark of a bear market

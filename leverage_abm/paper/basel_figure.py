@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from leverage_abm.measures.cycles import cycle_statistics
-from leverage_abm.measures.regimes import over_seeds
+from leverage_abm.common.style import INK, RED, new_figure
+from leverage_abm.models.measures.cycles import cycle_statistics
+from leverage_abm.models.measures.regimes import over_seeds
+from leverage_abm.models.parameters import BASEL, parameters_of
 from leverage_abm.paper.claims import BASEL_ABSTRACT, Claim, Exhibit, check, stack
 from leverage_abm.paper.lab import Lab, by_seed
-from leverage_abm.parameters import BASEL, parameters_of
-from leverage_abm.plots.style import INK, RED, new_figure
-from leverage_abm.plots.sweeps import axis_label, draw_heat_map
 from leverage_abm.registry import MODELS
 from leverage_abm.runs import Run
+from leverage_abm.runs.sweeps.drawing import axis_label, draw_heat_map
 
 _YEARS = MODELS[BASEL].years_a_step or 1
 _CRASH = 0.15

@@ -3,6 +3,9 @@
 import re
 from collections.abc import Callable, Iterable
 
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.progress import progress_bar
+from leverage_abm.common.style import look
 from leverage_abm.paper.agent_figures import figure_2, figure_3, figure_11
 from leverage_abm.paper.basel_figure import figure_14
 from leverage_abm.paper.claims import Exhibit
@@ -13,9 +16,6 @@ from leverage_abm.paper.population_figure import figure_13
 from leverage_abm.paper.scoreboard import figure_15, figure_16
 from leverage_abm.paper.stability_figures import figure_6, figure_7
 from leverage_abm.paper.target_rule import figure_1
-from leverage_abm.plots.style import look
-from leverage_abm.support.errors import InputError
-from leverage_abm.support.progress import progress_bar
 
 FIGURES: dict[int, Callable[[Lab], Exhibit]] = {
     1: figure_1,

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.analysis import leverage_ceiling, lyapunov
-from leverage_abm.measures.summary import OF_FAILURE, has_failed, ran_away
-from leverage_abm.parameters import VARIABLE, parameters_of
+from leverage_abm.common.result import VerdictWarning
+from leverage_abm.models.measures.summary import OF_FAILURE, has_failed, ran_away
+from leverage_abm.models.parameters import VARIABLE, parameters_of
 from leverage_abm.runs import Run, simulate
 from leverage_abm.runs.scenario import Scenario
+from leverage_abm.runs.sweeps import sweep
 from leverage_abm.studies import Comparison, Tuning, compare, tune
-from leverage_abm.studies.result import VerdictWarning
-from leverage_abm.sweeps import sweep
 
 
 @dataclass(frozen=True)

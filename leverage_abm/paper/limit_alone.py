@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from leverage_abm.measures.summary import has_failed
+from leverage_abm.models.measures.summary import has_failed
+from leverage_abm.models.parameters import AGENTS
 from leverage_abm.paper.claims import Claim, check
 from leverage_abm.paper.lab import Lab, by_seed
-from leverage_abm.parameters import AGENTS
 
 
 def limit_claim(lab: Lab) -> Claim:

@@ -3,6 +3,8 @@
 import pandas as pd
 
 from leverage_abm.analysis import eigenvalues
+from leverage_abm.common.style import GREY, INK, legend_above, new_figure
+from leverage_abm.models.parameters import CONSTANT, VARIABLE
 from leverage_abm.paper.claims import (
     CHAOS,
     STRONG_CORRELATION,
@@ -13,9 +15,7 @@ from leverage_abm.paper.claims import (
     stack,
 )
 from leverage_abm.paper.lab import Lab, by_seed, log_returns, settled
-from leverage_abm.parameters import CONSTANT, VARIABLE
-from leverage_abm.plots.series import plot_phase
-from leverage_abm.plots.style import GREY, INK, legend_above, new_figure
+from leverage_abm.runs.picture import plot_phase
 
 
 def figure_4(lab: Lab) -> Exhibit:

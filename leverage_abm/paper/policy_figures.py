@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.measures.regimes import over_seeds
+from leverage_abm.common.style import BLUE, GREY, INK, legend_above, new_figure
+from leverage_abm.models.measures.regimes import over_seeds
+from leverage_abm.models.parameters import VARIABLE
 from leverage_abm.paper.claims import Claim, Exhibit, check, near, stack
 from leverage_abm.paper.lab import Lab, by_seed, log_returns
-from leverage_abm.parameters import VARIABLE
-from leverage_abm.plots.style import BLUE, GREY, INK, legend_above, new_figure
-from leverage_abm.plots.sweeps import CV_LABEL, axis_label, draw_heat_map
+from leverage_abm.runs.sweeps.drawing import CV_LABEL, axis_label, draw_heat_map
 
 
 def figure_8(lab: Lab) -> Exhibit:

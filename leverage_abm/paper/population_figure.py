@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from leverage_abm.measures.regimes import over_seeds
-from leverage_abm.measures.summary import has_failed
+from leverage_abm.common.style import new_figure
+from leverage_abm.models.measures.regimes import over_seeds
+from leverage_abm.models.measures.summary import has_failed
+from leverage_abm.models.parameters import AGENTS, parameters_of
 from leverage_abm.paper.claims import Claim, Exhibit, check, stack
 from leverage_abm.paper.lab import Lab
-from leverage_abm.parameters import AGENTS, parameters_of
-from leverage_abm.plots.style import new_figure
-from leverage_abm.plots.sweeps import draw_heat_map
+from leverage_abm.runs.sweeps.drawing import draw_heat_map
 
 _BANKS, _RING, _MAP_RING = 10, 6, 10
 _AS_ONE = 0.5  # below this synchrony, banks no longer move as one

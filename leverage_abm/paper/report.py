@@ -10,15 +10,15 @@ from typing import Any
 import jinja2
 from PIL import Image
 
-from leverage_abm.files.output import csv_bytes, write_atomically
-from leverage_abm.files.records import PAPER_RECORD
-from leverage_abm.files.saving import save_result
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.saving.folders import save_result
+from leverage_abm.common.saving.output import csv_bytes, write_atomically
+from leverage_abm.common.saving.records import PAPER_RECORD
+from leverage_abm.common.style import render
+from leverage_abm.common.version import package_versions
+from leverage_abm.common.wording import format_sentence
 from leverage_abm.paper.claims import BASEL_ABSTRACT, FAILS, HOLDS, OURS, PAPER, PARTLY, Exhibit
 from leverage_abm.paper.lab import Effort
-from leverage_abm.plots.style import render
-from leverage_abm.support.errors import InputError
-from leverage_abm.support.version import package_versions
-from leverage_abm.support.wording import format_sentence
 
 FORMAT_VERSION = 1
 _PAGE_MARK = "<!-- Written by `leverage-abm reproduce --page`. Edits here are lost. -->"

@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from leverage_abm.common.wording import listed
 from leverage_abm.paper.claims import OURS, Check, Claim, Exhibit, check
 from leverage_abm.paper.lab import Lab
 from leverage_abm.paper.limit_alone import limit_claim
-from leverage_abm.studies.compare.cells import verdict_word
-from leverage_abm.studies.compare.checks import LONGER
-from leverage_abm.studies.compare.context import CONTEXT
-from leverage_abm.studies.compare.inputs import USUAL_SCENARIOS
-from leverage_abm.studies.compare.study import Comparison
-from leverage_abm.studies.compare.words import BASELINE
+from leverage_abm.studies.comparison.cells import verdict_word
+from leverage_abm.studies.comparison.checks import LONGER
+from leverage_abm.studies.comparison.context import CONTEXT
+from leverage_abm.studies.comparison.inputs import USUAL_SCENARIOS
+from leverage_abm.studies.comparison.study import Comparison
+from leverage_abm.studies.comparison.words import BASELINE
 from leverage_abm.studies.statistics.verdicts import NOT_COMPARABLE
-from leverage_abm.support.wording import listed
 
 _MEASURES = {
     "crash_rate": "crashes in 1,000 steps",

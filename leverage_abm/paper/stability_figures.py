@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.patches import Patch
 
-from leverage_abm.measures.regimes import FIXED_POINT_CV, over_seeds
+from leverage_abm.analysis.pictures import draw_ceiling
+from leverage_abm.common.style import CATEGORY_COLOURS, GREY, new_figure
+from leverage_abm.models.measures.regimes import FIXED_POINT_CV, over_seeds
+from leverage_abm.models.parameters import VARIABLE
 from leverage_abm.paper.claims import Check, Claim, Exhibit, check, stack
 from leverage_abm.paper.lab import Lab
-from leverage_abm.parameters import VARIABLE
-from leverage_abm.plots.dynamics import draw_ceiling
-from leverage_abm.plots.style import CATEGORY_COLOURS, GREY, new_figure
-from leverage_abm.plots.sweeps import (
+from leverage_abm.runs.sweeps.drawing import (
     CV_LABEL,
     axis_label,
     draw_heat_map,

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from leverage_abm.core.equations import riskiness_chebyshev, riskiness_gaussian, target_leverage
+from leverage_abm.common.equations import riskiness_chebyshev, riskiness_gaussian, target_leverage
+from leverage_abm.common.style import new_figure
 from leverage_abm.paper.claims import Claim, Exhibit, check, near
 from leverage_abm.paper.lab import Lab
-from leverage_abm.plots.style import new_figure
 
 
 def figure_1(lab: Lab) -> Exhibit:

@@ -1,6 +1,6 @@
 """Rules: a bank's decision on risk and leverage, in a form that every model and engine can run."""
 
-from leverage_abm.parameters.parameter import BUILT_IN_RULES
+from leverage_abm.common.parameter import BUILT_IN_RULES
 from leverage_abm.rules.estimates import Fixed, Garch, Historical, LongFloor, Rolling
 from leverage_abm.rules.limits import Countercyclical, HardLimit, SpeedLimit
 from leverage_abm.rules.market_risk import Backtested, Stressed

@@ -5,9 +5,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from leverage_abm.parameters import Parameter
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.parameter import Parameter
 from leverage_abm.rules.rule import BankView, Rule
-from leverage_abm.support.errors import InputError
 
 
 def window_of(steps: int, meaning: str = "the steps that the bank remembers") -> Parameter:

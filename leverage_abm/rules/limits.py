@@ -1,6 +1,6 @@
 """Built-in rules that keep the estimate of risk, and limit the leverage that follows from it."""
 
-from leverage_abm.parameters import Parameter
+from leverage_abm.common.parameter import Parameter
 from leverage_abm.rules.rule import BankView, Rule
 
 # Basel III's guide: the buffer rises from nothing to its most between these gaps.

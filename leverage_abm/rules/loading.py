@@ -7,11 +7,11 @@ from typing import Any
 
 import cloudpickle
 
-from leverage_abm.files.text import read_text
-from leverage_abm.parameters import choose
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.names import choose
+from leverage_abm.common.text import read_text
 from leverage_abm.rules import BUILT_IN, Rule
 from leverage_abm.rules.reading import check_code
-from leverage_abm.support.errors import InputError
 
 _LARGEST_FILE = 5_000_000
 

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leverage_abm.core.fingerprints import closure_of, codes_in, is_users
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.fingerprints import closure_of, codes_in, is_users
 from leverage_abm.rules.rule import FIELDS, no_such_field, read_only
-from leverage_abm.support.errors import InputError
 
 DECISIONS = ("perceived_risk", "target_leverage")
 HOOKS = ("setup", "update", *DECISIONS)

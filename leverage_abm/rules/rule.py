@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from leverage_abm.core.equations import target_leverage
-from leverage_abm.parameters.names import nearest
-from leverage_abm.support.errors import InputError
+from leverage_abm.common.equations import target_leverage
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.names import nearest
 
 
 class BankView:

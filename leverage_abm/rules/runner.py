@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from leverage_abm.core.equations import may_ask_rule
-from leverage_abm.core.subclasses import adopt_own_parameters
-from leverage_abm.parameters.validation import rule_class
+from leverage_abm.common.equations import may_ask_rule
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.subclasses import adopt_own_parameters
+from leverage_abm.models.parameters.validation import rule_class
 from leverage_abm.rules import reading
 from leverage_abm.rules.rule import BankView, Rule
-from leverage_abm.support.errors import InputError
 
 STATE_LIMIT = 1e9  # bytes, for the rules of all banks in one run
 _GROWING, _NUMBERS = (list, deque), (float, numbers.Real)  # a float is the quicker to recognise

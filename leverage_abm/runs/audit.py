@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from leverage_abm.parameters.parameter import own_parameters
-from leverage_abm.parameters.population import bank_count
-from leverage_abm.parameters.validation import rules_in
+from leverage_abm.common.errors import SweepError
+from leverage_abm.common.parameter import own_parameters
+from leverage_abm.models.parameters.population import bank_count
+from leverage_abm.models.parameters.validation import rules_in
 from leverage_abm.rules import BUILT_IN
 from leverage_abm.runs.scenario import Scenario
-from leverage_abm.support.errors import SweepError
 
 _FIRST_STEPS, _MANY_BANKS = 5, 200
 # The audit may take so many seconds, or this part of the work that it guards.

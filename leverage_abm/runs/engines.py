@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from leverage_abm.maps import MapModel
-from leverage_abm.parameters.validation import rules_in
+from leverage_abm.common.errors import InputError
+from leverage_abm.models.maps import MapModel
+from leverage_abm.models.parameters.validation import rules_in
 from leverage_abm.rules.reading import why_unrepeatable
 from leverage_abm.runs.audit import Auditor
 from leverage_abm.runs.scenario import Scenario
-from leverage_abm.support.errors import InputError
 
 
 def with_working_engine(scenario: Scenario, may_fall_back: bool = True) -> Scenario:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from leverage_abm.core.base import DIVERGED, CycleModel
+from leverage_abm.models.base import DIVERGED, CycleModel
 
 
 class EquityWatch:

@@ -5,17 +5,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from leverage_abm.core.base import DIVERGED
-from leverage_abm.core.loan_rows import indexed, no_loans
-from leverage_abm.files.reopening import Saved
-from leverage_abm.parameters import parameters_of
-from leverage_abm.parameters.declaration import FORMAT_1_VALUES
-from leverage_abm.parameters.population import bank_count, bank_labels
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.saving.reopening import Saved
+from leverage_abm.models.base import DIVERGED
+from leverage_abm.models.loan_rows import indexed, no_loans
+from leverage_abm.models.parameters import parameters_of
+from leverage_abm.models.parameters.declaration import FORMAT_1_VALUES
+from leverage_abm.models.parameters.population import bank_count, bank_labels
 from leverage_abm.registry import model_class
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import Scenario
 from leverage_abm.runs.scenario_files import FORMAT_VERSION, check_format_version, read_changes
-from leverage_abm.support.errors import InputError
 
 _SETTINGS = ("steps", "seed", "burn_in", "engine", "record_every", "record_banks")
 

@@ -7,12 +7,12 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from leverage_abm.agents.feedback import feedback_warning, remedy
-from leverage_abm.core.base import COMPLETED
-from leverage_abm.core.equations import RUNAWAY
-from leverage_abm.measures.regimes import FIXED_POINT_CV
-from leverage_abm.measures.summary import ran_away
-from leverage_abm.parameters.population import bank_count, bank_name
+from leverage_abm.common.equations import RUNAWAY
+from leverage_abm.models.agents.feedback import feedback_warning, remedy
+from leverage_abm.models.base import COMPLETED
+from leverage_abm.models.measures.regimes import FIXED_POINT_CV
+from leverage_abm.models.measures.summary import ran_away
+from leverage_abm.models.parameters.population import bank_count, bank_name
 from leverage_abm.runs.scenario import Scenario
 
 FIRST_STEPS = 30

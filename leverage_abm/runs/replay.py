@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.agents.rows import BankRow
+from leverage_abm.common.progress import progress_bar
 from leverage_abm.compiled.job import Job
-from leverage_abm.core.recorder import bank_index
-from leverage_abm.measures.paths import Paths
-from leverage_abm.measures.summary import SUMMARY_TYPES
-from leverage_abm.parameters.population import bank_labels
+from leverage_abm.models.agents.rows import BankRow
+from leverage_abm.models.measures.paths import Paths
+from leverage_abm.models.measures.summary import SUMMARY_TYPES
+from leverage_abm.models.parameters.population import bank_labels
+from leverage_abm.models.recorder import bank_index
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import Scenario
-from leverage_abm.support.progress import progress_bar
 
 
 def engine_of(scenario: Scenario) -> ModuleType:

@@ -12,27 +12,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.agents.rows import InvestorRow
-from leverage_abm.core.base import BANKRUPT, COMPLETED, CycleModel
-from leverage_abm.core.loan_rows import no_loans
-from leverage_abm.core.recorder import Recorder
-from leverage_abm.core.reporters import ADVICE
-from leverage_abm.files.output import csv_bytes, plain
-from leverage_abm.files.reading import Reading, with_doubts
-from leverage_abm.files.records import RUN_RECORD
-from leverage_abm.files.saving import save_result
-from leverage_abm.measures.built_in import CRASH, with_crash_size
-from leverage_abm.measures.choice import as_number, check_columns, read_measure
-from leverage_abm.measures.paths import Paths, stock_prices
-from leverage_abm.measures.summary import Summariser, ran_away
-from leverage_abm.parameters import SETTINGS
-from leverage_abm.parameters.population import bank_labels
+from leverage_abm.common.display import as_html
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.reading import Reading, with_doubts
+from leverage_abm.common.saving.folders import save_result
+from leverage_abm.common.saving.output import csv_bytes, plain
+from leverage_abm.common.saving.records import RUN_RECORD
+from leverage_abm.common.version import package_versions
+from leverage_abm.models.agents.rows import InvestorRow
+from leverage_abm.models.base import BANKRUPT, COMPLETED, CycleModel
+from leverage_abm.models.loan_rows import no_loans
+from leverage_abm.models.measures.built_in import CRASH, with_crash_size
+from leverage_abm.models.measures.choice import as_number, check_columns, read_measure
+from leverage_abm.models.measures.paths import Paths, stock_prices
+from leverage_abm.models.measures.summary import Summariser, ran_away
+from leverage_abm.models.parameters import SETTINGS
+from leverage_abm.models.parameters.population import bank_labels
+from leverage_abm.models.recorder import Recorder
+from leverage_abm.models.reporters import ADVICE
 from leverage_abm.runs.notes import feedback_of, notes_on
 from leverage_abm.runs.scenario import BURN_IN, Scenario
 from leverage_abm.runs.scenario_files import FORMAT_VERSION, scenario_document
-from leverage_abm.support.display import as_html
-from leverage_abm.support.errors import InputError
-from leverage_abm.support.version import package_versions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -242,14 +242,14 @@ class Run:
 
     def plot(self) -> "Figure":
         """The run's picture, with its changes and shocks marked."""
-        from leverage_abm.plots.style import shown
+        from leverage_abm.common.style import shown
 
         return shown(self._draw())
 
     def _draw(self) -> "Figure":
-        from leverage_abm.plots.members import mark_members
-        from leverage_abm.plots.series import mark_events, plot_agents, plot_holdings, plot_map
-        from leverage_abm.plots.style import LARGEST_DRAWN
+        from leverage_abm.common.style import LARGEST_DRAWN
+        from leverage_abm.runs.members_picture import mark_members
+        from leverage_abm.runs.picture import mark_events, plot_agents, plot_holdings, plot_map
 
         title, model = f"The {self.headline()}", self.scenario.model
         series = self.series.select_dtypes("number")
@@ -270,7 +270,7 @@ class Run:
 
         `overwrite` replaces an earlier result in the folder, and never a file of your own.
         """
-        from leverage_abm.plots.style import render
+        from leverage_abm.common.style import render
 
         summary = {
             name: None if isinstance(value, float) and not math.isfinite(value) else value

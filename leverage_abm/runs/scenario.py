@@ -4,17 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from leverage_abm.core.base import CycleModel, pick_seed
-from leverage_abm.core.subclasses import is_ours
-from leverage_abm.files.banks import with_banks_read
-from leverage_abm.parameters import SETTINGS, resolve, resolve_change
-from leverage_abm.parameters.limits import check_size
-from leverage_abm.parameters.population import stock_count
-from leverage_abm.parameters.shocks import Shock, Shocks, banks_hit, check_shocks
-from leverage_abm.parameters.validation import classes_in, rules_in
+from leverage_abm.common.errors import InputError, blaming
+from leverage_abm.common.subclasses import is_ours
+from leverage_abm.empirical.readers.banks import with_banks_read
+from leverage_abm.models.base import CycleModel, pick_seed
+from leverage_abm.models.parameters import SETTINGS, resolve, resolve_change
+from leverage_abm.models.parameters.limits import check_size
+from leverage_abm.models.parameters.population import stock_count
+from leverage_abm.models.parameters.shocks import Shock, Shocks, banks_hit, check_shocks
+from leverage_abm.models.parameters.validation import classes_in, rules_in
 from leverage_abm.registry import MODELS, model_class
 from leverage_abm.rules import Rule, reading
-from leverage_abm.support.errors import InputError, blaming
 
 BURN_IN: float = SETTINGS["burn_in"].default
 _MOST_STOCKS = 200  # with more, LAPACK clears the market faster than the compiled engine

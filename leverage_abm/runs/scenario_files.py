@@ -4,20 +4,20 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from leverage_abm.files.banks import READING_KEYS, with_banks_read
-from leverage_abm.files.documents import (
+from leverage_abm.common.documents import (
     FORMAT_VERSION,
     check_format_version,
     read_document,
     short_scenario_toml,
 )
-from leverage_abm.parameters import AGENTS, canonical, normalise, parameters_of
-from leverage_abm.parameters.declaration import FORMAT_1_VALUES
-from leverage_abm.parameters.names import with_keys
-from leverage_abm.parameters.validation import NOT_IN_FILES
+from leverage_abm.common.errors import InputError, blaming
+from leverage_abm.common.names import normalise, with_keys
+from leverage_abm.empirical.readers.banks import READING_KEYS, with_banks_read
+from leverage_abm.models.parameters import AGENTS, canonical, parameters_of
+from leverage_abm.models.parameters.declaration import FORMAT_1_VALUES
+from leverage_abm.models.parameters.validation import NOT_IN_FILES
 from leverage_abm.registry import MODELS, MissingClass, model_class
 from leverage_abm.runs.scenario import Scenario
-from leverage_abm.support.errors import InputError, blaming
 
 SHARED_KEYS = (
     *("model", "steps", "preset", "burn_in", "engine"),

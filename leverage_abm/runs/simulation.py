@@ -6,21 +6,21 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from leverage_abm.core.base import CycleModel
-from leverage_abm.files.reading import collecting
-from leverage_abm.measures.summary import Summariser
-from leverage_abm.parameters import SETTINGS
-from leverage_abm.parameters.population import bank_count, stock_count
-from leverage_abm.parameters.shocks import Shocks
+from leverage_abm.common.cautions import keeping_cautions
+from leverage_abm.common.display import paragraph
+from leverage_abm.common.progress import progress_bar, tell
+from leverage_abm.common.reading import collecting
+from leverage_abm.models.base import CycleModel
+from leverage_abm.models.measures.summary import Summariser
+from leverage_abm.models.parameters import SETTINGS
+from leverage_abm.models.parameters.population import bank_count, stock_count
+from leverage_abm.models.parameters.shocks import Shocks
 from leverage_abm.runs.blas import one_blas_thread
 from leverage_abm.runs.engines import with_working_engine
 from leverage_abm.runs.equities import EquityWatch
 from leverage_abm.runs.notes import start_advice
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import BURN_IN, Changes, Scenario
-from leverage_abm.support.cautions import keeping_cautions
-from leverage_abm.support.display import paragraph
-from leverage_abm.support.progress import progress_bar, tell
 
 _LARGE = 1e6  # numbers in the banks' covariances
 

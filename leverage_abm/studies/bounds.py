@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.parameters import Parameter, canonical, known_parameters
-from leverage_abm.parameters.names import with_keys
+from leverage_abm.common.errors import InputError, blaming
+from leverage_abm.common.names import with_keys
+from leverage_abm.common.parameter import Parameter
+from leverage_abm.models.parameters import canonical, known_parameters
+from leverage_abm.runs.sweeps.study import Study
 from leverage_abm.studies.runner import StudyRunner
-from leverage_abm.support.errors import InputError, blaming
-from leverage_abm.sweeps.study import Study
 
 MOST_PARAMETERS = 20
 _WIDE = 10  # a positive range that spans this factor is searched evenly in the logarithm

@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from leverage_abm.files.documents import check_format_version
-from leverage_abm.files.records import MANIFEST, RUN_RECORD, STUDY_RECORD
-from leverage_abm.files.reopening import Saved
+from leverage_abm.common.documents import check_format_version
+from leverage_abm.common.errors import InputError, blaming
+from leverage_abm.common.result import FORMAT_VERSION, INDEX_BESIDE_COLUMN, Result
+from leverage_abm.common.saving.records import MANIFEST, RUN_RECORD, STUDY_RECORD
+from leverage_abm.common.saving.reopening import Saved
 from leverage_abm.runs.loading import load_run
+from leverage_abm.runs.sweeps.api import load_sweep
 from leverage_abm.studies import results
-from leverage_abm.studies.result import FORMAT_VERSION, INDEX_BESIDE_COLUMN, Result
-from leverage_abm.support.errors import InputError, blaming
-from leverage_abm.sweeps.api import load_sweep
 
 
 def load(folder: str | Path) -> Any:

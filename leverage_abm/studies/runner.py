@@ -9,24 +9,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.core.base import CycleModel
-from leverage_abm.files.banks import with_banks_read
-from leverage_abm.measures.built_in import built_in_measures
-from leverage_abm.measures.choice import read_measure, read_measures
-from leverage_abm.measures.paths import Measure
-from leverage_abm.measures.summary import OF_FAILURE, SUMMARY_TYPES, has_failed, ran_away
-from leverage_abm.parameters import SETTINGS, Parameter, canonical, known_parameters, normalise
+from leverage_abm.common.cautions import caution
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.names import normalise
+from leverage_abm.common.parameter import Parameter
+from leverage_abm.common.progress import progress_bar
+from leverage_abm.empirical.readers.banks import with_banks_read
+from leverage_abm.models.base import CycleModel
+from leverage_abm.models.measures.built_in import built_in_measures
+from leverage_abm.models.measures.choice import read_measure, read_measures
+from leverage_abm.models.measures.paths import Measure
+from leverage_abm.models.measures.summary import OF_FAILURE, SUMMARY_TYPES, has_failed, ran_away
+from leverage_abm.models.parameters import SETTINGS, canonical, known_parameters
 from leverage_abm.registry import model_class
 from leverage_abm.runs.audit import Auditor
 from leverage_abm.runs.scenario_files import RejectedFit, read_changes, short_scenario_toml
+from leverage_abm.runs.sweeps import cluster
+from leverage_abm.runs.sweeps.api import count_cores, run_study
+from leverage_abm.runs.sweeps.blocks import seconds_per_run
+from leverage_abm.runs.sweeps.study import Study
 from leverage_abm.studies.statistics.means import mean_and_error
-from leverage_abm.support.cautions import caution
-from leverage_abm.support.errors import InputError
-from leverage_abm.support.progress import progress_bar
-from leverage_abm.sweeps import cluster
-from leverage_abm.sweeps.api import count_cores, run_study
-from leverage_abm.sweeps.blocks import seconds_per_run
-from leverage_abm.sweeps.study import Study
 
 UNSET: Any = object()  # in `with_values`, it takes a fixed value away
 SCENARIO_SETTINGS = ("steps", "burn_in", "engine", "changes", "shocks", "crash_size")

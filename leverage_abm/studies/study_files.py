@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-from leverage_abm.files.documents import read_document
-from leverage_abm.parameters import choose, normalise
-from leverage_abm.parameters.backtests import BACKTEST_SETTINGS
+from leverage_abm.common.documents import read_document
+from leverage_abm.common.errors import InputError, blaming
+from leverage_abm.common.names import choose, normalise
+from leverage_abm.empirical.backtest.settings import BACKTEST_SETTINGS
 from leverage_abm.runs.scenario_files import (
     KEYS_OF_ONE_RUN,
     without_keys_of_one_run,
 )
 from leverage_abm.studies import results
-from leverage_abm.support.errors import InputError, blaming
 
 _OF_ANY_TABLE = ("sheet", "decimal", "day_first")
 

@@ -11,7 +11,7 @@ import pytest
 from places import ROOT
 
 from leverage_abm import __version__
-from leverage_abm.parameters import MODEL_NAMES, parameters_of
+from leverage_abm.models.parameters import MODEL_NAMES, parameters_of
 
 EXAMPLE = ROOT / "examples" / "leverage_limit.toml"
 
@@ -133,8 +133,8 @@ def test_a_large_table_is_written_in_pieces_before_its_picture(cli, monkeypatch)
     def no_room(*arguments, **keywords):
         raise MemoryError
 
-    monkeypatch.setattr("leverage_abm.files.output._ROWS_A_PIECE", 4)
-    monkeypatch.setattr("leverage_abm.plots.sweeps.plot_sweep", no_room)
+    monkeypatch.setattr("leverage_abm.common.saving.output._ROWS_A_PIECE", 4)
+    monkeypatch.setattr("leverage_abm.runs.sweeps.drawing.plot_sweep", no_room)
     Path("s.toml").write_text("model = 'constant-equity'\nsteps = 5\nseeds = 10")
     assert "Out of memory" in cli("sweep s.toml", status=1)
     assert pd.read_csv("results/s/results.csv")["seed"].tolist() == list(range(10))

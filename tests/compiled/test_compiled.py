@@ -15,8 +15,8 @@ import pytest
 import leverage_abm
 from leverage_abm import simulate, sweep
 from leverage_abm.compiled.toolkit import fast_math
-from leverage_abm.measures.summary import SUMMARY_TYPES
-from leverage_abm.parameters import parameters_of
+from leverage_abm.models.measures.summary import SUMMARY_TYPES
+from leverage_abm.models.parameters import parameters_of
 
 RANGES = {
     "riskiness": (0.01, 300),

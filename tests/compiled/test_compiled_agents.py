@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from random_systems import FAILING, STEPS, assert_engines_agree, populations, seeds
 
 from leverage_abm import Bank, simulate, sweep
-from leverage_abm.measures.summary import SUMMARY_TYPES
-from leverage_abm.parameters import parameters_of
+from leverage_abm.models.measures.summary import SUMMARY_TYPES
+from leverage_abm.models.parameters import parameters_of
 
 OFF_DEFAULT = {
     "riskiness": st.floats(0.03, 0.3),

@@ -17,7 +17,7 @@ from places import ROOT
 from playwright.sync_api import expect
 
 from leverage_abm import fire_sale, reverse_stress
-from leverage_abm.parameters import MODEL_NAMES
+from leverage_abm.models.parameters import MODEL_NAMES
 
 pytestmark = pytest.mark.skipif(
     not find_chromium() and not os.environ.get("LEVERAGE_ABM_REQUIRE_BROWSER"),

@@ -16,7 +16,7 @@ from places import ROOT
 
 from leverage_abm import __version__, read_scenario, read_sweep, simulate, sweep
 from leverage_abm.cli import command
-from leverage_abm.parameters.listing import as_markdown
+from leverage_abm.cli.listing import as_markdown
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 EXCERPTS = [inspect.getsource(part) for part in (MyGarch, mixed_market)]

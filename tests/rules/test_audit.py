@@ -22,7 +22,7 @@ from leverage_abm import (
     sweep,
     tune,
 )
-from leverage_abm.core.fingerprints import is_users
+from leverage_abm.common.fingerprints import is_users
 from leverage_abm.runs import audit
 from leverage_abm.studies.runner import StudyRunner
 

@@ -5,7 +5,7 @@ import pytest
 from reference.rules import Climb
 
 from leverage_abm import analysis, load, simulate, stress, sweep
-from leverage_abm.measures.regimes import over_seeds
+from leverage_abm.models.measures.regimes import over_seeds
 from leverage_abm.studies.runner import StudyRunner
 
 BOOM = {

@@ -9,8 +9,8 @@ from places import TESTS
 
 import leverage_abm as abm
 from leverage_abm import InputError, load, plot_sweep, sweep
-from leverage_abm.plots.style import render
-from leverage_abm.sweeps import api
+from leverage_abm.common.style import render
+from leverage_abm.runs.sweeps import api
 
 STORED = TESTS / "stored"
 SMALL, LARGE = {"riskiness": [0.05, 0.1]}, {"riskiness": [0.05, 0.07, 0.1]}

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from leverage_abm import read_scenario
-from leverage_abm.files.output import csv_bytes
+from leverage_abm.common.saving.output import csv_bytes
 
 CLEAN = """# Café à l'été
 model = "agents"

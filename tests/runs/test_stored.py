@@ -4,7 +4,6 @@ import json
 import math
 import shutil
 import sys
-from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
@@ -106,17 +105,6 @@ def test_files_of_format_2(tmp_path):
         table = sweep(**study, out=out).drop(columns="ran_away", errors="ignore")
         assert_is_the_stored_table(table, "sweep-2")
     assert parts_of(folder) == before
-
-
-def test_every_released_name_still_imports():
-    for line in (STORED / "names.txt").read_text().splitlines():
-        module, *names = line.split()
-        found = import_module(module)
-        assert [name for name in names if not hasattr(found, name)] == [], module
-
-
-def test_an_old_path_is_the_same_module():
-    assert import_module("leverage_abm.errors") is import_module("leverage_abm.support.errors")
 
 
 def assert_format_2_resumes(study, folder):

@@ -14,8 +14,8 @@ from leverage_abm import (
     load_sweep,
     simulate,
 )
-from leverage_abm.measures.statistics import observed, read_statistics
-from leverage_abm.studies.calibrate.price_data import prepare
+from leverage_abm.models.measures.statistics import observed, read_statistics
+from leverage_abm.studies.calibration.price_data import prepare
 from leverage_abm.studies.statistics.inference import Cloud, judge
 
 BENCHMARK = runpy.run_path(ROOT / "benchmarks/calibration.py")

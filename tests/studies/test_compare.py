@@ -5,10 +5,10 @@ from places import ROOT
 from scipy import stats
 
 from leverage_abm import InputError, Rule, compare, load, simulate, sweep
-from leverage_abm.studies.compare.matching import Matcher
+from leverage_abm.common.wording import percent
+from leverage_abm.studies.comparison.matching import Matcher
 from leverage_abm.studies.statistics import losses, matching, verdicts
 from leverage_abm.studies.statistics.means import Estimate
-from leverage_abm.support.wording import percent
 
 UNCLEAR = "no clear difference"
 BASEL = {"initial_leverage": 5.8}  # its usual scenario

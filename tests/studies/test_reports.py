@@ -11,8 +11,8 @@ from places import TESTS
 
 import leverage_abm
 from leverage_abm import compare, fire_sale, load, stress
-from leverage_abm.studies.compare.inputs import MOST_MODELS, MOST_POLICIES
-from leverage_abm.support.wording import Notes, figure, format_sentence, share, with_error
+from leverage_abm.common.wording import Notes, figure, format_sentence, share, with_error
+from leverage_abm.studies.comparison.inputs import MOST_MODELS, MOST_POLICIES
 
 LONG = "a very long name that goes on " * 4
 STORED = sorted((TESTS / "stored").glob("study-*/"))

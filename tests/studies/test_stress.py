@@ -16,7 +16,7 @@ from leverage_abm import (
 )
 
 LOSS = {"equity_loss": 0.1}
-pytestmark = pytest.mark.filterwarnings("ignore::leverage_abm.studies.result.VerdictWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::leverage_abm.common.result.VerdictWarning")
 
 
 def test_stress_shows_every_policy():

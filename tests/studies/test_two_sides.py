@@ -10,9 +10,9 @@ from cushion import Cushion
 from places import ROOT
 
 from leverage_abm import Rule, backtest, compare, load, read_study, sweep
-from leverage_abm.studies.compare import findings
-from leverage_abm.studies.compare.baseline import BaselineRuns
-from leverage_abm.studies.compare.context import CONTEXT
+from leverage_abm.studies.comparison import findings
+from leverage_abm.studies.comparison.baseline import BaselineRuns
+from leverage_abm.studies.comparison.context import CONTEXT
 
 PRICES = pd.read_csv(ROOT / "tests/reference/backtest-prices.csv", index_col=0)["price"]
 QUICK = {"seeds": 6, "steps": 300, "progress": False, "prices": PRICES}

@@ -25,8 +25,8 @@ from leverage_abm.compiled.job import (
 )
 from leverage_abm.compiled.rules.rule_states import Compilers
 from leverage_abm.compiled.toolkit.vectors import WIDTH
-from leverage_abm.parameters.population import market_names
-from leverage_abm.parameters.sets import complete_sets
+from leverage_abm.models.parameters.population import market_names
+from leverage_abm.models.parameters.sets import complete_sets
 
 _TASK_SECONDS = 0.02
 _DRAWS_LIKE_A_BANK = 400  # so many draws in each lane take as long as setting up a bank

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from leverage_abm.common import equations
 from leverage_abm.compiled.agents.market import clear
 from leverage_abm.compiled.agents.portfolio import normalise
 from leverage_abm.compiled.agents.step import plan_borrowing, update_regulator, update_risk, wind_up
 from leverage_abm.compiled.toolkit.fast_math import called, exp, inlined
 from leverage_abm.compiled.toolkit.vectors import gather, where
-from leverage_abm.core import equations
 
 
 @called

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from leverage_abm.common import equations, numerics
 from leverage_abm.compiled import agents
 from leverage_abm.compiled import tally as tallying
 from leverage_abm.compiled.agents.holdings import advance_holdings
@@ -28,8 +29,7 @@ from leverage_abm.compiled.toolkit.cache import compile_kernel
 from leverage_abm.compiled.toolkit.records import as_vectors
 from leverage_abm.compiled.toolkit.records import records as records_of
 from leverage_abm.compiled.toolkit.vectors import anywhere, in_lane
-from leverage_abm.core import equations, numerics
-from leverage_abm.measures import summary
+from leverage_abm.models.measures import summary
 
 fast_math.inlined(summary.mean_correlation)
 _FIRST_DETAIL = Row._fields.index("feedback")

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from leverage_abm.agents.portfolio import RIDGE
+from leverage_abm.common.equations import SMALLEST_VARIANCE
 from leverage_abm.compiled.agents.market import solve
 from leverage_abm.compiled.toolkit.fast_math import called, exp, inlined, maximum
 from leverage_abm.compiled.toolkit.vectors import anywhere, where
-from leverage_abm.core.equations import SMALLEST_VARIANCE
+from leverage_abm.models.agents.portfolio import RIDGE
 
 
 @inlined

@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
+from leverage_abm.common import equations
 from leverage_abm.compiled.agents.market import over_banks
 from leverage_abm.compiled.agents.portfolio import covariance_of
 from leverage_abm.compiled.agents.step import decided_risk, decided_target
 from leverage_abm.compiled.toolkit.fast_math import called, inlined, maximum
 from leverage_abm.compiled.toolkit.vectors import anywhere, where
-from leverage_abm.core import equations
-from leverage_abm.measures.summary import LEAST_SPREAD, mean_correlation
+from leverage_abm.models.measures.summary import LEAST_SPREAD, mean_correlation
 
 BANK_COLUMNS = 7  # those of a BankRow that are numbers
 

@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from leverage_abm.agents.opening import OPENING, start_of, system_of, unit_of
-from leverage_abm.agents.outside import outside_start
-from leverage_abm.agents.series import STOCK_QUANTITIES
+from leverage_abm.common import equations
 from leverage_abm.compiled.agents import shocks
 from leverage_abm.compiled.agents.kernel import kernel
 from leverage_abm.compiled.agents.rows import BANK_COLUMNS
@@ -21,10 +19,12 @@ from leverage_abm.compiled.rules.rule_states import Compilers, RuleStates
 from leverage_abm.compiled.tally import Tally, summary_of
 from leverage_abm.compiled.toolkit.records import aligned_zeros, record_size, views
 from leverage_abm.compiled.toolkit.vectors import WIDTH
-from leverage_abm.core import equations
-from leverage_abm.parameters.population import bank_values, market_names
-from leverage_abm.parameters.shocks import banks_hit, falls_of
-from leverage_abm.parameters.validation import rules_in
+from leverage_abm.models.agents.opening import OPENING, start_of, system_of, unit_of
+from leverage_abm.models.agents.outside import outside_start
+from leverage_abm.models.agents.series import STOCK_QUANTITIES
+from leverage_abm.models.parameters.population import bank_values, market_names
+from leverage_abm.models.parameters.shocks import banks_hit, falls_of
+from leverage_abm.models.parameters.validation import rules_in
 from leverage_abm.rules.rule import FIELDS
 
 _CALL_SECONDS = 0.1  # Ctrl-C is heeded between calls of the kernel

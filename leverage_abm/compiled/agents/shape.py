@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from leverage_abm.compiled.toolkit.vectors import WIDTH
-from leverage_abm.parameters.limits import compiled_step_seconds
-from leverage_abm.parameters.population import bank_count, stock_count
+from leverage_abm.models.parameters.limits import compiled_step_seconds
+from leverage_abm.models.parameters.population import bank_count, stock_count
 
 
 class Shape(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from leverage_abm.core import equations
+from leverage_abm.common import equations
 
 
 def hit_banks(banks: Any, hit: np.ndarray, shock: Mapping[str, Any]) -> None:

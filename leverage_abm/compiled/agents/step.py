@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
+from leverage_abm.common import equations
+from leverage_abm.common.equations import SMALLEST_GROWTH, SMALLEST_VARIANCE, moving_average
 from leverage_abm.compiled.agents.market import clear, dot, over_banks
 from leverage_abm.compiled.agents.portfolio import normalise, optimal_mix, sharpe_mix
 from leverage_abm.compiled.rules.rule_records import ask
 from leverage_abm.compiled.toolkit.fast_math import called, inlined, maximum
 from leverage_abm.compiled.toolkit.vectors import anywhere, gather, where
-from leverage_abm.core import equations
-from leverage_abm.core.equations import SMALLEST_GROWTH, SMALLEST_VARIANCE, moving_average
 
 
 @inlined

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from leverage_abm.common.equations import floor_in_force
 from leverage_abm.compiled.job import (
     TASK_BYTES,
     Columns,
@@ -21,10 +22,9 @@ from leverage_abm.compiled.job import (
 from leverage_abm.compiled.maps.kernel import LANES, kernel
 from leverage_abm.compiled.maps.run_batch import ROWS_AT_ONCE, START, Noise, RunBatch
 from leverage_abm.compiled.rules.rule_states import Compilers
-from leverage_abm.core.equations import floor_in_force
-from leverage_abm.maps.base import MapModel
-from leverage_abm.parameters import parameters_of
-from leverage_abm.parameters.sets import complete_sets
+from leverage_abm.models.maps.base import MapModel
+from leverage_abm.models.parameters import parameters_of
+from leverage_abm.models.parameters.sets import complete_sets
 
 _TASK_STEPS = 20_000_000
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from leverage_abm.common import equations, numerics
 from leverage_abm.compiled import tally as tallying
 from leverage_abm.compiled.rules import rule_records as starting
 from leverage_abm.compiled.rules.rule_records import RuleRecord, ask
@@ -24,8 +25,7 @@ from leverage_abm.compiled.toolkit.fast_math import (
 )
 from leverage_abm.compiled.toolkit.records import Number, all_finite, narrow_records, store
 from leverage_abm.compiled.toolkit.vectors import NARROW, anywhere, side_by_side, where
-from leverage_abm.core import equations, numerics
-from leverage_abm.maps import one_stock
+from leverage_abm.models.maps import one_stock
 from leverage_abm.registry import MAPS
 
 # One run is a chain of divisions that wait for each other. So a batch has several groups of

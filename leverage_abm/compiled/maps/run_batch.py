@@ -14,8 +14,8 @@ from leverage_abm.compiled.rules.rule_states import Compilers, RuleStates
 from leverage_abm.compiled.tally import Tally, summary_of
 from leverage_abm.compiled.toolkit.records import aligned_zeros, record_size, views
 from leverage_abm.compiled.toolkit.vectors import NARROW
-from leverage_abm.maps.base import bank_fields
-from leverage_abm.maps.one_stock import shocked
+from leverage_abm.models.maps.base import bank_fields
+from leverage_abm.models.maps.one_stock import shocked
 
 START = -1  # the key of the parameters at the start, beside the steps of the changes
 ROWS_AT_ONCE = 8192  # bounds the memory for random numbers, however long the runs are

@@ -15,6 +15,9 @@ import numba
 import numpy as np
 from numba.extending import overload_attribute, overload_method, register_jitable, register_model
 
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.fingerprints import Fingerprint
+from leverage_abm.common.parameter import own_parameters
 from leverage_abm.compiled.rules.blocks import (
     CALL_SIZE,
     FAILED_VIEW,
@@ -30,11 +33,8 @@ from leverage_abm.compiled.rules.blocks import (
 from leverage_abm.compiled.rules.objects import RuleModel, RuleType, as_bank, opener
 from leverage_abm.compiled.rules.rule_records import SIGNATURE, RuleRecord
 from leverage_abm.compiled.rules.translation import Translator, name_after
-from leverage_abm.core.fingerprints import Fingerprint
-from leverage_abm.parameters import own_parameters
 from leverage_abm.rules import reading
 from leverage_abm.rules.rule import FIELDS
-from leverage_abm.support.errors import InputError
 
 _RISK, _TARGET, _FUNCTION = map(
     RuleRecord._fields.index, ("perceived_risk", "target_leverage", "function")

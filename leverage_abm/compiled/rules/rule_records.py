@@ -6,10 +6,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from leverage_abm.common.equations import may_ask_rule
 from leverage_abm.compiled.toolkit.fast_math import inlined
 from leverage_abm.compiled.toolkit.records import Number, lanes_of
 from leverage_abm.compiled.toolkit.vectors import where
-from leverage_abm.core.equations import may_ask_rule
 
 
 class RuleRecord(NamedTuple):

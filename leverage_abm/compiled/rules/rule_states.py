@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.parameter import own_parameters
 from leverage_abm.compiled.job import Job, SplitTheTask
 from leverage_abm.compiled.rules.blocks import (
     FAILED_VIEW,
@@ -16,11 +18,9 @@ from leverage_abm.compiled.rules.blocks import (
 from leverage_abm.compiled.rules.compiler import Compiled, Compiler, compiler_of
 from leverage_abm.compiled.rules.rule_records import RuleRecord
 from leverage_abm.compiled.rules.tapes import ONLY_COMPILED_FAILS, Tape, error_of, with_tape
-from leverage_abm.parameters import own_parameters
-from leverage_abm.parameters.validation import rule_class
+from leverage_abm.models.parameters.validation import rule_class
 from leverage_abm.rules.rule import FIELDS
 from leverage_abm.rules.runner import STATE_LIMIT, RuleRunner, TooMuchState
-from leverage_abm.support.errors import InputError
 
 _MOST_TAPES = 16  # in one run
 

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from leverage_abm.common.fingerprints import is_users
+from leverage_abm.common.subclasses import adopt_own_parameters
 from leverage_abm.compiled.rules.blocks import CALL_SIZE, TAPE, TAPE_END, NotCompilable
 from leverage_abm.compiled.rules.compiler import Compiled
-from leverage_abm.core.fingerprints import is_users
-from leverage_abm.core.subclasses import adopt_own_parameters
 from leverage_abm.rules import reading
 from leverage_abm.rules.rule import FIELDS
 from leverage_abm.rules.runner import RuleRunner, python_arithmetic

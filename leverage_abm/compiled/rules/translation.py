@@ -15,13 +15,12 @@ import numpy as np
 from bytecode import BinaryOp, Bytecode, CellVar, Instr
 from numba.extending import register_jitable
 
+from leverage_abm.common import equations
+from leverage_abm.common.fingerprints import closure_of, codes_in, is_users
 from leverage_abm.compiled.rules.blocks import Layout, NotCompilable
 from leverage_abm.compiled.rules.checks import Checks, NumpyChecks, WasList
 from leverage_abm.compiled.rules.stand_ins import BUILT_INS, OPTIONS, STAND_INS, WITH_DDOF
 from leverage_abm.compiled.rules.unset import flagged, maybe_unset
-from leverage_abm.compiled.toolkit import fast_math as fast_math  # lets rules call `equations`
-from leverage_abm.core import equations
-from leverage_abm.core.fingerprints import closure_of, codes_in, is_users
 from leverage_abm.rules import reading
 from leverage_abm.rules.reading import is_random
 

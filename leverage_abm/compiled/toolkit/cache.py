@@ -12,8 +12,8 @@ from typing import Any
 import numba
 from numba.core import event
 
-from leverage_abm.core.fingerprints import Fingerprint
-from leverage_abm.support.progress import tell
+from leverage_abm.common.fingerprints import Fingerprint
+from leverage_abm.common.progress import tell
 
 # The kernels allocate nothing, and without the runtime a slice costs no atomic count.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}

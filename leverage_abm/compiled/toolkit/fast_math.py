@@ -13,8 +13,8 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic, overload, register_jitable
 
+from leverage_abm.common import equations, numerics
 from leverage_abm.compiled.toolkit.vectors import Vector, anywhere, call_llvm, like, where
-from leverage_abm.core import equations, numerics
 
 # Multiplies and adds may fuse, which they do alike in every lane. Nothing may be reordered: a
 # run's result must not depend on its lane, its block or its thread.

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from leverage_abm.core.base import CycleModel, pick_seed
-from leverage_abm.parameters import Parameter
+from leverage_abm.common.errors import InputError, blaming
+from leverage_abm.common.parameter import Parameter
+from leverage_abm.common.reports.parts import Report
+from leverage_abm.common.result import Result, VerdictWarning, keeps_readings
+from leverage_abm.common.wording import Notes
+from leverage_abm.models.base import CycleModel, pick_seed
 from leverage_abm.studies.bounds import Bounds, read_bounds
-from leverage_abm.studies.reports.parts import Report
-from leverage_abm.studies.result import Result, VerdictWarning, keeps_readings
 from leverage_abm.studies.runner import Samples, StudyRunner, scenario_of
 from leverage_abm.studies.search import words
 from leverage_abm.studies.statistics import constraints
 from leverage_abm.studies.statistics.means import Estimate, estimate, paired_difference
-from leverage_abm.support.errors import InputError, blaming
-from leverage_abm.support.wording import Notes
 
 _TRIALS = Parameter(None, name="trials", kind=int, at_least=10, at_most=100_000)
 _MAX_FAILED = Parameter(0.0, name="max_failed", at_least=0, at_most=0.5)
@@ -57,7 +57,7 @@ class Optimum(Result):
         return words.optimum_report(self)
 
     def _draw(self) -> Any:
-        from leverage_abm.plots.searches import plot_optimum
+        from leverage_abm.studies.search.pictures import plot_optimum
 
         return plot_optimum(self.trials, self.table, self.settings)
 

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from leverage_abm.core.base import CycleModel, pick_seed
-from leverage_abm.measures.summary import OF_FAILURE
-from leverage_abm.parameters import Parameter
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.parameter import Parameter
+from leverage_abm.common.reports.parts import Report
+from leverage_abm.common.result import Result, keeps_readings
+from leverage_abm.models.base import CycleModel, pick_seed
+from leverage_abm.models.measures.summary import OF_FAILURE
+from leverage_abm.runs.sweeps.design import check_count
 from leverage_abm.studies.bounds import Bounds, read_bounds
-from leverage_abm.studies.reports.parts import Report
-from leverage_abm.studies.result import Result, keeps_readings
 from leverage_abm.studies.runner import StudyRunner
 from leverage_abm.studies.search import words
 from leverage_abm.studies.statistics import sobol
 from leverage_abm.studies.statistics.means import mean_and_error
-from leverage_abm.support.errors import InputError
-from leverage_abm.sweeps.design import check_count
 
 _FEWEST = 16
 _SAMPLES = Parameter(None, name="samples", kind=int, at_least=_FEWEST, at_most=2**20)
@@ -52,7 +52,7 @@ class Sensitivity(Result):
         return words.sensitivity_report(self)
 
     def _draw(self) -> Any:
-        from leverage_abm.plots.searches import plot_sensitivity
+        from leverage_abm.studies.search.pictures import plot_sensitivity
 
         return plot_sensitivity(self.indices, self.noise, self.samples, self.settings["measure"])
 

@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from leverage_abm.core.base import CycleModel, pick_seed
-from leverage_abm.parameters import Parameter, known_parameters
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.parameter import Parameter
+from leverage_abm.common.reports.parts import Report
+from leverage_abm.common.result import Result, VerdictWarning, keeps_readings
+from leverage_abm.models.base import CycleModel, pick_seed
+from leverage_abm.models.parameters import known_parameters
 from leverage_abm.studies.bounds import Bounds, read_bounds
-from leverage_abm.studies.reports.parts import Report
-from leverage_abm.studies.result import Result, VerdictWarning, keeps_readings
 from leverage_abm.studies.runner import StudyRunner, scenario_of
 from leverage_abm.studies.search import words
 from leverage_abm.studies.statistics.verdicts import MOST_FAILED
-from leverage_abm.support.errors import InputError
 
 _TOLERANCE = Parameter(0.01, name="tolerance", above=0, below=1)
 _NO_VALUE = 10.0  # the gap that stands for such a setting: a factor of 20,000
@@ -51,7 +52,7 @@ class Tuning(Result):
         return words.tuning_report(self)
 
     def _draw(self) -> Any:
-        from leverage_abm.plots.searches import plot_tuning
+        from leverage_abm.studies.search.pictures import plot_tuning
 
         found = {name: self.parameters[name] for name in self.settings["bounds"]}
         return plot_tuning(self.trials, found, self.table, self.settings["in_logs"], self.met)

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.progress import tell
 from leverage_abm.studies.runner import StudyRunner
 from leverage_abm.studies.search.optimisation import Optimum
-from leverage_abm.support.errors import InputError
-from leverage_abm.support.progress import tell
 
 _SEEDS = range(40)
 _REACH = 5  # riskiness may move by this factor, either way

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from leverage_abm.studies.reports.parts import Report, Table
-from leverage_abm.studies.reports.scenarios import REJECTED_FIT, assumed_in, runs_in_words
+from leverage_abm.common.reports.parts import Report, Table
+from leverage_abm.common.wording import Notes, format_sentence, listed, shown, with_error
 from leverage_abm.studies.runner import StudyRunner
+from leverage_abm.studies.scenarios import REJECTED_FIT, assumed_in, runs_in_words
 from leverage_abm.studies.statistics.verdicts import MOST_FAILED
-from leverage_abm.support.wording import Notes, format_sentence, listed, shown, with_error
 
 _NEGLIGIBLE = 1e-12  # an index this small is round-off
 _ERRORS = "± is the standard error over seeds."

@@ -1,0 +1,1 @@
+"""What every part needs: errors, wording, parameters, equations, saving, reports and the look."""

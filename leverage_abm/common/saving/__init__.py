@@ -1,0 +1,1 @@
+"""Files that are written so that none is lost, and opened again."""

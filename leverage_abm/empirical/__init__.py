@@ -1,0 +1,1 @@
+"""What rests on a user's data. Nothing here loads Mesa or Numba."""

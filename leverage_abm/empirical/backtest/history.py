@@ -1,0 +1,88 @@
+"""The history of a backtest: a user's prices, checked, or made-up ones."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from leverage_abm.common.errors import InputError
+from leverage_abm.empirical.backtest.measures import STRETCHES, YEAR
+from leverage_abm.empirical.price_history import cut, spacing_of
+from leverage_abm.empirical.readers.prices import read_series
+from leverage_abm.empirical.readers.tables import words
+
+MOST_RETURNS, MADE_UP_DAYS, _UNCHANGED = 100_000, 20_000, 20
+MADE_UP = "made-up prices"
+_DEGREES = 7  # of the made-up returns' Student's t
+_TITLES_OF_ANY_PRICE = ("price", "close", "adj close", "close last", "last", "value")
+
+
+class History(NamedTuple):
+    """One asset's prices. `name` says of what, and `step` what a row is, such as "one day"."""
+
+    prices: pd.Series
+    name: str
+    step: str
+    notes: list[str]
+
+    @property
+    def returns(self) -> np.ndarray:
+        return np.diff(np.log(self.prices.to_numpy()))
+
+
+def made_up_history(seed: int) -> History:
+    """GARCH(1,1) with fat tails: x = √h·t, and h ← 10⁻⁶ + 0.09x² + 0.9h."""
+    draws = np.random.default_rng(seed).standard_t(_DEGREES, MADE_UP_DAYS)
+    returns, variance = [0.0], 1e-4
+    for draw in (draws * math.sqrt((_DEGREES - 2) / _DEGREES)).tolist():
+        returns.append(math.sqrt(variance) * draw)
+        variance = 1e-6 + 0.09 * returns[-1] ** 2 + 0.9 * variance
+    prices = pd.Series(100 * np.exp(np.cumsum(returns))).rename_axis("day")
+    note = f"The backtest's prices are made up, from the seed {seed}. Give a file of real ones."
+    return History(prices, MADE_UP, "one day", [note])
+
+
+def read_history(source: Any, period: dict[str, Any], options: dict[str, Any]) -> History:
+    """Read prices with the `options` of `read_series`, and `cut` them to a `period`."""
+    whole = read_series(source, **options)
+    prices = cut(whole, **period)
+    name, file = str(whole.name), whole.attrs["reading"]["source"]
+    if words(name) in _TITLES_OF_ANY_PRICE:
+        name = "your prices" if file.startswith("The ") else file
+    if len(prices) < 2:
+        raise InputError("There is only one price, and a backtest needs hundreds. Give more.")
+    step, notes = spacing_of(prices)
+    moves = np.flatnonzero(np.diff(prices.to_numpy(), prepend=np.nan, append=np.nan))
+    if (runs := np.diff(moves)).max() >= _UNCHANGED:
+        first = prices.index[moves[runs.argmax()]]
+        since = f"{first:%Y-%m-%d}" if isinstance(first, pd.Timestamp) else f"row {first}"
+        notes.insert(
+            0,
+            f"The price is unchanged for {runs.max():,} rows from {since}. Measured risk then "
+            "fades and leverage soars, which may decide the losses. Check the prices.",
+        )
+    return History(prices.rename_axis(prices.index.name or "row"), name, step, notes)
+
+
+def check_length(returns: np.ndarray, warm_up: int, var_days: int) -> None:
+    if len(returns) < warm_up + YEAR:
+        raise InputError(
+            f"There are {len(returns):,} returns, and a backtest needs {warm_up + YEAR:,}: "
+            f"{warm_up:,} to warm up, and {YEAR} to count. Give a longer history, or lower warm_up."
+        )
+    if len(returns) > MOST_RETURNS:
+        raise InputError(
+            f"There are {len(returns):,} returns, and the limit is {MOST_RETURNS:,}. Use a shorter "
+            "period, or a longer step (every)."
+        )
+    if (counted := len(returns) - warm_up) // STRETCHES <= var_days:
+        raise InputError(
+            f"var_days must be under a quarter of the {counted:,} that count. Lower it."
+        )
+    for name, part in (("warm-up", returns[:warm_up]), ("counted days", returns[warm_up:])):
+        if not np.abs(part).max() > 1e-12:
+            raise InputError(
+                f"The price never moves in the {name}, so there is no risk to measure. Choose "
+                "another period or column, or change warm_up."
+            )

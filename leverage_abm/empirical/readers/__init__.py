@@ -1,0 +1,1 @@
+"""Readers of tables of prices, banks and markets, as people save them."""

@@ -1,0 +1,245 @@
+"""Reading prices or yields from a file or from pandas, as spreadsheets and vendors save them."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from leverage_abm.common.errors import InputError, blaming
+from leverage_abm.common.progress import tell
+from leverage_abm.common.reading import GRAVE, SLIGHT, Reading, doubt, recording, source_name
+from leverage_abm.empirical.fire_sales.inputs import DURATION
+from leverage_abm.empirical.readers import yields
+from leverage_abm.empirical.readers.frames import FrameTable
+from leverage_abm.empirical.readers.price_cells import PriceCells
+from leverage_abm.empirical.readers.price_layout import Layout, find_layout
+from leverage_abm.empirical.readers.tables import Table, read_tables, words
+
+PRICES, YIELDS = "prices", "yields"
+_ENOUGH_ROWS = 50  # with as many dated prices, a sheet is the data
+_JUMP = 50  # a hundredfold slip is still this large on a day when the price halves
+_RETURNS = re.compile(
+    r"\b(log ?)?(returns?|ret|retx|rendite|change|chg|pct)\b(?!.*\b(index|price))"
+)
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What to read. `names` is empty if the one column of prices is to be found."""
+
+    source: Any
+    what: str
+    names: Sequence[str]
+    dates: bool | str
+    decimal: str | None = None
+    day_first: bool | None = None
+    sheet: str | None = None
+    are_markets: bool = False  # then a name is never a column's number, and some may be absent
+    refuses_yields: bool = True
+
+
+def read_prices(
+    path: str | Path,
+    column: str | int | None = None,
+    decimal: str | None = None,
+    *,
+    dates: bool | Literal["if any"] = False,
+    day_first: bool | None = None,
+    sheet: str | None = None,
+) -> pd.Series:
+    """The prices in a CSV file or a workbook, oldest first.
+
+    The result's `attrs["reading"]` records what was read, and a study that is given it keeps that.
+
+    Args:
+        path: the file.
+        column: the prices' title, or their column's number from 1. It is found if there is one
+            sensible choice, and the result's `name` says which.
+        decimal: "." or ",", where the file leaves that in doubt.
+        dates: index the prices by their dates, and not from 0; or "if any".
+        day_first: whether 04/03/2021 is in March, where the file leaves that in doubt.
+        sheet: a workbook's sheet. It is found if just one visible sheet is full of prices.
+    """
+    names = [] if column is None else [str(column)]
+    request = _Request(Path(path), PRICES, names, dates, decimal, day_first, sheet, False, False)
+    prices = _one_series(request)
+    source = prices.attrs["reading"]["source"]
+    if column is None and (words(str(prices.name)) != "price" or source != Path(path).name):
+        tell(f"{source}: the prices are those of the column '{prices.name}'.")
+    return prices
+
+
+def read_series(source: Any, column: Any = None, duration: Any = None, **options: Any) -> pd.Series:
+    """Return one asset's prices, from a file, a Series or a DataFrame. Yields are refused.
+
+    With a `duration` the column holds yields, which are turned into prices that start at 100.
+    `options` are `decimal`, `day_first` and `sheet`, as for `read_prices`.
+    """
+    duration = DURATION.check(duration)
+    names, what = [] if column is None else [str(column)], YIELDS if duration else PRICES
+    series = _one_series(_Request(source, what, names, "if any", **options))
+    if duration:
+        series.attrs["reading"]["units"] = f"yields in percent, at a duration of {duration:g} years"
+        series[:] = as_prices(series, duration)
+        series.name = f"price from {series.name}"
+    return series
+
+
+def as_prices(in_percent: pd.Series, duration: float) -> pd.Series:
+    """Return the prices that go with yields, starting at 100."""
+    return 100 * yields.price_factor(duration, 100 * (in_percent - in_percent.dropna().iloc[0]))
+
+
+def read_markets_prices(
+    source: Any, what: str, markets: Sequence[str], **options: Any
+) -> dict[str, pd.Series]:
+    """Return the prices or yields of each market that has a column, without its gaps."""
+    request = _Request(source, what, markets, "if any", are_markets=True, **options)
+    return {name: table[name].dropna() for table, _ in _read(request) for name in table}
+
+
+def _one_series(request: _Request) -> pd.Series:
+    [(table, record)] = _read(request)
+    series = table.iloc[:, 0].copy()
+    series.attrs["reading"] = record
+    return series
+
+
+def _read(request: _Request) -> Iterator[tuple[pd.DataFrame, Reading]]:
+    """Yield the numbers of each sheet that is used, with the record of their reading."""
+    if request.decimal not in (None, ".", ","):
+        raise InputError(f'decimal must be "." or ",", not {request.decimal!r}.')
+    source = Path(request.source) if isinstance(request.source, os.PathLike) else request.source
+    for sheet, table, layout in _sheets_with_prices(source, request):
+        with recording(request.what, source, sheet) as record:
+            numbers = _numbers_in(PriceCells(table, layout, request.day_first), request, record)
+        yield numbers, record
+
+
+def _sheets_with_prices(source: Any, request: _Request) -> list[tuple[str, Table, Layout]]:
+    """Return the sheets to read. Markets may stand in different ones."""
+    if isinstance(source, str | Path):
+        tables = read_tables(Path(source), request.sheet)
+    else:
+        with blaming(source_name(source, request.what)):
+            tables = iter([("", FrameTable(source))])
+    found, problems = {}, [(0, InputError(f"{source_name(source, request.what)} is empty."))]
+    for sheet, table in tables:
+        try:
+            with blaming(source_name(source, request.what, sheet)):
+                found[sheet] = table, find_layout(table, request.names, request.are_markets)
+        except InputError as error:
+            problems.insert(0, (len(table.head), error))
+    dated = [sheet for sheet, (_, layout) in found.items() if layout.date_kind == "text"]
+    full = [sheet for sheet in dated if len(found[sheet][1].sample) >= _ENOUGH_ROWS]
+    fitting = full or dated
+    names = [name for sheet in fitting for name in found[sheet][1].prices]
+    if len(fitting) > 1 and not (request.are_markets and len(set(names)) == len(names)):
+        raise InputError(
+            f"{source}: the sheets {', '.join(fitting)[:200]} all hold prices. Name one, with "
+            f'--sheet "{fitting[0]}", or sheet = "{fitting[0]}" in a file or in Python.'
+        )
+    if full or len(fitting) > 1:
+        return [(sheet, *found[sheet]) for sheet in fitting]
+    # A sheet of notes or contents may hold a few numbers, and must not win over the data.
+    longest, problem = max(problems, key=lambda one: one[0])
+    best = max(found, key=lambda sheet: len(found[sheet][1].sample), default=None)
+    if best is None or len(found[best][0].head) < longest:
+        raise problem
+    return [(best, *found[best])]
+
+
+def _numbers_in(cells: PriceCells, request: _Request, record: Reading) -> pd.DataFrame:
+    layout = cells.layout
+    if request.dates is True and not cells.dates:
+        raise InputError("it has no column of dates. Add one, or read it without dates.")
+    values, has_sign = cells.values(request.decimal)
+    titles = [layout.labels[place] for place in cells.priced]
+    pass_as_prices = request.what == PRICES
+    for column, place in enumerate(cells.priced):
+        title, heading = titles[column], layout.text_above(place)
+        if request.what == YIELDS:
+            values[:, column] = yields.in_percent(title, heading, values[:, column])
+            record["units"] = "yields in percent"
+        else:
+            is_plain = yields.check_are_prices(
+                title, heading, values[:, column], request.refuses_yields
+            )
+            pass_as_prices &= is_plain
+            _check_prices(cells, column, values[:, column], has_sign[:, column])
+
+    rows = np.flatnonzero(~np.isnan(values).all(axis=1))
+    if len(empty := np.flatnonzero(np.isnan(values).all(axis=0))):
+        raise InputError(
+            f"it has no {request.what} below the header, in the column {titles[empty[0]]!r}. Is it "
+            "the right file?"
+        )
+    if len(gaps := np.flatnonzero(np.isnan(values).any(axis=1))):
+        count = "1 row has" if len(gaps) == 1 else f"{len(gaps):,} rows have"
+        lack = (
+            "a gap"
+            if len(titles) > 1
+            else f"no price, and {'are' if len(gaps) > 1 else 'is'} left out"
+        )
+        doubt(f"{count} {lack} (the first is {cells.where(gaps[0])}).", SLIGHT)
+    index = cells.steps(rows) if request.dates == "if any" else None
+    if cells.dates:
+        rows = cells.in_order(rows, values, bool(request.dates))
+        dates = pd.DatetimeIndex(cells.dates[0][rows], name="date")
+        index = dates if request.dates else None
+        record["dates"] = [f"{dates[end]:%Y-%m-%d}" for end in (0, -1)] * (len(cells.dates) == 1)
+    if pass_as_prices:
+        _doubt_jumps(cells, values[rows], rows)
+        if cells.dates:
+            yields.doubt_low_prices(titles, values[rows])
+
+    used = sorted({*layout.date_places, *cells.priced})
+    record["rows"] = len(rows)
+    record["used"] = [layout.labels[at] or f"column {at + 1}" for at in used]
+    record["left_out"] = [t for at, t in enumerate(layout.labels) if t and at not in {*used}]
+    if request.are_markets and index is None:
+        index = pd.Index(rows)  # so that the markets' rows stay side by side
+    return pd.DataFrame(values[rows], index, list(layout.prices))
+
+
+def _check_prices(cells: PriceCells, column: int, values: np.ndarray, has_sign: np.ndarray) -> None:
+    """Refuse returns, and any price that is not above 0."""
+    title, known = cells.layout.labels[cells.priced[column]], values[~np.isnan(values)]
+    below = np.count_nonzero(known < 0)
+    named_so = _RETURNS.search(words(title)) and (below or (known < 2).sum() > 0.9 * len(known))
+    if has_sign.sum() > len(values) / 2 or named_so or below >= max(2, 0.15 * len(known)):
+        raise InputError(
+            f"the column '{title}' holds returns, not prices. Compound them first: a price is the "
+            "one before it times (1 + return). If they are yields, give them as yields, with a "
+            "duration."
+        )
+    if (values <= 0).any():
+        cells.refuse((values <= 0).argmax(), column, "is not above 0")
+    if has_sign.any():
+        cells.refuse(has_sign.argmax(), column, "is a percentage")
+
+
+def _doubt_jumps(cells: PriceCells, values: np.ndarray, rows: np.ndarray) -> None:
+    """Doubt the first price that moves as a slip of the decimal mark would move it."""
+    for place, prices in zip(cells.priced, values.T, strict=True):
+        known = ~np.isnan(prices)
+        moves = np.diff(np.log(prices[known]))
+        if not len(jumps := np.flatnonzero(np.abs(moves) > np.log(_JUMP))):
+            continue
+        at = jumps[0]
+        lone = len(jumps) > 1 and jumps[1] == at + 1 and moves[at] * moves[at + 1] < 0
+        factor = f"{float(f'{np.exp(min(abs(moves[at]), 700)):.1g}'):,.0f}"
+        size = f"{factor} times" if moves[at] > 0 else f"1/{factor} of"
+        which = f" of {cells.layout.labels[place]!r}" * (len(cells.priced) > 1)
+        more = len(jumps) - 1 - lone
+        doubt(
+            f"the price{which} on {cells.where(rows[known][at + 1])} is {size} "
+            f"{'its neighbours' if lone else 'the one before'}. Check its decimal mark and its "
+            "unit." + f" There are {more:,} more such jumps." * bool(more),
+            GRAVE,
+        )

@@ -1,8 +1,0 @@
-"""The reduced maps: a few pure functions each, and a Mesa model around them."""
-
-from leverage_abm.maps.base import MapModel
-from leverage_abm.maps.basel import BaselModel
-from leverage_abm.maps.constant_equity import ConstantEquityModel
-from leverage_abm.maps.variable_equity import VariableEquityModel
-
-__all__ = ["BaselModel", "ConstantEquityModel", "MapModel", "VariableEquityModel"]

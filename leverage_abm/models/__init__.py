@@ -1,0 +1,1 @@
+"""What the paper describes: the agent models and the maps, with their parameters and measures."""

@@ -1,0 +1,196 @@
+"""The banks and markets of the model `holdings`: their checks and their defaults."""
+
+import csv
+import reprlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from leverage_abm.common.cautions import caution
+from leverage_abm.common.errors import InputError, blaming
+from leverage_abm.common.names import choose, normalise, with_keys
+from leverage_abm.common.parameter import Parameter
+from leverage_abm.common.wording import percent, short, shown
+from leverage_abm.empirical.fire_sales.inputs import FIRE_SALE_MARKET_VALUES
+from leverage_abm.models.parameters.population import market_names
+
+MOST_MARKETS = 1_000
+HOLDING = Parameter(0.0, name="a holding", at_least=0)
+MARKET_VALUES = {
+    "size": Parameter(None, "its depth, in the banks' money", name="size", above=0),
+    "volatility": Parameter(None, "that of one step's return", name="volatility", above=0),
+    **FIRE_SALE_MARKET_VALUES,
+}
+
+MADE_UP = Path(__file__).with_name("made_up")
+_ROUNDING = 1 + 1e-9
+_TINY_SHARE = 5e-4  # Banks that hold less of a market suggest its size is in a smaller unit.
+_SIZEABLE = 0.02  # of all holdings. Of a market in which they have less, any share is plausible.
+_HIGH_VOLATILITY = 0.02  # a day's is seldom more
+DAYS_A_YEAR = 252
+
+
+def made_up_system() -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """30 banks and 6 markets."""
+    banks, markets = (
+        list(csv.DictReader((MADE_UP / name).read_text(encoding="utf-8").splitlines()))
+        for name in ("holdings.csv", "markets.csv")
+    )
+    entries = [
+        {
+            "name": bank["Name"],
+            "initial_equity": float(bank["Equity"]),
+            "initial_leverage": float(bank["Assets"]) / float(bank["Equity"]),
+            "holdings": {market["Name"]: float(bank[market["Name"]]) for market in markets},
+        }
+        for bank in banks
+    ]
+    return entries, list(markets)
+
+
+def checked_markets(given: list[Any] | None, banks: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Check the markets. With none given, they are those that the banks name, in order."""
+    if given is None:
+        named = (name for bank in banks for name in bank.get("holdings") or ())
+        given = list({normalise(name): name for name in named}.values())
+        if not given:
+            raise InputError(
+                "No bank has holdings. In a table, a column is a holding only if a table of "
+                "markets names it (--markets FILE), or --holdings does. In Python, give markets= "
+                "or holdings= to read_banks."
+            )
+    if not 0 < len(given) <= MOST_MARKETS:
+        raise InputError(f"markets must list 1 to {MOST_MARKETS:,} markets, not {len(given):,}.")
+
+    markets: dict[str, dict[str, Any]] = {}
+    for position, entry in enumerate(given):
+        with blaming(f"Market {position + 1}"):
+            entry = {"name": entry} if isinstance(entry, str) else entry
+            if not isinstance(entry, Mapping):
+                raise InputError(f"an entry must give a name, not be {reprlib.repr(entry)}.")
+            entry = with_keys(entry, ["name", *MARKET_VALUES], "key of a market")
+            if not (name := str(entry.pop("name", None) or "").strip()):
+                raise InputError("it has no name. Give it one.")
+        with blaming(f"The market {reprlib.repr(name)}"):
+            if normalise(name) in markets:
+                raise InputError("it is listed twice. Keep one.")
+            values = {key: MARKET_VALUES[key].check(value) for key, value in entry.items()}
+        markets[normalise(name)] = {"name": name} | {
+            k: v for k, v in values.items() if v is not None
+        }
+    return list(markets.values())
+
+
+def with_sizes_alone(markets: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return the markets as holdings takes them: a depth is a size, and no volume."""
+    if any("volume" in market for market in markets):
+        caution("The model holdings uses no volume. A fire sale does.")
+    renamed = ({"size" if n == "depth" else n: v for n, v in one.items()} for one in markets)
+    return [{n: v for n, v in one.items() if n not in FIRE_SALE_MARKET_VALUES} for one in renamed]
+
+
+class MarketNames(dict[str, str]):
+    """Each market's name, by any spelling of it."""
+
+    def __init__(self, markets: list[dict[str, Any]]) -> None:
+        self.names = [market["name"] for market in markets]
+        super().__init__(zip(self.names, self.names, strict=True))
+
+    def __missing__(self, typed: str) -> str:
+        return self.setdefault(typed, choose(typed, self.names, "market"))
+
+    def spell(self, by_market: Mapping[str, Any], each: Parameter) -> dict[str, float]:
+        checked = {}
+        for typed, value in by_market.items():
+            name = self[typed]
+            with blaming(f"in {reprlib.repr(name)}"):
+                checked[name] = each.check(value)
+        if len(checked) < len(by_market):
+            raise InputError("a market is given twice, in two spellings. Keep one.")
+        return checked
+
+
+def checked_holdings(bank: Mapping[str, Any], names: MarketNames) -> dict[str, float]:
+    if missing := [name for name in ("initial_equity", "initial_leverage") if name not in bank]:
+        raise InputError(
+            f"it has no {missing[0]}. Give each bank its equity, and leverage or assets."
+        )
+    holdings = names.spell(bank.get("holdings") or {}, HOLDING)
+    held, assets = sum(holdings.values()), bank["initial_equity"] * bank["initial_leverage"]
+    if held > _ROUNDING * assets:
+        raise InputError(
+            f"its holdings, {held:,.6g}, are above its assets, {assets:,.6g}. Check that they are "
+            "in one unit."
+        )
+    return holdings
+
+
+def money_of(values: Mapping[str, Any]) -> np.ndarray:
+    """Return the money that is held, by bank and market."""
+    names = market_names(values)
+    return np.array(
+        [[bank["holdings"].get(name, 0.0) for name in names] for bank in values["banks"]]
+    )
+
+
+def sizes_of(values: Mapping[str, Any], held: np.ndarray) -> np.ndarray:
+    pairs = zip(values["markets"], held / values["bank_share"], strict=True)
+    return np.array([market.get("size", by_share) for market, by_share in pairs])
+
+
+def volatilities_of(values: Mapping[str, Any]) -> np.ndarray:
+    usual = values["market_volatility"]
+    return np.array([market.get("volatility", usual) for market in values["markets"]])
+
+
+def check_system(values: Mapping[str, Any]) -> None:
+    names, held = market_names(values), money_of(values).sum(axis=0)
+    sizes, count = sizes_of(values, held), len(values["banks"])
+    for name, size, theirs in zip(names, sizes, held, strict=True):
+        if not size:
+            raise InputError(
+                f"No bank holds {reprlib.repr(name)}, so it needs a size. Give it one."
+            )
+        if size <= theirs:
+            raise InputError(
+                f"The market {reprlib.repr(name)} has a size of {size:,.6g}, and the banks hold "
+                f"{theirs:,.6g} of it. It must be larger. Are both in the same unit?"
+            )
+    if (values["passive_bank"] or 0) >= count:
+        raise InputError(f"passive_bank must be below {count}, the number of banks.")
+
+    _warn_of_sizes(names, held, sizes)
+    warn_of_volatilities(names, volatilities_of(values))
+
+
+def _warn_of_sizes(names: list[str], held: np.ndarray, sizes: np.ndarray) -> None:
+    """Warn if all the markets' sizes, or some, seem to be in another unit."""
+    shares = held / sizes
+    is_odd = (shares < _TINY_SHARE) & (held > _SIZEABLE * held.sum())
+    if is_odd.any() and shares.max() >= _TINY_SHARE:
+        oddest = int(np.argmin(np.where(is_odd, shares, np.inf)))
+        share, markets = shares[oddest], f"the market {names[oddest]!r}"
+    elif (share := held.sum() / sizes.sum()) < _TINY_SHARE:
+        markets = "their markets"
+    else:
+        return
+    caution(
+        f"The banks hold only {share:.2g} of {markets}, so their sales hardly move a price. Are "
+        "the sizes in the same unit as the banks' money?"
+    )
+
+
+def warn_of_volatilities(names: list[str], volatilities: np.ndarray) -> None:
+    high = [at for at in np.argsort(-volatilities)[:3] if volatilities[at] > _HIGH_VOLATILITY]
+    sizes = (
+        f"in {short(names[at])}, {shown(volatilities[at], 'given')} a day is "
+        f"{percent(volatilities[at] * DAYS_A_YEAR**0.5)} a year"
+        for at in sorted(high)
+    )
+    if high:
+        caution(
+            f"A volatility looks like a year's, or a percentage: {'; '.join(sizes)}. It must be a "
+            "day's, as a part of 1, so that 0.3% is 0.003."
+        )

@@ -1,1 +1,0 @@
-"""Pictures of DataFrames, with one look for every figure."""

@@ -1,1 +1,0 @@
-"""What every part needs: errors, display, progress, the version and old import paths."""

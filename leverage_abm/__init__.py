@@ -87,7 +87,7 @@ __all__ = [
 # Where to look for a name. The parts that load no Mesa come first.
 _PARTS = (
     *("common.parameter", "common.equations", "studies"),
-    *("empirical.readers.prices", "empirical.readers.banks"),
+    *("empirical.readers.prices", "empirical.readers.banks", "empirical.readers.markets"),
     *("models.agents", "models.maps", "runs", "runs.sweeps"),
 )
 

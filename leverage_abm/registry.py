@@ -1,5 +1,7 @@
 """The built-in models. A new one needs its file, its rows in the declaration, and a line here."""
 
+from dataclasses import dataclass
+
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import choose
 from leverage_abm.models import agents, maps
@@ -18,14 +20,25 @@ MODELS: dict[str, type[CycleModel]] = {
 MAPS = {name: model for name, model in MODELS.items() if issubclass(model, maps.MapModel)}
 
 
-class MissingClass(str):
-    """The name of a model, where a file was saved from the subclass `class_name` of it."""
+@dataclass(frozen=True)
+class SavedModel:
+    """A model that a file names, with what else the file says of it.
 
-    class_name: str
+    Attributes:
+        class_name: that of the user's subclass from which the file was saved, if any.
+        is_a_rejected_fit: whether its values come from a fit that was rejected.
+    """
+
+    name: str
+    class_name: str = ""
+    is_a_rejected_fit: bool = False
+
+    def __str__(self) -> str:
+        return self.name
 
 
-def model_class(model: str | type[CycleModel]) -> type[CycleModel]:
-    if isinstance(model, MissingClass):
+def model_class(model: str | SavedModel | type[CycleModel]) -> type[CycleModel]:
+    if isinstance(model, SavedModel) and model.class_name:
         raise InputError(
             f"This was a run of the class {model.class_name!r}, but files never load code. Give "
             "`run` the option --model FILE.py:Name. In Python, pass the class itself: "
@@ -33,4 +46,4 @@ def model_class(model: str | type[CycleModel]) -> type[CycleModel]:
         )
     if isinstance(model, type) and issubclass(model, CycleModel):
         return model
-    return MODELS[choose(model, MODELS, "model")]
+    return MODELS[choose(model.name if isinstance(model, SavedModel) else model, MODELS, "model")]

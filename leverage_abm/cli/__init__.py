@@ -24,10 +24,8 @@ from leverage_abm.cli.run import run
 from leverage_abm.cli.serve import serve
 from leverage_abm.cli.studies import optimise, sensitivity, stress, tune
 from leverage_abm.cli.sweep import sweep
-from leverage_abm.common.cautions import InputWarning
-from leverage_abm.common.errors import InputError, SweepError, describe_os_error
+from leverage_abm.common.errors import InputError, InputWarning, SweepError, describe_os_error
 from leverage_abm.common.letters import SPELL_OUT
-from leverage_abm.common.text import noting_inputs
 from leverage_abm.common.version import __version__
 
 _STUDIES = (backtest, fire_sale, compare, stress, tune, optimise, sensitivity, calibrate)
@@ -74,7 +72,7 @@ class _PlainErrors(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with _showing_warnings(ctx), noting_inputs():
+            with _showing_warnings(ctx):
                 return super().invoke(ctx)
         except KeyboardInterrupt as stop:
             click.echo(" ".join(["\nStopped.", *getattr(stop, "__notes__", [])]), err=True)

@@ -124,7 +124,7 @@ def bifurcation(
     values = {part: settings.pop(part) for part in ("start", "stop", "count")}
     keywords = _keywords(source, assignments, **settings)
     [name] = canonical(
-        keywords["model"], {over: None}, parameters_of(keywords["model"]), lenient=True
+        str(keywords["model"]), {over: None}, parameters_of(str(keywords["model"])), lenient=True
     )
     keywords.pop(name, None)
     table = analysis.bifurcation(parameter=name, values=values, **keywords)

@@ -36,7 +36,7 @@ _READING = ("column", "decimal", "day_first", "sheet", "duration")
 @click.option("--steps", metavar="N", help="The length of a simulation, with its warm-up.")
 @options.seed_option
 @options.price_file_options
-@options.banks_beside_prices_option
+@options.banks_option
 @study_options
 def calibrate(
     file: Path,

@@ -18,7 +18,7 @@ _SCENARIOS = {"price_fall", "yield_rise", "path", "replay"}
 
 @click.command("fire-sale")
 @click.argument("file", required=False, type=_FILE, metavar="[FILE.toml]")
-@options.banks_beside_prices_option
+@options.banks_option
 @click.option(
     "--price-fall",
     multiple=True,
@@ -143,12 +143,12 @@ def fire_sale(
 def _has_own_shock(keywords: dict[str, Any]) -> bool:
     """Whether any bank has a loss or an outflow. The study itself gives the readers' warnings."""
     from leverage_abm.empirical.fire_sales.system import checked_banks, read_system
-    from leverage_abm.empirical.readers.banks import READING_KEYS
+    from leverage_abm.models.parameters.tables import READING_KEYS
 
     reading = {key: keywords[key] for key in READING_KEYS if key in keywords}
     with warnings.catch_warnings(action="ignore"):
-        banks = checked_banks(*read_system(keywords.get("banks"), keywords.get("markets"), reading))
-    return bool(banks.given & {"loss", "outflow", "hidden_loss"})
+        banks, markets, _ = read_system(keywords.get("banks"), keywords.get("markets"), reading)
+    return bool(checked_banks(banks, markets).given & {"loss", "outflow", "hidden_loss"})
 
 
 def _from_options(given: dict[str, Any]) -> dict[str, Any]:

@@ -1,10 +1,14 @@
 """The declaration as text: for the terminal, and for the docs."""
 
 import textwrap
-from itertools import groupby
-from typing import Any
 
-from leverage_abm.common.parameter import BUILT_IN_RULES, Parameter, own_parameters
+from leverage_abm.common.parameter import (
+    BUILT_IN_RULES,
+    Parameter,
+    grouped,
+    own_parameters,
+    show_value,
+)
 from leverage_abm.empirical.backtest.settings import BACKTEST_SETTINGS
 from leverage_abm.empirical.fire_sales.inputs import (
     BANK,
@@ -18,16 +22,6 @@ from leverage_abm.empirical.fire_sales.inputs import (
 from leverage_abm.models.parameters.declaration import MODEL_NAMES, PRESETS, parameters_of
 
 BACKTEST, FIRE_SALE = "backtest", "fire-sale"
-
-
-def show_value(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) else str(value).lower()
-
-
-def grouped(parameters: list[Parameter]) -> list[tuple[str, list[Parameter]]]:
-    order = list(dict.fromkeys(parameter.group for parameter in parameters))
-    in_order = sorted(parameters, key=lambda parameter: order.index(parameter.group))
-    return [(group, list(members)) for group, members in groupby(in_order, lambda p: p.group)]
 
 
 def _presets(model: str) -> list[str]:

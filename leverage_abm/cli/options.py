@@ -1,7 +1,10 @@
 """Options and output that several commands share."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -71,56 +74,45 @@ def out_option(help_text: str = "By default a new folder in results/.") -> Calla
     return click.option("--out", type=home_expanded, metavar="DIR", help=help_text)
 
 
-def _table_options(short_forms: bool) -> Callable[..., Any]:
-    """Add a table's reading options, and with `short_forms` --sheet and --decimal too."""
-
-    def flags(name: str) -> list[str]:
-        return [f"--banks-{name}", *([f"--{name}"] if short_forms else []), f"banks_{name}"]
-
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        file, mark = click.Path(path_type=Path), click.Choice([".", ","])
-        for option in reversed(
-            [
-                click.option(
-                    "--banks", type=file, metavar="FILE", help="A table with a row for each bank."
-                ),
-                click.option(*flags("sheet"), metavar="NAME", help="Its sheet, in a workbook."),
-                click.option(*flags("decimal"), type=mark, help="Its decimal mark."),
-                click.option(
-                    "--banks-column",
-                    "banks_columns",
-                    multiple=True,
-                    metavar="TITLE=MEANING",
-                    help="What a column gives, like equity or ignore. May be repeated.",
-                ),
-                click.option(
-                    "--markets",
-                    type=file,
-                    metavar="FILE",
-                    help="For holdings: a table with a row for each market.",
-                ),
-                click.option("--markets-sheet", metavar="NAME", help="Its sheet, in a workbook."),
-                click.option("--markets-decimal", type=mark, help="Its decimal mark."),
-                click.option(
-                    "--holdings",
-                    multiple=True,
-                    metavar="TITLE",
-                    help="A column of --banks that is a holding, or a pattern like sov_*.",
-                ),
-            ]
-        ):
-            command = option(command)
-        return command
-
-    return decorate
-
-
-banks_option, banks_beside_prices_option = _table_options(True), _table_options(False)
+def banks_option(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that name the tables of banks and markets, and say how to read them."""
+    file, mark = click.Path(path_type=Path), click.Choice([".", ","])
+    options = [
+        click.option(
+            "--banks", type=file, metavar="FILE", help="A table with a row for each bank."
+        ),
+        click.option("--banks-sheet", metavar="NAME", help="Its sheet, in a workbook."),
+        click.option("--banks-decimal", type=mark, help="Its decimal mark."),
+        click.option(
+            "--banks-column",
+            "banks_columns",
+            multiple=True,
+            metavar="TITLE=MEANING",
+            help="What a column gives, like equity or ignore. May be repeated.",
+        ),
+        click.option(
+            "--markets",
+            type=file,
+            metavar="FILE",
+            help="For holdings: a table with a row for each market.",
+        ),
+        click.option("--markets-sheet", metavar="NAME", help="Its sheet, in a workbook."),
+        click.option("--markets-decimal", type=mark, help="Its decimal mark."),
+        click.option(
+            "--holdings",
+            multiple=True,
+            metavar="TITLE",
+            help="A column of --banks that is a holding, or a pattern like sov_*.",
+        ),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
 
 
 def pop_tables(settings: dict[str, Any]) -> dict[str, Any]:
     """Take the options that name tables, or bear on how they are read, out of `settings`."""
-    from leverage_abm.empirical.readers.banks import READING_KEYS
+    from leverage_abm.models.parameters.tables import READING_KEYS
     from leverage_abm.rules.loading import load_rule
 
     tables = {
@@ -197,9 +189,27 @@ def check_out(out: Path | None, names: Iterable[str], overwrite: bool) -> None:
     from leverage_abm.common.saving.output import check_is_writable
 
     if out:
-        check_folder(out, names, overwrite, "--overwrite")
+        check_folder(out, names, overwrite, _inputs())
     else:
         check_is_writable(RESULTS)
+
+
+def _inputs() -> Iterator[Path]:
+    """The files that the command line names, and those that its scenario or study file names."""
+    from leverage_abm.common.documents import read_document, texts_in
+
+    words = click.get_current_context().meta["words"]
+    for before, word in pairwise(words):
+        if before == "--out" or word.startswith("--out="):
+            continue
+        for text in {word, *re.split("[=,]", word)}:
+            path = Path(os.path.expanduser(text))
+            path = path / "summary.json" if text and os.path.isdir(path) else path
+            if os.path.isfile(path):
+                yield path
+                if path.suffix.lower() == ".toml":
+                    named = (path.parent / name for name in texts_in(read_document(path)))
+                    yield from filter(os.path.isfile, named)
 
 
 def read_assignments(assignments: Iterable[str], flag: str = "--set") -> dict[str, str]:
@@ -255,7 +265,7 @@ def read_source(
         keywords = (read or read_scenario)(file, **tables)
     else:
         keywords = {"model": choose(source, MODEL_NAMES, "model")} | tables
-    model = keywords["model"]
+    model = str(keywords["model"])
     keywords |= preset_values(model, preset)
     keywords |= canonical(model, read_assignments(assignments), parameters_of(model), lenient=True)
     return keywords | given(**settings)

@@ -53,14 +53,15 @@ def run(
     ):
         source = own.name
     keywords = options.read_source(source, assignments, preset, **settings)
-    wanted = getattr(keywords["model"], "class_name", own and own.__name__)
-    if own and (own.name, own.__name__) != (keywords["model"], wanted):
+    name = str(keywords["model"])
+    wanted = getattr(keywords["model"], "class_name", "") or (own and own.__name__)
+    if own and (own.name, own.__name__) != (name, wanted):
         raise InputError(f"{source} is not of the model {own.__name__}. Give its own with --model.")
     has_several = keywords.get("banks") or str(keywords.get("n_banks", 1)) != "1"
-    has_several = has_several or keywords["model"] == HOLDINGS
+    has_several = has_several or name == HOLDINGS
     options.check_out(out, [n for n in RUN_FILES if has_several or n != "banks.csv"], overwrite)
     result = simulate(**keywords | ({"model": own} if own else {}))
-    if keywords["model"] == CONSTANT:  # other runs need not wait for the analysis to import
+    if name == CONSTANT:  # other runs need not wait for the analysis to import
         from leverage_abm.analysis.round_off import warn_of_round_off
 
         warn_of_round_off(result.scenario)
@@ -71,6 +72,6 @@ def run(
     for note in result.notes:
         if note != start_advice(result):  # simulate has said that one
             click.echo(paragraph(note))
-    folder = out or new_folder(options.RESULTS / f"{keywords['model']}-seed-{result.seed}")
+    folder = out or new_folder(options.RESULTS / f"{name}-seed-{result.seed}")
     written = result.save(folder, overwrite)
     click.echo(f"Wrote {', '.join(path.name for path in written)} in {folder}")

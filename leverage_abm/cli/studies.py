@@ -61,7 +61,7 @@ def free_the_bounded(keywords: dict[str, Any], vary: Any, assignments: Any) -> d
     """Put --vary in the place of a file's bounds, and take out and give the values it frees."""
     from leverage_abm.models.parameters import canonical, parameters_of
 
-    model = keywords["model"]
+    model = str(keywords["model"])
     known = parameters_of(model)
     if not vary:
         return {}

@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,7 @@ import tomli_w
 
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import normalise, with_keys
-from leverage_abm.common.parameter import Parameter
-from leverage_abm.common.saving.output import plain
+from leverage_abm.common.parameter import Parameter, plain
 from leverage_abm.common.text import read_text
 
 FORMAT_VERSION = 2  # of scenario files, study files and runs
@@ -113,3 +112,12 @@ def settings_in(document: Mapping[str, Any], keys: Iterable[str]) -> dict[str, A
     if twice := given.keys() & map(normalise, parameters):
         raise InputError(f"{min(twice)} is given twice. Keep one.")
     return with_keys(given | parameters, keys, "setting")
+
+
+def texts_in(value: Any) -> Iterator[str]:
+    """Yield each value of a document that is text."""
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from texts_in(item)
+    elif isinstance(value, str):
+        yield value

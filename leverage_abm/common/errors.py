@@ -9,6 +9,14 @@ class InputError(ValueError):
     """A parameter, file or folder that cannot be used. The message names the cause and the fix."""
 
 
+class InputWarning(UserWarning):
+    """A doubt about an input. A result that uses the input has it among its notes."""
+
+
+class RowsWarning(UserWarning):
+    """Something to know about some rows of a sweep's table. A study deals with those itself."""
+
+
 class SweepError(RuntimeError):
     """A sweep could not go on. The blocks that it stored are safe."""
 

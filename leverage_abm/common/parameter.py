@@ -3,8 +3,10 @@
 import math
 import re
 import reprlib
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cache
+from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any
 from weakref import WeakValueDictionary
 
@@ -199,3 +201,33 @@ def own_parameters(cls: type) -> dict[str, Parameter]:
     """The parameters that a user's class declares or inherits."""
     attributes = {name: value for base in cls.__mro__[::-1] for name, value in vars(base).items()}
     return {name: value for name, value in attributes.items() if isinstance(value, Parameter)}
+
+
+def rule_class(rule: str | type | None) -> Any:
+    """The class of a checked value of `rule`, or None."""
+    return BUILT_IN_RULES[rule] if isinstance(rule, str) else rule
+
+
+def plain(value: Any, labels: Mapping[type, str] | None = None) -> Any:
+    """Return a value as JSON can hold it. A class becomes its label, by default its name."""
+    if isinstance(value, type):
+        return (labels or {}).get(value) or class_name(value)
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, labels) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item, labels) for item in value]
+    return value
+
+
+def describe_set(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={plain(value)}" for name, value in values.items())[:300]
+
+
+def show_value(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value).lower()
+
+
+def grouped(parameters: list[Parameter]) -> list[tuple[str, list[Parameter]]]:
+    order = list(dict.fromkeys(parameter.group for parameter in parameters))
+    in_order = sorted(parameters, key=lambda parameter: order.index(parameter.group))
+    return [(group, list(members)) for group, members in groupby(in_order, lambda p: p.group)]

@@ -1,16 +1,14 @@
 """The record of how a table was read. Each reader fills one, and each result keeps them."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypedDict
 
 import pandas as pd
 
-from leverage_abm.common.cautions import InputWarning
-from leverage_abm.common.errors import blaming
+from leverage_abm.common.errors import InputWarning, blaming
 
 GRAVE, USUAL, SLIGHT = range(3)  # a doubt's weight, which decides its place among the notes
 
@@ -26,16 +24,6 @@ class Reading(TypedDict):
     units: str
     dates: list[str]  # the first and the last, if there are any
     doubts: dict[str, int]  # each with its weight
-
-
-class Entries(list[dict[str, Any]]):
-    """The banks or markets of a table, with the record of their `reading`."""
-
-    reading: Reading
-
-
-_current: ContextVar[Reading] = ContextVar("current reading")
-_collected: ContextVar[list[Reading] | None] = ContextVar("collected readings", default=None)
 
 
 def source_name(source: Any, what: str, sheet: str = "", folder_too: bool = True) -> str:
@@ -59,49 +47,23 @@ def recording(what: str, source: Any, sheet: str = "") -> Iterator[Reading]:
         dates=[],
         doubts={},
     )
-    token = _current.set(record)
-    try:
-        with blaming(source_name(source, what, sheet)):
-            yield record
-    finally:
-        _current.reset(token)
+    with blaming(source_name(source, what, sheet)):
+        yield record
     if isinstance(source, pd.Series) and "reading" in source.attrs:
         # It is read a second time, and the record of its file says more.
         first = source.attrs["reading"]
         record.update({**first, "doubts": first["doubts"] | record["doubts"]})  # type: ignore[typeddict-item]
-    if (collected := _collected.get()) is not None:
-        collected.append(record)
 
 
-def doubt(text: str, weight: int = USUAL) -> None:
-    """Record a doubt about the table that is being read, and warn of it."""
-    record = _current.get()
+def doubt(record: Reading, text: str, weight: int = USUAL) -> None:
+    """Record a doubt about a table, and warn of it."""
     record["doubts"][text] = weight
     warnings.warn(f"{record['source']}: {text}", InputWarning, stacklevel=2)
 
 
-@contextmanager
-def collecting(*given: Any) -> Iterator[list[Reading]]:
-    """Collect the records of the tables among `given`, and of those that are read within."""
-    collected = list(_records_in(given))
-    token = _collected.set(collected)
-    try:
-        yield collected
-    finally:
-        _collected.reset(token)
-    collected[:] = {repr({**one, "doubts": None}): one for one in collected}.values()
-
-
-def _records_in(values: Iterable[Any]) -> Iterator[Reading]:
-    for value in values:
-        if isinstance(value, Entries):
-            yield value.reading
-        elif isinstance(value, pd.Series | pd.DataFrame) and "reading" in value.attrs:
-            yield value.attrs["reading"]
-        elif isinstance(value, Mapping):
-            yield from _records_in(value.values())
-        elif isinstance(value, list | tuple):
-            yield from _records_in(value)
+def distinct(readings: Iterable[Reading]) -> list[Reading]:
+    """Return each record once, since a table may be read for several models."""
+    return list({repr(one): one for one in readings}.values())
 
 
 def with_doubts(notes: Iterable[str], readings: Iterable[Reading]) -> list[str]:

@@ -1,23 +1,22 @@
 """What every study's result does: print, display, plot and save."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from leverage_abm.common.cautions import keeping_cautions
 from leverage_abm.common.letters import printable
-from leverage_abm.common.reading import Reading, collecting, with_doubts
+from leverage_abm.common.parameter import plain
+from leverage_abm.common.reading import Reading, distinct, with_doubts
 from leverage_abm.common.reports.pages import in_brief, in_full
 from leverage_abm.common.reports.parts import Report
 from leverage_abm.common.reports.text import as_text
 from leverage_abm.common.saving.folders import save_result
-from leverage_abm.common.saving.output import csv_bytes, plain
+from leverage_abm.common.saving.output import csv_bytes
 from leverage_abm.common.saving.records import STUDY_RECORD
 from leverage_abm.common.version import package_versions
 
@@ -64,6 +63,11 @@ class Result:
         if not self.headline:  # it is worded from the tables, which come first
             object.__setattr__(self, "headline", " ".join(self._headline_sentences()))
 
+    def with_readings(self, readings: Iterable[Reading], notes: Iterable[str] = ()) -> Self:
+        """Return the result with the records of its tables, and with these notes before its own."""
+        readings = distinct(readings)
+        return replace(self, notes=with_doubts([*notes, *self.notes], readings), readings=readings)
+
     def _headline_sentences(self) -> Sequence[str]:
         return self.report().answer
 
@@ -72,15 +76,7 @@ class Result:
         cls, document: dict[str, Any], folder: Path, options: dict[str, Any]
     ) -> dict[str, Any]:
         """Return the keywords of the study's function, from its file in `folder`."""
-        # These import the models, which a study without one should not wait for.
-        from leverage_abm.runs.scenario_files import (
-            STUDY_SCENARIO_KEYS,
-            as_keywords,
-            with_banks_file,
-        )
-
-        keys = (*STUDY_SCENARIO_KEYS, *cls.file_keys)
-        return with_banks_file(as_keywords(document, keys), folder, **options)
+        raise NotImplementedError
 
     @classmethod
     def _restored(
@@ -95,9 +91,7 @@ class Result:
 
     def _call(self) -> str:
         """How to repeat it, where no command made it."""
-        from leverage_abm.studies.scenarios import python_call
-
-        return python_call(self.kind, self.settings, self.file_keys)
+        raise NotImplementedError
 
     def _draw(self) -> "Figure":
         raise NotImplementedError
@@ -171,23 +165,6 @@ class Result:
         document = {"format_version": FORMAT_VERSION, "study": self.kind, **self._findings()}
         document["versions"] = package_versions()
         return save_result(Path(folder), contents, STUDY_RECORD, _for_json(document), overwrite)
-
-
-Arguments = ParamSpec("Arguments")
-Found = TypeVar("Found", bound=Result)
-
-
-def keeps_readings(study: Callable[Arguments, Found]) -> Callable[Arguments, Found]:
-    """Make a study's result keep the record of each table, and each doubt as a note."""
-
-    @wraps(study)
-    def keeping(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Found:
-        with collecting(arguments, keywords) as readings, keeping_cautions() as cautions:
-            result = study(*arguments, **keywords)
-        notes = with_doubts([*cautions, *result.notes], readings)
-        return replace(result, notes=notes, readings=readings)
-
-    return keeping
 
 
 def _flat(table: pd.DataFrame | pd.Series) -> pd.DataFrame:

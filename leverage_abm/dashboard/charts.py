@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.cli.listing import show_value
+from leverage_abm.common.parameter import show_value
 from leverage_abm.common.style import (
     BLUE,
     GREEN,

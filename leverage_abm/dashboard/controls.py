@@ -6,8 +6,7 @@ from typing import Any
 
 import solara
 
-from leverage_abm.cli.listing import grouped
-from leverage_abm.common.parameter import Parameter, own_parameters
+from leverage_abm.common.parameter import Parameter, grouped, own_parameters
 from leverage_abm.common.style import RED
 from leverage_abm.dashboard.models import offered_models, parameters_for
 from leverage_abm.dashboard.policy import name_of, offered_rules, rule_parameters

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import solara
 
+from leverage_abm.analysis.cycles import find_cycles
 from leverage_abm.common.wording import share
 from leverage_abm.dashboard.address import step_of
 from leverage_abm.dashboard.charts import chart_names, companions_of, live_charts
@@ -15,7 +16,6 @@ from leverage_abm.dashboard.live_run import LiveRun
 from leverage_abm.dashboard.session import Session
 from leverage_abm.dashboard.widgets import Act, Figures, button, chart
 from leverage_abm.models.agents.feedback import mending_values
-from leverage_abm.models.measures.cycles import find_cycles
 from leverage_abm.runs.notes import RAN_AWAY
 
 _FEWEST_ROWS = 20  # on each side of an event, for a CV to be worth showing

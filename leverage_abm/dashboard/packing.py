@@ -12,7 +12,7 @@ from typing import Any
 import platformdirs
 
 from leverage_abm.common.errors import InputError
-from leverage_abm.common.saving.output import plain
+from leverage_abm.common.parameter import plain
 
 _MOST_BYTES = 8_000_000
 _LONGEST = 1_500  # letters. With several lists an address stays far below a server's 16 kB.

@@ -46,11 +46,11 @@ def of_table(session: Session, kind: str, file: File, view: str, has_sheets: boo
         if has_sheets and _have_holdings(Tables(file, file).lists):  # a workbook with both tables
             tables = Tables(file, file)
     try:
-        lists, misfit = tables.read(), ""
+        lists, misfit = tables.read()[0], ""
     except InputError as error:
         # A file that is sound alone may wait for the other, or one could never change the unit.
         try:
-            lists, misfit = Tables(**{kind: file}).read(), str(error)
+            lists, misfit = Tables(**{kind: file}).read()[0], str(error)
         except InputError:
             raise error from None
     if kind == MARKETS and not any(len(market) > 1 for market in lists[MARKETS]):

@@ -9,10 +9,9 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
-from leverage_abm.common.cautions import keeping_cautions
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import choose, normalise
-from leverage_abm.common.reading import collecting, with_doubts
+from leverage_abm.common.reading import with_doubts
 from leverage_abm.common.wording import listed
 from leverage_abm.dashboard.tables import BANKS, MARKETS, Tables
 from leverage_abm.empirical.fire_sales.inputs import INPUTS, USUAL_FALL
@@ -90,14 +89,13 @@ class Sale:
     @cached_property
     def setting(self) -> Setting | None:
         try:
-            with collecting(system := self.system()) as readings, keeping_cautions() as cautions:
-                plain = checked_sale(*system, {})
-                self.settings = self._fitting(plain, cautions)
-                setting = checked_sale(*system, self.settings)
+            system, unused = self.system(), list[str]()
+            self.settings = self._fitting(checked_sale(*system, {}), unused)
+            setting = checked_sale(*system, self.settings)
         except InputError as error:
             self.problem = str(error)
             return None
-        self.doubts = with_doubts(cautions, readings)
+        self.doubts = with_doubts([*setting.notes, *unused], self.tables.readings)
         return setting
 
     def _fitting(self, plain: Setting, cautions: list[str]) -> dict[str, Any]:

@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from leverage_abm.common.errors import InputError
+from leverage_abm.common.reading import Reading
 from leverage_abm.dashboard.packing import pack
-from leverage_abm.empirical.readers.advice import on_a_page
-from leverage_abm.empirical.readers.banks import with_banks_read
+from leverage_abm.empirical.readers.advice import ON_A_PAGE
+from leverage_abm.empirical.readers.banks import read_tables_in
 
 KINDS = BANKS, MARKETS, SCENARIO = "banks", "markets", "scenario"
 HOLDING = "holding"
@@ -76,18 +77,26 @@ class Tables:
     def files(self) -> dict[str, File]:
         return {kind: file for kind in (BANKS, MARKETS) if (file := getattr(self, kind))}
 
-    def read(self) -> dict[str, Any]:
-        """The lists of banks and markets, as the command reads them from these files."""
-        with ExitStack() as stack, on_a_page():
+    def read(self) -> tuple[dict[str, Any], list[Reading]]:
+        """The lists of banks and markets, as the command reads them, and their records."""
+        with ExitStack() as stack:
             given: dict[str, Any] = {}
             for kind, file in self.files().items():
                 given |= {kind: stack.enter_context(file.opened())} | file.keywords(kind)
-            return with_banks_read(given)
+            return read_tables_in(given, advice=ON_A_PAGE)
 
     @cached_property
-    def lists(self) -> dict[str, Any]:
-        with warnings.catch_warnings(action="ignore"):  # the lists keep their doubts
+    def _read_quietly(self) -> tuple[dict[str, Any], list[Reading]]:
+        with warnings.catch_warnings(action="ignore"):  # the records keep the doubts
             return self.read()
+
+    @property
+    def lists(self) -> dict[str, Any]:
+        return self._read_quietly[0]
+
+    @property
+    def readings(self) -> list[Reading]:
+        return self._read_quietly[1]
 
     @cached_property
     def packed(self) -> str:

@@ -11,7 +11,6 @@ from leverage_abm.dashboard.packing import forget_all
 from leverage_abm.dashboard.session import Session
 from leverage_abm.dashboard.tables import BANKS, SCENARIO, File
 from leverage_abm.empirical.fire_sales.system import MOST_BANKS
-from leverage_abm.empirical.readers.advice import on_a_page
 from leverage_abm.empirical.readers.bank_columns import Titles
 from leverage_abm.empirical.readers.listings import read_listing
 from leverage_abm.empirical.readers.tables import read_tables
@@ -81,7 +80,7 @@ def discard(session: Session, kind: str) -> None:
 def _read(session: Session, upload: Upload) -> None:
     upload.reading, upload.problem = None, ""
     kind, file, view = upload.kind, upload.file, upload.view
-    with on_a_page(), warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
             if kind == SCENARIO:

@@ -5,10 +5,16 @@ from typing import Any
 
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import nearest, normalise
-from leverage_abm.common.parameter import Parameter, class_name, own_parameters
+from leverage_abm.common.parameter import (
+    Parameter,
+    class_name,
+    describe_set,
+    own_parameters,
+    rule_class,
+)
 from leverage_abm.common.wording import listed
 from leverage_abm.models.parameters import AGENTS, parameters_of
-from leverage_abm.models.parameters.validation import rule_class, spellings_of
+from leverage_abm.models.parameters.validation import spellings_of
 from leverage_abm.rules import reading
 
 _RULE = parameters_of(AGENTS)["rule"]
@@ -39,8 +45,6 @@ def read_policies(policies: Any, most: int, functions_too: bool = False) -> dict
 
 def _name_of(policy: Any) -> str:
     if isinstance(policy, Mapping):
-        from leverage_abm.runs.sweeps.study import describe_set  # which imports the models
-
         return describe_set(policy) or "no policy"
     return class_name(policy) if isinstance(policy, type) else str(policy)
 

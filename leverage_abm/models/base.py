@@ -3,23 +3,25 @@
 import copy
 import math
 import secrets
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import mesa
 import numpy as np
 
-from leverage_abm.common.cautions import caution
 from leverage_abm.common.equations import price_in_range
-from leverage_abm.common.errors import InputError
-from leverage_abm.common.subclasses import adopt_own_parameters, is_ours, warn_of_slips
+from leverage_abm.common.errors import InputError, InputWarning
+from leverage_abm.common.subclasses import adopt_own_parameters, is_ours
 from leverage_abm.models.attributes import warn_when_set
 from leverage_abm.models.parameters import AGENTS, MODEL_NAMES, SETTINGS, resolve, resolve_change
 from leverage_abm.models.parameters.limits import check_size
 from leverage_abm.models.parameters.shocks import check_shock
+from leverage_abm.models.parameters.tables import as_lists
 from leverage_abm.models.parameters.validation import classes_in, rules_in
 from leverage_abm.models.recorder import Recorder
 from leverage_abm.models.reporters import ADVICE
+from leverage_abm.models.slips import warn_of_slips
 
 RUNNING, COMPLETED, BANKRUPT, DIVERGED = "running", "completed", "bankrupt", "diverged"
 
@@ -93,7 +95,7 @@ class CycleModel(mesa.Model):
         self._start_mesa(seed, kwargs.pop("rng", None))
         if scenario is not None:
             self.scenario = scenario
-        self.parameters = resolve(self.name, self.read_tables(kwargs), preset, type(self))
+        self.parameters = resolve(self.name, as_lists(kwargs)[0], preset, type(self))
         self.changing = self.parameters
         self.start_parameters, self._known_parameters = dict(self.parameters), dict(self.parameters)
         check_size(self.parameters)
@@ -163,11 +165,6 @@ class CycleModel(mesa.Model):
     @classmethod
     def in_words(cls) -> str:
         return "agent model" if cls.name == AGENTS else f"{cls.name} model"
-
-    @staticmethod
-    def read_tables(parameters: Mapping[str, Any]) -> dict[str, Any]:
-        """The keywords, with any table of banks or markets read into a list."""
-        return dict(parameters)
 
     @classmethod
     def same_start(cls, values: Mapping[str, Any], factor: float = 1.0) -> dict[str, Any]:
@@ -283,7 +280,7 @@ class CycleModel(mesa.Model):
         """Warn of a mistake in a user's code, unless one on this subject has been reported."""
         if subject not in self.mistakes:
             self.mistakes[subject] = text
-            caution(text)
+            warnings.warn(text, InputWarning, stacklevel=2)
 
     def _warn_of_edited_parameters(self) -> None:
         known, self._known_parameters = self._known_parameters, dict(self.parameters)

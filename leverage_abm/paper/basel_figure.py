@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from leverage_abm.analysis.cycles import cycle_statistics
 from leverage_abm.common.style import INK, RED, new_figure
-from leverage_abm.models.measures.cycles import cycle_statistics
 from leverage_abm.models.measures.regimes import over_seeds
 from leverage_abm.models.parameters import BASEL, parameters_of
 from leverage_abm.paper.claims import BASEL_ABSTRACT, Claim, Exhibit, check, stack

@@ -12,8 +12,8 @@ import numpy as np
 
 from leverage_abm.common.equations import may_ask_rule
 from leverage_abm.common.errors import InputError
+from leverage_abm.common.parameter import rule_class
 from leverage_abm.common.subclasses import adopt_own_parameters
-from leverage_abm.models.parameters.validation import rule_class
 from leverage_abm.rules import reading
 from leverage_abm.rules.rule import BankView, Rule
 

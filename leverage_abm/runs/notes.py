@@ -12,6 +12,7 @@ from leverage_abm.models.agents.feedback import feedback_warning, remedy
 from leverage_abm.models.base import COMPLETED
 from leverage_abm.models.measures.regimes import FIXED_POINT_CV
 from leverage_abm.models.measures.summary import ran_away
+from leverage_abm.models.parameters.holdings import doubts_on
 from leverage_abm.models.parameters.population import bank_count, bank_name
 from leverage_abm.runs.scenario import Scenario
 
@@ -113,6 +114,7 @@ def _who_fails(who: str, failures: Mapping[Any, int]) -> str:
 def notes_on(run: Finished) -> list[str]:
     first = RAN_AWAY if ran_away(run.summary) else ""
     notes = (
+        *doubts_on(run.scenario.parameters),
         first,
         _failed_banks(run),
         _who_fails("funds", run.failed_funds),

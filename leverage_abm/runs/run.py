@@ -14,9 +14,10 @@ import pandas as pd
 
 from leverage_abm.common.display import as_html
 from leverage_abm.common.errors import InputError
+from leverage_abm.common.parameter import plain
 from leverage_abm.common.reading import Reading, with_doubts
 from leverage_abm.common.saving.folders import save_result
-from leverage_abm.common.saving.output import csv_bytes, plain
+from leverage_abm.common.saving.output import csv_bytes
 from leverage_abm.common.saving.records import RUN_RECORD
 from leverage_abm.common.version import package_versions
 from leverage_abm.models.agents.rows import InvestorRow

@@ -6,12 +6,12 @@ from typing import Any, Self
 
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.subclasses import is_ours
-from leverage_abm.empirical.readers.banks import with_banks_read
 from leverage_abm.models.base import CycleModel, pick_seed
 from leverage_abm.models.parameters import SETTINGS, resolve, resolve_change
 from leverage_abm.models.parameters.limits import check_size
 from leverage_abm.models.parameters.population import stock_count
 from leverage_abm.models.parameters.shocks import Shock, Shocks, banks_hit, check_shocks
+from leverage_abm.models.parameters.tables import as_lists
 from leverage_abm.models.parameters.validation import classes_in, rules_in
 from leverage_abm.registry import MODELS, model_class
 from leverage_abm.rules import Rule, reading
@@ -54,7 +54,7 @@ class Scenario:
         shocks: Shocks | None = None,
     ) -> Self:
         model = model_class(model)
-        values = resolve(model.name, with_banks_read(parameters), preset, model)
+        values = resolve(model.name, as_lists(parameters)[0], preset, model)
         steps = SETTINGS["steps"].check(steps)
         steps = model.default_steps if steps is None else steps
         scenario = cls(

@@ -12,11 +12,11 @@ from leverage_abm.common.documents import (
 )
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import normalise, with_keys
-from leverage_abm.empirical.readers.banks import READING_KEYS, with_banks_read
 from leverage_abm.models.parameters import AGENTS, canonical, parameters_of
 from leverage_abm.models.parameters.declaration import FORMAT_1_VALUES
+from leverage_abm.models.parameters.tables import READING_KEYS, READINGS, as_lists
 from leverage_abm.models.parameters.validation import NOT_IN_FILES
-from leverage_abm.registry import MODELS, MissingClass, model_class
+from leverage_abm.registry import MODELS, SavedModel, model_class
 from leverage_abm.runs.scenario import Scenario
 
 SHARED_KEYS = (
@@ -47,10 +47,6 @@ _SIGNS_OF_STUDIES = {
     ("targets",): "tune",
     ("bounds",): "optimise` or `leverage-abm sensitivity",
 }
-
-
-class RejectedFit(str):
-    """The name of a model whose values come from a fit that was rejected. Studies say so."""
 
 
 def read_scenario(path: str | Path, **options: Any) -> dict[str, Any]:
@@ -90,7 +86,8 @@ def with_banks_file(keywords: dict[str, Any], folder: Path, **options: Any) -> d
         n: Path(v).expanduser().absolute() if n in ("banks", "markets") else v
         for n, v in options.items()
     }
-    return with_banks_read(keywords | options, folder)
+    keywords, readings = as_lists(keywords | options, folder)
+    return keywords | ({READINGS: readings} if readings else {})
 
 
 def without_keys_of_one_run(document: dict[str, Any], keep: Iterable[str] = ()) -> dict[str, Any]:
@@ -135,11 +132,11 @@ def as_keywords(document: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]
         settings["changes"] = read_changes(settings["changes"])
     if version == 1:
         parameters = FORMAT_1_VALUES.get(model, {}) | parameters
-    if isinstance(found_by := given.get("found_by"), dict) and found_by.get("fits") is False:
-        model = RejectedFit(model)
-    if "model_class" in settings:
-        model = MissingClass(model)
-        model.class_name = str(settings.pop("model_class"))
+    is_rejected = (
+        isinstance(found_by := given.get("found_by"), dict) and found_by.get("fits") is False
+    )
+    if is_rejected or "model_class" in settings:
+        model = SavedModel(model, str(settings.pop("model_class", "")), is_rejected)
     return parameters | settings | {"model": model}
 
 

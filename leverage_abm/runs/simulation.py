@@ -6,15 +6,14 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from leverage_abm.common.cautions import keeping_cautions
 from leverage_abm.common.display import paragraph
 from leverage_abm.common.progress import progress_bar, tell
-from leverage_abm.common.reading import collecting
 from leverage_abm.models.base import CycleModel
 from leverage_abm.models.measures.summary import Summariser
 from leverage_abm.models.parameters import SETTINGS
 from leverage_abm.models.parameters.population import bank_count, stock_count
 from leverage_abm.models.parameters.shocks import Shocks
+from leverage_abm.models.parameters.tables import as_lists
 from leverage_abm.runs.blas import one_blas_thread
 from leverage_abm.runs.engines import with_working_engine
 from leverage_abm.runs.equities import EquityWatch
@@ -61,23 +60,23 @@ def simulate(
     Raises:
         InputError: a ValueError that names the bad parameter, before any work.
     """
-    with collecting(parameters) as readings, keeping_cautions() as cautions:
-        scenario = Scenario.checked(
-            model,
-            parameters,
-            steps=steps,
-            seed=seed,
-            preset=preset,
-            burn_in=burn_in,
-            engine=engine,
-            changes=changes,
-            shocks=shocks,
-            record_every=record_every,
-            record_banks=record_banks,
-        )
+    parameters, readings = as_lists(parameters)
+    scenario = Scenario.checked(
+        model,
+        parameters,
+        steps=steps,
+        seed=seed,
+        preset=preset,
+        burn_in=burn_in,
+        engine=engine,
+        changes=changes,
+        shocks=shocks,
+        record_every=record_every,
+        record_banks=record_banks,
+    )
     scenario = with_working_engine(scenario, SETTINGS["engine"].check(engine) == "auto")
     run = run_on_its_engine(scenario, progress)
-    run = replace(run, readings=readings, _cautions=[*cautions, *run._cautions])
+    run = replace(run, readings=readings)
     if progress and (advice := start_advice(run)):
         _tell_once(advice)
     return run

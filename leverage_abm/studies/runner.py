@@ -4,32 +4,35 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from leverage_abm.common.cautions import caution
-from leverage_abm.common.errors import InputError
+from leverage_abm.common.errors import InputError, RowsWarning
 from leverage_abm.common.names import normalise
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.progress import progress_bar
-from leverage_abm.empirical.readers.banks import with_banks_read
+from leverage_abm.common.reading import Reading
+from leverage_abm.common.result import Result
 from leverage_abm.models.base import CycleModel
 from leverage_abm.models.measures.built_in import built_in_measures
 from leverage_abm.models.measures.choice import read_measure, read_measures
 from leverage_abm.models.measures.paths import Measure
 from leverage_abm.models.measures.summary import OF_FAILURE, SUMMARY_TYPES, has_failed, ran_away
 from leverage_abm.models.parameters import SETTINGS, canonical, known_parameters
-from leverage_abm.registry import model_class
+from leverage_abm.models.parameters.holdings import doubts_on
+from leverage_abm.models.parameters.tables import as_lists
+from leverage_abm.registry import SavedModel, model_class
 from leverage_abm.runs.audit import Auditor
-from leverage_abm.runs.scenario_files import RejectedFit, read_changes, short_scenario_toml
+from leverage_abm.runs.scenario_files import read_changes, short_scenario_toml
 from leverage_abm.runs.sweeps import cluster
 from leverage_abm.runs.sweeps.api import count_cores, run_study
 from leverage_abm.runs.sweeps.blocks import seconds_per_run
 from leverage_abm.runs.sweeps.study import Study
 from leverage_abm.studies.statistics.means import mean_and_error
 
+Found = TypeVar("Found", bound=Result)
 UNSET: Any = object()  # in `with_values`, it takes a fixed value away
 SCENARIO_SETTINGS = ("steps", "burn_in", "engine", "changes", "shocks", "crash_size")
 
@@ -41,6 +44,8 @@ class _Shared:
     workers: int | None
     scheduler: Any
     progress: bool
+    readings: list[Reading]
+    notes: list[str] = field(default_factory=list)
     bar: Any = False
     has_run: bool = False
     errors: list[str] = field(default_factory=list)
@@ -83,14 +88,16 @@ class StudyRunner:
     """
 
     def __init__(self, model: str | type[CycleModel], keywords: Mapping[str, Any]) -> None:
-        self.model, self.given = model_class(model), with_banks_read(keywords)
-        self.is_a_rejected_fit = isinstance(model, RejectedFit)
+        self.model = model_class(model)
+        self.given, readings = as_lists(keywords)
+        self.is_a_rejected_fit = isinstance(model, SavedModel) and model.is_a_rejected_fit
         if unwanted := {"out", "grid", "measures"} & set(map(normalise, keywords)):
             raise InputError(f"This study takes no {min(unwanted)}. Leave it out.")
         self._shared = _Shared(
             SETTINGS["workers"].check(self.given.pop("workers", None)),
             self.given.pop("scheduler", None),
             self.given.pop("progress", True),
+            readings,
         )
         self._preset = self.given.pop("preset", None)
         self.settings: dict[str, Any] = {"engine": "auto"} | {
@@ -117,7 +124,7 @@ class StudyRunner:
             return self._checked(design, seeds).on_working_engine(self._shared.auditor)
 
     def _checked(self, design: Any, seeds: Any) -> Study:
-        return Study.checked(
+        study = Study.checked(
             self.model,
             design,
             seeds,
@@ -126,15 +133,17 @@ class StudyRunner:
             measures=self.measures,
             **self.settings,
         )
+        for note in doubts_on(study.first.parameters):
+            if note not in self._shared.notes:
+                self._shared.notes.append(note)
+        return study
 
     @contextmanager
     def _each_warning_once(self) -> Iterator[None]:
         """Give each warning once, since a study's many sweeps would repeat it."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            warnings.filterwarnings(
-                "ignore", r".* runs (raised an exception|ran away)|.* is None in some rows"
-            )
+            warnings.simplefilter("ignore", RowsWarning)
             yield
         for one in caught:
             if (text := str(one.message)) not in self._shared.warned:
@@ -189,7 +198,11 @@ class StudyRunner:
             yield stack.enter_context(bar)
         if self._shared.errors:
             first = self._shared.errors[0]
-            caution(f"Some runs raised an exception. The first: {first}")
+            shared.notes.append(f"Some runs raised an exception. The first: {first}")
+
+    def finished(self, result: Found, *readings: Reading) -> Found:
+        """Return the result with the records of all tables, and the notes on its input and runs."""
+        return result.with_readings([*readings, *self._shared.readings], self._shared.notes)
 
     def expect_more(self, runs: int) -> None:
         """Lengthen the progress bar, when a study finds that it has more to do."""
@@ -207,6 +220,7 @@ class StudyRunner:
 
     def join(self, other: "StudyRunner") -> None:
         """Share the progress bar, cluster and warnings of `other`, which may run another model."""
+        other._shared.readings += self._shared.readings
         self._shared = other._shared
 
     def run(self, design: Any, seeds: Any = 1, out: Any = None) -> pd.DataFrame:

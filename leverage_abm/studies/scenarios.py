@@ -1,12 +1,20 @@
 """A study's settings in words, and as the call that repeats it."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+from leverage_abm.common.parameter import plain
 from leverage_abm.common.reports.calls import Code, as_code, call_of, values_in_words
-from leverage_abm.common.saving.output import plain
+from leverage_abm.common.result import Result
 from leverage_abm.common.wording import format_sentence, short
-from leverage_abm.runs.scenario_files import read_changes
+from leverage_abm.runs.scenario_files import (
+    STUDY_SCENARIO_KEYS,
+    as_keywords,
+    read_changes,
+    with_banks_file,
+)
 from leverage_abm.studies.runner import SCENARIO_SETTINGS
 
 BURN_IN = "Left out of measures"
@@ -86,3 +94,18 @@ REJECTED_FIT = (
     "This scenario comes from a fit that was rejected. Its values are only the nearest that the "
     "model came to those prices, so this result does not describe that market."
 )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ModelResult(Result):
+    """The result of a study of a model. Its file is a scenario file with further keys."""
+
+    @classmethod
+    def _keywords_from(
+        cls, document: dict[str, Any], folder: Path, options: dict[str, Any]
+    ) -> dict[str, Any]:
+        keys = (*STUDY_SCENARIO_KEYS, *cls.file_keys)
+        return with_banks_file(as_keywords(document, keys), folder, **options)
+
+    def _call(self) -> str:
+        return python_call(self.kind, self.settings, self.file_keys)

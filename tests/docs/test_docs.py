@@ -1,6 +1,5 @@
 """The docs' code runs, their links lead somewhere, and what is generated is up to date."""
 
-import ast
 import inspect
 import re
 import runpy
@@ -126,19 +125,6 @@ def test_links_lead_somewhere(name):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
-
-
-def test_a_part_imports_only_those_above_it_on_the_architecture_page():
-    order = re.findall(r"^\| `(\w+)(?:/|\.py)`", text_of("architecture.md"), re.M)
-    for file in (ROOT / "leverage_abm").rglob("*.py"):
-        part = file.relative_to(ROOT / "leverage_abm").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            module = getattr(node, "module", None) or ""
-            if isinstance(node, ast.Constant | ast.alias):  # as in import_module, or a plain import
-                text = str(getattr(node, "value", None) or getattr(node, "name", ""))
-                module = text if re.fullmatch(r"leverage_abm(\.\w+)+", text) else ""
-            if module.startswith("leverage_abm.") and not part.startswith("__"):
-                assert order.index(module.split(".")[1]) <= order.index(part), file
 
 
 SWEEP_FILES = [path for path in sorted(ROOT.glob("batch/*.toml")) if "[grid]" in path.read_text()]

@@ -4,8 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from leverage_abm.common.parameter import BUILT_IN_RULES
-from leverage_abm.common.saving.output import plain
+from leverage_abm.common.parameter import BUILT_IN_RULES, plain
 
 _LONGEST_VALUE = 400
 

@@ -24,20 +24,25 @@ from leverage_abm.common.saving.output import (
     write_new,
 )
 from leverage_abm.common.saving.records import MANIFEST, RECORDS, checksum, files_of, read_record
-from leverage_abm.common.text import is_an_input
 
 _PLAN = "plan.json"  # the names of the new files. It is there while they may be on their way.
 DISPLACED = "earlier-"  # before the name of an earlier file whose place the user has taken
 
 
 def check_folder(
-    folder: Path, names: Iterable[str], overwrite: bool, remedy: str = "overwrite=True"
+    folder: Path, names: Iterable[str], overwrite: bool, inputs: Iterable[Path] = ()
 ) -> None:
-    """Refuse, before any work, a folder that the files `names` cannot go into."""
+    """Refuse, before a command's work, a folder that the files `names` cannot go into."""
     check_is_writable(folder := folder.expanduser())
     if folder.exists():
         with locked(folder, "save"):
-            _make_way(folder, names, overwrite, remedy)
+            leaving = _make_way(folder, names, overwrite, "--overwrite")
+        for path in inputs:
+            if any(path.samefile(folder / name) for name in leaving):
+                raise InputError(
+                    f"{path} is an input of this command, and would be lost with the earlier "
+                    "result. Choose another folder."
+                )
 
 
 def _make_way(folder: Path, names: Iterable[str], overwrite: bool, remedy: str) -> set[str]:
@@ -61,18 +66,7 @@ def _make_way(folder: Path, names: Iterable[str], overwrite: bool, remedy: str) 
             f"{folder} already holds {in_the_way[0]}. Choose another folder, or pass {remedy}."
         )
 
-    leaving: set[str] = set()
-    if overwrite:
-        for files in results:
-            inputs = sorted(name for name in files if is_an_input(folder / name))
-            if not inputs:
-                leaving |= files
-            elif files & {*in_the_way}:
-                raise InputError(
-                    f"{folder / inputs[0]} is an input of this command, and would be lost with the "
-                    "earlier result. Choose another folder."
-                )
-    return leaving
+    return set().union(*results) if overwrite else set()
 
 
 def save_result(

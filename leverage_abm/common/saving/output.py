@@ -7,7 +7,7 @@ import secrets
 import tempfile
 import time
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -17,7 +17,6 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.common.errors import InputError
-from leverage_abm.common.parameter import class_name
 from leverage_abm.common.progress import progress_bar
 
 UNFINISHED_SUFFIX = ".unfinished"
@@ -179,14 +178,3 @@ def read_own_csv(path: Path | io.BytesIO, text_columns: Iterable[str] = ()) -> p
 def _restore(cell: Any) -> Any:
     is_defused = isinstance(cell, str) and cell[:1] == "'" and _defuse(cell[1:]) == cell
     return cell[1:] if is_defused else cell
-
-
-def plain(value: Any, labels: Mapping[type, str] | None = None) -> Any:
-    """Return a value as JSON can hold it. A class becomes its label, by default its name."""
-    if isinstance(value, type):
-        return (labels or {}).get(value) or class_name(value)
-    if isinstance(value, Mapping):
-        return {str(key): plain(item, labels) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item, labels) for item in value]
-    return value

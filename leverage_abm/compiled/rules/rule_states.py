@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leverage_abm.common.errors import InputError
-from leverage_abm.common.parameter import own_parameters
+from leverage_abm.common.parameter import own_parameters, rule_class
 from leverage_abm.compiled.job import Job, SplitTheTask
 from leverage_abm.compiled.rules.blocks import (
     FAILED_VIEW,
@@ -18,7 +18,6 @@ from leverage_abm.compiled.rules.blocks import (
 from leverage_abm.compiled.rules.compiler import Compiled, Compiler, compiler_of
 from leverage_abm.compiled.rules.rule_records import RuleRecord
 from leverage_abm.compiled.rules.tapes import ONLY_COMPILED_FAILS, Tape, error_of, with_tape
-from leverage_abm.models.parameters.validation import rule_class
 from leverage_abm.rules.rule import FIELDS
 from leverage_abm.rules.runner import STATE_LIMIT, RuleRunner, TooMuchState
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.common.errors import InputError
+from leverage_abm.common.reading import Reading
 from leverage_abm.empirical.backtest.measures import STRETCHES, YEAR
 from leverage_abm.empirical.price_history import cut, spacing_of
 from leverage_abm.empirical.readers.prices import read_series
@@ -25,6 +26,7 @@ class History(NamedTuple):
     name: str
     step: str
     notes: list[str]
+    readings: tuple[Reading, ...] = ()
 
     @property
     def returns(self) -> np.ndarray:
@@ -62,7 +64,9 @@ def read_history(source: Any, period: dict[str, Any], options: dict[str, Any]) -
             f"The price is unchanged for {runs.max():,} rows from {since}. Measured risk then "
             "fades and leverage soars, which may decide the losses. Check the prices.",
         )
-    return History(prices.rename_axis(prices.index.name or "row"), name, step, notes)
+    return History(
+        prices.rename_axis(prices.index.name or "row"), name, step, notes, (whole.attrs["reading"],)
+    )
 
 
 def check_length(returns: np.ndarray, warm_up: int, var_days: int) -> None:

@@ -13,7 +13,7 @@ from leverage_abm.common.names import with_keys
 from leverage_abm.common.progress import progress_bar
 from leverage_abm.common.reports.calls import as_code, call_of
 from leverage_abm.common.reports.parts import Report
-from leverage_abm.common.result import Result, keeps_readings
+from leverage_abm.common.result import Result
 from leverage_abm.empirical.backtest import words
 from leverage_abm.empirical.backtest.history import (
     History,
@@ -105,7 +105,6 @@ class Backtest(Result):
         return plot_backtest(self.table, self.leverage, self.sizes, self.prices, unit, title)
 
 
-@keeps_readings
 def backtest(
     prices: Any = None,
     policies: Any = None,
@@ -159,7 +158,7 @@ def backtest(
         pd.DataFrame(leverage, counted.index, table.index, float),
         pd.DataFrame(sizes, columns=["policy", "size", "tail_loss"]),
         pd.Series(counted.to_numpy(), counted.index, name="price"),
-    )
+    ).with_readings(history.readings)
 
 
 def history_of(prices: Any, seed: Any, given: Mapping[str, Any]) -> History:

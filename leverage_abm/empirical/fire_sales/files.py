@@ -7,7 +7,8 @@ from typing import Any
 from leverage_abm.common.documents import settings_in, short_scenario_toml
 from leverage_abm.common.names import normalise
 from leverage_abm.empirical.fire_sales.setting import KEYS, OF_PATHS, OF_PRICES
-from leverage_abm.empirical.readers.banks import READING_KEYS, found_from
+from leverage_abm.empirical.readers.banks import found_from
+from leverage_abm.models.parameters.tables import READING_KEYS
 
 _TABLES = ("banks", "markets", "prices", "yields", "path")
 FILE_KEYS = (

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.common.errors import InputError, blaming
-from leverage_abm.common.reading import source_name
+from leverage_abm.common.reading import Reading, source_name
 from leverage_abm.common.wording import format_sentence
 from leverage_abm.empirical.price_history import days_between, period_of, within
 from leverage_abm.empirical.readers.prices import PRICES, YIELDS, as_prices, read_markets_prices
@@ -26,6 +26,7 @@ class History:
     """Each market's prices, on its own days. `notes` are on the use that has been made of them."""
 
     by_market: Mapping[str, pd.Series]
+    readings: list[Reading]
     notes: list[str] = field(default_factory=list)
 
     @cached_property
@@ -160,6 +161,7 @@ def read_history(
     """Read the `tables` of prices and of yields. `reading` has keywords of `read_prices`."""
     names, found = [market["name"] for market in markets], dict[str, pd.Series]()
     durations = {market["name"]: market.get("duration", 0.0) for market in markets}
+    readings = []
     for what, source in tables.items():
         if not (isinstance(source, pd.DataFrame | Mapping | str) or hasattr(source, "__fspath__")):
             raise InputError(
@@ -168,7 +170,9 @@ def read_history(
         options = {key: one for key, one in reading.items() if key != "yields_sheet"}
         if what == YIELDS and (PRICES in tables or "yields_sheet" in reading):
             options["sheet"] = reading.get("yields_sheet")
-        for name, series in read_markets_prices(source, what, names, **options).items():
+        columns, records = read_markets_prices(source, what, names, **options)
+        readings += records
+        for name, series in columns.items():
             with blaming(source_name(source, what)):
                 if name in found:
                     raise InputError(f"{name!r} has both prices and yields. Keep one.")
@@ -184,7 +188,7 @@ def read_history(
         raise InputError(f"{sources}: there is no column for the market {lacking[0]!r}. Add one.")
     if len({isinstance(series.index, pd.DatetimeIndex) for series in found.values()}) > 1:
         raise InputError("Only one of prices and yields has dates. Give both a column of them.")
-    return History({name: found[name] for name in names})
+    return History({name: found[name] for name in names}, readings)
 
 
 def _by_day(prices: pd.Series, name: str) -> pd.Series:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from leverage_abm.common.parameter import Parameter
+from leverage_abm.models.parameters.holdings import MARKET_VALUES
 
 LEVERAGE_CYCLE, THRESHOLD = "leverage-cycle", "threshold"
 EQUILIBRIUM, FIXED_LEVERAGE = "equilibrium", "fixed-leverage"
@@ -139,14 +140,13 @@ _declare("runnable", BANK, 0.0, "debt that leaves at once if there is a run",
          assumed="{count:# bank has|# banks have} {total:figure}. It leaves once a bank is "
          "insolvent at market prices, and could not pay without marking its holdings at cost.")
 
-_declare("volume", MARKET, None, "a day's trade",
-         above=0, unit=MONEY, titles="daily volume, trading volume, turnover")
-_declare("depth", MARKET, None, "a sale of 1% of it lowers the price by about 1%",
-         above=0, unit=MONEY)
-_declare("duration", MARKET, None, "in years, which turns yields into prices",
-         above=0, at_most=100, titles="modified duration, duration years, duration in years")
-_declare("risk_weight", MARKET, None, "that of its holdings, where 1 is 100%; none is 0",
-         at_least=0, at_most=12.5, unit=SHARE, titles="risk weights, rw")
+_OF_MARKETS: dict[str, dict[str, Any]] = {
+    "volume": {"unit": MONEY, "titles": "daily volume, trading volume, turnover"},
+    "depth": {"unit": MONEY},
+    "duration": {"titles": "modified duration, duration years, duration in years"},
+    "risk_weight": {"unit": SHARE, "titles": "risk weights, rw"},
+}
+INPUTS |= {name: Input(MARKET_VALUES[name], MARKET, **own) for name, own in _OF_MARKETS.items()}
 # fmt: on
 
 OTHER_SETTINGS = {

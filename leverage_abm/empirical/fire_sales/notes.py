@@ -14,7 +14,6 @@ from leverage_abm.empirical.fire_sales.methods.requirements import LEVERAGE_RATI
 from leverage_abm.empirical.fire_sales.setting import (
     DEFAULTS,
     SCENARIO_KEYS,
-    Replay,
     Setting,
     Values,
 )
@@ -119,7 +118,7 @@ def notes_on(
     about("unpaid", is_unpaid, unpaid=banks["unpaid"].sum())
     if found.daily_sales[0, -1].sum() > _STILL_SELLING * cases.holdings.sum():
         notes.add("still selling", days=cases.days)
-    if isinstance(setting.asked["path"], Replay) and found.sales.any():
+    if setting.asked["replayed"] and found.sales.any():
         notes.add("replay", loss=banks["direct_loss"].sum() / banks["equity_before"].sum())
     if method.second_outcome and (other := method.second_outcome(cases, found)):
         fall = (1 - other.prices[:, -1] / cases.path[:, -1]).max()

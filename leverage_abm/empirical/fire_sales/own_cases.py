@@ -5,12 +5,11 @@ from typing import Any
 
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import normalise
-from leverage_abm.common.parameter import class_name, own_parameters
+from leverage_abm.common.parameter import class_name, own_parameters, rule_class
 from leverage_abm.empirical.fire_sales.inputs import LEVERAGE_CYCLE
 from leverage_abm.empirical.fire_sales.methods import METHODS
 from leverage_abm.empirical.fire_sales.setting import CASE_KEYS, SCENARIO_KEYS, Setting, Values
 from leverage_abm.empirical.policies import rule_values
-from leverage_abm.models.parameters.validation import rule_class
 
 MOST_CASES, FIXED = 100_000, "fixed"
 _ON_ALL_ASSETS = ("hard-limit", "countercyclical")

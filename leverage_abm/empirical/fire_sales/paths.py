@@ -6,6 +6,7 @@ from typing import Any
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import normalise
 from leverage_abm.common.parameter import Parameter
+from leverage_abm.common.reading import Reading
 from leverage_abm.empirical.fire_sales.inputs import MOST_DAYS
 from leverage_abm.empirical.readers.banks import is_a_table
 from leverage_abm.empirical.readers.listings import UNTITLED, read_listing
@@ -17,11 +18,14 @@ _CHANGE = Parameter(0.0, name="a change, where -0.05 is a fall of 5%,", above=-1
 _LIKE_A_PRICE = 0.5  # no first day brings such a rise
 
 
-def read_path(given: Any, names: MarketNames, reading: Mapping[str, Any]) -> list[dict[str, float]]:
+def read_path(
+    given: Any, names: MarketNames, reading: Mapping[str, Any]
+) -> tuple[list[dict[str, float]], list[Reading]]:
+    """Return the path, and the record of its table if it has one."""
     if is_a_table(given):
         return _from_table(given, names, reading)
     if isinstance(given, list | tuple) and all(isinstance(row, Mapping) for row in given):
-        return _checked({f"Day {day}": dict(row) for day, row in enumerate(given, 1)}, names)
+        return _checked({f"Day {day}": dict(row) for day, row in enumerate(given, 1)}, names), []
     raise InputError("path must be a file, a DataFrame, or a list like [{'Bonds': -0.01}].")
 
 
@@ -50,7 +54,7 @@ def _checked(rows: Mapping[str, dict[str, Any]], names: MarketNames) -> list[dic
 
 def _from_table(
     source: Any, names: MarketNames, reading: Mapping[str, Any]
-) -> list[dict[str, float]]:
+) -> tuple[list[dict[str, float]], list[Reading]]:
     known = {"day", *map(normalise, names.names)}
 
     def bare(title: str) -> str:
@@ -89,7 +93,7 @@ def _from_table(
             if blank := places.keys() - row.keys():
                 raise InputError(f"{place} has no value for {min(blank)!r}. Write 0 for no change.")
         listing.record["rows"] = len(rows)
-        return _checked(rows, names)
+        return _checked(rows, names), [listing.record]
 
 
 def _counts_days(key: str, names: MarketNames) -> bool:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.reports.parts import Report, Table
-from leverage_abm.common.result import keeps_readings
 from leverage_abm.common.wording import Notes, format_sentence
 from leverage_abm.empirical.fire_sales import files, methods, tables, words
 from leverage_abm.empirical.fire_sales.assumptions import assumed_in
@@ -153,7 +152,6 @@ class Rescue(FireSaleResult):
         return files.file_text(self.settings, rescue=True)
 
 
-@keeps_readings
 def rescue(
     banks: Any = None, markets: Any = None, *, progress: bool = True, **settings: Any
 ) -> Rescue:
@@ -207,7 +205,7 @@ def rescue(
             ["instrument", "budget", "fire_sale_loss", "sold", "sellers"]
         ],
         pd.concat(shares, ignore_index=True),
-    )
+    ).with_readings(setting.readings, setting.notes)
 
 
 def _notes(setting: Setting, cases: Cases, with_capital: pd.Series) -> list[str]:

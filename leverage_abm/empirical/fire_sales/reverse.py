@@ -10,12 +10,11 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from leverage_abm.common.cautions import caution
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import normalise, with_keys
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.reports.parts import Report
-from leverage_abm.common.result import VerdictWarning, keeps_readings
+from leverage_abm.common.result import VerdictWarning
 from leverage_abm.empirical.fire_sales import files, methods, reverse_words, tables
 from leverage_abm.empirical.fire_sales.cases import cases_of, path_of
 from leverage_abm.empirical.fire_sales.history import days_in_words
@@ -151,7 +150,6 @@ class _Harm:
         return Search(self.is_enough, covariance).nearest(starts, rounds)
 
 
-@keeps_readings
 def reverse_stress(
     banks: Any = None,
     markets: Any = None,
@@ -231,9 +229,9 @@ def reverse_stress(
         curve,
         run.notes if run else [],
         *(getattr(run, name, None) for name in _OF_THE_RUN),
-    )
+    ).with_readings(setting.readings, setting.notes)
     if math.isnan(distance):
-        warnings.warn(worst.headline, VerdictWarning, stacklevel=3)
+        warnings.warn(worst.headline, VerdictWarning, stacklevel=2)
     return worst
 
 
@@ -249,7 +247,7 @@ def _check_estimate(setting: Setting) -> None:
             "or a correlation."
         )
     if days < 2 * markets:
-        caution(
+        setting.notes.append(
             f"The correlations of {markets:,} markets rest on only {days:,} returns, so some "
             f"distances are too large. Give an estimate of {2 * markets:,} days or more."
         )

@@ -10,14 +10,15 @@ import pandas as pd
 
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import choose, normalise
+from leverage_abm.common.reading import Reading
 from leverage_abm.empirical.fire_sales.history import History, days_in_words, read_history
 from leverage_abm.empirical.fire_sales.inputs import FIRE_SALE_SETTINGS, INPUTS
 from leverage_abm.empirical.fire_sales.methods import DAILY, METHODS
 from leverage_abm.empirical.fire_sales.methods.arrays import DEPTH_OF_VOLUME
 from leverage_abm.empirical.fire_sales.paths import read_path
 from leverage_abm.empirical.fire_sales.system import Banks, checked_banks, read_system
-from leverage_abm.empirical.readers.banks import READING_KEYS
-from leverage_abm.models.parameters.holdings import MarketNames, warn_of_volatilities
+from leverage_abm.models.parameters.holdings import MarketNames, doubts_on_volatilities
+from leverage_abm.models.parameters.tables import READING_KEYS, READINGS
 
 Values = dict[str, Any]  # every setting of one case, with its `banks`
 OF_PRICES, OF_PATHS = (
@@ -30,17 +31,12 @@ SCENARIO_KEYS = ("price_fall", "yield_rise", "path")
 BY_MARKET = ("price_fall", "yield_rise", "purchases")  # one value for all markets, or some by name
 DEFAULTS: Values = {name: one.default for name, one in FIRE_SALE_SETTINGS.items()} | {
     "path": None,
+    "replayed": "",  # the first and the last day of a path from history, in words
     "frozen": [],
     "sell_first": [],
     "rule": None,
 }
 _OF_DAILY_METHODS = ("sell_first", *(name for name, one in INPUTS.items() if one.is_daily))
-
-
-class Replay(list[dict[str, float]]):
-    """A path that comes from history. `days` are its first and its last, in words."""
-
-    days: str
 
 
 @dataclass(eq=False)
@@ -60,16 +56,18 @@ class Setting:
     estimated: str = ""
     estimate_days: int = 0
     is_made_up: bool = False
+    readings: list[Reading] = field(default_factory=list)  # of every table, those of cases too
+    notes: list[str] = field(default_factory=list)  # on the input
 
     @classmethod
     def checked(cls, banks: Any, markets: Any, keywords: Mapping[str, Any]) -> Self:
         given = {normalise(key): value for key, value in keywords.items() if value is not None}
         of_tables, of_prices, of_paths = (
             {key: given.pop(key) for key in keys if key in given}
-            for keys in (READING_KEYS, OF_PRICES, OF_PATHS)
+            for keys in ((*READING_KEYS, READINGS), OF_PRICES, OF_PATHS)
         )
         is_made_up = banks is None
-        banks, markets = read_system(banks, markets, of_tables)
+        banks, markets, readings = read_system(banks, markets, of_tables)
         tables: dict[str, Any] = {
             what: given.pop(what) for what in ("prices", "yields") if what in given
         }
@@ -81,10 +79,10 @@ class Setting:
         setting = cls(
             markets, read_history(tables, markets, of_prices) if tables else None, of_paths
         )
-        warn_of_volatilities(
-            setting.names.names, np.array([m.get("volatility", 0) for m in markets])
-        )
-        start = DEFAULTS | {"banks": checked_banks(banks, markets)}
+        setting.readings = readings + (setting.history.readings if setting.history else [])
+        volatilities = np.array([market.get("volatility", 0) for market in markets])
+        setting.notes += doubts_on_volatilities(setting.names.names, volatilities)
+        start = DEFAULTS | {"banks": setting._banks(banks)}
         if setting.history:
             returns = setting.history.to_estimate_from(estimate, given.get("replay"))
             start |= setting._estimate(returns)
@@ -92,6 +90,12 @@ class Setting:
         setting._check_volatilities()
         setting.given, setting.asked = set(given), setting.changed(start, given, KEYS)
         return setting
+
+    def _banks(self, given: Any) -> Banks:
+        banks = checked_banks(given, self.markets)
+        self.readings += banks.readings
+        self.notes += banks.notes
+        return banks
 
     def _estimate(self, returns: pd.DataFrame) -> Values:
         for market, volatility in zip(self.markets, returns.std(), strict=True):
@@ -127,7 +131,7 @@ class Setting:
     def prices_before(self) -> pd.DataFrame:
         """The prices before the scenario: those up to a replay's start, or else all."""
         prices = self.history.prices if self.history else pd.DataFrame(columns=self.names.names)
-        replayed = getattr(self.asked["path"], "days", None)
+        replayed = self.asked["replayed"]
         return prices.loc[: replayed.split()[0]] if replayed else prices
 
     @cached_property
@@ -170,13 +174,17 @@ class Setting:
         has_path = "path" in changes or "replay" in changes
         if has_path and len(kinds) > 1:
             raise InputError(f"{kinds[-2]} and {kinds[-1]} both give the scenario. Keep one.")
-        dropped = SCENARIO_KEYS if has_path else ["path"] * bool(kinds)
-        values = values | {key: DEFAULTS[key] for key in dropped}
+        values = dict(values)
+        if kinds:
+            dropped = SCENARIO_KEYS if has_path else ["path"]
+            values |= {key: DEFAULTS[key] for key in (*dropped, "replayed")}
+        if "replay" in changes:
+            values |= self._replay(changes.pop("replay"))
         if "banks" in changes:
-            values["banks"] = checked_banks(changes.pop("banks"), self.markets)
+            values["banks"] = self._banks(changes.pop("banks"))
             changes.setdefault("frozen", values["frozen"])
         for key, value in changes.items():
-            values["path" if key == "replay" else key] = self._checked(key, value, values["banks"])
+            values[key] = self._checked(key, value, values["banks"])
         if values["path"] and "fall_days" in changes and values["fall_days"] > 1:
             raise InputError(
                 "fall_days is for a price_fall, and a path has its own days. Leave it out."
@@ -196,15 +204,17 @@ class Setting:
             )
         return values
 
+    def _replay(self, days: Any) -> Values:
+        if self.history is None:
+            raise InputError("replay takes its days from a table of prices. Give prices.")
+        prices = self.history.replayed(days)
+        path = (prices.iloc[1:] / prices.iloc[0] - 1).to_dict("records")
+        return {"path": path, "replayed": days_in_words(prices.index)}
+
     def _checked(self, key: str, value: Any, banks: Banks) -> Any:
         if key == "path":
-            return read_path(value, self.names, self.reading)
-        if key == "replay":
-            if self.history is None:
-                raise InputError("replay takes its days from a table of prices. Give prices.")
-            prices = self.history.replayed(value)
-            path = Replay((prices.iloc[1:] / prices.iloc[0] - 1).to_dict("records"))
-            path.days = days_in_words(prices.index)
+            path, readings = read_path(value, self.names, self.reading)
+            self.readings += readings
             return path
         if key == "frozen":
             return [banks.names[place] for place in banks.places_of(value)]
@@ -308,7 +318,7 @@ class Setting:
     def description(self) -> dict[str, Any]:
         """A result's `settings`."""
         system = {"banks": self.asked["banks"].entries, "markets": self.markets}
-        dates = {"estimated": self.estimated, "replayed": getattr(self.asked["path"], "days", "")}
+        dates = {"estimated": self.estimated, "replayed": self.asked["replayed"]}
         return self.described(self.asked) | system | dates
 
 

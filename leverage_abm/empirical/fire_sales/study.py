@@ -10,7 +10,7 @@ import pandas as pd
 
 from leverage_abm.common.names import choose
 from leverage_abm.common.reports.parts import Report
-from leverage_abm.common.result import Result, keeps_readings
+from leverage_abm.common.result import Result
 from leverage_abm.empirical.fire_sales import files, methods, report, tables
 from leverage_abm.empirical.fire_sales.cases import cases_of
 from leverage_abm.empirical.fire_sales.notes import add_notes_on_cases, notes_on
@@ -142,7 +142,6 @@ class FireSale(FireSaleResult):
         )
 
 
-@keeps_readings
 def fire_sale(
     banks: Any = None,
     markets: Any = None,
@@ -170,7 +169,8 @@ def fire_sale(
             a `path`; or with `prices` or `yields`, a stretch of history to `replay`.
             `leverage-abm parameters fire-sale` lists them all.
     """
-    return fire_sale_of(Setting.checked(banks, markets, settings), cases, progress)
+    setting = Setting.checked(banks, markets, settings)
+    return fire_sale_of(setting, cases, progress).with_readings(setting.readings, setting.notes)
 
 
 def fire_sale_of(

@@ -2,26 +2,25 @@
 
 import reprlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from leverage_abm.common.cautions import caution
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import nearest, normalise, with_keys
+from leverage_abm.common.reading import Reading
 from leverage_abm.empirical.fire_sales.inputs import BANK, CASE_OR_BANK, parameters_on
-from leverage_abm.empirical.readers.banks import with_banks_read
 from leverage_abm.empirical.readers.book_columns import Question
-from leverage_abm.empirical.readers.markets import with_depths
 from leverage_abm.models.parameters.declaration import AGENTS, HOLDINGS, parameters_of
 from leverage_abm.models.parameters.holdings import (
     MarketNames,
     checked_holdings,
     checked_markets,
 )
+from leverage_abm.models.parameters.tables import as_lists
 from leverage_abm.models.parameters.validation import check_names, entry_parameters
 
 MOST_BANKS = 10_000
@@ -41,6 +40,8 @@ class Banks:
 
     entries: list[dict[str, Any]]
     markets: list[str]
+    readings: list[Reading] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     @cached_property
     def names(self) -> list[str]:
@@ -85,7 +86,7 @@ class Banks:
 
 def read_system(
     banks: Any, markets: Any, reading: Mapping[str, Any]
-) -> tuple[list[Any], list[dict[str, Any]]]:
+) -> tuple[list[Any], list[dict[str, Any]], list[Reading]]:
     """Lists for both, from whatever they are given as. With neither, the made-up ones."""
     if banks is None and markets is None:
         banks, markets = (_MADE_UP / f"{name}.csv" for name in ("banks", "markets"))
@@ -94,12 +95,12 @@ def read_system(
             "A fire sale needs both banks and markets. The table of markets gives each one's name, "
             "volatility, and volume or depth."
         )
-    read = with_banks_read({"banks": banks, "markets": markets, **reading})
+    read, readings = as_lists({"banks": banks, "markets": markets, **reading})
     if not all(isinstance(read[name], list | tuple) for name in ("banks", "markets")):
         raise InputError(
             "banks and markets must each be a file, a DataFrame or a list of mappings."
         )
-    listed = checked_markets(with_depths(read["markets"]), [])
+    listed = checked_markets(list(read["markets"]), [])
     for market in listed:
         if not market.keys() & {"volume", "depth", "size"}:
             raise InputError(
@@ -108,11 +109,12 @@ def read_system(
             )
         if {"volume", "depth"} <= market.keys():
             raise InputError(f"The market {market['name']!r} has a volume and a depth. Keep one.")
-    return list(read["banks"]), listed
+    return list(read["banks"]), listed, readings
 
 
 def checked_banks(given: Any, markets: list[dict[str, Any]]) -> Banks:
-    given = with_banks_read({"banks": given, "markets": markets})["banks"]
+    read, readings = as_lists({"banks": given, "markets": markets})
+    given, notes = read["banks"], []
     if not isinstance(given, list | tuple) or not 0 < len(given) <= MOST_BANKS:
         raise InputError(f"banks must list 1 to {MOST_BANKS:,} banks.")
     names, unused, entries = MarketNames(markets), set[str](), list[dict[str, Any]]()
@@ -131,10 +133,10 @@ def checked_banks(given: Any, markets: list[dict[str, Any]]) -> Banks:
             _check_risk_weights(entries[-1], weights)
     check_names(entries, lambda place: f"Bank {place + 1}")
     if unused:
-        caution(f"A fire sale uses no {', '.join(sorted(unused))}.")
+        notes.append(f"A fire sale uses no {', '.join(sorted(unused))}.")
     if not any(any(entry["holdings"].values()) for entry in entries):
-        caution("No bank holds anything in these markets, so none can sell.")
-    return Banks(entries, names.names)
+        notes.append("No bank holds anything in these markets, so none can sell.")
+    return Banks(entries, names.names, readings, notes)
 
 
 @cache
@@ -150,7 +152,7 @@ def _checked_entry(entry: dict[str, Any], names: MarketNames) -> dict[str, Any]:
     if not hasattr(holdings, "items"):
         raise InputError("holdings must give money by market, like {'Bonds': 100}.")
     for question in (value for value in entry.values() if isinstance(value, Question)):
-        raise InputError(question)
+        raise InputError(question.text)
     bank = {name: _OF_A_BANK[name].check(value) for name, value in entry.items()}
     bank["holdings"] = checked_holdings(bank | {"holdings": dict(holdings)}, names)
     assets = bank["initial_equity"] * bank["initial_leverage"]

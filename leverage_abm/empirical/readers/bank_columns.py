@@ -11,7 +11,6 @@ from leverage_abm.common.names import choose, normalise
 from leverage_abm.common.parameter import BUILT_IN_RULES, Parameter, own_parameters
 from leverage_abm.empirical.fire_sales.inputs import FIRE_SALE_COLUMNS, INPUTS
 from leverage_abm.empirical.readers import book_columns, numbers
-from leverage_abm.empirical.readers.advice import how_to_name
 from leverage_abm.empirical.readers.listings import INDEX, UNTITLED, Listing, is_column_of_units
 from leverage_abm.empirical.readers.tables import words
 from leverage_abm.empirical.readers.units import split_title
@@ -82,7 +81,7 @@ def find_columns(
         if title in UNTITLED and meaning is None:
             meaning = _untitled(listing, place, has_names="name" in meanings.values())
         elif meaning is None:
-            _refuse_a_slip(title, titles)
+            _refuse_a_slip(listing, title, titles)
             _refuse_mixed_units(listing, place)
             unused.append(title)
         elif meaning in (LEVERAGE, _DOUBTFUL) and place not in chosen:
@@ -92,16 +91,16 @@ def find_columns(
         if meaning not in (None, IGNORE) and found.setdefault(str(meaning), place) != place:
             raise InputError(
                 f"the columns {listing.titles[found[str(meaning)]]!r} and {title!r} both give "
-                f"{meaning}. Leave one out, with {how_to_name(title, IGNORE)}."
+                f"{meaning}. Leave one out, with {listing.advice.how_to_name(title, IGNORE)}."
             )
 
     if unused and found.keys() <= {"name"}:
-        raise InputError(_what_it_lacks(unused))
+        raise InputError(_what_it_lacks(listing, unused))
     listing.leave_out(unused)
     return found
 
 
-def _what_it_lacks(unused: list[str]) -> str:
+def _what_it_lacks(listing: Listing, unused: list[str]) -> str:
     found = f"(found: {', '.join(unused)[:200]})"
     if any(words(title) in ("date", "time", "close", "price") for title in unused):
         return (
@@ -110,7 +109,7 @@ def _what_it_lacks(unused: list[str]) -> str:
         )
     return (
         f"it has no column of equity, and none for any other value of a bank {found}. Add one; or, "
-        f"if it has another title, give {how_to_name('TITLE', 'equity')}."
+        f"if it has another title, give {listing.advice.how_to_name('TITLE', 'equity')}."
     )
 
 
@@ -124,8 +123,9 @@ def doubt_holdings(listing: Listing, titles: Titles, held: Mapping[int, str], gi
             title, plain = listing.titles[place], meaning.removeprefix("initial_")
             raise InputError(
                 f"the column {title!r} may be the banks' {plain}, or their holding of the market "
-                f"{held[place]!r}. For a holding, give {how_to_name(title, 'holding')}. Otherwise "
-                f"give {how_to_name(title, plain, or_edit=False)}."
+                f"{held[place]!r}. For a holding, give "
+                f"{listing.advice.how_to_name(title, 'holding')}. Otherwise give "
+                f"{listing.advice.how_to_name(title, plain, or_edit=False)}."
             )
 
 
@@ -168,9 +168,9 @@ def _untitled(listing: Listing, place: int, has_names: bool) -> str | None:
     return "name"
 
 
-def _refuse_a_slip(title: str, titles: Titles) -> None:
+def _refuse_a_slip(listing: Listing, title: str, titles: Titles) -> None:
     """A column that looks like a parameter must not be passed over."""
-    leave_out = f"To leave the column out, give {how_to_name(title, IGNORE)}."
+    leave_out = f"To leave the column out, give {listing.advice.how_to_name(title, IGNORE)}."
     if _key(title) in spellings_of(parameters_of(AGENTS)):
         raise InputError(
             f"{title} is the same for all banks. Set it for the whole model. {leave_out}"
@@ -203,7 +203,7 @@ def _refuse_mixed_units(listing: Listing, place: int) -> None:
     if len({unit.currency for unit in units} - {""}) > 1 or len({u.scale for u in units} - {0}) > 1:
         raise InputError(
             f"by the column {title!r}, the banks' money is in different units. Convert it to one. "
-            f"If it already is, give {how_to_name(title, IGNORE)}."
+            f"If it already is, give {listing.advice.how_to_name(title, IGNORE)}."
         )
 
 
@@ -228,7 +228,7 @@ def _kind_of_leverage(listing: Listing, place: int, meaning: str) -> str:
     )
     raise InputError(
         f"the column {title!r} may be {other}, or {PERCENT} (4 is a leverage of 25). Say which, "
-        f"with {how_to_name(title, RATIO if are_fractions else PERCENT)}."
+        f"with {listing.advice.how_to_name(title, RATIO if are_fractions else PERCENT)}."
     )
 
 

@@ -14,10 +14,10 @@ import pandas as pd
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import normalise
 from leverage_abm.common.parameter import Parameter
-from leverage_abm.common.reading import Entries, doubt
+from leverage_abm.common.reading import Reading
 from leverage_abm.empirical.fire_sales.inputs import FIRE_SALE_COLUMNS, INPUTS, MONEY, SHARE
 from leverage_abm.empirical.readers import book_columns
-from leverage_abm.empirical.readers.advice import how_to_name
+from leverage_abm.empirical.readers.advice import BY_OPTIONS, Advice
 from leverage_abm.empirical.readers.bank_columns import (
     ASSETS,
     EQUITY,
@@ -32,31 +32,22 @@ from leverage_abm.empirical.readers.bank_columns import (
 )
 from leverage_abm.empirical.readers.listings import Entry, Listing, read_listing
 from leverage_abm.empirical.readers.markets import (
+    MarketsTable,
     holding_columns,
     is_only_a_title,
-    read_markets,
-    unit_of_sizes,
+    markets_table,
 )
 from leverage_abm.empirical.readers.money import check_against_markets, common_unit, units_of_money
 from leverage_abm.empirical.readers.totals import doubt_column_of_sums, drop_totals
 from leverage_abm.empirical.readers.units import Unit
 from leverage_abm.models.parameters import AGENTS, HOLDINGS, parameters_of
 from leverage_abm.models.parameters.holdings import HOLDING, checked_markets
+from leverage_abm.models.parameters.tables import READING_KEYS, READINGS
 from leverage_abm.models.parameters.validation import (
     check_names,
     classes_in,
     entry_parameters,
     spellings_of,
-)
-
-# Keywords that say how to read the tables, wherever those can be given.
-READING_KEYS = (
-    "banks_decimal",
-    "banks_sheet",
-    "banks_columns",
-    "holdings",
-    "markets_decimal",
-    "markets_sheet",
 )
 
 HELD = "holding: "  # before a market's name, while its column is read
@@ -100,16 +91,30 @@ def read_banks(
         bank_class, rule: the banks' own, whose parameters may then be columns too. So may those
             of the rules that a column `rule` names.
     """
-    if is_a_table(markets):
-        markets = read_markets(markets)
-    of_markets = unit_of_sizes(markets)
+    given = dict[str, Any](banks_decimal=decimal, banks_sheet=sheet, banks_columns=columns)
+    given |= {"holdings": holdings, "bank_class": bank_class, "rule": rule}
+    table = markets_table(markets) if is_a_table(markets) else None
+    return _banks_table(source, table or markets, given, BY_OPTIONS)[0]
+
+
+def _banks_table(
+    source: Any, markets: Any, given: Mapping[str, Any], advice: Advice
+) -> tuple[list[Entry], Reading]:
+    """Return the banks and their record. `markets` is a MarketsTable, a list or None."""
+    decimal, sheet, columns = (given.get(f"banks_{n}") for n in ("decimal", "sheet", "columns"))
+    holdings, bank_class, rule = (given.get(name) for name in ("holdings", "bank_class", "rule"))
+    of_markets = Unit()
+    if isinstance(markets, MarketsTable):
+        markets, of_markets = markets.entries, markets.unit
     if markets is not None:
         markets = checked_markets(list(markets), [])
     known = entry_parameters(classes_in([bank_class, {"rule": rule}]))
-    with read_listing("banks", source, sheet, Titles(known).is_known, _MOST_BANKS) as listing:
+    with read_listing(
+        "banks", source, sheet, Titles(known).is_known, _MOST_BANKS, advice
+    ) as listing:
         ruled = [at for at, title in enumerate(listing.titles) if normalise(title) == "rule"]
         rules = [rule, *(cell for at in ruled for cell in listing.cells(at).values())]
-        held = holding_columns(listing.titles, markets, holdings) if markets or holdings else {}
+        held = holding_columns(listing, markets, holdings) if markets or holdings else {}
         if isinstance(columns, Mapping):  # a column that is given a meaning is no holding
             for column in columns:
                 held.pop(place_of(column, listing.titles), None)
@@ -117,18 +122,21 @@ def read_banks(
         known = entry_parameters(
             classes_in([bank_class, {"rule": rules}, *listing.rows.values()]), model
         )
-        named = holding_columns(listing.titles, None, holdings) if holdings and markets else {}
+        named = holding_columns(listing, None, holdings) if holdings and markets else {}
         if markets:
             doubtful = {at: market for at, market in held.items() if at not in named}
             doubt_holdings(listing, Titles(known), doubtful, columns)
         if model == HOLDINGS:
             known = FIRE_SALE_COLUMNS | book_columns.STAND_INS | known
         places = find_columns(listing, Titles(known), columns, held)
-        return _banks_in(listing, places, held, known | _STAND_INS, decimal, of_markets)
+        banks = _banks_in(listing, places, held, known | _STAND_INS, decimal, of_markets)
+        return banks, listing.record
 
 
-def with_banks_read(parameters: Mapping[str, Any], folder: Path | None = None) -> dict[str, Any]:
-    """Return the parameters, with a list in place of each table of banks or markets.
+def read_tables_in(
+    parameters: Mapping[str, Any], folder: Path | None = None, advice: Advice = BY_OPTIONS
+) -> tuple[dict[str, Any], list[Reading]]:
+    """Return the parameters with a list for each table of banks or markets, and their records.
 
     A file that a scenario names is found from the scenario's `folder`.
     """
@@ -136,29 +144,23 @@ def with_banks_read(parameters: Mapping[str, Any], folder: Path | None = None) -
     given = {name: parameters[key] for name, key in keys.items()}
     given |= _lists_as_tables(given)
     rest = {key: value for key, value in parameters.items() if normalise(key) not in READING_KEYS}
+    readings = list(rest.pop(READINGS, ()))
     for name in (name for name in READING_KEYS if name in given):
         what = "markets" if name.startswith("markets") else "banks"
         if not is_a_table(given.get(what)):
             raise InputError(f"{name} is for a table of {what}, and none is given. Leave it out.")
-
     if is_a_table(markets := given.get("markets")):
-        rest[keys["markets"]] = markets = read_markets(
-            found_from(folder, markets),
-            decimal=given.get("markets_decimal"),
-            sheet=given.get("markets_sheet"),
-        )
+        how = given.get("markets_decimal"), given.get("markets_sheet")
+        markets = markets_table(found_from(folder, markets), *how, advice)
+        rest[keys["markets"]] = markets.entries
+        readings.append(markets.record)
     if is_a_table(banks := given.get("banks")):
-        rest[keys["banks"]] = read_banks(
-            found_from(folder, banks),
-            decimal=given.get("banks_decimal"),
-            sheet=given.get("banks_sheet"),
-            columns=given.get("banks_columns"),
-            markets=markets if isinstance(markets, list | tuple) else None,
-            holdings=given.get("holdings"),
-            bank_class=given.get("bank_class"),
-            rule=given.get("rule"),
+        markets = markets if isinstance(markets, list | tuple) else None
+        rest[keys["banks"]], record = _banks_table(
+            found_from(folder, banks), markets, given, advice
         )
-    return rest
+        readings.append(record)
+    return rest, readings
 
 
 def _lists_as_tables(given: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
@@ -219,8 +221,8 @@ def _banks_in(
     }
     numeric = {name for name in places if known[name].kind in (float, int)}
     banks = _in_one_unit(listing, places, numeric, decimal, of_markets)
-    drop_totals(banks, _amounts)
-    _doubt_bare_rows(banks)
+    drop_totals(listing, banks, _amounts)
+    _doubt_bare_rows(listing, banks)
     if not banks:
         raise InputError("it has a header and no banks. Add a row for each.")
 
@@ -230,7 +232,9 @@ def _banks_in(
     for at, bank in banks.items():
         with blaming(at + f" ({bank['name'][:40]})" if "name" in bank else at):
             bank |= {n: _checked(known[n], value) for n, value in bank.items() if n not in unjudged}
-            _settle_balance_sheet(bank, {name: listing.titles[at] for name, at in places.items()})
+            _settle_balance_sheet(
+                listing, bank, {name: listing.titles[at] for name, at in places.items()}
+            )
             if held:
                 bank["holdings"] = {
                     market: bank.pop(HELD + market, 0.0) for market in held.values()
@@ -240,14 +244,13 @@ def _banks_in(
     if known.get(book_columns.CET1_RATIO) is book_columns.STAND_INS[book_columns.CET1_RATIO]:
         book_columns.settle_books(banks, listing, places)
     if held:
-        doubt_column_of_sums([bank["holdings"] for bank in banks.values()])
+        doubt_column_of_sums(listing, [bank["holdings"] for bank in banks.values()])
     elif ASSETS in places:
-        _doubt_missing_assets(banks)
+        _doubt_missing_assets(listing, banks)
     check_names(list(banks.values()), list(banks).__getitem__)
     listing.doubt_spelling([bank.get("name", "") for bank in banks.values()])
-    found = Entries(banks.values())
-    found.reading, listing.record["rows"] = listing.record, len(found)
-    return found
+    listing.record["rows"] = len(banks)
+    return list(banks.values())
 
 
 def _in_one_unit(
@@ -261,7 +264,7 @@ def _in_one_unit(
     plain = {n for n, at in amounts.items() if normalise(n) == normalise(HELD + listing.titles[at])}
     units = units_of_money(listing, amounts, plain)
     for name in (name for name, unit in units.items() if unit.percent):
-        raise InputError(_is_no_amount(listing.titles[places[name]], name))
+        raise InputError(_is_no_amount(listing, listing.titles[places[name]], name))
     others = [n for n in places if n in numeric - {*amounts, RATIO, PERCENT, LEVERAGE}]
     in_percent = [name for name in others if listing.says_percent(places[name], name in _SHARES)]
     banks = listing.entries(places, numeric, decimal, in_percent)
@@ -276,11 +279,17 @@ def _in_one_unit(
     return banks
 
 
-def _is_no_amount(title: str, name: str) -> str:
+def _is_no_amount(listing: Listing, title: str, name: str) -> str:
     if name == EQUITY:
-        fix = f"If it is a percentage of assets, say so, with {how_to_name(title, PERCENT)}."
+        fix = (
+            f"If it is a percentage of assets, say so, with "
+            f"{listing.advice.how_to_name(title, PERCENT)}."
+        )
     else:
-        fix = f"Turn it into money, or leave it out, with {how_to_name(title, IGNORE)}."
+        fix = (
+            f"Turn it into money, or leave it out, with "
+            f"{listing.advice.how_to_name(title, IGNORE)}."
+        )
     return f"the column {title!r} is in percent, and must be an amount. {fix}"
 
 
@@ -297,7 +306,7 @@ def _amounts(bank: Entry) -> list[float]:
     return [equity, numbers.get(ASSETS, equity * (_stated_leverage(numbers) or math.nan))]
 
 
-def _settle_balance_sheet(bank: Entry, titles: Mapping[str, str]) -> None:
+def _settle_balance_sheet(listing: Listing, bank: Entry, titles: Mapping[str, str]) -> None:
     """Work out equity and leverage from any two of these and assets."""
     stated = [name for name in (LEVERAGE, RATIO, PERCENT) if name in bank]
     leverage, alone = _stated_leverage(bank), bank.get(LEVERAGE)
@@ -319,31 +328,32 @@ def _settle_balance_sheet(bank: Entry, titles: Mapping[str, str]) -> None:
         title = titles[stated[-1]]
         raise InputError(
             f"{title!r} gives a leverage of {leverage:.4g}, and the other columns {implied:.4g}. "
-            f"Correct it, or leave that column out, with {how_to_name(title, IGNORE)}."
+            f"Correct it, or leave that column out, with "
+            f"{listing.advice.how_to_name(title, IGNORE)}."
         )
     if implied or leverage:
         bank[LEVERAGE] = implied or leverage
 
 
-def _doubt_bare_rows(banks: dict[str, Entry]) -> None:
+def _doubt_bare_rows(listing: Listing, banks: dict[str, Entry]) -> None:
     """A rule, a row of units or a note must not pass for a bank without a word."""
     if any("name" in bank for bank in banks.values()):
         for at, bank in list(banks.items()):
             if bank.keys() <= {"name"} and not any(map(str.isalnum, bank.get("name", ""))):
                 del banks[at]
-                doubt(f"{at} has no name and no value, and is left out.")
+                listing.doubt(f"{at} has no name and no value, and is left out.")
     bare = [at for at, bank in banks.items() if bank.keys() <= {"name"}]
     if 0 < len(bare) < len(banks):
-        doubt(
+        listing.doubt(
             f"{bare[0]} has no value{_like_more(bare)}, so it is a bank with the model's values. "
             "If it is a note, remove it."
         )
 
 
-def _doubt_missing_assets(banks: Mapping[str, Entry]) -> None:
+def _doubt_missing_assets(listing: Listing, banks: Mapping[str, Entry]) -> None:
     """A blank parameter is a choice, but a blank in a balance sheet is more likely a gap."""
     if lacking := [at for at, bank in banks.items() if EQUITY in bank and LEVERAGE not in bank]:
-        doubt(
+        listing.doubt(
             f"{lacking[0]} has no assets{_like_more(lacking)}, so it takes the model's "
             "initial_leverage."
         )

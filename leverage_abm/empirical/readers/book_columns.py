@@ -2,10 +2,9 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from leverage_abm.common.parameter import Parameter
-from leverage_abm.common.reading import doubt
-from leverage_abm.empirical.readers.advice import how_to_name
 from leverage_abm.empirical.readers.listings import Entry, Listing
 from leverage_abm.empirical.readers.units import split_title
 
@@ -26,8 +25,11 @@ _PLAINLY_MONEY = 100  # no percentage is above it
 _AGREE, _TINY = 0.05, 0.05  # the gap between two ways to one value; and an implausible amount
 
 
-class Question(str):
-    """Text that stands for a value in doubt. Only a fire sale needs that value, and asks."""
+@dataclass(frozen=True)
+class Question:
+    """It stands for a value in doubt. Only a fire sale needs that value, and asks."""
+
+    text: str
 
 
 def meaning_by_unit(listing: Listing, place: int, meaning: str) -> str:
@@ -53,7 +55,7 @@ def settle_books(banks: Mapping[str, Entry], listing: Listing, places: Mapping[s
         has_unit = bool(split_title(title)[1].money())
         problem = f"the column {title!r} must have numbers of 0 or more. Correct it."
         if all(isinstance(value, float) and value >= 0 for _, value in given):
-            problem = _SETTLERS[name](given, title, has_unit)
+            problem = _SETTLERS[name](listing, given, title, has_unit)
         if problem:
             for bank, _ in given:
                 bank.setdefault(target, Question(problem))
@@ -63,7 +65,7 @@ def settle_books(banks: Mapping[str, Entry], listing: Listing, places: Mapping[s
 Given = list[tuple[Entry, float]]
 
 
-def _from_cet1_ratio(given: Given, title: str, has_unit: bool) -> str:
+def _from_cet1_ratio(listing: Listing, given: Given, title: str, has_unit: bool) -> str:
     ratios = [ratio for _, ratio in given if ratio]
     if ratios and min(ratios) < 1 <= max(ratios):
         return f"the column {title!r} has both parts of 1 and percentages. Write them all alike."
@@ -72,7 +74,9 @@ def _from_cet1_ratio(given: Given, title: str, has_unit: bool) -> str:
             rwa = bank["initial_equity"] / (ratio / 100 if ratio >= 1 else ratio)
             stated = bank.setdefault("rwa", rwa)
             if isinstance(stated, float) and abs(stated / rwa - 1) > _AGREE:
-                doubt(f"{title!r} is not always equity over risk-weighted assets, and is not used.")
+                listing.doubt(
+                    f"{title!r} is not always equity over risk-weighted assets, and is not used."
+                )
     return ""
 
 
@@ -80,7 +84,7 @@ def _held(bank: Entry) -> float:
     return sum(bank.get("holdings", {}).values())
 
 
-def _from_amount_at_cost(given: Given, title: str, has_unit: bool) -> str:
+def _from_amount_at_cost(listing: Listing, given: Given, title: str, has_unit: bool) -> str:
     for bank, amount in given:
         if amount > (1 + 1e-9) * _held(bank):
             return (
@@ -92,38 +96,42 @@ def _from_amount_at_cost(given: Given, title: str, has_unit: bool) -> str:
     return ""
 
 
-def _from_held_to_maturity(given: Given, title: str, has_unit: bool) -> str:
+def _from_held_to_maturity(listing: Listing, given: Given, title: str, has_unit: bool) -> str:
     largest = max((value for _, value in given), default=0)
     if largest > _PLAINLY_MONEY or not largest:
-        return _from_amount_at_cost(given, title, has_unit)
+        return _from_amount_at_cost(listing, given, title, has_unit)
     if largest <= 1 and all(value < _TINY * _held(bank) for bank, value in given if value):
-        doubt(f"{title!r} is read as the share of each bank's holdings that is at cost.")
+        listing.doubt(f"{title!r} is read as the share of each bank's holdings that is at cost.")
         for bank, share in given:
             bank["at_cost"] = share
         return ""
     return (
         f"the column {title!r} may be a share of the holdings, or money. For a percentage, add (%) "
-        f"to its title. For a part of 1, give {how_to_name(title, 'at_cost')}. For money, give "
-        f"{AT_COST_AMOUNT} in the same way."
+        f"to its title. For a part of 1, give {listing.advice.how_to_name(title, 'at_cost')}. For "
+        f"money, give {AT_COST_AMOUNT} in the same way."
     )
 
 
-def _from_uninsured(given: Given, title: str, has_unit: bool) -> str:
+def _from_uninsured(listing: Listing, given: Given, title: str, has_unit: bool) -> str:
     if not has_unit and 0 < max((value for _, value in given), default=0) <= _PLAINLY_MONEY:
         return (
             f"the column {title!r} may be a percentage, or money. If it is money that would all "
-            f"leave in a run, give {how_to_name(title, 'runnable')}. Otherwise work that out first."
+            f"leave in a run, give {listing.advice.how_to_name(title, 'runnable')}. Otherwise work "
+            f"that out first."
         )
-    doubt(f"All of {title!r} is taken to leave in a run. For a part of it, give a column runnable.")
+    listing.doubt(
+        f"All of {title!r} is taken to leave in a run. For a part of it, give a column runnable."
+    )
     for bank, amount in given:
         bank["runnable"] = amount
     return ""
 
 
-def _from_uninsured_share(given: Given, title: str, has_unit: bool) -> str:
+def _from_uninsured_share(listing: Listing, given: Given, title: str, has_unit: bool) -> str:
     return (
         f"the column {title!r} is a share, and the table does not say of what. Give the money that "
-        f"would leave in a run as a column runnable, or give {how_to_name(title, 'ignore')}."
+        f"would leave in a run as a column runnable, or give "
+        f"{listing.advice.how_to_name(title, 'ignore')}."
     )
 
 

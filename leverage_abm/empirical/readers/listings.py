@@ -18,9 +18,9 @@ import pyarrow as pa
 
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import choose
-from leverage_abm.common.reading import GRAVE, Reading, doubt, recording
+from leverage_abm.common.reading import GRAVE, USUAL, Reading, doubt, recording
 from leverage_abm.empirical.readers import numbers
-from leverage_abm.empirical.readers.advice import how_to_give
+from leverage_abm.empirical.readers.advice import BY_OPTIONS, Advice
 from leverage_abm.empirical.readers.tables import Row, Table, cell_text, read_tables, words
 from leverage_abm.empirical.readers.units import Unit, is_unit, split_title, stated_unit
 from leverage_abm.empirical.readers.workbooks import NO_VALUE, column_letters
@@ -53,6 +53,7 @@ class Listing:
     rows: dict[str, list[Any]]
     table: Table | None = None
     captions: list[str] = field(default_factory=list)
+    advice: Advice = BY_OPTIONS
 
     @cached_property
     def unit(self) -> Unit:
@@ -65,9 +66,12 @@ class Listing:
         """Whether a column's title says so; or for a share, the table's."""
         return split_title(self.titles[place])[1].percent or (is_share and self.unit.percent)
 
+    def doubt(self, text: str, weight: int = USUAL) -> None:
+        doubt(self.record, text, weight)
+
     def leave_out(self, titles: Sequence[str]) -> None:
         if titles:
-            doubt(f"These columns are not used: {', '.join(titles)[:500]}.")
+            self.doubt(f"These columns are not used: {', '.join(titles)[:500]}.")
 
     def cells(self, place: int) -> dict[str, Any]:
         """A column's cells that are not blank, by row."""
@@ -100,7 +104,7 @@ class Listing:
             and self.table.hides_errors
             and any(len(e) < len(places) for e in entries.values())
         ):
-            doubt(
+            self.doubt(
                 "Some cells are blank. In this kind of workbook a cell with an error looks so too. "
                 "Check them, or save it as .xlsx."
             )
@@ -132,7 +136,7 @@ class Listing:
                 "since a cell's format cannot be seen. Save it as .xlsx or CSV."
             )
         if not self.table and 0 < largest < _MAY_BE_A_PART:
-            doubt(
+            self.doubt(
                 f"{read}, which is read as {largest:g}%. If it means {100 * largest:g}%, take the "
                 "percent out of its title.",
                 GRAVE,
@@ -164,7 +168,7 @@ class Listing:
             mark = choose(decimal, (".", ","), "decimal mark")
         else:
             point_is_decimal = self.table.point_is_decimal if self.table else lambda cell: True
-            option = how_to_give(self.record["what"], "decimal", ".")
+            option = self.advice.how_to_give(self.record["what"], "decimal", ".")
             mark = numbers.find_decimal_mark(
                 cells, (), point_is_decimal, lambda n: places[n][0], option
             )
@@ -182,7 +186,7 @@ class Listing:
     def doubt_spelling(self, names: Sequence[Any]) -> None:
         doubtful = [name for name in names if not str(name).isascii()]
         if doubtful and self.table and self.table.code_page_guessed:
-            doubt(
+            self.doubt(
                 f"The file is not in UTF-8. If {doubtful[0]!r} is misspelt, save it as CSV UTF-8."
             )
 
@@ -193,7 +197,12 @@ def is_column_of_units(title: str) -> bool:
 
 @contextmanager
 def read_listing(
-    what: str, source: Any, sheet: Any, is_known: IsKnown, most_rows: int
+    what: str,
+    source: Any,
+    sheet: Any,
+    is_known: IsKnown,
+    most_rows: int,
+    advice: Advice = BY_OPTIONS,
 ) -> Iterator[Listing]:
     """Open a table. The doubts and errors of the block go by its name."""
     table, name = None, ""
@@ -201,7 +210,7 @@ def read_listing(
         source = Path(source)
         tables = {name: table for name, table in read_tables(source, sheet) if table.head}
         with blaming(source):
-            table = tables[name := _the_sheet(what, tables, is_known)]
+            table = tables[name := _the_sheet(what, tables, is_known, advice)]
     elif not isinstance(source, pd.DataFrame):
         raise InputError(f"read_{what} takes a path or a DataFrame, not {reprlib.repr(source)}.")
     with recording(what, source, name) as record:
@@ -210,6 +219,7 @@ def read_listing(
         else:
             listing = _from_table(record, table, is_known, most_rows + 1)
             listing.captions += [name] if is_unit(name) else []
+        listing.advice = advice
         _refuse_long_form(listing)
         if len(listing.rows) > most_rows:
             raise InputError(f"it is over the limit of {most_rows:,} {what}. Keep fewer.")
@@ -220,7 +230,7 @@ def read_listing(
             )
         for at in [at for at, row in listing.rows.items() if _is_footnote(row)]:
             listing.captions.append(note := listing.rows.pop(at)[0])
-            doubt(f"{at} is a note, and is left out: {note!r}")
+            listing.doubt(f"{at} is a note, and is left out: {note!r}")
         widest = max(map(len, listing.rows.values()), default=0)
         listing.titles += [""] * (widest - len(listing.titles))
         yield listing
@@ -257,7 +267,7 @@ def _is_transposed(listing: Listing, is_known: IsKnown) -> bool:
     return sum(is_known(row[0]) for row in with_numbers) > 1
 
 
-def _the_sheet(what: str, tables: Mapping[str, Table], is_known: IsKnown) -> str:
+def _the_sheet(what: str, tables: Mapping[str, Table], is_known: IsKnown, advice: Advice) -> str:
     if not tables:
         raise InputError(f"it is empty. Give a header, and the {what} in rows below it.")
     headers = {name: _header_of(table, is_known) for name, table in tables.items()}
@@ -267,7 +277,7 @@ def _the_sheet(what: str, tables: Mapping[str, Table], is_known: IsKnown) -> str
     if len(fitting) > 1:
         raise InputError(
             f"the sheets {', '.join(fitting)} all hold {what}. Name one, with "
-            f"{how_to_give(what, 'sheet', fitting[0])}."
+            f"{advice.how_to_give(what, 'sheet', fitting[0])}."
         )
     return (fitting or list(tables))[0]
 

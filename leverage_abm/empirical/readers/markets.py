@@ -4,14 +4,15 @@ import fnmatch
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import nearest, normalise
-from leverage_abm.common.reading import Entries, doubt
+from leverage_abm.common.reading import Reading
 from leverage_abm.empirical.fire_sales.inputs import FIRE_SALE_MARKET_VALUES, INPUTS, SHARE
+from leverage_abm.empirical.readers.advice import BY_OPTIONS, Advice
 from leverage_abm.empirical.readers.listings import INDEX, UNTITLED, Entry, Listing, read_listing
 from leverage_abm.empirical.readers.money import common_unit, units_of_money
 from leverage_abm.empirical.readers.tables import is_total, words
@@ -21,39 +22,24 @@ from leverage_abm.models.parameters.holdings import MARKET_VALUES, MOST_MARKETS,
 
 _MEANINGS = {
     **dict.fromkeys(("name", "market", "markets", "market name"), "name"),
-    **dict.fromkeys(("size", "market size", "depth", "market depth"), "size"),
+    **dict.fromkeys(("size", "market size"), "size"),
+    "market depth": "depth",
     **dict.fromkeys(("volatility", "vol", "daily volatility"), "volatility"),
     **{
         words(title): name
-        for name in FIRE_SALE_MARKET_VALUES.keys() - {"depth"}
+        for name in FIRE_SALE_MARKET_VALUES
         for title in (name, *filter(None, INPUTS[name].titles.split(", ")))
     },
 }
 _SHARES = ("volatility", *(name for name in FIRE_SALE_MARKET_VALUES if INPUTS[name].unit == SHARE))
 
 
-class _Markets(Entries):
-    """A list of markets with the unit of their sizes, to check a table of banks against.
+class MarketsTable(NamedTuple):
+    """The markets of a table. `unit` is that of their sizes, which the banks' money must share."""
 
-    A column of depths gives each market's `size`. It remembers that too, for a fire sale.
-    """
-
-    unit = Unit()
-    sizes_are_depths = False
-
-
-def unit_of_sizes(markets: Any) -> Unit:
-    return markets.unit if isinstance(markets, _Markets) else Unit()
-
-
-def with_depths(markets: Any) -> list[Entry]:
-    """Return the markets, with each `size` that its table called a depth under that name."""
-    if not (isinstance(markets, _Markets) and markets.sizes_are_depths):
-        return list(markets)
-    return [
-        {"depth" if key == "size" else key: one for key, one in market.items()}
-        for market in markets
-    ]
+    entries: list[Entry]
+    record: Reading
+    unit: Unit
 
 
 def _meaning(title: str) -> str | None:
@@ -78,9 +64,15 @@ def read_markets(
     `size`, or for a fire sale the `depth` or a day's `volume`. A blank cell takes the model's
     value. `decimal` and `sheet` are as for `read_banks`.
     """
-    with read_listing("markets", source, sheet, _is_known, MOST_MARKETS) as listing:
+    return markets_table(source, decimal, sheet).entries
+
+
+def markets_table(
+    source: Any, decimal: str | None = None, sheet: str | None = None, advice: Advice = BY_OPTIONS
+) -> MarketsTable:
+    with read_listing("markets", source, sheet, _is_known, MOST_MARKETS, advice) as listing:
         places = _find_columns(listing)
-        amounts = {name: at for name, at in places.items() if name in ("size", "volume")}
+        amounts = {name: at for name, at in places.items() if name in ("size", "depth", "volume")}
         units = units_of_money(listing, amounts, set())
         for name in (name for name, unit in units.items() if unit.percent):
             raise InputError(f"the {name}s are in percent. Give them in the banks' money.")
@@ -90,15 +82,11 @@ def read_markets(
         markets = listing.entries(places, {*MARKET_VALUES}, decimal, in_percent)
         code_fences = [at for at, one in markets.items() if set(one.get("name", " ")) == {"`"}]
         markets = {at: one for at, one in markets.items() if one and at not in code_fences}
-        drop_by_name(markets, is_total, "a total")
+        drop_by_name(listing, markets, is_total, "a total")
         listing.doubt_spelling([market.get("name", "") for market in markets.values()])
-        found = _Markets(checked_markets(list(markets.values()), []))
-        found.unit, found.reading = common_unit(listing, amounts, units), listing.record
-        found.sizes_are_depths = "size" in places and "depth" in words(
-            listing.titles[places["size"]]
-        )
+        found = checked_markets(list(markets.values()), [])
         listing.record["rows"] = len(found)
-        return found
+        return MarketsTable(found, listing.record, common_unit(listing, amounts, units))
 
 
 def _find_columns(listing: Listing) -> dict[str, int]:
@@ -114,16 +102,17 @@ def _find_columns(listing: Listing) -> dict[str, int]:
             )
         elif title not in UNTITLED:
             unused.append(title)
+    if {"size", "depth"} <= found.keys():
+        raise InputError("two columns give the size. Keep one.")
     if "name" not in found and listing.titles[0] not in ("", INDEX):
         raise InputError("it has no column of names. Give it the header name, size, volatility.")
     listing.leave_out(unused)
     return {"name": 0} | found
 
 
-def holding_columns(
-    titles: list[str], markets: list[Entry] | None, patterns: Any
-) -> dict[int, str]:
+def holding_columns(listing: Listing, markets: list[Entry] | None, patterns: Any) -> dict[int, str]:
     """The market of each column that `markets` or the `patterns` name. No other is a holding."""
+    titles = listing.titles
     bare = [_without_unit(title) for title in titles]
     names = {normalise(market["name"]): market["name"] for market in markets or ()}
     found = {}
@@ -141,14 +130,14 @@ def holding_columns(
         if len(totals) < len(places):  # "*_total" means them all
             for at in totals:
                 places.remove(at)
-                doubt(f"The column {titles[at]!r} is a total, and no holding.")
+                listing.doubt(f"The column {titles[at]!r} is a total, and no holding.")
         if markets and (lacking := [bare[at] for at in places if at not in found]):
             raise InputError(
                 f"the holding {lacking[0]!r} is not in the table of markets. Add it there."
             )
         found |= {at: found.get(at, bare[at]) for at in places}
 
-    _check_each_once(found, names)
+    _check_each_once(listing, found, names)
     return dict(sorted(found.items()))
 
 
@@ -163,11 +152,11 @@ def _without_unit(title: str) -> str:
     return in_brackets[1] if in_brackets and is_unit(in_brackets[2]) else title
 
 
-def _check_each_once(found: Mapping[int, str], names: Mapping[str, str]) -> None:
+def _check_each_once(listing: Listing, found: Mapping[int, str], names: Mapping[str, str]) -> None:
     held = list(found.values())
     if twice := [name for name in held if held.count(name) > 1]:
         raise InputError(f"two columns hold {twice[0]!r}. Add them up in one.")
     if idle := [name for name in names.values() if name not in held]:
-        doubt(
+        listing.doubt(
             f"No column has these markets' names, so no bank holds them: {', '.join(idle)[:300]}."
         )

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from leverage_abm.common.errors import InputError
-from leverage_abm.common.reading import doubt
 from leverage_abm.empirical.readers.listings import Listing
 from leverage_abm.empirical.readers.units import Unit, split_title
 
@@ -19,7 +18,7 @@ def units_of_money(listing: Listing, places: Mapping[str, int], plain: set[str])
         is_percent = own.percent or listing.has_percent_signs(place)
         units[name] = Unit(own.scale or whole.scale, own.currency or whole.currency, is_percent)
     if whole.percent and units and not any(unit.money() for unit in units.values()):
-        doubt(
+        listing.doubt(
             "its title speaks of percent, but its amounts are read as money. Check that they are."
         )
     return units

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from leverage_abm.common.errors import InputError
-from leverage_abm.common.reading import SLIGHT, doubt
+from leverage_abm.common.reading import SLIGHT, Reading, doubt
 from leverage_abm.empirical.readers import numbers
 from leverage_abm.empirical.readers.dates import (
     read_dates,
@@ -29,7 +29,10 @@ class PriceCells:
         dates: no reading of the rows' dates, one, or two that differ in day and month.
     """
 
-    def __init__(self, table: Table, layout: Layout, day_first: bool | None) -> None:
+    def __init__(
+        self, table: Table, layout: Layout, day_first: bool | None, record: Reading
+    ) -> None:
+        self.record = record
         self.table, self.layout, self.priced = table, layout, list(layout.prices.values())
         places = sorted({0, *self.priced, *layout.date_places, *layout.groups})
         self.lines, columns, self.wide = table.columns(places, layout.below, len(layout.labels))
@@ -80,7 +83,7 @@ class PriceCells:
             if is_total(self.cell(row, place))
         }
         for row in sorted(totals)[:_MOST_DOUBTS]:
-            doubt(f"{self.where(row).capitalize()} is a total, and is left out.")
+            doubt(self.record, f"{self.where(row).capitalize()} is a total, and is left out.")
         self._keep(~np.isin(np.arange(len(self.lines)), list(totals)))
 
     def _dates(self, day_first: bool | None) -> list[np.ndarray]:
@@ -98,8 +101,9 @@ class PriceCells:
                 cells = [row.cell(place) for row in layout.sample]
                 if not all(re.fullmatch(r"[-\d.,]{0,5}", c) for c in cells):
                     doubt(
+                        self.record,
                         f"'{cells[0][:40]}' is no date that can be read, so the rows are taken in "
-                        "their order. Check that the oldest comes first."
+                        "their order. Check that the oldest comes first.",
                     )
                 return []
             if clock is None:
@@ -145,7 +149,7 @@ class PriceCells:
                     "Correct it, or remove the row."
                 )
             if not (is_label and row < first) and count < _MOST_DOUBTS:
-                doubt(f"{self.where(row)} has no date, and is left out.")
+                doubt(self.record, f"{self.where(row)} has no date, and is left out.")
         return is_data
 
     def _check_one_ticker(self, places: Iterable[int]) -> None:
@@ -220,9 +224,13 @@ class PriceCells:
                 )
             values[other] = np.fmax(values[one], values[other])  # each may have the other's gaps
         if len(repeats):
-            doubt(f"rows that repeat a date and its price are left out: {len(repeats):,}.", SLIGHT)
+            doubt(
+                self.record,
+                f"rows that repeat a date and its price are left out: {len(repeats):,}.",
+                SLIGHT,
+            )
         if (steps < 0).any() and (steps <= 0).all():
-            doubt("it lists the newest date first, so the rows are reversed.", SLIGHT)
+            doubt(self.record, "it lists the newest date first, so the rows are reversed.", SLIGHT)
         elif (steps < 0).any():
-            doubt("its dates are out of order, so the rows are sorted by date.")
+            doubt(self.record, "its dates are out of order, so the rows are sorted by date.")
         return np.delete(rows, repeats - 1)

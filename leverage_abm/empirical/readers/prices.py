@@ -97,10 +97,12 @@ def as_prices(in_percent: pd.Series, duration: float) -> pd.Series:
 
 def read_markets_prices(
     source: Any, what: str, markets: Sequence[str], **options: Any
-) -> dict[str, pd.Series]:
-    """Return the prices or yields of each market that has a column, without its gaps."""
+) -> tuple[dict[str, pd.Series], list[Reading]]:
+    """Return the prices or yields of each market that has a column, and the sheets' records."""
     request = _Request(source, what, markets, "if any", are_markets=True, **options)
-    return {name: table[name].dropna() for table, _ in _read(request) for name in table}
+    sheets = list(_read(request))
+    by_market = {name: table[name].dropna() for table, _ in sheets for name in table}
+    return by_market, [record for _, record in sheets]
 
 
 def _one_series(request: _Request) -> pd.Series:
@@ -117,7 +119,7 @@ def _read(request: _Request) -> Iterator[tuple[pd.DataFrame, Reading]]:
     source = Path(request.source) if isinstance(request.source, os.PathLike) else request.source
     for sheet, table, layout in _sheets_with_prices(source, request):
         with recording(request.what, source, sheet) as record:
-            numbers = _numbers_in(PriceCells(table, layout, request.day_first), request, record)
+            numbers = _numbers_in(PriceCells(table, layout, request.day_first, record), request)
         yield numbers, record
 
 
@@ -154,8 +156,8 @@ def _sheets_with_prices(source: Any, request: _Request) -> list[tuple[str, Table
     return [(best, *found[best])]
 
 
-def _numbers_in(cells: PriceCells, request: _Request, record: Reading) -> pd.DataFrame:
-    layout = cells.layout
+def _numbers_in(cells: PriceCells, request: _Request) -> pd.DataFrame:
+    layout, record = cells.layout, cells.record
     if request.dates is True and not cells.dates:
         raise InputError("it has no column of dates. Add one, or read it without dates.")
     values, has_sign = cells.values(request.decimal)
@@ -164,11 +166,11 @@ def _numbers_in(cells: PriceCells, request: _Request, record: Reading) -> pd.Dat
     for column, place in enumerate(cells.priced):
         title, heading = titles[column], layout.text_above(place)
         if request.what == YIELDS:
-            values[:, column] = yields.in_percent(title, heading, values[:, column])
+            values[:, column] = yields.in_percent(record, title, heading, values[:, column])
             record["units"] = "yields in percent"
         else:
             is_plain = yields.check_are_prices(
-                title, heading, values[:, column], request.refuses_yields
+                record, title, heading, values[:, column], request.refuses_yields
             )
             pass_as_prices &= is_plain
             _check_prices(cells, column, values[:, column], has_sign[:, column])
@@ -186,7 +188,7 @@ def _numbers_in(cells: PriceCells, request: _Request, record: Reading) -> pd.Dat
             if len(titles) > 1
             else f"no price, and {'are' if len(gaps) > 1 else 'is'} left out"
         )
-        doubt(f"{count} {lack} (the first is {cells.where(gaps[0])}).", SLIGHT)
+        doubt(cells.record, f"{count} {lack} (the first is {cells.where(gaps[0])}).", SLIGHT)
     index = cells.steps(rows) if request.dates == "if any" else None
     if cells.dates:
         rows = cells.in_order(rows, values, bool(request.dates))
@@ -196,7 +198,7 @@ def _numbers_in(cells: PriceCells, request: _Request, record: Reading) -> pd.Dat
     if pass_as_prices:
         _doubt_jumps(cells, values[rows], rows)
         if cells.dates:
-            yields.doubt_low_prices(titles, values[rows])
+            yields.doubt_low_prices(record, titles, values[rows])
 
     used = sorted({*layout.date_places, *cells.priced})
     record["rows"] = len(rows)
@@ -238,6 +240,7 @@ def _doubt_jumps(cells: PriceCells, values: np.ndarray, rows: np.ndarray) -> Non
         which = f" of {cells.layout.labels[place]!r}" * (len(cells.priced) > 1)
         more = len(jumps) - 1 - lone
         doubt(
+            cells.record,
             f"the price{which} on {cells.where(rows[known][at + 1])} is {size} "
             f"{'its neighbours' if lone else 'the one before'}. Check its decimal mark and its "
             "unit." + f" There are {more:,} more such jumps." * bool(more),

@@ -5,8 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from leverage_abm.common.reading import doubt
-from leverage_abm.empirical.readers.listings import Entry
+from leverage_abm.empirical.readers.listings import Entry, Listing
 from leverage_abm.empirical.readers.tables import is_total, words
 
 _OF_MANY = re.compile(
@@ -19,10 +18,12 @@ _OF_ONE = re.compile(r"\b(bank|banca|banco|banque|group|holdings?|plc|ag|sa|nv|l
 _ROUNDING = 0.005
 
 
-def drop_totals(entries: dict[str, Entry], amounts_of: Callable[[Entry], list[float]]) -> None:
+def drop_totals(
+    listing: Listing, entries: dict[str, Entry], amounts_of: Callable[[Entry], list[float]]
+) -> None:
     """Leave them out, with a doubt. `amounts_of` gives what adds up in a row, or NaN."""
-    drop_by_name(entries, is_called_a_total, "a total")
-    drop_by_name(entries, _is_called_a_part, "part of another row")
+    drop_by_name(listing, entries, is_called_a_total, "a total")
+    drop_by_name(listing, entries, _is_called_a_part, "part of another row")
     if len(entries) < 3:
         return
 
@@ -36,28 +37,30 @@ def drop_totals(entries: dict[str, Entry], amounts_of: Callable[[Entry], list[fl
             is_telling = np.linalg.matrix_rank(amounts[others], rtol=_ROUNDING) > 1
             if is_telling or (are_named and not name) or _OF_MANY.search(words(name)):
                 del entries[at]
-                doubt(f"{at} sums or averages other rows, and is left out: {name!r}")
+                listing.doubt(f"{at} sums or averages other rows, and is left out: {name!r}")
             elif are_named:
-                doubt(
+                listing.doubt(
                     f"{at} ({name}) is kept, but is the sum or the mean of other rows. If it is a "
                     "total, remove it."
                 )
 
 
-def drop_by_name(entries: dict[str, Entry], is_such: Callable[[str], bool], what: str) -> None:
+def drop_by_name(
+    listing: Listing, entries: dict[str, Entry], is_such: Callable[[str], bool], what: str
+) -> None:
     """Leave out the rows whose names show them to be `what`, with a doubt."""
     for at in [at for at, entry in entries.items() if is_such(entry.get("name", ""))]:
-        doubt(f"{at} is {what}, and is left out: {entries.pop(at)['name']!r}")
+        listing.doubt(f"{at} is {what}, and is left out: {entries.pop(at)['name']!r}")
 
 
-def doubt_column_of_sums(holdings: list[dict[str, float]]) -> None:
+def doubt_column_of_sums(listing: Listing, holdings: list[dict[str, float]]) -> None:
     """Warn of a market in which every bank holds just what it holds in all others together."""
     money = np.array([list(one.values()) for one in holdings])
     if len(money) < 2 or np.count_nonzero(money.any(axis=0)) < 3:
         return
     others = money.sum(axis=1, keepdims=True) - money
     for place in np.flatnonzero((np.abs(money - others) <= _ROUNDING * others).all(axis=0)):
-        doubt(
+        listing.doubt(
             f"The holding {list(holdings[0])[place]!r} is kept, but is the sum of the others. If "
             "it is a total, remove it."
         )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from leverage_abm.common.errors import InputError
-from leverage_abm.common.reading import GRAVE, doubt
+from leverage_abm.common.reading import GRAVE, Reading, doubt
 from leverage_abm.empirical.readers.tables import words
 
 BASIS_POINTS = 10_000  # in 1
@@ -35,7 +35,9 @@ def price_factor(duration: Any, rise: Any) -> Any:
     return np.exp(-duration * rise / BASIS_POINTS)
 
 
-def check_are_prices(title: str, heading: str, values: np.ndarray, refuse: bool = True) -> bool:
+def check_are_prices(
+    record: Reading, title: str, heading: str, values: np.ndarray, refuse: bool = True
+) -> bool:
     """Refuse a column whose title says that it holds yields, or else only doubt it.
 
     `heading` is the text above the title. Return whether it passes without a doubt.
@@ -55,11 +57,11 @@ def check_are_prices(title: str, heading: str, values: np.ndarray, refuse: bool 
     )
     if refuse:
         raise InputError(problem)
-    doubt(problem, GRAVE)
+    doubt(record, problem, GRAVE)
     return False
 
 
-def doubt_low_prices(titles: list[str], columns: np.ndarray) -> None:
+def doubt_low_prices(record: Reading, titles: list[str], columns: np.ndarray) -> None:
     """Doubt dated prices that are as low as yields, and move as they do."""
     for title, values in zip(titles, columns.T, strict=True):
         known = values[~np.isnan(values)]
@@ -69,6 +71,7 @@ def doubt_low_prices(titles: list[str], columns: np.ndarray) -> None:
             _DAILY_MOVES[0] < np.diff(known).std() < _DAILY_MOVES[1]
         ):
             doubt(
+                record,
                 f"the column {title!r} is read as prices, but from {known.min():.3g} to "
                 f"{known.max():.3g} it looks like yields. If so, this result is wrong. {_ADVICE}",
                 GRAVE,
@@ -76,7 +79,7 @@ def doubt_low_prices(titles: list[str], columns: np.ndarray) -> None:
             return
 
 
-def in_percent(title: str, heading: str, values: np.ndarray) -> np.ndarray:
+def in_percent(record: Reading, title: str, heading: str, values: np.ndarray) -> np.ndarray:
     """Return a column of yields in percent, and refuse one that cannot be yields."""
     if _IN_BASIS_POINTS.search(words(f"{heading} {title}")):
         return values / 100
@@ -87,9 +90,14 @@ def in_percent(title: str, heading: str, values: np.ndarray) -> np.ndarray:
             "Give prices as prices, with no duration; or for basis points, add (bp) to the title."
         )
     if len(known) and np.median(known) > _HIGHEST_YIELD:
-        doubt(f"the column {title!r} is read as yields of about {np.median(known):.0f}%.", GRAVE)
+        doubt(
+            record,
+            f"the column {title!r} is read as yields of about {np.median(known):.0f}%.",
+            GRAVE,
+        )
     elif len(known) and known.max() < 0.2:
         doubt(
+            record,
             f"the column {title!r} is read in percent, so its highest yield is {known.max():.2g}%. "
             "If it is in parts of 1, multiply it by 100.",
             GRAVE,

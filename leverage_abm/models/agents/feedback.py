@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from leverage_abm.cli.listing import show_value
 from leverage_abm.common import equations
+from leverage_abm.common.parameter import show_value
 from leverage_abm.models.parameters import AGENTS, parameters_of
 from leverage_abm.models.parameters.population import bank_values
 

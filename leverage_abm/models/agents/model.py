@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 from mesa.agent import AgentSet
 
 from leverage_abm.common.equations import RUNAWAY
-from leverage_abm.empirical.readers.banks import with_banks_read
 from leverage_abm.models.agents import feedback, opening, series
 from leverage_abm.models.agents.bank import Bank
 from leverage_abm.models.agents.checks import AgentChecks
@@ -249,8 +248,6 @@ class LeverageCycleModel(CycleModel):
         return self.all_banks[: population.bank_count(self.parameters)]
 
     # What can be said of a set of values before any run.
-
-    read_tables = staticmethod(with_banks_read)
 
     @classmethod
     def bank_values(cls, values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:

@@ -2,18 +2,17 @@
 
 import csv
 import reprlib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from leverage_abm.common.cautions import caution
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import choose, normalise, with_keys
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.wording import percent, short, shown
-from leverage_abm.empirical.fire_sales.inputs import FIRE_SALE_MARKET_VALUES
 from leverage_abm.models.parameters.population import market_names
 
 MOST_MARKETS = 1_000
@@ -21,7 +20,25 @@ HOLDING = Parameter(0.0, name="a holding", at_least=0)
 MARKET_VALUES = {
     "size": Parameter(None, "its depth, in the banks' money", name="size", above=0),
     "volatility": Parameter(None, "that of one step's return", name="volatility", above=0),
-    **FIRE_SALE_MARKET_VALUES,
+    "volume": Parameter(None, "a day's trade", name="volume", above=0),
+    "depth": Parameter(
+        None, "a sale of 1% of it lowers the price by about 1%", name="depth", above=0
+    ),
+    "duration": Parameter(
+        None, "in years, which turns yields into prices", name="duration", above=0, at_most=100
+    ),
+    "risk_weight": Parameter(
+        None,
+        "that of its holdings, where 1 is 100%; none is 0",
+        name="risk_weight",
+        at_least=0,
+        at_most=12.5,
+    ),
+}
+# What a bank's entry may give for a fire sale. The same banks can then run in `holdings`.
+OF_FIRE_SALES = {
+    *("cash", "loss", "outflow", "new_capital", "min_ratio"),
+    *("rwa", "min_cet1", "at_cost", "hidden_loss", "runnable"),
 }
 
 MADE_UP = Path(__file__).with_name("made_up")
@@ -86,9 +103,11 @@ def checked_markets(given: list[Any] | None, banks: list[dict[str, Any]]) -> lis
 def with_sizes_alone(markets: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Return the markets as holdings takes them: a depth is a size, and no volume."""
     if any("volume" in market for market in markets):
-        caution("The model holdings uses no volume. A fire sale does.")
+        warnings.warn("The model holdings uses no volume. A fire sale does.", stacklevel=1)
     renamed = ({"size" if n == "depth" else n: v for n, v in one.items()} for one in markets)
-    return [{n: v for n, v in one.items() if n not in FIRE_SALE_MARKET_VALUES} for one in renamed]
+    return [
+        {n: v for n, v in one.items() if n in ("name", "size", "volatility")} for one in renamed
+    ]
 
 
 class MarketNames(dict[str, str]):
@@ -161,12 +180,17 @@ def check_system(values: Mapping[str, Any]) -> None:
     if (values["passive_bank"] or 0) >= count:
         raise InputError(f"passive_bank must be below {count}, the number of banks.")
 
-    _warn_of_sizes(names, held, sizes)
-    warn_of_volatilities(names, volatilities_of(values))
+
+def doubts_on(values: Mapping[str, Any]) -> list[str]:
+    """Return the notes on markets whose sizes or volatilities seem to be in another unit."""
+    if not (names := market_names(values)):
+        return []
+    held = money_of(values).sum(axis=0)
+    on_sizes = _doubts_on_sizes(names, held, sizes_of(values, held))
+    return on_sizes + doubts_on_volatilities(names, volatilities_of(values))
 
 
-def _warn_of_sizes(names: list[str], held: np.ndarray, sizes: np.ndarray) -> None:
-    """Warn if all the markets' sizes, or some, seem to be in another unit."""
+def _doubts_on_sizes(names: list[str], held: np.ndarray, sizes: np.ndarray) -> list[str]:
     shares = held / sizes
     is_odd = (shares < _TINY_SHARE) & (held > _SIZEABLE * held.sum())
     if is_odd.any() and shares.max() >= _TINY_SHARE:
@@ -175,22 +199,23 @@ def _warn_of_sizes(names: list[str], held: np.ndarray, sizes: np.ndarray) -> Non
     elif (share := held.sum() / sizes.sum()) < _TINY_SHARE:
         markets = "their markets"
     else:
-        return
-    caution(
+        return []
+    return [
         f"The banks hold only {share:.2g} of {markets}, so their sales hardly move a price. Are "
         "the sizes in the same unit as the banks' money?"
-    )
+    ]
 
 
-def warn_of_volatilities(names: list[str], volatilities: np.ndarray) -> None:
+def doubts_on_volatilities(names: list[str], volatilities: np.ndarray) -> list[str]:
     high = [at for at in np.argsort(-volatilities)[:3] if volatilities[at] > _HIGH_VOLATILITY]
     sizes = (
         f"in {short(names[at])}, {shown(volatilities[at], 'given')} a day is "
         f"{percent(volatilities[at] * DAYS_A_YEAR**0.5)} a year"
         for at in sorted(high)
     )
-    if high:
-        caution(
-            f"A volatility looks like a year's, or a percentage: {'; '.join(sizes)}. It must be a "
-            "day's, as a part of 1, so that 0.3% is 0.003."
-        )
+    if not high:
+        return []
+    return [
+        f"A volatility looks like a year's, or a percentage: {'; '.join(sizes)}. It must be a "
+        "day's, as a part of 1, so that 0.3% is 0.003."
+    ]

@@ -15,9 +15,9 @@ from leverage_abm.common.parameter import (
     Parameter,
     built_in_name,
     own_parameters,
+    rule_class,
 )
 from leverage_abm.common.wording import listed
-from leverage_abm.empirical.fire_sales.inputs import FIRE_SALE_COLUMNS
 from leverage_abm.models.parameters.declaration import (
     AGENTS,
     HOLDINGS,
@@ -27,6 +27,7 @@ from leverage_abm.models.parameters.declaration import (
     parameters_of,
 )
 from leverage_abm.models.parameters.holdings import (
+    OF_FIRE_SALES,
     MarketNames,
     check_system,
     checked_holdings,
@@ -213,11 +214,6 @@ def _built_in_among(rules: Any) -> Iterator[type]:
             yield BUILT_IN_RULES[name]
 
 
-def rule_class(rule: str | type | None) -> Any:
-    """The class of a checked value of `rule`, or None."""
-    return BUILT_IN_RULES[rule] if isinstance(rule, str) else rule
-
-
 def rules_in(values: Mapping[str, Any]) -> list[Any]:
     """The classes of the rules that the banks of checked `values` have."""
     rules = (entry.get("rule", values.get("rule")) for entry in values.get("banks") or [{}])
@@ -285,7 +281,7 @@ def _check_entry(model: str, position: int, entry: Any, values: Values) -> Value
                 f"it has holdings, which the {model} model cannot keep. Run the model holdings."
             )
         known = entry_parameters(classes_in([deciders, entry]), model)
-        if model == HOLDINGS and (unused := (own.keys() & FIRE_SALE_COLUMNS) - known.keys()):
+        if model == HOLDINGS and (unused := (own.keys() & OF_FIRE_SALES) - known.keys()):
             warnings.warn(
                 f"The model holdings uses no {', '.join(sorted(unused))}. A fire sale does.",
                 stacklevel=1,

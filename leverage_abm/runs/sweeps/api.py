@@ -16,7 +16,6 @@ import pyarrow as pa
 
 from leverage_abm.common.errors import InputError, SweepError, describe_os_error
 from leverage_abm.common.progress import progress_bar
-from leverage_abm.common.reading import collecting
 from leverage_abm.common.saving.output import write_atomically
 from leverage_abm.common.version import installation
 from leverage_abm.models.base import CycleModel
@@ -84,28 +83,27 @@ def sweep(
         A row for each run: the swept parameters, `seed`, the summary, the measures, `error`
         and `engine`. If a table was read, `attrs["readings"]` says how.
     """
-    with collecting(fixed) as readings:
-        study = Study.checked(
-            model,
-            grid,
-            seeds,
-            preset,
-            fixed,
-            steps=steps,
-            burn_in=burn_in,
-            engine=engine,
-            changes=changes,
-            shocks=shocks,
-            measures=measures,
-            crash_size=crash_size,
-        )
+    study = Study.checked(
+        model,
+        grid,
+        seeds,
+        preset,
+        fixed,
+        steps=steps,
+        burn_in=burn_in,
+        engine=engine,
+        changes=changes,
+        shocks=shocks,
+        measures=measures,
+        crash_size=crash_size,
+    )
     table = run_study(study, workers, out, scheduler, progress, Auditor())
     swept = [name for name in study.design.columns if name != "seed"]
     results = [name for name in table if name not in (*swept, "seed")]
     warn_of_idle_parameters(
         table, [name for name in swept if table[name].nunique(dropna=False) > 1], results
     )
-    if readings:
+    if readings := study.readings:
         table.attrs["readings"] = readings
         if out is not None:
             write_atomically(Path(out).expanduser() / _READINGS, json.dumps(readings).encode())

@@ -9,8 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from leverage_abm.common.fingerprints import Fingerprint
-from leverage_abm.common.parameter import Parameter, class_name
-from leverage_abm.common.saving.output import plain
+from leverage_abm.common.parameter import Parameter, class_name, plain
 from leverage_abm.common.subclasses import is_ours
 from leverage_abm.models.parameters.declaration import FORMAT_1_VALUES, NONE_BEFORE_0_3
 

@@ -13,8 +13,7 @@ import pandas as pd
 
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import normalise, with_keys
-from leverage_abm.common.parameter import Parameter
-from leverage_abm.common.saving.output import plain
+from leverage_abm.common.parameter import Parameter, plain
 
 MOST_RUNS = 20_000_000
 _MOST_TELLING = 20_000  # more than any check has the time for

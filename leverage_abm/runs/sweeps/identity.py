@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from leverage_abm.common.errors import InputError
-from leverage_abm.common.saving.output import plain
+from leverage_abm.common.parameter import plain
 from leverage_abm.models.parameters.declaration import FORMAT_1_VALUES
 from leverage_abm.runs.sweeps.description import describe
 from leverage_abm.runs.sweeps.store import Store

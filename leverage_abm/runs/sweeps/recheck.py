@@ -16,6 +16,7 @@ import numpy as np
 import pyarrow as pa
 
 from leverage_abm.common.errors import InputError
+from leverage_abm.common.parameter import describe_set
 from leverage_abm.common.version import installation
 from leverage_abm.common.wording import some_of
 from leverage_abm.models.parameters import parameters_of
@@ -25,7 +26,7 @@ from leverage_abm.runs.sweeps.description import class_labels
 from leverage_abm.runs.sweeps.design import Design
 from leverage_abm.runs.sweeps.identity import swept_columns
 from leverage_abm.runs.sweeps.store import Store
-from leverage_abm.runs.sweeps.study import Study, describe_set, scenario_at
+from leverage_abm.runs.sweeps.study import Study, scenario_at
 
 _SECONDS, _SHARE, _FEWEST = 2.0, 0.05, 3  # the check's time, or its part of the stored work
 _SECONDS_FOR_OWN_VALUES = 60.0  # and its further time, for the values of the user's parameters

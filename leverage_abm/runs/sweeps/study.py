@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from operator import length_hint
 from typing import Any, Self
@@ -12,10 +12,9 @@ import pandas as pd
 
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import normalise
-from leverage_abm.common.parameter import Parameter, own_parameters
-from leverage_abm.common.saving.output import plain
-from leverage_abm.common.subclasses import is_ours, warn_of_slips
-from leverage_abm.empirical.readers.banks import with_banks_read
+from leverage_abm.common.parameter import Parameter, describe_set, own_parameters
+from leverage_abm.common.reading import Reading, distinct
+from leverage_abm.common.subclasses import is_ours
 from leverage_abm.models.base import CycleModel
 from leverage_abm.models.measures.built_in import CRASH, with_crash_size
 from leverage_abm.models.measures.choice import check_columns, read_measures
@@ -28,12 +27,14 @@ from leverage_abm.models.parameters.sets import (
     parameter_sets,
     structure_of,
 )
+from leverage_abm.models.parameters.tables import as_lists
 from leverage_abm.models.parameters.validation import (
     LINKED,
     check_together,
     classes_in,
     preset_values,
 )
+from leverage_abm.models.slips import warn_of_slips
 from leverage_abm.runs import Scenario, model_class
 from leverage_abm.runs.audit import Auditor
 from leverage_abm.runs.engines import can_run_compiled
@@ -63,6 +64,7 @@ class Study:
     seeds: list[int]
     any_engine: bool = False  # the caller left the engine open
     measures: tuple[Measure, ...] = ()
+    readings: list[Reading] = field(default_factory=list)
 
     @classmethod
     def checked(
@@ -84,7 +86,7 @@ class Study:
         check_runs = partial(_check_runs, model, fixed, settings, most_runs)
         design = read_design(grid, count_of(seeds), check_runs)
         design, own_seeds = _without_seeds(design, seeds, fixed)
-        fixed, design = _with_banks_read(fixed, design)
+        fixed, design, readings = _with_tables_read(fixed, design)
         known = known_parameters(model.name, fixed, _with_classes(design.columns), {"model": model})
         fixed = canonical(model.name, fixed, known)
         columns = canonical(model.name, design.columns, known)
@@ -103,7 +105,7 @@ class Study:
         measures = tuple(
             with_crash_size(one, size) for one in read_measures(measures, model, known)
         )
-        study = cls(first, fixed, design, _check_seeds(seeds), engine == "auto", measures)
+        study = cls(first, fixed, design, _check_seeds(seeds), engine == "auto", measures, readings)
         engine = pick_engine(engine, model, study.classes, study.largest("n_stocks"))
         study = replace(study, first=replace(first, engine=engine))
         if measures and first.steps > MOST_MEASURED_STEPS:
@@ -214,10 +216,6 @@ def scenario_at(first: Scenario, parameters: Mapping[str, Any]) -> Scenario:
     )
 
 
-def describe_set(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name}={plain(value)}" for name, value in values.items())[:300]
-
-
 def _with_classes(columns: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
     """The columns that may hold a class. Searching millions of numbers would take seconds."""
     return {n: column for n, column in columns.items() if set(map(type, column)) - {float, int}}
@@ -243,21 +241,19 @@ def _check_runs(
         )
 
 
-def _with_banks_read(fixed: Mapping[str, Any], design: Design) -> tuple[dict[str, Any], Design]:
-    tables = [name for name in design.columns if normalise(name) in ("banks", "markets")]
-    if not tables:
-        return with_banks_read(fixed), design
-    firsts = {name: design.columns[name][0] for name in tables}
-    columns = {
-        name: [
-            with_banks_read({**fixed, **firsts, name: one})[name] for one in design.columns[name]
-        ]
-        for name in tables
-    }
-    read = with_banks_read({**fixed, **firsts})
-    return {key: read[key] for key in fixed if key in read}, replace(
-        design, columns=design.columns | columns
-    )
+def _with_tables_read(
+    fixed: Mapping[str, Any], design: Design
+) -> tuple[dict[str, Any], Design, list[Reading]]:
+    swept = [name for name in design.columns if normalise(name) in ("banks", "markets")]
+    firsts = {name: design.columns[name][0] for name in swept}
+    values, readings = as_lists({**fixed, **firsts})
+    columns = dict(design.columns)
+    for name in swept:
+        read = [as_lists({**fixed, **firsts, name: one}) for one in columns[name]]
+        columns[name] = [lists[name] for lists, _ in read]
+        readings += [record for _, records in read for record in records]
+    values = {key: values[key] for key in fixed if key in values}
+    return values, replace(design, columns=columns), distinct(readings)
 
 
 def _without_seeds(

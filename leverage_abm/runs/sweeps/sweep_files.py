@@ -6,7 +6,7 @@ from typing import Any
 from leverage_abm.common.documents import read_document
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import normalise
-from leverage_abm.empirical.readers.banks import READING_KEYS
+from leverage_abm.models.parameters.tables import READING_KEYS, READINGS
 from leverage_abm.runs.scenario_files import (
     SHARED_KEYS,
     as_keywords,
@@ -48,6 +48,7 @@ def read_sweep(path: str | Path, any_scenario: bool = False, **options: Any) -> 
                 )
             if normalise(name) == "banks" and isinstance(values, list):
                 how = {key: keywords.pop(key) for key in READING_KEYS if key in keywords}
-                read = (with_banks_file({"banks": one} | how, Path(path).parent) for one in values)
+                read = [with_banks_file({"banks": one} | how, Path(path).parent) for one in values]
+                keywords[READINGS] = [record for one in read for record in one.get(READINGS, ())]
                 keywords["grid"][name] = [one["banks"] for one in read]
         return with_banks_file(keywords, Path(path).parent, **options)

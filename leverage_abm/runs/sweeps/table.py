@@ -8,10 +8,11 @@ import pandas as pd
 import pyarrow as pa
 
 from leverage_abm.common.equations import RUNAWAY
+from leverage_abm.common.errors import RowsWarning
+from leverage_abm.common.parameter import describe_set
 from leverage_abm.models.base import COMPLETED
 from leverage_abm.models.measures.summary import ran_away
 from leverage_abm.runs.sweeps.design import Design
-from leverage_abm.runs.sweeps.study import describe_set
 
 
 def assemble(design: Design, seeds: list[int], engine: str, parts: list[pa.Table]) -> pd.DataFrame:
@@ -43,6 +44,7 @@ def assemble(design: Design, seeds: list[int], engine: str, parts: list[pa.Table
         warnings.warn(
             f"{count:,} of {len(table):,} runs ran away: a price reached {RUNAWAY:g} times its "
             "start. Leave them out of any mean; the column ran_away marks them.",
+            RowsWarning,
             stacklevel=4,
         )
     for name, values in design.columns.items():
@@ -51,6 +53,7 @@ def assemble(design: Design, seeds: list[int], engine: str, parts: list[pa.Table
             warnings.warn(
                 f"{name} is None in some rows, which pandas leaves out of a groupby. "
                 f"{fix} groupby(..., dropna=False).",
+                RowsWarning,
                 stacklevel=4,
             )
     return table
@@ -63,6 +66,7 @@ def _warn_of_errors(table: pd.DataFrame, inputs: list[str]) -> None:
         warnings.warn(
             f"{len(errors):,} of {len(table):,} runs raised an exception; see the error column. "
             f"The first, at {describe_set(first[inputs].to_dict())}: {first['error']}",
+            RowsWarning,
             stacklevel=5,
         )
 

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.common.errors import InputError
+from leverage_abm.common.reading import Reading
 from leverage_abm.empirical.price_history import cut, spacing_of
 from leverage_abm.empirical.readers.prices import read_series
-from leverage_abm.models.measures.cycles import checked_prices, oldest_first
+from leverage_abm.empirical.readers.series import checked_prices, oldest_first
 
 FEWEST_ROWS, MOST_ROWS = 100, 200_000
 
@@ -18,6 +19,7 @@ class PriceData(NamedTuple):
     prices: pd.Series
     step: str
     notes: list[str]
+    reading: Reading
 
     def __str__(self) -> str:
         index, name = self.prices.index, self.prices.name
@@ -34,9 +36,12 @@ def prepare(
         prices = prices.iloc[:, 0]
     if isinstance(prices, str | os.PathLike) or duration is not None:
         prices = read_series(prices, duration=duration)
+        reading = prices.attrs["reading"]
     else:
         prices = _as_series(prices)
-        read_series(prices)  # for the reader's checks, such as that for yields
+        reading = read_series(prices).attrs[
+            "reading"
+        ]  # for the reader's checks, such as that for yields
     series = cut(prices, every, start, end)
     if len(series) < FEWEST_ROWS:
         raise InputError(
@@ -60,7 +65,7 @@ def prepare(
             f"The price is unchanged in {unchanged:.0%} of the steps. A longer step may suit it."
         )
     step, on_gaps = spacing_of(series)
-    return PriceData(series, step, notes + on_gaps)
+    return PriceData(series, step, notes + on_gaps, reading)
 
 
 def _as_series(prices: Any) -> pd.Series:

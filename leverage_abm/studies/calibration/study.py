@@ -15,7 +15,7 @@ from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import normalise
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.reports.parts import Report
-from leverage_abm.common.result import Result, VerdictWarning, keeps_readings
+from leverage_abm.common.result import VerdictWarning
 from leverage_abm.common.wording import Notes
 from leverage_abm.empirical.price_history import ONE_ROW, with_prices_found
 from leverage_abm.models.base import CycleModel, pick_seed
@@ -33,6 +33,7 @@ from leverage_abm.studies.calibration import words
 from leverage_abm.studies.calibration.fitting import Found, Search, Simulator
 from leverage_abm.studies.calibration.price_data import prepare
 from leverage_abm.studies.runner import StudyRunner, scenario_of
+from leverage_abm.studies.scenarios import ModelResult
 from leverage_abm.studies.statistics.inference import (
     credible_interval,
     is_near_the_line,
@@ -45,7 +46,7 @@ _SHORTEST_WARM_UP = 300
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Calibration(Result):
+class Calibration(ModelResult):
     """What `calibrate` returns.
 
     Attributes:
@@ -132,7 +133,6 @@ class Calibration(Result):
         return scenario_of(self.settings, self.parameters, found_by=found_by)
 
 
-@keeps_readings
 def calibrate(
     model: str | type[CycleModel],
     prices: Any,
@@ -217,8 +217,8 @@ def calibrate(
         examples,
     )
     if not fits:
-        warnings.warn(calibration.headline, VerdictWarning, stacklevel=3)
-    return calibration
+        warnings.warn(calibration.headline, VerdictWarning, stacklevel=2)
+    return runner.finished(calibration, data.reading)
 
 
 def _steps(prices: pd.Series, keywords: Mapping[str, Any]) -> int:

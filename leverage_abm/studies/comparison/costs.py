@@ -35,6 +35,7 @@ class Costs:
         settings = {name: one.default for name, one in BACKTEST_SETTINGS.items()}
         self._tester, self._history = Backtester(history.returns, settings), history
         self.settings = words.described(history, settings)
+        self.readings = history.readings
         self._rows: dict[str, dict[str, Any]] = {}
         self._not_taken: list[str] = []
         self._notes: list[str] = []

@@ -12,7 +12,6 @@ from leverage_abm.common.names import choose, normalise
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.progress import tell
 from leverage_abm.common.reports.parts import Report
-from leverage_abm.common.result import Result, keeps_readings
 from leverage_abm.common.subclasses import is_ours
 from leverage_abm.empirical.backtest.history import MADE_UP
 from leverage_abm.empirical.backtest.runs import with_types
@@ -33,7 +32,7 @@ from leverage_abm.studies.comparison.inputs import (
 from leverage_abm.studies.comparison.notes import notes_on
 from leverage_abm.studies.comparison.words import BASELINE
 from leverage_abm.studies.runner import StudyRunner
-from leverage_abm.studies.scenarios import keywords_of, python_call
+from leverage_abm.studies.scenarios import ModelResult, keywords_of, python_call
 
 COLUMNS = (
     *("model", "policy", "measure", "mean", "difference", "low", "high", "verdict"),
@@ -58,7 +57,7 @@ _FRONTIER = (
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison(Result):
+class Comparison(ModelResult):
     """What `compare` returns.
 
     Attributes:
@@ -163,7 +162,6 @@ class Comparison(Result):
         return plot_comparison(self.table, self.frontier, self.backtest, self.settings)
 
 
-@keeps_readings
 def compare(
     models: Any = None,
     policies: Any = None,
@@ -234,7 +232,7 @@ def compare(
             if on_answer and [name] == featured[-1:] and name != names[-1]:
                 bar.clear()
                 on_answer(_comparison(baselines, named, found, costs, asked))
-    return _comparison(baselines, named, found, costs, asked)
+    return lead.finished(_comparison(baselines, named, found, costs, asked), *costs.readings)
 
 
 def _announce_time(seconds: float, checks: bool) -> None:

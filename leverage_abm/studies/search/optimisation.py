@@ -12,11 +12,12 @@ import scipy
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.reports.parts import Report
-from leverage_abm.common.result import Result, VerdictWarning, keeps_readings
+from leverage_abm.common.result import VerdictWarning
 from leverage_abm.common.wording import Notes
 from leverage_abm.models.base import CycleModel, pick_seed
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.runner import Samples, StudyRunner, scenario_of
+from leverage_abm.studies.scenarios import ModelResult
 from leverage_abm.studies.search import words
 from leverage_abm.studies.statistics import constraints
 from leverage_abm.studies.statistics.means import Estimate, estimate, paired_difference
@@ -29,7 +30,7 @@ _FAR = 1.25  # the factor by which one of them may move without a note
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Optimum(Result):
+class Optimum(ModelResult):
     """What `optimise` returns.
 
     Attributes:
@@ -96,7 +97,6 @@ class _Goal:
         return constraints.scores(rows[self.measure].to_numpy(), missed[:, 1:], missed[:, 0])
 
 
-@keeps_readings
 def optimise(
     model: str | type[CycleModel],
     bounds: Mapping[str, tuple[float, float]],
@@ -186,9 +186,9 @@ def optimise(
     optimum = Optimum("", notes.worded(), settings, parameters, feasible, confirmed, table, tried)
     if not confirmed:
         warnings.warn(
-            optimum.notes[0] if feasible else optimum.headline, VerdictWarning, stacklevel=3
+            optimum.notes[0] if feasible else optimum.headline, VerdictWarning, stacklevel=2
         )
-    return optimum
+    return runner.finished(optimum)
 
 
 def _add_scale(runner: StudyRunner) -> list[str]:

@@ -11,12 +11,12 @@ import scipy
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.reports.parts import Report
-from leverage_abm.common.result import Result, keeps_readings
 from leverage_abm.models.base import CycleModel, pick_seed
 from leverage_abm.models.measures.summary import OF_FAILURE
 from leverage_abm.runs.sweeps.design import check_count
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.runner import StudyRunner
+from leverage_abm.studies.scenarios import ModelResult
 from leverage_abm.studies.search import words
 from leverage_abm.studies.statistics import sobol
 from leverage_abm.studies.statistics.means import mean_and_error
@@ -27,7 +27,7 @@ _SEEDS = Parameter(None, name="seeds", kind=int, at_least=1, at_most=1000)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sensitivity(Result):
+class Sensitivity(ModelResult):
     """What `sensitivity` returns.
 
     Attributes:
@@ -57,7 +57,6 @@ class Sensitivity(Result):
         return plot_sensitivity(self.indices, self.noise, self.samples, self.settings["measure"])
 
 
-@keeps_readings
 def sensitivity(
     model: str | type[CycleModel],
     bounds: Mapping[str, tuple[float, float]],
@@ -122,7 +121,7 @@ def sensitivity(
     }
     sets = sets.assign(**{name: means.ravel(), "failed": failures.ravel()})
     shares = float(noise["total"]), float(failures.mean())
-    return Sensitivity("", notes.worded(), settings, indices, *shares, sets)
+    return runner.finished(Sensitivity("", notes.worded(), settings, indices, *shares, sets))
 
 
 def _design(

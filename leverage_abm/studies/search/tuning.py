@@ -13,11 +13,12 @@ import scipy
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.reports.parts import Report
-from leverage_abm.common.result import Result, VerdictWarning, keeps_readings
+from leverage_abm.common.result import VerdictWarning
 from leverage_abm.models.base import CycleModel, pick_seed
 from leverage_abm.models.parameters import known_parameters
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.runner import StudyRunner, scenario_of
+from leverage_abm.studies.scenarios import ModelResult
 from leverage_abm.studies.search import words
 from leverage_abm.studies.statistics.verdicts import MOST_FAILED
 
@@ -27,7 +28,7 @@ _NUDGE = 0.02  # of a range. Chaos roughens the means, so a slope needs a wide b
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Tuning(Result):
+class Tuning(ModelResult):
     """What `tune` returns.
 
     Attributes:
@@ -136,7 +137,6 @@ class _Search:
         return rows.iloc[order[0]], bool(met[order[0]])
 
 
-@keeps_readings
 def tune(
     model: str | type[CycleModel],
     bounds: Mapping[str, tuple[float, float]],
@@ -215,8 +215,8 @@ def tune(
         "", notes.worded(), settings, parameters, met, table, float(row["failed"]), search.tried
     )
     if not met:
-        warnings.warn(tuning.headline, VerdictWarning, stacklevel=3)
-    return tuning
+        warnings.warn(tuning.headline, VerdictWarning, stacklevel=2)
+    return runner.finished(tuning)
 
 
 def _search_line(search: _Search, points: int, usual: float, targets: int) -> None:

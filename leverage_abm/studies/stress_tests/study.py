@@ -11,7 +11,6 @@ from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import normalise
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.reports.parts import Report
-from leverage_abm.common.result import Result, keeps_readings
 from leverage_abm.empirical.policies import read_policies
 from leverage_abm.models.base import CycleModel
 from leverage_abm.models.parameters import SETTINGS
@@ -20,6 +19,7 @@ from leverage_abm.models.parameters.shocks import check_shock
 from leverage_abm.registry import model_class
 from leverage_abm.runs.sweeps.study import Study
 from leverage_abm.studies.runner import StudyRunner, changes_of, with_policy
+from leverage_abm.studies.scenarios import ModelResult
 from leverage_abm.studies.stress_tests import holdings, words
 from leverage_abm.studies.stress_tests.notes import notes_on
 from leverage_abm.studies.stress_tests.tables import tables_of
@@ -31,7 +31,7 @@ _HORIZON = Parameter(50, name="horizon", at_least=1, at_most=10_000)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class StressTest(Result):
+class StressTest(ModelResult):
     """What `stress` returns. With several policies, each table has those as a first level.
 
     Attributes:
@@ -110,7 +110,6 @@ class StressTest(Result):
         return plot_losses(parts, title) if in_holdings else plot_stress(parts, title)
 
 
-@keeps_readings
 def stress(
     model: str | type[CycleModel],
     shock: Mapping[str, Any],
@@ -158,7 +157,9 @@ def stress(
     settings = runner.description(study) | {"parameters": runner.given, "policies": named}
     settings["changes"] = [{"step": step, **one} for step, one in changes_of(runner).items()]
     settings |= {"shock": checked, "at": at, "horizon": horizon, "seeds": study.seeds}
-    return StressTest("", notes_on(runner, plans, found), settings, **_joined(found))
+    return runner.finished(
+        StressTest("", notes_on(runner, plans, found), settings, **_joined(found))
+    )
 
 
 def _checked_at(at: Any, model: Any) -> int:

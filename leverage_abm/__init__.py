@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from leverage_abm.common.errors import InputError, SweepError
 from leverage_abm.common.version import __version__
+from leverage_abm.common.workers import keeping_start_method
 from leverage_abm.rules import Rule  # which also makes the built-in rules' names known
 
 if TYPE_CHECKING:
@@ -84,22 +85,27 @@ __all__ = [
     "tune",
 ]
 
-# Where to look for a name. The parts that load no Mesa come first.
-_PARTS = (
-    *("common.parameter", "common.equations", "studies"),
-    *("empirical.readers.prices", "empirical.readers.banks", "empirical.readers.markets"),
-    *("models.agents", "models.maps", "runs", "runs.sweeps"),
-)
+# Each name's module, where it is not a study. A name loads only what it needs.
+_HOMES = {
+    "Parameter": "common.parameter",
+    **dict.fromkeys(("riskiness_chebyshev", "riskiness_gaussian"), "common.equations"),
+    **dict.fromkeys(("Bank", "Fund", "Investor", "Loan", "NoiseTrader"), "models.agents"),
+    **dict.fromkeys(
+        ("HoldingsModel", "LeverageCycleModel", "Market", "Regulator"), "models.agents"
+    ),
+    **dict.fromkeys(("BaselModel", "ConstantEquityModel", "VariableEquityModel"), "models.maps"),
+    **{f"read_{what}": f"empirical.readers.{what}" for what in ("banks", "markets", "prices")},
+    **dict.fromkeys(("Run", "read_scenario", "simulate"), "runs"),
+    **dict.fromkeys(("load_sweep", "plot_sweep", "read_sweep", "sweep"), "runs.sweeps"),
+}
 
 
 def __getattr__(name: str) -> Any:
     # Mesa takes a second to import, which `leverage-abm --help` should not wait for.
-    if name in __all__:
-        for part in _PARTS:
-            module = import_module(f"{__name__}.{part}")
-            if hasattr(module, name):
-                return getattr(module, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    with keeping_start_method(if_chosen=True):
+        return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'studies')}"), name)
 
 
 def __dir__() -> list[str]:

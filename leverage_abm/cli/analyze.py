@@ -140,7 +140,8 @@ def regime(source: str, assignments: tuple[str, ...], out: Path | None, **settin
     """Whether a run ends at a fixed point, cycles, goes bankrupt or diverges."""
     import pandas as pd
 
-    from leverage_abm import analysis, simulate
+    from leverage_abm import analysis
+    from leverage_abm.runs import simulate
 
     run = simulate(**_FIXED_SEED | options.read_source(source, assignments, **settings))
     row = {"regime": analysis.regime(run), "seed": run.seed, **run.summary}
@@ -190,12 +191,13 @@ def cycles(
 
     FILE may also be a CSV file or a workbook of any prices.
     """
-    from leverage_abm import analysis, simulate
+    from leverage_abm import analysis
     from leverage_abm.analysis.pictures import plot_cycles
     from leverage_abm.analysis.round_off import warn_of_round_off
     from leverage_abm.common.names import choose
     from leverage_abm.common.reading import in_words
     from leverage_abm.empirical.readers.prices import read_series
+    from leverage_abm.runs import simulate
 
     if Path(source).suffix.lower() in ("", ".toml", ".json"):
         keywords = options.read_source(source, assignments, **settings)

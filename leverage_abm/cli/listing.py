@@ -97,7 +97,7 @@ def as_markdown() -> str:
         for one in members:
             aliases = dict.fromkeys(filter(None, (one.alias, one.symbol)))
             defaults = [show_value(k[one.name].default) if one.name in k else "–" for k in by_model]
-            marks = " **live**" * one.live + " **per bank**" * one.per_bank
+            marks = (" **live**" if one.live else "") + (" **per bank**" if one.per_bank else "")
             cells = [f"`{one.name}`", ", ".join(f"`{alias}`" for alias in aliases), *defaults]
             lines.append(f"| {' | '.join(cells)} | {one.range} | {one.meaning}{marks} |")
     lines += ["", "## Built-in rules", "", "[Rules](rules.md#built-in-rules) describes them.", ""]
@@ -115,8 +115,10 @@ def as_markdown() -> str:
     lines += ["", "## Fire sales", "", "[Fire sales](fire-sales.md) explains them.", ""]
     lines += ["| name | default | allowed | meaning |", "|---" * 4 + "|"]
     for declared in INPUTS.values():
-        one, marks = declared.parameter, " **per bank**" * (declared.axis == CASE_OR_BANK)
-        meaning = f"a {declared.axis}'s: " * (declared.axis in (BANK, MARKET)) + one.meaning
+        one, marks = declared.parameter, (" **per bank**" if declared.axis == CASE_OR_BANK else "")
+        meaning = (
+            f"a {declared.axis}'s: " if declared.axis in (BANK, MARKET) else ""
+        ) + one.meaning
         lines.append(
             f"| `{one.name}` | {show_value(one.default)} | {one.range} | {meaning}{marks} |"
         )

@@ -134,7 +134,7 @@ def _shock_options(function: Callable[..., None]) -> Callable[..., None]:
             f"--{name.replace('_', '-')}",
             multiple=by_market,
             metavar="[MARKET=]X" if by_market else "X",
-            help=f"{kind.size.meaning.capitalize()}." + " May be repeated." * by_market,
+            help=f"{kind.size.meaning.capitalize()}." + (" May be repeated." if by_market else ""),
         )(function)
     return function
 

@@ -4,7 +4,7 @@ import math
 import re
 import reprlib
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any
@@ -51,8 +51,7 @@ class Parameter:
     per_bank: bool = False  # may stand in one bank's entry
     slider: tuple[float, float, float] | None = None  # a useful range and step, within the limits
     base: str = ""  # for a class: what it must derive from
-    # Sweeps of format 1 know a class by the repr of its parameters, so new fields stay out of it.
-    infinite_is_none: bool = field(default=False, repr=False)
+    infinite_is_none: bool = False
 
     def __post_init__(self) -> None:
         if self.kind is None:

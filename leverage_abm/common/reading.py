@@ -31,7 +31,9 @@ def source_name(source: Any, what: str, sheet: str = "", folder_too: bool = True
         return str(source.attrs["reading"]["source"])
     if not isinstance(source, str | Path):
         return f"The {type(source).__name__} of {what}"
-    return f"{source if folder_too else Path(source).name}" + f", sheet '{sheet}'" * bool(sheet)
+    return f"{source if folder_too else Path(source).name}" + (
+        f", sheet '{sheet}'" if sheet else ""
+    )
 
 
 @contextmanager

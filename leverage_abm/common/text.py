@@ -7,8 +7,7 @@ import charset_normalizer
 
 from leverage_abm.common.errors import InputError
 
-# Without this list, short files are misread.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+_ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252", "utf_16_le"]  # likeliest first
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -31,11 +30,14 @@ def read_text(path: Path, limit: int) -> str:
 
 def as_utf8(raw: bytes, path: Path) -> tuple[bytes, bool]:
     """Return the text in UTF-8 with \\n line ends, and whether its code page is a guess."""
-    # A table of numbers would fail the library's usual test for prose.
-    found = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=math.inf).best()
-    if found is None or "\0" in (text := str(found)):
+    # The library judges by how much a reading looks like prose. In tables that refuses sound files,
+    # and takes the € of UTF-8 for three letters. So we take the likeliest of all that decode.
+    readings = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=math.inf)
+    texts = [one for one in readings if "\0" not in str(one)]
+    if not texts:
         raise InputError(f"{path} is not a text file. Save it as plain text in UTF-8.")
-    text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
+    found = min(texts, key=lambda one: _ENCODINGS.index(one.encoding))
+    text = str(found).replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
     for line_end in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(line_end, "\n")
     return text.encode(), found.encoding == "cp1252"

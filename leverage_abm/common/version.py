@@ -4,7 +4,7 @@ import platform
 from functools import cache
 from importlib import metadata
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 
 def package_versions() -> dict[str, str]:

@@ -119,7 +119,7 @@ def _event_marks(run: LiveRun, first: int, labelled: bool) -> Option:
         when = "" if is_last and not unsaid else f" at {_time(run, step):g}"
         unsaid |= {name: text + when for name, text in words[step].items()}
         name = "\n".join(list(unsaid.values())[-4:])
-        marks.append({"xAxis": _time(run, step), "name": name * is_last})
+        marks.append({"xAxis": _time(run, step), "name": (name if is_last else "")})
         unsaid = {} if is_last else unsaid
     label = {"show": labelled, "formatter": "{b}", "position": "insideEndTop", "rotate": 0}
     return {

@@ -112,7 +112,7 @@ def _Words(
     with solara.Div(classes=["words"]):
         solara.Text(story, classes=["story"])
         if notices:
-            with solara.Div(classes=["notice", *["ending"] * has_ended]):
+            with solara.Div(classes=["notice", *(["ending"] if has_ended else [])]):
                 solara.Text(" ".join(notices))
                 if may_mend:
                     button("Use these values", act(session.mend))
@@ -126,9 +126,10 @@ def LiveView(session: Session, act: Act, frame: int, screen: Screen | None = Non
     advice = run.start_advice()
     round_off = (
         "At this risk decay, round-off decides when the constant-equity map crashes."
-        * session.round_off
+        if session.round_off
+        else ""
     )
-    on_its_way = f"On the way to step {session.goal:,}. Pause stops here." * bool(session.goal)
+    on_its_way = f"On the way to step {session.goal:,}. Pause stops here." if session.goal else ""
     said = (on_its_way, run.ending(), RAN_AWAY * run.model.ran_away, advice, round_off)
     notices = [text for text in said if text]
     may_mend = bool(advice and mending_values(run.model.start_parameters))

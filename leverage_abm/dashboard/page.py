@@ -102,7 +102,7 @@ def _Experiments(session: Session, act: Act, shown: Any) -> None:
     with solara.Div(classes=["bar", "experiments"]):
         solara.Text("Experiments", classes=["help"])
         for name in EXPERIMENTS:
-            marks = ["active"] * (name == session.experiment)
+            marks = ["active"] if name == session.experiment else []
             button(name, act(session.start_experiment, name), rounded=True, classes=marks)
 
 

@@ -49,7 +49,7 @@ def _content_of(result: FireSale, doubts: list[str]) -> str:
 
     def fate(bank: Any) -> str:
         words = "fails" if bank.failed else "below the minimum" if bank.shortfall else ""
-        return ", ".join(filter(None, ["run on" * bool(bank.run), words]))
+        return ", ".join(filter(None, [("run on" if bank.run else ""), words]))
 
     asked, answer = report.opening_of(cases, result.banks, result.markets, result.settings)
     content = {
@@ -137,8 +137,10 @@ def SaleControls(session: Session, act: Act, shown: Any) -> None:
         bought = sum(purchases.values()) if sale.buying == ALL else purchases[sale.buying]
         each = ", ".join(f"{name} {figure(one)}" for name, one in purchases.items() if one)
         meaning = "A central bank takes up the first sales, in money."
-        meaning += " A sum for all is split as the banks' holdings are." * (sale.buying == ALL)
-        meaning += f" It buys {each}." * bool(each)
+        meaning += (
+            " A sum for all is split as the banks' holdings are." if sale.buying == ALL else ""
+        )
+        meaning += f" It buys {each}." if each else ""
         control(
             "purchases",
             "Purchases",

@@ -158,7 +158,9 @@ def _cell_in_words(cell: dict[str, Any]) -> str:
     *values, (measure, value) = list(cell.items())[:3]
     lines = [f"{name} {one:.3g}" for name, one in values]
     lines.append(f"{measure} {value:.3g}" if cell["regime"] == "cycles" else cell["regime"])
-    return "\n".join(lines + [f"{percent(cell['failed'])} of the runs fail"] * bool(cell["failed"]))
+    return "\n".join(
+        lines + ([f"{percent(cell['failed'])} of the runs fail"] if cell["failed"] else [])
+    )
 
 
 def map_chart(cells: pd.DataFrame) -> Option:

@@ -206,7 +206,7 @@ class Recorder(mesa.DataCollector):
         table = recorded.iloc[:, : len(self._bank_columns)].set_axis(self._bank_columns, axis=1)
         for name in recorded.columns[len(self._bank_columns) :]:
             is_ours = getattr(self.agent_reporters[name], "func", None) is _read_observed
-            _join(table, name.removeprefix(_BANK_PREFIX * is_ours), recorded[name])
+            _join(table, name.removeprefix(_BANK_PREFIX if is_ours else ""), recorded[name])
         return table
 
 

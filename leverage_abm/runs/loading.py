@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from leverage_abm.common import migrations
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.saving.reopening import Saved
 from leverage_abm.models.base import DIVERGED
 from leverage_abm.models.loan_rows import indexed, no_loans
 from leverage_abm.models.parameters import parameters_of
-from leverage_abm.models.parameters.declaration import FORMAT_1_VALUES
-from leverage_abm.models.parameters.population import bank_count, bank_labels
+from leverage_abm.models.parameters.population import bank_labels
 from leverage_abm.registry import model_class
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import Scenario
@@ -46,18 +46,19 @@ def load_run(saved: Saved) -> Run:
         """A bank that has entered is not in the scenario."""
         return labels.get(text, int(text) if are_numbered and text.isdecimal() else text)
 
-    failures = {label_of(bank): step for bank, step in record.get("failures", {}).items()}
     series, banks = saved.table("series.csv").set_index("step"), None
     has_last_row = scenario.record_every and summary["outcome"] != DIVERGED
     if has_last_row and series.index[-1:].tolist() != [summary["last_step"]]:
         raise InputError("series.csv is cut short. Restore it, or run this again.")
-    if saved.lists("banks.csv") or _has_unlisted_banks(saved, scenario):
+    is_unlisted = migrations.may_have_unlisted_banks(record)
+    if saved.lists("banks.csv") or (is_unlisted and (saved.places[-1] / "banks.csv").exists()):
         banks = saved.table("banks.csv", ["bank"])
         if not saved.lists("banks.csv") and len(banks) < len(series) * len(labels):
             raise InputError("banks.csv is cut short. Restore it, or run this again.")
+    failed = migrations.failures_of_run(record, banks)
+    failures = {label_of(bank): step for bank, step in failed.items()}
+    if banks is not None:
         banks = banks.assign(bank=list(map(label_of, banks["bank"])))
-        if "failures" not in record:  # format 1 has them in this table alone
-            failures = banks[banks["failed"]].groupby("bank", sort=False)["step"].min().to_dict()
         banks = banks.set_index(["step", "bank"])
     investors = None
     if saved.lists("investors.csv"):
@@ -86,23 +87,11 @@ def load_run(saved: Saved) -> Run:
     )
 
 
-def _has_unlisted_banks(saved: Saved, scenario: Scenario) -> bool:
-    """Whether there is a banks.csv that a record of release 0.2 or before left out."""
-    was_written = (
-        scenario.record_every and scenario.record_banks and bank_count(scenario.parameters) > 1
-    )
-    return (
-        "files" not in saved.record
-        and bool(was_written)
-        and (saved.places[-1] / "banks.csv").exists()
-    )
-
-
 def _scenario(record: Mapping[str, Any]) -> Scenario:
     version = check_format_version(record["format_version"], FORMAT_VERSION)
     model = model_class(record["model"])
     values = {name: one.default for name, one in parameters_of(model.name).items()}
-    values |= FORMAT_1_VALUES.get(model.name, {}) if version == 1 else {}
+    values |= migrations.unwritten_values(model.name, version)
     if name := record.get("model_class"):
         model = type(name, (model,), {"__init__": _refuse_to_run})
     return Scenario(

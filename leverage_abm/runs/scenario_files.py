@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from leverage_abm.common import migrations
 from leverage_abm.common.documents import (
     FORMAT_VERSION,
     check_format_version,
@@ -13,7 +14,6 @@ from leverage_abm.common.documents import (
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import normalise, with_keys
 from leverage_abm.models.parameters import AGENTS, canonical, parameters_of
-from leverage_abm.models.parameters.declaration import FORMAT_1_VALUES
 from leverage_abm.models.parameters.tables import READING_KEYS, READINGS, as_lists
 from leverage_abm.models.parameters.validation import NOT_IN_FILES
 from leverage_abm.registry import MODELS, SavedModel, model_class
@@ -101,9 +101,7 @@ def as_keywords(document: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]
     """A file's settings and parameters side by side, under their own names."""
     if not document:
         raise InputError('it is empty. Start it with a line like model = "agents".')
-    # Where no table of prices is read, the short forms can mean only the banks.
-    short = {key: f"banks_{key}" for key in ("decimal", "sheet") if key not in keys}
-    document = {short.get(normalise(key), key): value for key, value in document.items()}
+    document = migrations.with_long_keys(document, keys)
     given = {normalise(key): value for key, value in document.items()}
     version = check_format_version(given.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
     model: Any = model_class(given.get("model", AGENTS)).name
@@ -130,8 +128,7 @@ def as_keywords(document: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]
             raise InputError(f"{name} is given twice. Keep the [[{name}]] tables.")
     if "changes" in settings:
         settings["changes"] = read_changes(settings["changes"])
-    if version == 1:
-        parameters = FORMAT_1_VALUES.get(model, {}) | parameters
+    parameters = migrations.unwritten_values(model, version) | parameters
     is_rejected = (
         isinstance(found_by := given.get("found_by"), dict) and found_by.get("fits") is False
     )

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from leverage_abm.common import migrations
 from leverage_abm.common.documents import check_format_version
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.result import FORMAT_VERSION, INDEX_BESIDE_COLUMN, Result
@@ -45,6 +46,7 @@ def load_study(saved: Saved) -> Result:
     names = [*result.printed, *result.stored]
     names += [name for name in result.optional if saved.lists(f"{name}.csv")]
     tables = {name: _table(saved, result, name) for name in names}
+    tables = migrations.tables_of_study(result.kind, tables)
     parts = result._restored(tables, record, saved.table)
     for field in fields(result):
         is_newer = field.kw_only and field.name not in record  # than the folder

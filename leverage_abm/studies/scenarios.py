@@ -54,7 +54,7 @@ def model_name(scenario: Mapping[str, Any]) -> str:
 def model_in_words(scenario: Mapping[str, Any]) -> str:
     """Return the model with its fixed values, such as "the model basel (riskiness 0.1)"."""
     given = values_in_words({n: v for n, v in scenario["parameters"].items() if n != "markets"})
-    return f"the model {model_name(scenario)}" + f" ({short(given, 120)})" * bool(given)
+    return f"the model {model_name(scenario)}" + (f" ({short(given, 120)})" if given else "")
 
 
 def runs_in_words(scenario: Mapping[str, Any]) -> str:

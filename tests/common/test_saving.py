@@ -44,7 +44,7 @@ def test_a_users_file_survives_a_run_and_stops_one_that_needs_its_name(cli):
     assert Path("d/banks.csv").read_text() == MINE
 
 
-@pytest.mark.parametrize("earlier", ["study-1-tune", "run-2-compiled-banks", "study-1-stress"])
+@pytest.mark.parametrize("earlier", ["study-1-rescue", "run-2-loans", "study-1-stress-loans"])
 def test_an_earlier_result_goes_whole_and_the_users_notes_stay(earlier, cli):
     shutil.copytree(STORED / earlier, "d")
     Path("d/notes.txt").write_text("mine")
@@ -54,8 +54,10 @@ def test_an_earlier_result_goes_whole_and_the_users_notes_stay(earlier, cli):
 
 
 def test_an_input_is_never_lost_with_the_result_that_holds_it(cli):
-    before = contents_of(Path(shutil.copytree(STORED / "study-1-tune", "d")))
-    assert "is an input" in cli(f"{STRESS} d/scenario.toml --out d --overwrite", status=2)
+    before = contents_of(Path(shutil.copytree(STORED / "study-1-fire-sale-rule", "d")))
+    Path("mine.toml").write_text('prices = "d/history.csv"\ncolumn = "Home"')
+    for command in ("fire-sale d/scenario.toml", "backtest d/history.csv", "backtest mine.toml"):
+        assert "is an input" in cli(f"{command} --out d --overwrite", status=2)
     assert contents_of(Path("d")) == before
 
 
@@ -209,13 +211,10 @@ def test_a_second_save_is_refused_while_the_first_is_at_work(tmp_path, monkeypat
     assert sorted(os.listdir(tmp_path)) == ["a", STUDY_RECORD]
 
 
-@pytest.mark.parametrize("edit", [("steps = 30", "steps = 31"), ("\n[par", "# mine\n[par")])
-def test_an_edited_scenario_of_release_0_2_is_kept(edit, cli):
-    shutil.copytree(STORED / "study-1-tune", "d", copy_function=shutil.copy)
-    edited = (path := Path("d/scenario.toml")).read_text().replace(*edit)
-    path.write_text(edited)
-    cli(f"{STRESS} --out d --overwrite")
-    assert path.read_text() == edited
+def test_a_result_that_lists_no_files_is_never_replaced(cli):
+    before = contents_of(Path(shutil.copytree(STORED / "study-1-tune", "d")))
+    assert "never replaced" in cli(f"{STRESS} --out d --overwrite", status=2)
+    assert contents_of(Path("d")) == before
 
 
 @pytest.mark.parametrize(

@@ -152,7 +152,7 @@ def test_the_cache_follows_the_loaded_code_and_survives_damage(tmp_path):
     script = """
 import pathlib, sys
 from leverage_abm import simulate
-file = pathlib.Path("leverage_abm/maps/constant_equity.py")
+file = pathlib.Path("leverage_abm/models/maps/constant_equity.py")
 file.write_text(file.read_text().replace("Row(target *", "Row(2 * target *"))
 print(simulate("constant-equity", 0, engine="compiled").summary["mean_price"])
 """

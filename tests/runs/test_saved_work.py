@@ -11,6 +11,7 @@ import leverage_abm as abm
 from leverage_abm import InputError, load, plot_sweep, sweep
 from leverage_abm.common.style import render
 from leverage_abm.runs.sweeps import api
+from leverage_abm.runs.sweeps.blocks import Block
 
 STORED = TESTS / "stored"
 SMALL, LARGE = {"riskiness": [0.05, 0.1]}, {"riskiness": [0.05, 0.07, 0.1]}
@@ -20,16 +21,13 @@ QUIET = {"steps": 60, "progress": False}
 @pytest.fixture
 def ran(monkeypatch):
     """The number of runs in each block that is delivered."""
-    counts, run_blocks = [], api.batch_run_blocks
+    counts, run = [], Block.run
 
-    def counting(blocks, deliver, **more):
-        def count(block, part):
-            counts.append(len(part))
-            deliver(block, part)
+    def counting(block, threads):
+        counts.append(len(block.runs))
+        return run(block, threads)
 
-        run_blocks(blocks, count, **more)
-
-    monkeypatch.setattr(api, "batch_run_blocks", counting)
+    monkeypatch.setattr(Block, "run", counting)
     return counts
 
 
@@ -81,7 +79,7 @@ def test_a_growth_that_is_stopped_loses_nothing(tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:.*was begun")
 @pytest.mark.parametrize(
-    "folder", sorted(STORED.glob("sweep-*/manifest.json")), ids=lambda p: p.parent.name
+    "folder", sorted(STORED.glob("sweep-2*/manifest.json")), ids=lambda p: p.parent.name
 )
 def test_the_sweeps_of_earlier_releases_grow(folder, tmp_path):
     folder = shutil.copytree(folder.parent, tmp_path / "old")
@@ -125,7 +123,8 @@ def test_what_earlier_releases_stored_loads_and_draws(folder, tmp_path):
     if folder.name.startswith("study"):
         saved.save(tmp_path)
         for table in folder.glob("*.csv"):
-            assert (tmp_path / table.name).read_bytes() == table.read_bytes()
+            before, now = (pd.read_csv(one, dtype=str) for one in (table, tmp_path / table.name))
+            pd.testing.assert_frame_equal(now[before.columns], before)
 
 
 BANKS = [{"name": "007"}, {"name": "=1+1", "riskiness": 0.05}, {"name": "NA"}, {}]

@@ -3,7 +3,6 @@
 import json
 import math
 import shutil
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -13,10 +12,18 @@ from stored import format_2, release_3, release_4, release_5
 from stored.studies import SWEEPS
 
 import leverage_abm
-from leverage_abm import load, load_sweep, read_scenario, read_study, read_sweep, simulate, sweep
+from leverage_abm import (
+    InputError,
+    load,
+    load_sweep,
+    read_scenario,
+    read_study,
+    read_sweep,
+    simulate,
+    sweep,
+)
 
 STORED = TESTS / "stored"
-PYTHON = "{}.{}".format(*sys.version_info)
 FINISHED = sorted(path.parent.name for path in STORED.glob("sweep-*/results.csv"))
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*was begun")
@@ -52,19 +59,16 @@ def test_a_finished_sweep_opens_whole(name):
 
 @pytest.mark.parametrize("state", ["", "-half"])
 @pytest.mark.parametrize("study", SWEEPS)
-def test_a_sweep_resumes_with_its_parts_untouched(study, state, tmp_path):
-    name = f"sweep-1-{study}" + f"-python-{PYTHON}" * (study == "class")
-    if not (STORED / name).exists():
-        pytest.skip(f"no sample was stored under Python {PYTHON}")
+def test_a_sweep_of_format_1_opens_but_does_not_resume(study, state, tmp_path):
+    name = f"sweep-1-{study}" + ("-python-3.11" if study == "class" else "")
     folder = copy_of(name + state, tmp_path)
     before = parts_of(folder)
     if state:
         with pytest.warns(UserWarning, match="partial"):
             assert len(load_sweep(folder)) * 3 == len(load_sweep(STORED / name)) * 2
-    rtol = 0.2 if study == "map" and state else 1e-6  # long, chaotic runs are worked out again
-    assert_is_the_stored_table(sweep(**SWEEPS[study], out=folder, workers=1), name, rtol)
-    assert before.items() <= parts_of(folder).items() and len(parts_of(folder)) == 4
-    assert_is_the_stored_table(load_sweep(folder), name, rtol)
+    with pytest.raises(InputError, match="cannot resume or grow: it is in format 1"):
+        sweep(**SWEEPS[study], out=folder, workers=1)
+    assert parts_of(folder) == before
 
 
 @pytest.mark.parametrize("folder", sorted(STORED.glob("run-*")), ids=lambda path: path.name)
@@ -179,6 +183,7 @@ def test_a_stored_fire_sale_opens_and_its_file_repeats_it(name, kind, tables):
     again = getattr(leverage_abm, function)(**keywords)
     for table in tables:
         before, now = (pd.DataFrame(getattr(one, table)) for one in (stored, again))
+        before = before.drop(columns=["sells_for", "fails_for"], errors="ignore")  # added as blanks
         before = before[~before.index.astype(str).str.startswith("correlation")]  # the file sets it
         pd.testing.assert_frame_equal(
             now.loc[before.index, before.columns], before, check_dtype=False, rtol=1e-4, atol=1e-9

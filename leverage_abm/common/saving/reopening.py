@@ -62,7 +62,7 @@ class Saved:
     def _as_written(self, name: str, path: Path) -> bytes | None:
         """Git and editors change line ends and encodings, which loses nothing."""
         raw = path.read_bytes()
-        if not self.lists(name):  # up to release 0.2 there is no checksum
+        if not self.lists(name):  # so it has no checksum
             return raw if raw.endswith(b"\n") else None
         expected = self.record["files"][name]
         if checksum(raw) == expected:

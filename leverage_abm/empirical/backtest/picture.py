@@ -33,7 +33,7 @@ def plot_backtest(
     baseline, fixed, *others = table.index
     styles = {baseline: (INK, "o", "the paper's rule"), fixed: (GREY, "s", "fixed leverage")}
     for at, name in enumerate(others):
-        label = short_text(name) + " (no equal capital)" * bool(table["problem"][name])
+        label = short_text(name) + (" (no equal capital)" if table["problem"][name] else "")
         styles[name] = (
             PALETTE[at % len(PALETTE)],
             _MARKERS[at // len(PALETTE) % len(_MARKERS)],

@@ -70,7 +70,7 @@ def _on_holdings(settings: Mapping[str, Any]) -> str:
     order = settings.get("sell_first")
     return " ".join(
         [
-            *(["All are marked to market."] * ("at_cost" not in given)),
+            *(["All are marked to market."] if "at_cost" not in given else []),
             f"A bank sells {', then '.join(order)}, and then the same share of every other one."
             if order
             else "A bank sells the same share of each.",

@@ -108,7 +108,7 @@ def _draw_ratios(axes: Axes, banks: pd.DataFrame) -> None:
         )
     axes.set(
         title="The hardest hit",
-        xlabel="equity over assets" + " (* risk-weighted)" * is_weighted.any().item(),
+        xlabel="equity over assets" + (" (* risk-weighted)" if is_weighted.any().item() else ""),
     )
     axes.xaxis.set_major_formatter(_in_percent)
     axes.legend(

@@ -72,7 +72,6 @@ def hardest_hit(banks: pd.DataFrame) -> pd.DataFrame:
 
     With risk weights, a bank's columns of the leverage ratio hold whichever ratio `binds`.
     """
-    banks = words.completed(banks)
     for one in REQUIREMENTS:
         if one is not LEVERAGE_RATIO and banks[one.minimum].notna().any():
             binds = (
@@ -151,7 +150,7 @@ def opening_of(
         high=ours.max(),
     )
     asked = f"{words.system_in_words(settings)} {words.scenario_in_words(settings)}"
-    return asked, words.answer_of(banks, markets, settings) + [spread] * bool(ours.any())
+    return asked, words.answer_of(banks, markets, settings) + ([spread] if ours.any() else [])
 
 
 def report_of(

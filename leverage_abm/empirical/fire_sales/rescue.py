@@ -115,7 +115,7 @@ class Rescue(FireSaleResult):
             "loss": before["fire_sale_loss"],
             "part": before["fire_sale_loss"] / equity,
             "effect": effect,
-            "further": "further " * bool(self.settings["purchases"]),
+            "further": ("further " if self.settings["purchases"] else ""),
             "capital": after["budget"],
             "banks": (self.capital > 0).sum(),
             "purchases": purchases["budget"].iloc[-1],

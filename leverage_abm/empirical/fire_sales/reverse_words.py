@@ -85,7 +85,7 @@ def _answer(worst: "ReverseStress") -> list[str]:
             )
         )
     if len(answer) < 3 and worst.banks is not None:
-        answer.append(f"At those falls: {words.on_banks(words.completed(worst.banks))}")
+        answer.append(f"At those falls: {words.on_banks(worst.banks)}")
     return answer
 
 

@@ -94,8 +94,10 @@ class FireSale(FireSaleResult):
 
     @classmethod
     def _further_files(cls, keywords: Mapping[str, Any]) -> list[str]:
-        return ["history.csv"] * (
-            bool(keywords.get("cases")) and bool({"prices", "yields"} & {*keywords})
+        return (
+            ["history.csv"]
+            if bool(keywords.get("cases")) and bool({"prices", "yields"} & {*keywords})
+            else []
         )
 
     def case(self, name: str) -> pd.DataFrame:

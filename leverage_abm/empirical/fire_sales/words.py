@@ -44,8 +44,10 @@ def falls_in_words(falls: Any, of_yields: bool = False) -> str:
         return "fall" if (size > 0) != of_yields else "rise", amount
 
     if not isinstance(falls, Mapping):
-        return "{} {} by {}".format("yields" if of_yields else "all prices", *move(falls)) * bool(
-            falls
+        return (
+            "{} {} by {}".format("yields" if of_yields else "all prices", *move(falls))
+            if falls
+            else ""
         )
     by_size: dict[tuple[str, str], list[str]] = {}
     for name, fall in sorted(falls.items(), key=lambda pair: -abs(pair[1])):
@@ -87,7 +89,9 @@ def scenario_in_words(settings: Mapping[str, Any], prices: bool = True) -> str:
         if declared.words and (total := sum(bank.get(key, 0) for bank in settings["banks"])):
             parts.append(f"{declared.words} {figure(total)}")
     text = ", and ".join(parts) if len(parts) < 3 else listed(parts)
-    sentences = [f"{text[0].upper()}{text[1:]}."] if parts else ["There is no shock."] * prices
+    sentences = (
+        [f"{text[0].upper()}{text[1:]}."] if parts else (["There is no shock."] if prices else [])
+    )
     if bought := purchases_in_words(settings["purchases"], some_of):
         sentences.append(f"A central bank buys {bought}.")
     return " ".join(sentences)
@@ -118,14 +122,6 @@ def given_by_banks(settings: Mapping[str, Any]) -> set[str]:
     return {key for bank in settings["banks"] for key, value in bank.items() if value}
 
 
-def completed(banks: pd.DataFrame) -> pd.DataFrame:
-    """Return the banks with the columns that folders of release 0.4 lack."""
-    absent = dict.fromkeys(("unrealised", "borrowed", "run"), 0.0)
-    absent |= dict.fromkeys(("min_cet1", "cet1_before", "lowest_cet1"), np.nan)
-    lacking = absent | {"sells_for": "", "fails_for": ""}
-    return banks.assign(**{name: one for name, one in lacking.items() if name not in banks})
-
-
 def _on_losses(banks: pd.DataFrame) -> str:
     columns = ["loss", "direct_loss", "fire_sale_loss", "avoided_loss"]
     loss, direct, fire, avoided = banks[columns].sum() / banks["equity_before"].sum()
@@ -138,7 +134,7 @@ def _on_losses(banks: pd.DataFrame) -> str:
             ", and {part:share} by selling before prices recover", part=-avoided
         )
     return format_sentence(
-        _LOSS, loss=loss, direct=direct, fire=fire, avoided=early * bool(avoided)
+        _LOSS, loss=loss, direct=direct, fire=fire, avoided=(early if avoided else "")
     )
 
 
@@ -194,9 +190,8 @@ def _on_sellers(banks: pd.DataFrame) -> str:
     if banks["min_cet1"].isna().all() and causes.isin([LEVERAGE_RATIO.name, VALUE_AT_RISK]).all():
         # With one minimum, the next sentence says why the others sell.
         count = (causes == VALUE_AT_RISK).sum()
-        why = f",{f' {count:,}' * int(count < len(causes))} {_SELLS_FOR[VALUE_AT_RISK]}" * bool(
-            count
-        )
+        how_many = f" {count:,}" if count < len(causes) else ""
+        why = f",{how_many} {_SELLS_FOR[VALUE_AT_RISK]}" if count else ""
     return format_sentence(
         "{count:# bank sells|# banks sell} {part} of {count:its|their} holdings{why}.",
         count=len(sellers),
@@ -219,7 +214,7 @@ def _on_minimums(banks: pd.DataFrame) -> str:
     limits = {one: banks[one.minimum] * (1 - TOLERANCE) for one in used}
     began = np.any([banks[one.before] < limit for one, limit in limits.items()], axis=0).sum()
     below = _count((banks["shortfall"] > 0).sum(), "{count:# falls|# fall}", "None falls")
-    where = f", where {began:,} began" * bool(began)
+    where = f", where {began:,} began" if began else ""
     if len(used) == 1:
         return f"{below} below {_minimum_in_words(banks[used[0].minimum])}{where}."
     is_below = pd.DataFrame({one.name: banks[one.lowest] < limit for one, limit in limits.items()})
@@ -238,7 +233,6 @@ def on_banks(banks: pd.DataFrame) -> str:
 
 
 def answer_of(banks: pd.DataFrame, markets: pd.DataFrame, settings: Mapping[str, Any]) -> list[str]:
-    banks = completed(banks)
     first = [_on_losses(banks)]
     if settings.get("yield_rise") and (added := markets["sales_basis_points"]).max() >= 0.5:
         in_yields = "Sales add {rise:,.0f} basis points to the yield of {name:name}{most}."
@@ -247,7 +241,7 @@ def answer_of(banks: pd.DataFrame, markets: pd.DataFrame, settings: Mapping[str,
                 in_yields,
                 rise=added.max(),
                 name=added.idxmax(),
-                most=", where they add most" * int(added.count() > 1),
+                most=(", where they add most" if added.count() > 1 else ""),
             )
         )
     return [" ".join([*first, *_on_books(banks, settings)]), on_banks(banks)]

@@ -32,10 +32,10 @@ from leverage_abm.empirical.readers.bank_columns import (
 )
 from leverage_abm.empirical.readers.listings import Entry, Listing, read_listing
 from leverage_abm.empirical.readers.markets import (
-    MarketsTable,
     holding_columns,
     is_only_a_title,
     markets_table,
+    unit_of_sizes,
 )
 from leverage_abm.empirical.readers.money import check_against_markets, common_unit, units_of_money
 from leverage_abm.empirical.readers.totals import doubt_column_of_sums, drop_totals
@@ -93,19 +93,17 @@ def read_banks(
     """
     given = dict[str, Any](banks_decimal=decimal, banks_sheet=sheet, banks_columns=columns)
     given |= {"holdings": holdings, "bank_class": bank_class, "rule": rule}
-    table = markets_table(markets) if is_a_table(markets) else None
-    return _banks_table(source, table or markets, given, BY_OPTIONS)[0]
+    markets = markets_table(markets)[0] if is_a_table(markets) else markets
+    return _banks_table(source, markets, given, BY_OPTIONS)[0]
 
 
 def _banks_table(
     source: Any, markets: Any, given: Mapping[str, Any], advice: Advice
 ) -> tuple[list[Entry], Reading]:
-    """Return the banks and their record. `markets` is a MarketsTable, a list or None."""
+    """Return the banks and their record."""
     decimal, sheet, columns = (given.get(f"banks_{n}") for n in ("decimal", "sheet", "columns"))
     holdings, bank_class, rule = (given.get(name) for name in ("holdings", "bank_class", "rule"))
-    of_markets = Unit()
-    if isinstance(markets, MarketsTable):
-        markets, of_markets = markets.entries, markets.unit
+    of_markets = unit_of_sizes(markets)
     if markets is not None:
         markets = checked_markets(list(markets), [])
     known = entry_parameters(classes_in([bank_class, {"rule": rule}]))
@@ -151,9 +149,9 @@ def read_tables_in(
             raise InputError(f"{name} is for a table of {what}, and none is given. Leave it out.")
     if is_a_table(markets := given.get("markets")):
         how = given.get("markets_decimal"), given.get("markets_sheet")
-        markets = markets_table(found_from(folder, markets), *how, advice)
-        rest[keys["markets"]] = markets.entries
-        readings.append(markets.record)
+        markets, record = markets_table(found_from(folder, markets), *how, advice)
+        rest[keys["markets"]] = markets
+        readings.append(record)
     if is_a_table(banks := given.get("banks")):
         markets = markets if isinstance(markets, list | tuple) else None
         rest[keys["banks"]], record = _banks_table(

@@ -4,7 +4,7 @@ import fnmatch
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -34,12 +34,10 @@ _MEANINGS = {
 _SHARES = ("volatility", *(name for name in FIRE_SALE_MARKET_VALUES if INPUTS[name].unit == SHARE))
 
 
-class MarketsTable(NamedTuple):
-    """The markets of a table. `unit` is that of their sizes, which the banks' money must share."""
-
-    entries: list[Entry]
-    record: Reading
-    unit: Unit
+def unit_of_sizes(markets: Any) -> Unit:
+    """Return the `unit` that the markets state for their money, which the banks' must share."""
+    stated = [one["unit"] for one in markets or () if isinstance(one, Mapping) and "unit" in one]
+    return split_title(f"money ({stated[0]})")[1] if stated else Unit()
 
 
 def _meaning(title: str) -> str | None:
@@ -62,14 +60,15 @@ def read_markets(
 
     The header names each column: `name`, a step's `volatility`, and in the banks' money the
     `size`, or for a fire sale the `depth` or a day's `volume`. A blank cell takes the model's
-    value. `decimal` and `sheet` are as for `read_banks`.
+    value. If the table states a `unit` of money, each market has that too.
+    `decimal` and `sheet` are as for `read_banks`.
     """
-    return markets_table(source, decimal, sheet).entries
+    return markets_table(source, decimal, sheet)[0]
 
 
 def markets_table(
     source: Any, decimal: str | None = None, sheet: str | None = None, advice: Advice = BY_OPTIONS
-) -> MarketsTable:
+) -> tuple[list[Entry], Reading]:
     with read_listing("markets", source, sheet, _is_known, MOST_MARKETS, advice) as listing:
         places = _find_columns(listing)
         amounts = {name: at for name, at in places.items() if name in ("size", "depth", "volume")}
@@ -86,7 +85,9 @@ def markets_table(
         listing.doubt_spelling([market.get("name", "") for market in markets.values()])
         found = checked_markets(list(markets.values()), [])
         listing.record["rows"] = len(found)
-        return MarketsTable(found, listing.record, common_unit(listing, amounts, units))
+        if unit := common_unit(listing, amounts, units).money():
+            found = [market | {"unit": unit} for market in found]
+        return found, listing.record
 
 
 def _find_columns(listing: Listing) -> dict[str, int]:

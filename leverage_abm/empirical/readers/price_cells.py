@@ -188,7 +188,7 @@ class PriceCells:
     def refuse(self, row: int | np.integer, column: int | np.integer, problem: str) -> None:
         """Refuse one price. `column` counts among the columns of prices."""
         place = self.priced[column]
-        which = f" of {self.layout.labels[place]!r}" * (len(self.priced) > 1)
+        which = f" of {self.layout.labels[place]!r}" if len(self.priced) > 1 else ""
         raise InputError(
             f"the price{which} on {self.where(row)} {problem}: {self.cell(row, place)!r}. "
             "Correct it, or remove the row."

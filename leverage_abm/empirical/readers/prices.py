@@ -194,7 +194,9 @@ def _numbers_in(cells: PriceCells, request: _Request) -> pd.DataFrame:
         rows = cells.in_order(rows, values, bool(request.dates))
         dates = pd.DatetimeIndex(cells.dates[0][rows], name="date")
         index = dates if request.dates else None
-        record["dates"] = [f"{dates[end]:%Y-%m-%d}" for end in (0, -1)] * (len(cells.dates) == 1)
+        record["dates"] = (
+            [f"{dates[end]:%Y-%m-%d}" for end in (0, -1)] if len(cells.dates) == 1 else []
+        )
     if pass_as_prices:
         _doubt_jumps(cells, values[rows], rows)
         if cells.dates:
@@ -237,12 +239,12 @@ def _doubt_jumps(cells: PriceCells, values: np.ndarray, rows: np.ndarray) -> Non
         lone = len(jumps) > 1 and jumps[1] == at + 1 and moves[at] * moves[at + 1] < 0
         factor = f"{float(f'{np.exp(min(abs(moves[at]), 700)):.1g}'):,.0f}"
         size = f"{factor} times" if moves[at] > 0 else f"1/{factor} of"
-        which = f" of {cells.layout.labels[place]!r}" * (len(cells.priced) > 1)
+        which = f" of {cells.layout.labels[place]!r}" if len(cells.priced) > 1 else ""
         more = len(jumps) - 1 - lone
         doubt(
             cells.record,
             f"the price{which} on {cells.where(rows[known][at + 1])} is {size} "
             f"{'its neighbours' if lone else 'the one before'}. Check its decimal mark and its "
-            "unit." + f" There are {more:,} more such jumps." * bool(more),
+            "unit." + (f" There are {more:,} more such jumps." if more else ""),
             GRAVE,
         )

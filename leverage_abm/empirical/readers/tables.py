@@ -36,6 +36,15 @@ _PADDING = " \t\n\u200b\u200e\u200f\u2009\u202f\u3000"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _TOTALS = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|average|mean|totale|somme)")
 
+_OF_DAMAGE = (
+    zipfile.BadZipFile,
+    OSError,
+    EOFError,
+    RuntimeError,
+    SyntaxError,
+    LookupError,
+    ValueError,
+)
 _RawRow = tuple[int, list[str]]
 _Chunk = tuple[np.ndarray, list[pa.Array], np.ndarray]
 
@@ -257,7 +266,7 @@ def cell_text(value: Any) -> str:
     """A spreadsheet's or a DataFrame's value, as text that leaves no doubt of its decimal mark."""
     if isinstance(value, float):
         text = repr(float(value)).removesuffix(".0")
-        return text + "0" * (text[-4:-3] == "." and "e" not in text)
+        return text + ("0" if text[-4:-3] == "." and "e" not in text else "")
     return value.isoformat(" ") if isinstance(value, datetime.datetime) else str(value)
 
 
@@ -270,7 +279,9 @@ def read_tables(path: Path, sheet: str | None = None) -> Iterator[tuple[str, Tab
         try:
             table = _TextTable(raw, path)
         except InputError as error:
-            raise InputError(f"{path}: " * (str(path) not in str(error)) + str(error)) from None
+            raise InputError(
+                (f"{path}: " if str(path) not in str(error) else "") + str(error)
+            ) from None
         del raw
         yield "", table
         return
@@ -286,7 +297,9 @@ def read_tables(path: Path, sheet: str | None = None) -> Iterator[tuple[str, Tab
         ]
         for name in visible if sheet is None else [choose(sheet, names, "sheet")]:
             yield name, _Sheet(_with_merges(workbook, name), unread_cells(raw, name))
-    except (CalamineError, zipfile.BadZipFile, OSError, EOFError, RuntimeError, SyntaxError):
+    except InputError:
+        raise
+    except (CalamineError, *_OF_DAMAGE):
         raise InputError(
             f"{path} is damaged, locked by a password, or no workbook. Save it as .xlsx or CSV."
         ) from None

@@ -1,122 +1,123 @@
 """What calamine leaves out of a workbook: errors, unworked formulas, percent formats and merges."""
 
 import io
-import posixpath
 import re
+import warnings
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from xml.etree import ElementTree
+from typing import Any
 
 from leverage_abm.common.errors import InputError
 from leverage_abm.empirical.readers.numbers import looks_like_number
 
 CELL_LIMIT = 10_000_000  # of a worksheet, which is held whole
 NO_VALUE = "#FORMULA"  # stands for a formula whose value the file does not hold
-
 Place = tuple[int, int]  # a row and a column, from 0
 
 _BYTES_A_CELL = 50
-_CELL = re.compile(rb"<(?:\w+:)?c ([^<>]*[^/<>])>(.*?)</(?:\w+:)?c>", re.S)
-_ADDRESS = re.compile(rb'\br="([A-Z]+)(\d+)"')
-_VALUE = re.compile(rb"<(?:\w+:)?(?:v|t)(?: [^<>]*)?>([^<]+)<")
-_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+# openpyxl takes ten times as long as calamine. So it reads only a workbook that has a sign of an
+# error, of a formula that no value follows, or of a format with a percent sign.
+_SIGNS = (
+    rb"""t=["']e["']""",
+    rb"f>(?<=[/:]f>)\s*(?!\s*<(?:\w+:)?v>[^<])",
+    rb"f(?<=[<:]f)(?: [^<>]*)?/>(?!\s*<(?:\w+:)?v>[^<])",
+    rb'numFmtId="(?:9|10)"',
+    rb'formatCode="[^"]*%',
+)
 
 
 def column_letters(column: int) -> str:
-    """A for 0, and AA for 26."""
-    before, last = divmod(column, 26)
-    return (column_letters(before - 1) if before else "") + chr(ord("A") + last)
+    """Return A for 0, and AA for 26."""
+    from openpyxl.utils import get_column_letter
+
+    return get_column_letter(column + 1)
 
 
-def _place(letters: bytes, digits: bytes) -> Place:
-    column = 0
-    for letter in letters:
-        column = 26 * column + letter - ord("A") + 1
-    return int(digits) - 1, column - 1
+def _columns_up_to(letters: str) -> int:
+    from openpyxl.utils import column_index_from_string
+
+    return column_index_from_string(letters)
 
 
-def _cells(xml: bytes) -> Iterator[tuple[Place, bytes, bytes]]:
-    """The place, attributes and content of each cell that is more than formatted."""
-    for cell in _CELL.finditer(xml):
-        if cell[2] and (address := _ADDRESS.search(cell[1])):
-            yield _place(*address.groups()), cell[1], cell[2]
+def _opened(raw: bytes, data_only: bool = True) -> Any:
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it drops
+        return openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=data_only)
+
+
+def _cells(sheet: Any) -> Iterator[Any]:
+    """Yield each cell that the file lists, whatever size the sheet claims."""
+    sheet.reset_dimensions()
+    return (cell for row in sheet.iter_rows() for cell in row if hasattr(cell, "row"))
+
+
+def _place(cell: Any) -> Place:
+    return cell.row - 1, cell.column - 1
 
 
 def check_size(raw: bytes, path: Path) -> None:
     if not raw.startswith(b"PK"):
         return
-    too_large = InputError(
-        f"{path} is over the limit of {CELL_LIMIT:,} cells. Remove what you do not need, or save "
-        "it as CSV."
-    )
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > _BYTES_A_CELL * CELL_LIMIT:
-            raise too_large
-        for name in archive.namelist():
-            with archive.open(name) as member:
-                corner = re.search(rb'<dimension ref="[A-Z0-9]+:([A-Z]+)(\d+)"', member.read(4000))
-            # The stated size counts cells that are only formatted, which are never loaded.
-            if corner and _area(_place(*corner.groups())) > CELL_LIMIT:
-                rows = columns = 0
-                for (row, column), _, _ in _cells(archive.read(name)):
-                    rows, columns = max(rows, row), max(columns, column)
-                if _area((rows, columns)) > CELL_LIMIT:
-                    raise too_large
+        size = sum(member.file_size for member in archive.infolist())
+        heads = [archive.open(member).read(4000) for member in archive.infolist()]
+    stated = re.findall(rb'<dimension ref="[A-Z0-9]+:([A-Z]+)(\d+)"', b"".join(heads))
+    # A stated size counts cells that are only formatted, which calamine never loads.
+    areas = (_columns_up_to(letters.decode()) * int(rows) for letters, rows in stated)
+    may_be_wide = max(areas, default=0) > CELL_LIMIT
+    if size > _BYTES_A_CELL * CELL_LIMIT or (may_be_wide and _largest_area(raw) > CELL_LIMIT):
+        raise InputError(
+            f"{path} is over the limit of {CELL_LIMIT:,} cells. Remove what you do not need, or "
+            "save it as CSV."
+        )
 
 
-def _area(corner: Place) -> int:
-    return (corner[0] + 1) * (corner[1] + 1)
+def _largest_area(raw: bytes) -> int:
+    largest = 0
+    for sheet in _opened(raw, data_only=False).worksheets:
+        if (sheet.max_row or 0) * (sheet.max_column or 0) > CELL_LIMIT:
+            rows = columns = 0
+            for cell in _cells(sheet):
+                if cell.value is not None:
+                    rows, columns = max(rows, cell.row), max(columns, cell.column)
+            largest = max(largest, rows * columns)
+    return largest
 
 
 def unread_cells(raw: bytes, sheet: str) -> dict[Place, str] | None:
     """Return the text of each error, formula with no value and percentage. None unless .xlsx."""
-    xml = _sheet_xml(raw, sheet)
-    if xml is None:
+    if not raw.startswith(b"PK"):
         return None
-    found, percent_styles = {}, _percent_styles(raw)
-    if b't="e"' in xml or _FORMULA.search(xml) or percent_styles:
-        for place, attributes, content in _cells(xml):
-            value = _VALUE.search(content)
-            if b't="e"' in attributes:
-                found[place] = value[1].decode(errors="replace") if value else "#VALUE!"
-            elif _FORMULA.search(content) and not value and b't="str"' not in attributes:
-                found[place] = NO_VALUE
-            elif value and not re.search(rb'\bt="[^n]', attributes):
-                style = re.search(rb'\bs="(\d+)"', attributes)
-                if (int(style[1]) if style else 0) in percent_styles:
-                    found[place] = f"{100 * float(value[1]):.15g}%"
-                    if re.search(r"\.\d{3}%", found[place]):  # it must not pass for thousands
-                        found[place] = found[place].replace("%", "0%")
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            return None
+        parts = (archive.read(name) for name in archive.namelist() if name.endswith(".xml"))
+        if not any(re.search(sign, part) for part in parts for sign in _SIGNS):
+            return {}
+
+    found, empty = {}, set()
+    for cell in _cells(_opened(raw)[sheet]):
+        if cell.data_type == "e":
+            found[_place(cell)] = cell.value or "#VALUE!"
+        elif cell.value is None:
+            if cell.data_type == "n":
+                empty.add(_place(cell))
+        elif cell.data_type == "n" and _shows_percent(cell.number_format):
+            text = f"{100 * cell.value:.15g}"
+            # With three decimals it could pass for thousands.
+            found[_place(cell)] = text + ("0%" if text[-4:-3] == "." else "%")
+    if empty:
+        formulas = (one for one in _cells(_opened(raw, False)[sheet]) if one.data_type == "f")
+        found |= dict.fromkeys(empty.intersection(map(_place, formulas)), NO_VALUE)
     return found
 
 
-def _percent_styles(raw: bytes) -> set[int]:
-    """Return the numbers of the cell styles that show a number as a percentage."""
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        if "xl/styles.xml" not in archive.namelist():
-            return set()
-        styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
-    codes = {"9": "%", "10": "%"}  # the built-in formats
-    for one in styles.iterfind("{*}numFmts/{*}numFmt"):
-        # A sign in quotes, or after a backslash, is only shown, and scales nothing.
-        codes[one.get("numFmtId", "")] = re.sub(r'"[^"]*"|[\\_*].', "", one.get("formatCode", ""))
-    cells = styles.iterfind("{*}cellXfs/{*}xf")
-    return {at for at, one in enumerate(cells) if "%" in codes.get(one.get("numFmtId", ""), "")}
-
-
-def _sheet_xml(raw: bytes, sheet: str) -> bytes | None:
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-            links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-            attributes = {one.get("name"): one.attrib for one in sheets}[sheet]
-            [link] = [value for key, value in attributes.items() if key.endswith("}id")]
-            target = {one.get("Id"): one.attrib["Target"] for one in links}[link]
-            return archive.read(posixpath.normpath(posixpath.join("/xl", target)).lstrip("/"))
-    except (zipfile.BadZipFile, KeyError, ValueError):
-        return None
+def _shows_percent(code: str) -> bool:
+    """Whether a format scales by 100. A sign in quotes, or after a backslash, is only shown."""
+    return "%" in code and "%" in re.sub(r'"[^"]*"|[\\_*].', "", code)
 
 
 def put(cells: list[str], column: int, text: str) -> None:

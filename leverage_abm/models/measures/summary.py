@@ -31,7 +31,7 @@ BLANK_SUMMARY = {
 
 
 def ran_away(runs: Any) -> Any:
-    """Whether a run, or each row of a sweep, ran away. Releases before 0.4 did not record it."""
+    """Whether a run, or each row of a sweep, ran away. A table without the column has none."""
     return np.broadcast_to(np.asarray(runs.get("ran_away", False), bool), np.shape(runs["outcome"]))
 
 

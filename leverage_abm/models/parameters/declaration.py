@@ -16,15 +16,6 @@ PRESETS[AGENTS]["printed"] = {
     "dividend_volatility": 0.05,
 }
 
-# A parameter that files of format 1 lack, at the value that repeats their release.
-FORMAT_1_VALUES: dict[str, dict[str, Any]] = {AGENTS: {"least_start_risk": 0.0}}
-
-# Parameters that release 0.2 lacks, and whose default of none repeats it.
-NONE_BEFORE_0_3 = {
-    AGENTS: ("rule", "initial_risk"),
-    VARIABLE: ("rule",),
-    BASEL: ("rule", "opening_leverage"),
-}
 
 _BY_MODEL: dict[str, dict[str, Parameter]] = {model: {} for model in MODEL_NAMES}
 

@@ -87,7 +87,8 @@ def checked_markets(given: list[Any] | None, banks: list[dict[str, Any]]) -> lis
             entry = {"name": entry} if isinstance(entry, str) else entry
             if not isinstance(entry, Mapping):
                 raise InputError(f"an entry must give a name, not be {reprlib.repr(entry)}.")
-            entry = with_keys(entry, ["name", *MARKET_VALUES], "key of a market")
+            entry = with_keys(entry, ["name", "unit", *MARKET_VALUES], "key of a market")
+            entry.pop("unit", None)  # only the reader of the banks needs it
             if not (name := str(entry.pop("name", None) or "").strip()):
                 raise InputError("it has no name. Give it one.")
         with blaming(f"The market {reprlib.repr(name)}"):

@@ -38,7 +38,7 @@ def as_lists(
 
 
 def _has_a_table(given: Mapping[str, Any]) -> bool:
-    if not _is_plain(given.get("markets"), {"name", *MARKET_VALUES}):
+    if not _is_plain(given.get("markets"), {"name", "unit", *MARKET_VALUES}):
         return True
     if given.get("banks") is None:
         return False

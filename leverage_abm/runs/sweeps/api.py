@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import tempfile
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, nullcontext, suppress
@@ -26,7 +25,6 @@ from leverage_abm.models.parameters.shocks import Shocks
 from leverage_abm.runs.audit import Auditor
 from leverage_abm.runs.scenario import BURN_IN, Changes
 from leverage_abm.runs.sweeps import cluster, growth
-from leverage_abm.runs.sweeps.batch import batch_run_blocks
 from leverage_abm.runs.sweeps.blocks import Block, Layout, plan_layout, schema_with, seconds_per_run
 from leverage_abm.runs.sweeps.description import class_labels, describe, stored_columns
 from leverage_abm.runs.sweeps.design import Design
@@ -137,7 +135,7 @@ def _run_study(
 ) -> tuple[Design, list[int], str, list[pa.Table]]:
     description = None
     if out is not None and (found := find_store(out)):
-        study, description = as_stored(study, found.study, found.format_version), found.study
+        study, description = as_stored(study, found), found.study
 
         def run_again(part: Study) -> pa.Table:
             return pa.concat_tables(_run_piece(part, None, workers, None, scheduler, False))
@@ -146,9 +144,8 @@ def _run_study(
             doubt = check_same(study, piece, found)
             if study.has_own_code:
                 check_rows(study, piece, out, doubt, run_again)
-        wanted = growth.extent_of(describe(study, found.format_version))
+        wanted = growth.extent_of(describe(study))
         if wanted != growth.extent_of(description) or (found.folder / growth.ADDED).exists():
-            wanted = growth.extent_of(describe(study))
             return _labelled(study, _grow(study, found, wanted, workers, scheduler, progress))
     return _labelled(study, _run_piece(study, description, workers, out, scheduler, progress))
 
@@ -199,10 +196,6 @@ def _run_piece(
                 (max(cluster_workers.slots, 8), 1) if cluster_workers else _share(study, workers)
             )
             layout, store = plan_layout(study, processes, threads), None
-            if (
-                out is None and processes > 1 and not cluster_workers
-            ):  # their rows come back by the disk
-                out, description = stack.enter_context(tempfile.TemporaryDirectory()), {}
             if out is not None:
                 description = describe(study) if description is None else description
                 columns = tuple(schema_with(study.measures).names)
@@ -288,13 +281,6 @@ def _run_missing(
         found[block] = part.select(list(store.parts.columns)) if store else part
         bar.update(len(part))
 
-    def collect(block: int) -> None:
-        assert store
-        found[block] = part = store.parts.read(block)
-        if part is None:
-            raise SweepError(f"{store.parts.path(block)} was damaged as it was written.")
-        bar.update(len(part))
-
     def note_latecomer(versions: dict[str, str]) -> None:
         nonlocal store
         store = store and store.worked_on_with(versions)
@@ -302,10 +288,9 @@ def _run_missing(
     with nullcontext() if is_shared else bar:
         if cluster_workers:
             cluster_workers.run(blocks, deliver, note_latecomer)
-        elif store and min(processes, len(missing)) > 1:
-            run_in_processes(list(blocks), store.parts, min(processes, len(missing)), collect)
-        elif missing:
-            batch_run_blocks(list(blocks), deliver, threads=threads)
-    parts = list(found.values())
-    found.clear()  # Mesa keeps its models, and so `deliver`, until the next garbage collection
-    return parts
+        elif min(processes, len(missing)) > 1:
+            run_in_processes(list(blocks), min(processes, len(missing)), deliver)
+        else:
+            for one in blocks:
+                deliver(one.index, one.run(threads))
+    return list(found.values())

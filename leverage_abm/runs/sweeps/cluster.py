@@ -13,8 +13,8 @@ import pyarrow as pa
 
 from leverage_abm.common.errors import InputError, SweepError
 from leverage_abm.common.version import __version__, installation
-from leverage_abm.runs.sweeps.batch import Deliver, pack, unpack
 from leverage_abm.runs.sweeps.blocks import Block
+from leverage_abm.runs.sweeps.processes import Deliver, pack, run_packed
 
 _CONNECT_SECONDS = 10
 # A function of the standard library, which any Python can unpickle without this package.
@@ -173,5 +173,4 @@ def _run_block(packed: bytes, version: str) -> tuple[int, pa.Table]:
         raise SweepError(
             f"A worker has leverage-abm {__version__}, and you have {version}. Install the same."
         )
-    block = unpack(packed)
-    return block.index, block.run()
+    return run_packed(packed)

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from leverage_abm.common.errors import InputError, blaming
+from leverage_abm.common.migrations import FORMAT_1_COLUMNS
 from leverage_abm.common.saving.locking import locked
 from leverage_abm.common.saving.output import UNFINISHED_SUFFIX, check_is_folder, write_atomically
 from leverage_abm.common.saving.records import MANIFEST
@@ -22,12 +23,6 @@ from leverage_abm.runs.sweeps.blocks import SCHEMA, Layout
 
 FORMAT_VERSION = 2
 
-# A folder's parts keep the columns that it was begun with, whatever a later release adds.
-_FORMAT_1_COLUMNS = (
-    *("run", "outcome", "last_step", "cv", "mean_price", "mean_leverage", "peak_leverage"),
-    *("defaults", "creditor_loss", "synchrony", "error"),
-)
-
 
 @dataclass(frozen=True)
 class Parts:
@@ -35,7 +30,7 @@ class Parts:
 
     folder: Path
     study_id: str
-    columns: tuple[str, ...] = _FORMAT_1_COLUMNS
+    columns: tuple[str, ...]  # those that the folder was begun with
 
     @property
     def schema(self) -> pa.Schema:
@@ -114,8 +109,8 @@ class Store:
             f"its {MANIFEST} lists. Blocks run now may round differently.",
             stacklevel=1,
         )
-        if versions in self.later_versions or self.format_version == 1:
-            return self  # an old manifest stays as it is, so that its release can still read it
+        if versions in self.later_versions:
+            return self
         store = replace(self, later_versions=(*self.later_versions, versions))
         store.write_manifest()
         return store
@@ -136,7 +131,7 @@ def read_store(folder: Path) -> Store:
         study, blocks = manifest["study"], manifest["blocks"]
         columns = [] if version == 1 else [tuple(manifest["columns"])]
         if manifest["id"] == _identify(study, blocks, *columns):
-            parts = Parts(folder / "parts", manifest["id"], *columns)
+            parts = Parts(folder / "parts", manifest["id"], *columns or [FORMAT_1_COLUMNS])
             later = tuple(manifest.get("later_versions", ()))
             return Store(study, Layout(**blocks), dict(manifest["versions"]), parts, version, later)
     except InputError:

@@ -100,7 +100,7 @@ class Calibration(ModelResult):
     def _restored(
         cls, tables: dict[str, Any], record: Mapping[str, Any], read: Callable[[str], pd.DataFrame]
     ) -> dict[str, Any]:
-        if cls.paths_file not in record.get("files", ()):  # release 0.2 stored no paths
+        if cls.paths_file not in record.get("files", ()):
             return tables | {"prices": pd.Series(dtype=float), "examples": pd.DataFrame()}
         table = read(cls.paths_file)
         times, prices = table.pop("time"), table.pop("data")

@@ -42,7 +42,7 @@ NOTES = {
 def _answer(fit: Any) -> list[str]:
     model, statistics, estimates = model_name(fit.settings), fit.statistics, fit.estimates
     missed = statistics.index[~statistics["inside"]]
-    verdict = f"The {model} model is {'not ' * bool(fit.fits)}rejected (p = {fit.p_value:.2g})."
+    verdict = f"The {model} model is {'not ' if fit.fits else ''}rejected (p = {fit.p_value:.2g})."
     if fit.fits:
         why = format_sentence(
             "The data lie in its 90% range for {inside:count} of {count:# statistic|# statistics}.",

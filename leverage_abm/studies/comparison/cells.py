@@ -85,7 +85,7 @@ def range_in_words(row: Any) -> str:
 def verdict_word(row: Any) -> str:
     if row.verdict.startswith(NOT_COMPARABLE):
         return "no verdict"
-    return row.verdict.replace(UNCLEAR, "unclear") + ", not firm" * bool(row.breaks)
+    return row.verdict.replace(UNCLEAR, "unclear") + (", not firm" if row.breaks else "")
 
 
 def _sized(row: Any) -> str:
@@ -104,7 +104,7 @@ def _change(row: Any) -> str:
     if not abs(row.change) < 100:
         return row.verdict
     words, is_gain = words_for(row.measure), row.verdict == BETTER
-    hedge = "up to " * bool(row.is_weak or row.breaks)
+    hedge = "up to " if row.is_weak or row.breaks else ""
     size = (row.least_change if is_gain else row.most_change) if hedge else row.change
     size = row.change if pd.isna(size) else size
     return f"{hedge}{size_of(size)} {words.less if is_gain else words.more}"
@@ -129,7 +129,7 @@ def _in_full(rows: pd.DataFrame, title: str) -> Table:
         found = (part for row in own.itertuples() for part in (_sized(row), verdict_word(row)))
         cells.append([label, *found, _checks_made(own)])
     headings = [words_for(name).heading for name in measures] if is_wide else ["no policy → policy"]
-    checks = "checks" * any(row[-1] for row in cells)
+    checks = "checks" if any(row[-1] for row in cells) else ""
     return Table(
         [", ".join(labels), *(p for one in headings for p in (one, "")), checks], cells, title
     )
@@ -153,8 +153,10 @@ def _scoreboard(rows: pd.DataFrame, costs: Mapping[str, str], title: str) -> Tab
         ]
         for policy in rows["policy"].unique()
     ]
-    key = f"The report has all {len(models)} models." * (len(models) > _MOST_MODELS)
-    return Table([corner, *columns.values(), "worst losses" * bool(costs)], cells, title, key=key)
+    key = f"The report has all {len(models)} models." if len(models) > _MOST_MODELS else ""
+    return Table(
+        [corner, *columns.values(), ("worst losses" if costs else "")], cells, title, key=key
+    )
 
 
 def brief(

@@ -155,7 +155,7 @@ def _draw_costs(panels: Any, backtest: pd.DataFrame, settings: Mapping[str, Any]
         axes.set_xlabel(f"{label}, against the paper's rule", fontsize=10)
         axes.set(yticks=[], ylim=(len(rows) - 0.4, -0.6))
     names = [
-        short_text(name, 28) + " (not measured)" * bool(why)
+        short_text(name, 28) + (" (not measured)" if why else "")
         for name, why in rows["problem"].items()
     ]
     panels[0].set_yticks(np.arange(len(rows)), names, fontsize=10)

@@ -22,14 +22,7 @@ _NOTE_LINES = 6
 
 
 def rows_of(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the policies' rows, with the columns that older folders lack, and some for words."""
-    if "robust" not in table:  # release 0.3 checked a verdict only in longer runs
-        breaks = table["holds_longer"].map({True: "", False: "another verdict in longer runs"})
-        table = table.assign(breaks=breaks, baseline=table["mean"] - table["difference"])
-    absent = {"level": float("nan"), "least_change": float("nan"), "most_change": float("nan")}
-    table = table.assign(
-        **{n: v for n, v in (absent | {"unchecked": ""}).items() if n not in table}
-    )
+    """Return the policies' rows, with some further columns for the words."""
     tops = table[table["policy"] == BASELINE].groupby("model")[["level", "failed"]].first()
     rows = table[table["policy"] != BASELINE]
     change = rows["difference"] / rows["baseline"].abs()
@@ -66,12 +59,14 @@ def _effects(rows: pd.DataFrame, measure: str) -> str:
         return ""
     weak = [row for own in (gains, harms) for row in own.itertuples() if row.is_weak or row.breaks]
     ranges = [
-        range_in_words(row) + f" in {short(row.model)}" * (len(rows) > 1)
+        range_in_words(row) + (f" in {short(row.model)}" if len(rows) > 1 else "")
         for row in weak
         if pd.notna(row.least_change)
     ]
-    checks = f". The checks give {listed(ranges)}" if ranges else ", though not firmly" * bool(weak)
-    rest = "; elsewhere there is no firm verdict" * (len(gains) + len(harms) < len(rows))
+    checks = (
+        f". The checks give {listed(ranges)}" if ranges else (", though not firmly" if weak else "")
+    )
+    rest = "; elsewhere there is no firm verdict" if len(gains) + len(harms) < len(rows) else ""
     return f"{words.subject} {', but '.join(parts)}{rest}{checks}"
 
 
@@ -123,7 +118,7 @@ def _where_it_helps(gains: pd.DataFrame, models: int) -> str:
     best = gains[gains["policy"].isin(names)]
     weak, least = best[best["is_weak"]], best["most_change"].max()
     check = "leaves no gain" if least >= 0 else f"leaves {size_of(least)}" if len(weak) else ""
-    return place + _by_how_much(best["change"]) + f" (one check {check})" * bool(len(weak))
+    return place + _by_how_much(best["change"]) + (f" (one check {check})" if len(weak) else "")
 
 
 def _costs(backtest: pd.DataFrame, settings: Mapping[str, Any], featured: Sequence[str]) -> str:
@@ -196,7 +191,7 @@ def report_of(
         asked += format_sentence(
             " A crash is {otherwise}a fall of {size:given}.",
             size=CRASH,
-            otherwise="otherwise " * ("crashes of" in models),
+            otherwise=("otherwise " if "crashes of" in models else ""),
         )
     assumed = [
         (f"{label}: {name.lower()}", text)

@@ -233,7 +233,7 @@ def sensitivity_report(effects: Any) -> Report:
         ]
         for name, row in ranked.iterrows()
     ]
-    headings = ["parameter", "bounds", "alone", "in all", *(["on failure"] * has_failures)]
+    headings = ["parameter", "bounds", "alone", "in all", *(["on failure"] if has_failures else [])]
     table = Table(
         headings,
         rows,

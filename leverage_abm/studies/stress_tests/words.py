@@ -219,8 +219,10 @@ def _by_policy(tables: Statistics) -> Table:
         [policy, *(_cell(table, name) for name in columns), shown(table["mean"][_FAIL], "percent")]
         for policy, table in tables.items()
     ]
-    key = "Each policy has its own twins, so judge by the equity left, over that at the shock. " * (
-        LEFT in columns
+    key = (
+        "Each policy has its own twins, so judge by the equity left, over that at the shock. "
+        if LEFT in columns
+        else ""
     )
     return Table(
         ["policy", *columns.values(), "runs that fail"], rows, "The policies", key=key + _TWIN
@@ -232,7 +234,7 @@ def _banks(banks: pd.DataFrame, policy: str) -> Table:
     ranked = banks.sort_values(order, ascending=False, kind="stable").rename(index=bank_name)
     if not ranked[["shocked", "unshocked"]].any(axis=None):
         ranked = ranked.drop(columns=["shocked", "unshocked"])
-    return Table.of(ranked, "hardest hit", _BANKS, f"The banks{f', under {policy}' * bool(policy)}")
+    return Table.of(ranked, "hardest hit", _BANKS, f"The banks{_under(policy)}")
 
 
 def report_of(test: Any) -> Report:
@@ -253,16 +255,18 @@ def report_of(test: Any) -> Report:
         [table], [own] = tables.values(), banks.values()
         names = [TOTAL, SHALLOW, DEEP, *_response_steps(table).values(), _EXTRA]
         brief = [_statistics(table, names, "The shock's effect")]
-        brief += [_banks(own.nlargest(_MOST_BANKS, "loss" if "loss" in own else "shocked"), "")] * (
-            len(own) > 1
+        brief += (
+            [_banks(own.nlargest(_MOST_BANKS, "loss" if "loss" in own else "shocked"), "")]
+            if len(own) > 1
+            else []
         )
     details = [
-        _statistics(one, one.index, f"All statistics{f', under {policy}' * bool(policy)}")
+        _statistics(one, one.index, f"All statistics{_under(policy)}")
         for policy, one in tables.items()
     ]
     if test.markets is not None:
         details += [
-            Table.of(one, "market", _MARKETS, f"The markets{f', under {policy}' * bool(policy)}")
+            Table.of(one, "market", _MARKETS, f"The markets{_under(policy)}")
             for policy, one in test.by_policy("markets").items()
         ]
     details += [_banks(one, policy) for policy, one in banks.items() if len(one) > 1]
@@ -274,3 +278,7 @@ def report_of(test: Any) -> Report:
     assumed = [row for row in assumed_in(settings) if row[0] != BURN_IN]  # no measure has one here
     answer = _answer(tables, test.runs, settings, test.markets is not None)
     return Report("Stress test", asked, answer, brief, details, assumed + policies)
+
+
+def _under(policy: str) -> str:
+    return f", under {policy}" if policy else ""

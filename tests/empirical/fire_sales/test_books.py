@@ -20,7 +20,7 @@ MARKETS = [
     {"name": "B", "depth": 3000, "volatility": 0.01, "duration": 4, "risk_weight": 0.5},
     {"name": "C", "depth": 2000, "volatility": 0.006, "risk_weight": 1},
 ]
-pytestmark = pytest.mark.filterwarnings("ignore::leverage_abm.common.cautions.InputWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::leverage_abm.common.errors.InputWarning")
 quickly = settings(max_examples=25)
 
 

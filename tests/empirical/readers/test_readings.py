@@ -34,7 +34,7 @@ FALL = 0.005 * np.clip(np.arange(600) - 399, 0, 20)[:, None]
 PRICES = pd.DataFrame(100 * np.exp(NOISE.cumsum(axis=0) - FALL), DAYS, ["Spain", "Italy"])
 YIELDS = 3 - 100 * np.log(PRICES / 100) / 8
 VOLUMES = pd.DataFrame({"name": ["Spain", "Italy"], "volume": [9, 18], "duration": 8})
-pytestmark = pytest.mark.filterwarnings("ignore::leverage_abm.common.cautions.InputWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::leverage_abm.common.errors.InputWarning")
 
 
 def loss(banks=BANKS, markets=MARKETS, **settings):
@@ -94,14 +94,13 @@ def test_every_result_keeps_the_record_and_its_doubts(tmp_path):
     )
     sizes = pd.DataFrame({"name": ["Spain", "Italy"], "size": 5000, "volatility": 0.004})
     given = {"banks": file, "markets": sizes}
-    already_read = {"banks": read_banks(file, markets=sizes), "markets": sizes}
     results = [
         fire_sale(**given, price_fall=0.1),
-        rescue(**already_read, price_fall=0.1, days=3),
+        rescue(**given, price_fall=0.1, days=3),
         reverse_stress(**given, until={"loss": 0.1}, days=2, correlation=0.5),
         stress("holdings", {"price_fall": 0.01}, 0, 2, 2, **given, engine="mesa", workers=1),
         compare(
-            {"own": {"model": "holdings", **already_read}},
+            {"own": {"model": "holdings", **given}},
             {"same": {}},
             "cv",
             5,

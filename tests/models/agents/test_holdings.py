@@ -1,5 +1,5 @@
 import io
-import warnings
+import re
 from pathlib import Path
 
 import numpy as np
@@ -172,10 +172,8 @@ def test_bad_input_names_the_bank_or_market(keywords, message):
     ("market", "message"), [({"size": 9e9}, "same unit"), ({"volatility": 0.2}, "Bonds.*year")]
 )
 def test_doubtful_markets_draw_a_warning(market, message):
-    with pytest.warns(UserWarning, match=message):
-        simulate(
-            "holdings", 1, banks=BANKS, markets=[{"name": "Bonds"} | market, {"name": "Shares"}]
-        )
+    markets = [{"name": "Bonds"} | market, {"name": "Shares"}]
+    assert re.search(message, simulate("holdings", 1, banks=BANKS, markets=markets).notes[0])
 
 
 def test_one_small_market_in_another_unit_is_named():
@@ -183,13 +181,11 @@ def test_one_small_market_in_another_unit_is_named():
     banks = [BANKS[0] | {"holdings": {"Bonds": 120, "Shares": 6, "Gold": 0.001}}]
     sizes = {"Bonds": 600, "Shares": 30, "Gold": 1000}
 
-    def run(sizes):
-        simulate("holdings", 1, banks=banks, markets=[{"name": n, "size": sizes[n]} for n in sizes])
+    def notes(sizes):
+        markets = [{"name": name, "size": size} for name, size in sizes.items()]
+        return simulate("holdings", 1, banks=banks, markets=markets).notes
 
-    with warnings.catch_warnings(action="error"):
-        run(sizes)
-    with pytest.warns(UserWarning, match="only 0.0002 of the market 'Shares'"):
-        run(sizes | {"Shares": 30_000})
+    assert not notes(sizes) and "'Shares'" in notes(sizes | {"Shares": 3e7})[0]
 
 
 def test_a_table_of_markets_as_people_save_it(tmp_path):

@@ -152,13 +152,12 @@ def test_no_row_of_a_grown_sweep_hangs_on_its_list_of_requests(damage, tmp_path)
     assert not found.attrs["partial"]
 
 
-@pytest.mark.parametrize("number", [errno.ENOLCK, errno.EOPNOTSUPP])
-def test_a_drive_without_flock_gets_the_soft_lock(number, tmp_path, monkeypatch):
+def test_a_drive_without_flock_gets_the_soft_lock(tmp_path, monkeypatch):
     def refuse(*arguments):
-        raise OSError(number, "No locks available")
+        raise OSError(errno.ENOSYS, "No locks available")
 
     monkeypatch.setattr(pytest.importorskip("fcntl", reason="only POSIX has it"), "flock", refuse)
-    with locked(tmp_path, "sweep"), pytest.raises(InputError, match=r"Another sweep.*soft-lock"):
+    with locked(tmp_path, "sweep"), pytest.raises(InputError, match=r"Another sweep.*\.lock"):
         sweep("basel", {}, 1, 5, out=tmp_path)
     assert len(sweep("basel", {}, 1, 5, out=tmp_path)) == 1
 

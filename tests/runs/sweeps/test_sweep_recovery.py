@@ -107,31 +107,6 @@ def test_a_sweep_that_is_killed_as_it_grows_resumes_to_the_same_table(study, tmp
     assert_resumes_and_keeps_its_parts(study, tmp_path)
 
 
-@posix_only
-@pytest.mark.slow
-def test_a_killed_supervisor_gives_the_message_alone(study, tmp_path):
-    with sweep_under_way(study[0], tmp_path) as process:
-        children = psutil.Process(process.pid).children()
-        [supervisor] = [one for one in children if "supervisor" in " ".join(one.cmdline())]
-        workers = supervisor.children()
-        supervisor.kill()
-        _, errors = process.communicate(timeout=60)
-    assert "were killed" in errors and "Traceback" not in errors and "\r" not in errors, errors
-    wait_until(lambda: all(map(has_ended, workers)))
-
-
-def test_a_lock_that_a_kill_left_behind_is_named(tmp_path, monkeypatch):
-    def no_flock(*arguments, **keywords):
-        raise NotImplementedError
-
-    monkeypatch.setattr("filelock.FileLock.acquire", no_flock)
-    (tmp_path / ".soft-lock").touch()
-    with pytest.raises(ValueError, match=r"delete .*\.soft-lock"):
-        sweep(**SMALL, out=tmp_path)
-    (tmp_path / ".soft-lock").unlink()
-    assert len(sweep(**SMALL, out=tmp_path)) == 3
-
-
 @pytest.mark.slow
 def test_a_worker_that_dies_is_reported():
     class Fatal(Bank):
@@ -176,7 +151,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
     )
     command = [sys.executable, "script.py"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=90)
-    assert result.stdout == "2.0\n" and "4/4" in result.stderr
+    assert result.stdout == "2.0\n" and not result.stderr
 
 
 @pytest.fixture

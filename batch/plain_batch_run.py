@@ -1,6 +1,4 @@
-"""The models are ordinary Mesa models.  python batch/plain_batch_run.py"""
-
-import inspect
+"""Does a bolder bank make a larger cycle?  python batch/plain_batch_run.py"""
 
 import mesa
 import pandas as pd
@@ -8,18 +6,13 @@ import pandas as pd
 from leverage_abm import LeverageCycleModel
 
 
-def study(seeds=range(3), steps=1000):
-    parameters = {"riskiness": [0.05, 0.1, 0.2]}
-    options = {"max_steps": steps, "data_collection_period": 1, "number_processes": 2}
-    if "rng" in inspect.signature(mesa.batch_run).parameters:
-        options["rng"] = list(seeds)  # Mesa 3.5 would overwrite a seed among the parameters
-    else:
-        parameters["seed"] = list(seeds)
-    return pd.DataFrame(mesa.batch_run(LeverageCycleModel, parameters, **options))
+def study(seeds=40, steps=1500):
+    values = {"riskiness": [0.05, 0.1, 0.2], "seed": range(seeds)}
+    values |= {"steps": steps, "record_every": 0}  # only the last row, which has the summary
+    rows = mesa.batch_run(LeverageCycleModel, values, number_processes=2, max_steps=steps)
+    runs = pd.DataFrame(rows).eval("failed = outcome != 'completed' or ran_away")
+    return runs.groupby("riskiness")[["cv", "mean_leverage", "failed"]].mean()
 
 
 if __name__ == "__main__":  # batch_run's workers import this file again
-    runs = study().groupby(["riskiness", "seed"])
-    cv = runs["price"].std() / runs["price"].mean()
-    # A run that failed ends before max_steps.
-    print(pd.DataFrame({"last_step": runs["Step"].max(), "cv": cv}))
+    print(study())

@@ -1,10 +1,14 @@
 """The agent model's cost against steps, banks and recording.  python benchmarks/agent_model.py"""
 
+from functools import partial
 from statistics import median
 
+import mesa
+import numpy as np
 from measuring import in_new_process, print_setting, seconds
+from plain_model import run_plain
 
-from leverage_abm import Bank, Fund, LeverageCycleModel, Parameter, simulate
+from leverage_abm import Bank, Fund, LeverageCycleModel, Parameter, simulate, sweep
 
 ROUNDS = 9
 QUIET = {"seed": 1, "progress": False}
@@ -50,14 +54,41 @@ def median_seconds(cases):
     return dict(zip(cases, map(median, zip(*rounds, strict=True)), strict=True))
 
 
+def against_the_plain_model(steps=1500):
+    ours = simulate(steps=30, **QUIET).series["price"]
+    assert np.allclose(run_plain(30)["price"], ours), "the baseline must be the same model"
+    print(
+        f"\nµs a step with a subclass of Bank, median of {ROUNDS}; and times the baseline's speed"
+    )
+    for n_banks in (1, 20):
+        own = {"bank_class": Capped, "n_banks": n_banks, "steps": steps}
+        calls = {
+            "a plain model (the baseline)": partial(run_plain, steps, n_banks),
+            "simulate, recording everything": partial(complete_run, **own),
+            "sweep": partial(sweep, "agents", {}, [1], workers=1, progress=False, **own),
+            "batch_run, the summary alone": partial(
+                mesa.batch_run,
+                LeverageCycleModel,
+                own | {"seed": 1, "record_every": 0},
+                max_steps=steps,
+                display_progress=False,
+            ),
+        }
+        rounds = [list(map(seconds, calls.values())) for _ in range(ROUNDS)]
+        costs = [median(one) / steps * 1e6 for one in zip(*rounds, strict=True)]
+        for label, cost in zip(calls, costs, strict=True):
+            print(f"  {n_banks:>2} banks, {label:<32}{cost:6.0f}{costs[0] / cost:6.1f}")
+
+
 def main():
     print_setting()
+    against_the_plain_model()
     print(f"\nµs a step, median of {ROUNDS}")
     cases = {
         "default, recording everything": {"steps": 5000},
-        "recording nothing (the baseline)": {"steps": 5000, "record_every": 0},
+        "recording nothing": {"steps": 5000, "record_every": 0},
         "optimal portfolio": {"steps": 5000, "portfolio_rule": "optimal"},
-        "a bank of the user's, with the checks": {"steps": 5000, "bank_class": Capped},
+        "a bank of the user's": {"steps": 5000, "bank_class": Capped},
         "with a fund": {"steps": 5000, "model": WithFund},
     }
     for label, elapsed in median_seconds(cases).items():

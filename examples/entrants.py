@@ -15,7 +15,7 @@ START = {"banks": [{"risk_decay": 1 / memory} for memory in MEMORIES], "on_defau
 class WithEntrants(LeverageCycleModel):
     def advance(self):
         newly_failed = [at for at, step in self.failures.items() if step == self.last_step]
-        for position in newly_failed:
+        for position in newly_failed if self.banks else ():  # with none left, the run ends
             best = max(self.banks, key=lambda one: one.equity / one.initial_equity)
             self.add_bank(risk_decay=best.risk_decay, initial_leverage=1.0)
             self.all_banks[position].remove()

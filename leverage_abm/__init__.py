@@ -18,17 +18,15 @@ if TYPE_CHECKING:
     from leverage_abm.empirical.readers.banks import read_banks
     from leverage_abm.empirical.readers.markets import read_markets
     from leverage_abm.empirical.readers.prices import read_prices
-    from leverage_abm.models.agents import (
-        Bank,
-        Fund,
-        HoldingsModel,
-        Investor,
-        LeverageCycleModel,
-        Loan,
-        Market,
-        NoiseTrader,
-        Regulator,
-    )
+    from leverage_abm.models.agents.bank import Bank
+    from leverage_abm.models.agents.fund import Fund
+    from leverage_abm.models.agents.holdings import HoldingsModel
+    from leverage_abm.models.agents.investor import Investor
+    from leverage_abm.models.agents.loans import Loan
+    from leverage_abm.models.agents.market import Market
+    from leverage_abm.models.agents.model import LeverageCycleModel
+    from leverage_abm.models.agents.regulator import Regulator
+    from leverage_abm.models.agents.trader import NoiseTrader
     from leverage_abm.models.maps import BaselModel, ConstantEquityModel, VariableEquityModel
     from leverage_abm.runs import Run, read_scenario, simulate
     from leverage_abm.runs.sweeps import load_sweep, plot_sweep, read_sweep, sweep
@@ -89,10 +87,12 @@ __all__ = [
 _HOMES = {
     "Parameter": "common.parameter",
     **dict.fromkeys(("riskiness_chebyshev", "riskiness_gaussian"), "common.equations"),
-    **dict.fromkeys(("Bank", "Fund", "Investor", "Loan", "NoiseTrader"), "models.agents"),
-    **dict.fromkeys(
-        ("HoldingsModel", "LeverageCycleModel", "Market", "Regulator"), "models.agents"
-    ),
+    **{name: f"models.agents.{name.lower()}" for name in ("Bank", "Fund", "Investor", "Market")},
+    "HoldingsModel": "models.agents.holdings",
+    "LeverageCycleModel": "models.agents.model",
+    "Loan": "models.agents.loans",
+    "NoiseTrader": "models.agents.trader",
+    "Regulator": "models.agents.regulator",
     **dict.fromkeys(("BaselModel", "ConstantEquityModel", "VariableEquityModel"), "models.maps"),
     **{f"read_{what}": f"empirical.readers.{what}" for what in ("banks", "markets", "prices")},
     **dict.fromkeys(("Run", "read_scenario", "simulate"), "runs"),

@@ -4,17 +4,19 @@ from dataclasses import dataclass
 
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import choose
-from leverage_abm.models import agents, maps
+from leverage_abm.models import maps
+from leverage_abm.models.agents.holdings import HoldingsModel
+from leverage_abm.models.agents.model import LeverageCycleModel
 from leverage_abm.models.base import CycleModel
 
 MODELS: dict[str, type[CycleModel]] = {
     model.name: model
     for model in (
-        agents.LeverageCycleModel,
+        LeverageCycleModel,
         maps.VariableEquityModel,
         maps.ConstantEquityModel,
         maps.BaselModel,
-        agents.HoldingsModel,
+        HoldingsModel,
     )
 }
 MAPS = {name: model for name, model in MODELS.items() if issubclass(model, maps.MapModel)}

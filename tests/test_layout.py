@@ -10,7 +10,7 @@ import pytest
 from places import ROOT
 
 from leverage_abm.empirical.fire_sales.inputs import FIRE_SALE_COLUMNS
-from leverage_abm.models.parameters.holdings import OF_FIRE_SALES
+from leverage_abm.models.parameters.declaration import OF_FIRE_SALES
 
 PACKAGE = ROOT / "leverage_abm"
 PAGE = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")

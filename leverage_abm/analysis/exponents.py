@@ -12,6 +12,7 @@ from leverage_abm.analysis.round_off import warn_of_round_off
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.progress import progress_bar
 from leverage_abm.models.base import CycleModel
+from leverage_abm.models.measures.summary import COMPLETED
 from leverage_abm.runs import Scenario
 from leverage_abm.runs.scenario import BURN_IN
 from leverage_abm.runs.simulation import run_mesa_model
@@ -82,8 +83,8 @@ def lyapunov(
 
 
 def _why_undefined(scenario: Scenario, system: MapSystem) -> str:
-    model, _ = run_mesa_model(scenario, progress=True)
-    if not model.running:
+    model = run_mesa_model(scenario, progress=True)
+    if model.outcome != COMPLETED:
         return f"The run ends {model.outcome} at step {model.last_step:,}."
     given = system.given
     if given.cyclicality and model.row["risk"] + given.risk_floor < _ROUND_OFF_RISK:

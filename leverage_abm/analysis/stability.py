@@ -9,9 +9,9 @@ import pandas as pd
 from leverage_abm.analysis.round_off import warn_of_round_off
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.parameter import Parameter
-from leverage_abm.models.base import COMPLETED, CycleModel
+from leverage_abm.models.base import CycleModel
 from leverage_abm.models.measures.regimes import regimes
-from leverage_abm.models.measures.summary import has_failed
+from leverage_abm.models.measures.summary import COMPLETED, has_failed
 from leverage_abm.runs import Run, simulate
 from leverage_abm.runs.sweeps import sweep
 from leverage_abm.runs.sweeps.design import read_design

@@ -18,9 +18,11 @@ def plot(folder: Path, measure: str | None, out: Path | None) -> None:
     """Draw a saved run, sweep or study again."""
     import pandas as pd
 
-    from leverage_abm import InputError, load, plot_sweep
+    from leverage_abm.common.errors import InputError
     from leverage_abm.common.saving.output import write_beside
     from leverage_abm.common.style import render
+    from leverage_abm.runs.sweeps import plot_sweep
+    from leverage_abm.studies.loading import load
 
     path = (out or folder / "plot.png").expanduser()
     path = path if path.suffix and not path.is_dir() else path / "plot.png"

@@ -77,5 +77,5 @@ def _offer_models(models: tuple[str, ...]) -> None:
         model = load_class(text, CycleModel, "model", "LeverageCycleModel")
         if model.__name__.lower() in map(str.lower, offered_models()):
             raise InputError(f"Two models are called {model.__name__}. Rename one.")
-        model(seed=1).release()  # a mistake shows here, at its own line
+        model(seed=1)  # a mistake shows here, at its own line
         OWN_MODELS[model.__name__] = model

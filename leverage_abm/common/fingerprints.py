@@ -25,10 +25,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from leverage_abm.common.subclasses import codes_in
+
 PYTHON = "{}.{}".format(*sys.version_info)
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, PurePath)
-_SCHEME = 2  # digests of values that were made in another way cannot be compared
+_SCHEME = 3  # digests of values that were made in another way cannot be compared
 _MESAS_OWN = "_datasets"  # Mesa 3.5 gives it to each Agent subclass
 _LOGGING = {"append", "add", "extend"}
 _LOADS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF")
@@ -220,13 +222,6 @@ def _is_only_added_to(name: str, steps: list[dis.Instruction]) -> bool:
 
 def _digest(description: Any) -> str:
     return hashlib.sha256(repr(description).encode(errors="replace")).hexdigest()[:16]
-
-
-def codes_in(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from codes_in(constant)
 
 
 def _bytecode(code: CodeType) -> Any:

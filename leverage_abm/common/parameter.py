@@ -62,6 +62,12 @@ class Parameter:
         if not owner.__module__.startswith("leverage_abm."):
             _DECLARED_BY_USERS[id(self)] = self
 
+    def __set__(self, owner: Any, value: Any) -> None:
+        if hasattr(owner, "set_value"):  # an agent or a model, which checks it
+            owner.set_value(self.name, value)
+        else:
+            vars(owner)[self.name] = value
+
     if TYPE_CHECKING:
         # On an agent the attribute is the value, which the model puts there.
         def __get__(self, agent: object, owner: type) -> Any: ...

@@ -1,13 +1,16 @@
 """Reading users' text files as their editors really save them."""
 
 import math
+import re
 from pathlib import Path
 
 import charset_normalizer
 
 from leverage_abm.common.errors import InputError
 
-_ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252", "utf_16_le"]  # likeliest first
+# The likeliest first.
+_ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252", "utf_16_le", "utf_16_be"]
+_LINE_END = re.compile("[\r\n]")  # UTF-16 in the wrong byte order has none
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -36,7 +39,9 @@ def as_utf8(raw: bytes, path: Path) -> tuple[bytes, bool]:
     texts = [one for one in readings if "\0" not in str(one)]
     if not texts:
         raise InputError(f"{path} is not a text file. Save it as plain text in UTF-8.")
-    found = min(texts, key=lambda one: _ENCODINGS.index(one.encoding))
+    found = min(
+        texts, key=lambda one: (not _LINE_END.search(str(one)), _ENCODINGS.index(one.encoding))
+    )
     text = str(found).replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
     for line_end in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(line_end, "\n")

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leverage_abm.compiled.crashes import count_crashes, crash_depths
-from leverage_abm.models.base import DIVERGED
 from leverage_abm.models.measures.paths import EACH_PRICE, Paths, stock_prices
+from leverage_abm.models.measures.summary import DIVERGED
 
 Columns = dict[str, np.ndarray]
 # Gets some runs' paths and their numbers in the job, and gives the columns to keep of them.

@@ -6,7 +6,7 @@ import numpy as np
 
 from leverage_abm.compiled.toolkit.fast_math import inlined, maximum
 from leverage_abm.compiled.toolkit.records import Number
-from leverage_abm.models.base import BANKRUPT, COMPLETED, DIVERGED
+from leverage_abm.models.measures.summary import BANKRUPT, COMPLETED, DIVERGED
 
 
 class Tally(NamedTuple):

@@ -115,7 +115,6 @@ def undoably(session: Session, change: Callable[[], None], query: str = "") -> N
 def undo(session: Session) -> None:
     if session.earlier:
         *earlier, address = session.earlier
-        session.close()
         vars(session).update(vars(open_session(address)), earlier=earlier, inbox=session.inbox)
 
 
@@ -126,7 +125,6 @@ def open_session(query: str | None) -> Session:
         with warnings.catch_warnings(action="ignore"):  # an upload has shown them
             _restore(session, query or "")
     except InputError as error:
-        session.close()
         session = Session()
         session.messages = [f"The address cannot be used, so the page starts afresh. {error}"]
     return session

@@ -13,7 +13,7 @@ import pandas as pd
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.subclasses import is_ours
 from leverage_abm.dashboard.policy import policy_names, without, without_policy
-from leverage_abm.models.base import BANKRUPT
+from leverage_abm.models.measures.summary import BANKRUPT
 from leverage_abm.models.parameters.limits import check_size
 from leverage_abm.models.parameters.population import bank_labels, bank_name
 from leverage_abm.models.parameters.shocks import check_shock
@@ -59,7 +59,7 @@ class LiveRun:
 
     @property
     def has_several_banks(self) -> bool:
-        return len(self.model.bank_labels()) > 1
+        return self.model.has_agents and len(self.model.all_banks) > 1
 
     def _companions(self) -> list["LiveRun"]:
         return [run for run in (self.twin, self.plain) if run]
@@ -100,8 +100,6 @@ class LiveRun:
         self.changes_to_come, self.shocks_to_come = {}, []
 
     def show_plain(self, is_shown: bool) -> None:
-        if self.plain:
-            self.plain.release()
         self.plain = None
         if is_shown:
             self.plain = LiveRun(without_policy(self.scenario()))
@@ -134,11 +132,6 @@ class LiveRun:
         if self.plain and self.plain.can_step:
             self.plain.shock(**sizes)
 
-    def release(self) -> None:
-        self.model.release()
-        for run in self._companions():
-            run.release()
-
     def losses(self) -> tuple[pd.Series, float]:
         """In holdings: each bank's loss against the twin, and all banks', over the equity at the
         first shock. With no shock yet, they are since the start.
@@ -156,11 +149,10 @@ class LiveRun:
         if not (model.row and model.last_step == model.steps):
             return
         self._windows["series"].append(model.row)
-        self._windows["banks"].append(
-            {bank.position: bank.row.leverage for bank in model.recorded_banks()}
-        )
+        banks = model.roster.active_banks if model.has_agents else ()
+        self._windows["banks"].append({bank.position: bank.leverage for bank in banks})
         if not is_ours(type(model)):
-            rows = model.investor_rows().items()
+            rows = (model.recorder.agents.investor_rows() if model.has_agents else {}).items()
             self._windows["fund leverage"].append({n: row.leverage for n, row in rows if row.debt})
             self._windows["fund equity"].append({n: row.equity for n, row in rows})
             self._windows["own"].append(self._own_values())
@@ -170,7 +162,7 @@ class LiveRun:
         model, found = self.model, {}
         ours = model.columns_for(model.parameters)
         values = {name: value for name, value in model.row.items() if name not in ours}
-        for name, value in (values | model.recorder.own_values(model)).items():
+        for name, value in (values | model.recorder.own_values()).items():
             if isinstance(value, list):
                 known = [
                     float(one) for one in value if isinstance(one, numbers.Real) and one == one

@@ -153,7 +153,6 @@ def _beside_the_charts(session: Session) -> Any:
 def Page() -> None:
     query = solara.use_router().search
     session = solara.use_memo(lambda: open_session(query), [])  # one for each tab
-    solara.use_effect(lambda: session.close, [])
     edits, set_edits = solara.use_state(0)
     frames, set_frames = solara.use_state(0)
     frame, last_query = edits + frames, solara.use_ref("")

@@ -216,18 +216,12 @@ class Session:
 
     def _start(self, run: LiveRun) -> None:
         self.playing, self.goal, self.errors = False, 0, {}
-        self.close()
         self.run, self.messages = run, list[str]()
         self._leave_the_story()
         self.run.show_plain(self.beside)
         if self.pinned_scenario:
             self.pinned = LiveRun(self.pinned_scenario)
         self._check_round_off()
-
-    def close(self) -> None:
-        for run in (self.run, self.pinned):
-            if run:
-                run.release()
 
     def play(self, playing: bool) -> None:
         self.playing, self.goal = playing and self.run.can_step, 0
@@ -336,8 +330,6 @@ class Session:
         self.pinned.run_to(self.run.model.steps)
 
     def unpin(self) -> None:
-        if self.pinned:
-            self.pinned.release()
         self.pinned = self.pinned_scenario = None
 
     def scenario_file(self) -> str:

@@ -117,6 +117,5 @@ def forget(session: Session) -> None:
         forget_all()
     except OSError as error:
         raise InputError(describe_os_error(error)) from None
-    session.close()
     vars(session).update(vars(Session()), view=session.view)
     session.messages = ["All kept tables are deleted. Your own files are as they were."]

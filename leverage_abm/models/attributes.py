@@ -1,92 +1,146 @@
-"""Attributes of our classes that must leave room for those of users' subclasses."""
+"""Attributes that take effect when a user sets them, and those that refuse to be set."""
 
-import dis
-import inspect
-from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
-from leverage_abm.common.parameter import own_parameters
-from leverage_abm.common.subclasses import is_ours
-from leverage_abm.models.parameters import parameters_of
-from leverage_abm.models.parameters.validation import classes_in
+import numpy as np
 
-T = TypeVar("T")
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.parameter import Parameter
 
 
-class derived(Generic[T]):
-    """A property that a subclass may replace by assigning to it, as earlier programs do."""
+def read_only(name: str, fix: str, getter: Callable[[Any], Any] | None = None) -> Any:
+    """Return a property whose setter raises. By default its value is kept in `_name`."""
 
-    def __init__(self, function: Callable[[Any], T]) -> None:
-        self.function, self.__doc__ = function, function.__doc__
+    def refuse(owner: object, value: Any) -> NoReturn:
+        raise InputError(f"{type(owner).__name__}.{name} cannot be set. {fix}")
 
-    def __get__(self, instance: Any, owner: Any = None) -> T:
-        return self if instance is None else self.function(instance)  # type: ignore[return-value]
-
-
-class UnreadParameter:
-    """An attribute with a parameter's name, which the model never reads. Setting it warns."""
-
-    def __init__(self, name: str, parameter: str) -> None:
-        self.name, self.parameter = name, parameter
-
-    def __get__(self, instance: Any, owner: Any = None) -> Any:
-        if instance is None or self.name not in vars(instance):
-            raise AttributeError(
-                f"{owner.__name__} has no attribute {self.name!r}. The model's value is "
-                f"model.parameters[{self.parameter!r}]."
-            )
-        return vars(instance)[self.name]
-
-    def __delete__(self, instance: Any) -> None:
-        del vars(instance)[self.name]
-
-    def __set__(self, instance: Any, value: Any) -> None:
-        is_first, vars(instance)[self.name] = self.name not in vars(instance), value
-        model = getattr(instance, "model", instance)
-        values = getattr(model, "parameters", {})
-        if not is_first or self.parameter not in values:
-            return
-        classes = [type(instance), type(model), *classes_in([values])]
-        if not any(self.name in _names_put_to_use(cls) for cls in classes):
-            model.warn_once(
-                self.name,
-                f"Setting {self.name} on {type(instance).__name__} does nothing: the model never "
-                f"reads that attribute. Use model.set_parameters({self.parameter}=...).",
-            )
+    return property(getter or attrgetter(f"_{name}"), refuse, doc=getter and getter.__doc__)
 
 
-def warn_when_set(cls: type, models: Iterable[str], but: Iterable[str]) -> None:
-    """Give `cls` an UnreadParameter for each name of these models' parameters that it lacks."""
-    in_use = {*but, *dir(cls)}
-    for parameter in (one for model in models for one in parameters_of(model).values()):
-        for name in {parameter.name, parameter.alias} - in_use - {None, ""}:
-            setattr(cls, name, UnreadParameter(name, parameter.name))
+def computed(fix: str) -> Callable[[Callable[[Any], Any]], Any]:
+    """Like `property`, with a setter that raises and names the `fix`."""
+    return lambda getter: read_only(getter.__name__, fix, getter)
 
 
-@lru_cache(maxsize=256)
-def _names_put_to_use(cls: type) -> set[str]:
-    """The attributes that a user's class reads to decide something.
+class Guard:
+    """An attribute that is checked as it is set. With no `__get__`, reading it costs nothing."""
 
-    A method that also sets the attribute may only be updating it, and `observe` only records it.
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    if TYPE_CHECKING:
+
+        def __get__(self, owner: object, cls: type) -> Any: ...
+
+
+class OwnValue(Guard):
+    """A value that its owner checks and keeps, in `set_value`."""
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        owner.set_value(self.name, value)
+
+
+class SetOnce(Guard):
+    """A part of a model, which nothing may replace."""
+
+    def __init__(self, fix: str) -> None:
+        self.fix = fix
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        if self.name in vars(owner):
+            raise InputError(f"{type(owner).__name__}.{self.name} cannot be replaced. {self.fix}")
+        vars(owner)[self.name] = value
+
+
+class Configurable:
+    """A class whose subclasses may give a value in their body, as in `riskiness = 0.05`.
+
+    Attributes:
+        class_values: those values. They move here, so that they hide no attribute of ours.
     """
-    names = set(own_parameters(cls))
-    for base in (base for base in cls.__mro__ if not is_ours(base)):
-        for name, member in vars(base).items():
-            function = getattr(member, "fget", member)
-            if inspect.isfunction(function) and name != "observe":
-                codes = list(_instructions(function.__code__))
-                read = {one.argval for one in codes if isinstance(one.argval, str)}
-                stored = {one.argval for one in codes if one.opname == "STORE_ATTR"}
-                is_setter = "set" in read  # an AgentSet's set takes the name as text
-                text = {one.argval for one in codes if one.opname == "LOAD_CONST" and is_setter}
-                names |= read - stored - text
-    return names
+
+    class_values: ClassVar[Mapping[str, Any]] = {}
+    _may_be_given: ClassVar[Iterable[str]] = ()
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        given = {}
+        for name in cls._may_be_given:
+            first, *others = [vars(base)[name] for base in cls.__mro__ if name in vars(base)] or [0]
+            if others and not (is_guarded(first) or isinstance(first, Parameter)):
+                given[name] = first
+                setattr(cls, name, others[-1])
+        if given:
+            cls.class_values = {**cls.class_values, **given}
 
 
-def _instructions(code: Any) -> Iterator[dis.Instruction]:
-    for one in dis.get_instructions(code):
-        if inspect.iscode(one.argval):
-            yield from _instructions(one.argval)
-        elif one.opname in ("LOAD_ATTR", "LOAD_METHOD", "STORE_ATTR", "LOAD_CONST"):
-            yield one
+def is_guarded(member: Any) -> bool:
+    return isinstance(member, property | Guard)
+
+
+def refuse_aliases(cls: type, parameters: Iterable[Parameter]) -> None:
+    """Make it an error to set the paper's symbol for a parameter, such as `alpha`, on `cls`."""
+    for parameter in parameters:
+        if parameter.alias:
+            fix = f"It is the paper's name for {parameter.name}. Set that, or choose another name."
+            setattr(cls, parameter.alias, read_only(parameter.alias, fix))
+
+
+def show_parameters(cls: type, parameters: Iterable[Parameter]) -> None:
+    """Let an agent read these parameters of its model. Setting one names the way to do that."""
+    for parameter in parameters:
+        if not hasattr(cls, name := parameter.name):
+            fix = f"It is the model's. Pass {name}=... to the run"
+            fix += f", or call model.set_parameters({name}=...)." if parameter.live else "."
+            setattr(cls, name, read_only(name, fix, _of_the_model(name)))
+
+
+def _of_the_model(name: str) -> Callable[[Any], Any]:
+    def get(agent: Any) -> Any:
+        if name not in agent.model.parameters:
+            raise AttributeError(f"The {agent.model.name} model has no parameter {name}.")
+        return agent.model.parameters[name]
+
+    return get
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    """Return the array, into which nobody can write any more."""
+    array.setflags(False)  # type: ignore[call-arg]  # by position it takes half the time
+    return array
+
+
+def _refuse_an_edit(*arguments: Any, **keywords: Any) -> NoReturn:
+    raise InputError(
+        "model.parameters cannot be edited. Call model.set_parameters(name=value), or set a bank's "
+        "own value, as in bank.riskiness = 0.05."
+    )
+
+
+class FrozenValues(dict[str, Any]):
+    """Parameters by name. Neither they nor the lists among them can be edited."""
+
+    __setitem__ = __delitem__ = __ior__ = update = setdefault = _refuse_an_edit
+    pop = popitem = clear = _refuse_an_edit
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        super().__init__({name: _frozen_value(value) for name, value in values.items()})
+
+    def __reduce__(self) -> Any:
+        return type(self), (dict(self),)
+
+
+class _FrozenList(list[Any]):
+    __setitem__ = __delitem__ = __iadd__ = __imul__ = append = extend = insert = _refuse_an_edit
+    pop = remove = clear = sort = reverse = _refuse_an_edit
+
+    def __reduce__(self) -> Any:
+        return type(self), (list(self),)
+
+
+def _frozen_value(value: Any) -> Any:
+    if type(value) is list:
+        return _FrozenList(map(_frozen_value, value))
+    return FrozenValues(value) if type(value) is dict else value

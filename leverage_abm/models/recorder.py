@@ -1,216 +1,191 @@
-"""Mesa's DataCollector, fed from the row that a model has already worked out."""
+"""A model's rows. Mesa's DataCollector collects them, and this tells it what to report."""
 
+import copy
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
-from operator import attrgetter
 from typing import Any
 
 import mesa
-import numpy as np
 import pandas as pd
 
-from leverage_abm.models import reporters
-from leverage_abm.models.loan_rows import LoanRows
+from leverage_abm.common.errors import InputError
+from leverage_abm.models.measures.summary import RUNNING, SUMMARY_TYPES
 
-# mesa.batch_run merges model and agent columns, so the banks' need names of their own.
-_BANK_PREFIX = "bank_"
-
-
-def _read_column(name: str, model: Any) -> float:
-    return model.row[name]
+_OURS = "model_"  # before a column of ours, where a user's reporter has its name
+_PARTS = ("model_reporters", "model_vars", "agent_reporters", "agenttype_reporters", "tables")
+_RECORDS = ("_agent_records", "_agenttype_records")
 
 
-def bank_index(steps: Any, labels: Sequence[int | str]) -> pd.MultiIndex:
-    """Return an index by step and bank, with the banks in their own order."""
-    codes = np.divmod(np.arange(len(steps) * len(labels)), len(labels))
-    return pd.MultiIndex([steps, labels], codes, names=["step", "bank"])
+def _column(name: str, model: Any) -> float:
+    return model.row.get(name, math.nan)
 
 
-def _read_observed(name: str, bank: Any) -> Any:
-    return bank.observed.get(name, math.nan)
+def _attribute(name: str, model: Any) -> Any:
+    return getattr(model, name)
 
 
-class _InvestorColumn(Sequence[Any]):
-    """An extra investor's column for mesa.batch_run. It stores nothing, as many may come and go."""
-
-    def __init__(self, recorder: "Recorder", label: str, field: str) -> None:
-        self.recorder, self.label, self.field = recorder, label, field
-
-    def __len__(self) -> int:
-        return len(self.recorder._collection_steps)
-
-    def __getitem__(self, place: Any) -> Any:
-        if isinstance(place, slice):
-            return list(self)[place]
-        rows = self.recorder._investor_rows.get(self.recorder._collection_steps[place], {})
-        return getattr(rows.get(self.label), self.field, math.nan)
+def _constant(value: Any, model: Any) -> Any:
+    return value
 
 
-class Recorder(mesa.DataCollector):
-    """A model's DataCollector. Its agent rows are the banks', of whatever class.
+def kept(value: Any) -> Any:
+    """Return a value that later steps cannot alter."""
+    return value if isinstance(value, float | int | str) else copy.deepcopy(value)
 
-    A reporter may be added at any time, and has NaN in the rows before. Collecting twice in one
-    step replaces that step's row.
+
+class Recorder:
+    """The keeper of a model's collector.
+
+    Attributes:
+        steps: those that have a row.
+        keys: the collector's name for each reporter of ours.
+        agents: what records the banks, funds and loans of a model that has them.
     """
 
-    def __init__(self, columns: Iterable[str] = (), bank_columns: Sequence[str] = ()) -> None:
-        super().__init__()
-        self._collection_steps: list[int] = []
-        self._series: dict[str, list[float]] = {}  # a user's reporter may take a name over
-        self._our_reporters: dict[str, Any] = {}
-        self._bank_columns = tuple(bank_columns)
-        self._positions: dict[int, int] = {}  # of the banks, by Mesa's id
-        self._investor_rows: dict[int, Mapping[str, Any]] = {}
-        self._last_with_investors = -1
-        self.loan_rows = LoanRows()
-        self._reporters_seen = 0
-        self.add_columns(columns)
-        for name in bank_columns:
-            self.agent_reporters[_BANK_PREFIX + name] = attrgetter(f"row.{name}")
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.agents: Any = None
+        self.steps: list[int] = []
+        self.keys: dict[str, str] = {}
+        self._columns: dict[str, None] = {}  # those of the model's rows
+        self._in_order = (0, 0)  # the rows and reporters, when each had a value in each
+        self.collector: Any = mesa.DataCollector()
+        self.collector.series = self.series
 
-    def add_columns(self, names: Iterable[str]) -> None:
-        for name in names:
-            if name not in self._series:
-                self._series[name] = [math.nan] * len(self._collection_steps)
-                self._our_reporters[name] = partial(_read_column, name)
-                self.model_reporters.setdefault(name, self._our_reporters[name])
-                self.model_vars.setdefault(name, self._series[name])
+    def use(self, collector: Any, is_between_steps: bool) -> None:
+        """Record with a user's collector from now on. It takes over all that has been recorded."""
+        if not isinstance(collector, mesa.DataCollector):
+            raise InputError("datacollector must be a mesa.DataCollector, or of a subclass of it.")
+        earlier, self.collector = self.collector, collector
+        if collector is earlier:
+            return
+        for name in [name for name, key in self.keys.items() if key in collector.model_reporters]:
+            self.keys[name] = _OURS + name
+            for part in (earlier.model_reporters, earlier.model_vars):
+                part[_OURS + name] = part.pop(name)
+        if clashes := earlier.agent_reporters.keys() & collector.agent_reporters.keys():
+            raise InputError(f"There is an agent reporter {min(clashes)!r} already. Rename yours.")
+        for part in (*_PARTS, *_RECORDS):
+            setattr(collector, part, getattr(earlier, part) | getattr(collector, part))
+        if not hasattr(collector, "series"):
+            collector.series = self.series
+        if self.agents:
+            self.agents.choose_rows_of(collector)
+        if is_between_steps and self.steps[-1:] == [self.model.steps]:
+            self.collect()
 
-    def absorb(self, other: mesa.DataCollector) -> None:
-        """Take over the reporters of a collector, which from now on shows these same rows."""
-        for kind in ("model_reporters", "agent_reporters", "agenttype_reporters", "tables"):
-            getattr(self, kind).update(getattr(other, kind))
-        self._reporters_seen = 0
-        other.__dict__, other.__class__ = self.__dict__, type(self)
+    def _report(self, name: str, reporter: Callable[[Any], Any]) -> list[Any]:
+        """Add a reporter of ours, and return its values, which are NaN in the rows so far."""
+        if name not in self.keys:
+            self.keys[name] = _OURS + name if name in self.collector.model_reporters else name
+            self.collector.model_vars[self.keys[name]] = [math.nan] * len(self.steps)
+        self.collector.model_reporters[self.keys[name]] = reporter
+        return self.collector.model_vars[self.keys[name]]
 
-    def _count_reporters(self) -> int:
-        return len(self.model_reporters) + len(self.agent_reporters) + len(self.agenttype_reporters)
+    def _report_row(self) -> None:
+        for name in self.model.row:
+            if name not in self._columns:
+                self._columns[name] = None
+                self._report(name, partial(_column, name))
 
-    def catch_up(self, model: Any) -> None:
-        """Give reporters that were added since the newest row a value in it."""
-        is_newest = self._collection_steps[-1:] == [model.last_step]
-        if is_newest and (not model.last_step or self._reporters_seen != self._count_reporters()):
-            self.collect(model)
+    def report_outcome(self) -> None:
+        """Give every row the model's `outcome` and `seed`."""
+        for name, so_far in (("outcome", RUNNING), ("seed", self.model.seed)):
+            values = self._report(self._free(name), partial(_attribute, name))
+            values[:] = [so_far] * (len(self.steps) - 1) + [getattr(self.model, name)]
 
-    def collect(self, model: Any) -> None:
-        # Mesa's own collect deep-copies each float, which would be a fifth of a step's cost.
-        # These are the attributes that batch_run and the get_ methods read, in both versions.
-        step, row = model.last_step, model.row
-        if not row:
-            return  # it diverged at the start
-        if row.keys() != self._series.keys():
-            self.add_columns(row)
-        if self._collection_steps[-1:] != [step]:
-            self._collection_steps.append(step)
-            for name, values in self._series.items():
-                values.append(row.get(name, math.nan))
-        for name, reporter in self._users_reporters():
-            self._collect_added(name, reporters.model_value(name, reporter, model))
-        if self.agent_reporters:
-            self._collect_banks(step, model.recorded_banks())
-        if self._bank_columns and (rows := model.investor_rows()):
-            self._collect_investors(step, rows)
-        if self._bank_columns and model.loan_book.version:
-            self.loan_rows.collect(step, model)
-        for kind in self.agenttype_reporters:
-            records = [(step, *one[1:]) for one in self._record_agenttype(model, kind)]
-            self._agenttype_records.setdefault(step, {})[kind] = records
-        self._reporters_seen = self._count_reporters()
+    def _free(self, name: str) -> str:
+        """Return a name of the summary, marked as ours if the model's rows have it too."""
+        return _OURS + name if name in self._columns else name
 
-    def _users_reporters(self) -> list[tuple[str, Any]]:
-        if self.model_reporters == self._our_reporters:  # far quicker than the search below
-            return []
-        named = self.model_reporters.items()
-        return [(name, one) for name, one in named if one is not self._our_reporters.get(name)]
+    def collect(self) -> None:
+        """Record the model's present row, in the place of any of this step."""
+        model, collector = self.model, self.collector
+        if self.steps[-1:] == [model.last_step]:
+            self.steps.pop()
+        if not model.row.keys() <= self._columns.keys():
+            self._report_row()
+        self.drop_extra_rows()
+        if self.agents:
+            self.agents.observe()
+        collector.collect(model)
+        self.steps.append(model.last_step)
+        self._in_order = len(self.steps), len(collector.model_reporters)
 
-    def own_values(self, model: Any) -> dict[str, Any]:
-        """What the user's reporters give now, without recording it. A bank's is a list, by bank."""
-        values, banks = {}, model.recorded_banks()
-        for name, reporter in self._users_reporters():
-            values[name] = reporters.model_value(name, reporter, model)
-        if banks:
-            for name, reporter in list(self.agent_reporters.items())[len(self._bank_columns) :]:
-                values[name] = reporters.bank_values(name, reporter, banks)
-        return values
+    def drop_extra_rows(self) -> None:
+        """Leave each reporter one value for each of `steps`, even if a user calls `collect`."""
+        collector, count = self.collector, len(self.steps)
+        columns, state = collector.model_vars, (count, len(collector.model_reporters))
+        if state == self._in_order and len(next(iter(columns.values()), ())) == count:
+            return
+        for name in collector.model_reporters:
+            values = columns.setdefault(name, [])
+            values[count:] = [math.nan] * (count - len(values))
+        if self.has_steps_of_its_own():
+            collector._collection_steps[:] = self.steps
+        last = self.steps[-1] if self.steps else -1
+        for records in map(partial(getattr, collector), _RECORDS):
+            while records and next(reversed(records)) > last:
+                records.popitem()
+        self._in_order = state
 
-    def _collect_added(self, name: str, value: Any) -> None:
-        values, earlier = self.model_vars.get(name), len(self._collection_steps) - 1
-        if not isinstance(values, list) or values is self._series.get(name):
-            values = self.model_vars[name] = []
-        values[earlier:] = [math.nan] * (earlier - len(values)) + [value]
+    def has_steps_of_its_own(self) -> bool:
+        """Whether the collector notes the step of each row, as it does from Mesa 3.4 on."""
+        return hasattr(self.collector, "_collection_steps")
 
-    def _collect_investors(self, step: int, rows: Mapping[str, Any]) -> None:
-        if rows.keys() != self._investor_rows.get(self._last_with_investors, {}).keys():
-            for label, row in rows.items():
-                for field in row._fields:
-                    self.model_vars.setdefault(
-                        f"{label}_{field}", _InvestorColumn(self, label, field)
-                    )
-        self._investor_rows[step], self._last_with_investors = rows, step
+    def close(self, summary: Mapping[str, Any] | None) -> None:
+        """Give the last row the run's outcome, and its summary."""
+        model = self.model
+        if self.steps[-1:] != [model.last_step]:  # it has diverged, or was stopped
+            self._report_row()
+            self.steps.append(model.last_step)
+            self.drop_extra_rows()
+            for name, value in model.row.items():
+                self.collector.model_vars[self.keys[name]][-1] = value
+        self.report_outcome()
+        for name, value in (summary or {}).items():
+            self._report(self._free(name), partial(_constant, value))[-1] = value
 
-    def _collect_banks(self, step: int, banks: Sequence[Any]) -> None:
-        records = [(step, bank.unique_id, *bank.row[: len(self._bank_columns)]) for bank in banks]
-        if self._bank_columns:
-            for bank in banks:
-                for name in bank.observe_own():
-                    self.agent_reporters.setdefault(
-                        _BANK_PREFIX + name, partial(_read_observed, name)
-                    )
-        if banks and len(self.agent_reporters) > len(self._bank_columns):
-            added = list(self.agent_reporters.items())[len(self._bank_columns) :]
-            columns = [reporters.bank_values(name, reporter, banks) for name, reporter in added]
-            records = [(*record, *own) for record, *own in zip(records, *columns, strict=True)]
-            first = next(filter(None, self._agent_records.values()), records)
-            if missing := (math.nan,) * (len(records[0]) - len(first[0])):
-                for earlier in self._agent_records.values():
-                    earlier[:] = [record + missing for record in earlier]
-        self._agent_records[step] = records
-        if banks and banks[-1].unique_id not in self._positions:  # entrants come last
-            self._positions |= {bank.unique_id: bank.position for bank in banks}
+    def users_reporters(self) -> dict[str, Any]:
+        ours = set(self.keys.values())
+        return {n: one for n, one in self.collector.model_reporters.items() if n not in ours}
+
+    def own_values(self) -> dict[str, Any]:
+        """Return what the user's reporters give now, unrecorded. A bank's is a list, by bank."""
+        scratch = mesa.DataCollector(self.users_reporters())
+        scratch.collect(self.model)
+        values = {name: values[0] for name, values in scratch.model_vars.items()}
+        return values | (self.agents.own_values() if self.agents else {})
 
     def series(self) -> pd.DataFrame:
-        """The model's rows, indexed by step."""
-        index = pd.Index(self._collection_steps, name="step", dtype="int64")
-        table = pd.DataFrame(self._series, index, dtype=float)
-        for name, values in self.model_vars.items():
-            is_users = values is not self._series.get(name) and isinstance(values, list)
-            if is_users and len(values) == len(index):
-                _join(table, name, pd.Series(values, index))
+        """Return the model's rows and the user's reporters, indexed by step."""
+        self.drop_extra_rows()
+        index, found = pd.Index(self.steps, name="step", dtype="int64"), self.collector.model_vars
+        ours = {name: found[self.keys[name]] for name in self._columns}
+        columns = list(ours) or self.model.columns_for(self.model.parameters)  # it may have no row
+        table = pd.DataFrame(ours, index, columns, float)
+        for name in self.users_reporters():
+            join_column(table, name, pd.Series(found[name], index))
         return table
 
-    def investors(self) -> pd.DataFrame | None:
-        """The extra investors' rows, indexed by step and name."""
-        rows = {
-            (step, name): row
-            for step, own in self._investor_rows.items()
-            for name, row in own.items()
-        }
-        if not rows:
-            return None
-        return pd.DataFrame(
-            rows.values(), pd.MultiIndex.from_tuples(list(rows), names=["step", "name"])
-        )
-
-    def banks(self, labels: Sequence[int | str] | None = None) -> pd.DataFrame | None:
-        """The banks' rows, indexed by step and the bank's label, by default its position."""
-        if not any(self._agent_records.values()):
-            return None
-        recorded = self.get_agent_vars_dataframe()
-        steps, rows = list(self._agent_records), list(map(len, self._agent_records.values()))
-        positions = recorded.index.get_level_values(1).map(self._positions).to_numpy()
-        codes = [np.repeat(np.arange(len(steps)), rows), positions]
-        recorded.index = pd.MultiIndex(
-            [steps, labels or range(positions.max() + 1)], codes, names=["step", "bank"]
-        )
-        table = recorded.iloc[:, : len(self._bank_columns)].set_axis(self._bank_columns, axis=1)
-        for name in recorded.columns[len(self._bank_columns) :]:
-            is_ours = getattr(self.agent_reporters[name], "func", None) is _read_observed
-            _join(table, name.removeprefix(_BANK_PREFIX if is_ours else ""), recorded[name])
-        return table
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the collector's tables, and the rows of its reporters by type under that name."""
+        collector = self.collector
+        tables = {str(name): collector.get_table_dataframe(name) for name in collector.tables}
+        for kind in collector.agenttype_reporters:
+            rows = collector.get_agenttype_vars_dataframe(kind).reset_index()
+            name = f"{kind.__name__} agents" if kind.__name__ in tables else kind.__name__
+            tables[name] = rows
+        return tables
 
 
-def _join(table: pd.DataFrame, name: str, column: pd.Series) -> None:
+def summary_in(row: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the summary in the last row of a run, as batch_run gives it."""
+    return {name: row.get(_OURS + name, row[name]) for name in SUMMARY_TYPES}
+
+
+def join_column(table: pd.DataFrame, name: str, column: pd.Series) -> None:
     """Add a user's column, and keep one of ours that has its name."""
     if name not in table:
         table[name] = column

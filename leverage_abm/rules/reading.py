@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leverage_abm.common.errors import InputError
-from leverage_abm.common.fingerprints import closure_of, codes_in, is_users
+from leverage_abm.common.fingerprints import closure_of, is_users
+from leverage_abm.common.subclasses import codes_in
 from leverage_abm.rules.rule import FIELDS, no_such_field, read_only
 
 DECISIONS = ("perceived_risk", "target_leverage")

@@ -88,7 +88,6 @@ class Auditor:
         model = short.model(seed=short.seed, record_every=0, **short.parameters)
         for _ in range(short.steps):
             model.step()
-        model.release()
         self._replay(rule, short)
         if is_built_in and rule not in self.problems:
             _SOUND_BUILT_INS.add(key)

@@ -8,8 +8,8 @@ from typing import Any
 from leverage_abm.common import migrations
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.saving.reopening import Saved
-from leverage_abm.models.base import DIVERGED
-from leverage_abm.models.loan_rows import indexed, no_loans
+from leverage_abm.models.agents.loan_rows import indexed, no_loans
+from leverage_abm.models.measures.summary import DIVERGED, STOPPED
 from leverage_abm.models.parameters import parameters_of
 from leverage_abm.models.parameters.population import bank_labels
 from leverage_abm.registry import model_class
@@ -47,7 +47,7 @@ def load_run(saved: Saved) -> Run:
         return labels.get(text, int(text) if are_numbered and text.isdecimal() else text)
 
     series, banks = saved.table("series.csv").set_index("step"), None
-    has_last_row = scenario.record_every and summary["outcome"] != DIVERGED
+    has_last_row = scenario.record_every and summary["outcome"] not in (DIVERGED, STOPPED)
     if has_last_row and series.index[-1:].tolist() != [summary["last_step"]]:
         raise InputError("series.csv is cut short. Restore it, or run this again.")
     is_unlisted = migrations.may_have_unlisted_banks(record)
@@ -84,6 +84,10 @@ def load_run(saved: Saved) -> Run:
         _investors=investors,
         _loans=loans,
         readings=record.get("readings", []),
+        tables={
+            name: saved.table(f"table-{number}.csv")
+            for number, name in enumerate(record.get("tables", ()), 1)
+        },
     )
 
 

@@ -9,14 +9,14 @@ import pandas as pd
 
 from leverage_abm.common.equations import RUNAWAY
 from leverage_abm.models.agents.feedback import feedback_warning, remedy
-from leverage_abm.models.base import COMPLETED
 from leverage_abm.models.measures.regimes import FIXED_POINT_CV
-from leverage_abm.models.measures.summary import ran_away
+from leverage_abm.models.measures.summary import COMPLETED, ran_away
 from leverage_abm.models.parameters.holdings import doubts_on
 from leverage_abm.models.parameters.population import bank_count, bank_name
 from leverage_abm.runs.scenario import Scenario
 
 FIRST_STEPS = 30
+UNREPEATABLE = "No seed repeats this run: its random numbers were reset, or came from a generator."
 _MOST_NAMED = 10
 _TREND = 0.5  # the part of the price's variance that a straight line explains
 RAN_AWAY = (
@@ -121,5 +121,6 @@ def notes_on(run: Finished) -> list[str]:
         start_advice(run),
         "" if first else _trend(run),
         _unacted(run),
+        UNREPEATABLE if run.scenario.seed is None else "",
     )
     return [note for note in notes if note]

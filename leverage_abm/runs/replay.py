@@ -15,7 +15,6 @@ from leverage_abm.models.agents.rows import BankRow
 from leverage_abm.models.measures.paths import Paths
 from leverage_abm.models.measures.summary import SUMMARY_TYPES
 from leverage_abm.models.parameters.population import bank_labels
-from leverage_abm.models.recorder import bank_index
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import Scenario
 
@@ -88,6 +87,8 @@ def _bank_table(
 ) -> pd.DataFrame:
     # A bank that has been wound up has only its cash and debt.
     rows[steps[:, None] > failed_at, BankRow._fields.index("assets") :] = np.nan
-    index = bank_index(steps, bank_labels(values))
+    labels = bank_labels(values)  # which keep their own order
+    codes = np.divmod(np.arange(len(steps) * len(labels)), len(labels))
+    index = pd.MultiIndex([steps, labels], codes, names=["step", "bank"])
     table = pd.DataFrame(rows.reshape(len(index), -1), index, BankRow._fields[:-1])
     return table.assign(failed=(steps[:, None] >= failed_at).ravel())

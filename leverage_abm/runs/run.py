@@ -2,7 +2,6 @@
 
 import copy
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -20,17 +19,22 @@ from leverage_abm.common.saving.folders import save_result
 from leverage_abm.common.saving.output import csv_bytes
 from leverage_abm.common.saving.records import RUN_RECORD
 from leverage_abm.common.version import package_versions
+from leverage_abm.models.agents.loan_rows import no_loans
 from leverage_abm.models.agents.rows import InvestorRow
-from leverage_abm.models.base import BANKRUPT, COMPLETED, CycleModel
-from leverage_abm.models.loan_rows import no_loans
+from leverage_abm.models.base import CycleModel
 from leverage_abm.models.measures.built_in import CRASH, with_crash_size
 from leverage_abm.models.measures.choice import as_number, check_columns, read_measure
 from leverage_abm.models.measures.paths import Paths, stock_prices
-from leverage_abm.models.measures.summary import Summariser, ran_away
+from leverage_abm.models.measures.summary import (
+    BANKRUPT,
+    COMPLETED,
+    DIVERGED,
+    STOPPED,
+    Summariser,
+    ran_away,
+)
 from leverage_abm.models.parameters import SETTINGS
 from leverage_abm.models.parameters.population import bank_labels
-from leverage_abm.models.recorder import Recorder
-from leverage_abm.models.reporters import ADVICE
 from leverage_abm.runs.notes import feedback_of, notes_on
 from leverage_abm.runs.scenario import BURN_IN, Scenario
 from leverage_abm.runs.scenario_files import FORMAT_VERSION, scenario_document
@@ -52,6 +56,7 @@ class Run:
         series: the model's rows, indexed by step.
         failures: the step at which each failed bank failed, by its name or position.
         failed_funds: likewise, for funds.
+        tables: those of your own DataCollector, and its rows by type under the class's name.
         readings: how any tables of banks and markets were read, as for a study's result.
     """
 
@@ -64,7 +69,7 @@ class Run:
     _investors: pd.DataFrame | None = field(default=None, kw_only=True)
     _loans: pd.DataFrame | Callable[[], pd.DataFrame] = field(default=no_loans, kw_only=True)
     readings: list[Reading] = field(default_factory=list, kw_only=True)
-    _cautions: list[str] = field(default_factory=list, kw_only=True)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict, kw_only=True)
 
     @classmethod
     def from_model(cls, model: CycleModel, burn_in: float = BURN_IN) -> "Run":
@@ -76,7 +81,7 @@ class Run:
         scenario = Scenario(
             type(model),
             model.start_parameters,
-            model.steps,
+            model.steps if model.final_step is None or model.running else model.final_step,
             model.seed,
             SETTINGS["burn_in"].check(burn_in),
             "mesa",
@@ -86,32 +91,33 @@ class Run:
             copy.deepcopy(model.past_shocks),
         )
         run = cls.recorded_by(scenario, model, {})
-        summariser = Summariser(model, scenario.steps, scenario.burn_in_rows)
-        if model.running:
-            summariser.recall(run.series, run.banks)
-        return replace(run, summary=summariser.summary())
+        summariser, leverages = Summariser(scenario.burn_in_rows), None
+        if model.has_several_banks and "leverage" in run.banks:
+            by_bank = run.banks["leverage"].unstack()
+            leverages = by_bank.reindex(index=run.series.index, columns=bank_labels(run.parameters))
+        if model.row:
+            summariser.recall(run.series, leverages)
+        return replace(run, summary=summariser.summary(model))
 
     @classmethod
-    def recorded_by(cls, scenario: Scenario, model: CycleModel, summary: dict[str, Any]) -> "Run":
-        recorder, labels = model.datacollector, model.bank_labels()
-        if not isinstance(recorder, Recorder):
-            raise InputError(f"A Run cannot read a {type(recorder).__name__}. {ADVICE}")
-        if recorder.agenttype_reporters or recorder.tables:
-            warnings.warn(
-                f"A Run leaves out agenttype_reporters and tables. {ADVICE}", stacklevel=1
-            )
-        recorder.catch_up(model)
-        failures = {labels[position]: step for position, step in model.failures.items()}
+    def recorded_by(cls, scenario: Scenario, model: Any, summary: dict[str, Any]) -> "Run":
+        recorder, every = model.recorder, scenario.record_every
+        series, agents = recorder.series(), recorder.agents
+        if not (every and model.row):
+            series, agents = series.iloc[:0], None
+        elif model.outcome in (DIVERGED, STOPPED) and model.last_step % every:
+            series = series.iloc[:-1]  # that row was never observed in full
+        labels = [bank.table_label for bank in model.all_banks] if model.has_agents else [0]
         return cls(
-            scenario,
+            replace(scenario, seed=model.seed),
             summary,
-            recorder.series(),
-            recorder.banks(labels),
-            failures,
+            series,
+            agents and agents.banks(),
+            {labels[position]: step for position, step in model.failures.items()},
             failed_funds=dict(model.failed_funds),
-            _investors=recorder.investors(),
-            _loans=recorder.loan_rows.so_far().table,
-            _cautions=list(model.mistakes.values()),
+            tables=recorder.tables(),
+            _investors=agents and agents.investors(),
+            _loans=agents.loans.so_far(model).table if agents else no_loans,
         )
 
     @cached_property
@@ -166,7 +172,7 @@ class Run:
     @property
     def notes(self) -> list[str]:
         """What to know before trusting the summary, in plain words."""
-        return with_doubts([*self._cautions, *notes_on(self)], self.readings)
+        return with_doubts(notes_on(self), self.readings)
 
     @property
     def paths(self) -> Paths:
@@ -210,7 +216,7 @@ class Run:
             _investors=investors,
             _loans=self._loans.copy() if isinstance(self._loans, pd.DataFrame) else self._loans,
             readings=list(self.readings),
-            _cautions=list(self._cautions),
+            tables={name: table.copy() for name, table in self.tables.items()},
         )
 
     def numbers(self) -> dict[str, Any]:
@@ -236,6 +242,7 @@ class Run:
         """What happened, and when."""
         last = self.summary["last_step"]
         endings = {COMPLETED: f"completed {last:,} steps", BANKRUPT: f"bankrupt at step {last:,}"}
+        endings[STOPPED] = f"stopped by its own code at step {last:,}"
         ending = endings.get(self.outcome, f"diverged after step {last:,}")
         if ran_away(self.summary):
             ending += ", but ran away" if self.outcome == COMPLETED else ", having run away"
@@ -286,6 +293,7 @@ class Run:
             **({"feedback": self.feedback} if math.isfinite(self.feedback) else {}),
             **({"notes": notes} if (notes := self.notes) else {}),
             **({"readings": self.readings} if self.readings else {}),
+            **({"tables": list(self.tables)} if self.tables else {}),
             "versions": package_versions(),
         }
         contents = {"series.csv": csv_bytes(self.series.reset_index())}
@@ -295,5 +303,7 @@ class Run:
             contents["investors.csv"] = csv_bytes(self.investors.reset_index())
         if len(self.loans):
             contents["loans.csv"] = csv_bytes(self.loans.reset_index())
+        for number, table in enumerate(self.tables.values(), 1):
+            contents[f"table-{number}.csv"] = csv_bytes(table)
         contents["run.png"] = render(self._draw(), "png")
         return save_result(Path(folder), contents, RUN_RECORD, plain(document), overwrite)

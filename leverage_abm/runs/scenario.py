@@ -1,18 +1,19 @@
 """A run that has been checked, and is ready to start."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
-from leverage_abm.common.errors import InputError, blaming
+from leverage_abm.common.errors import InputError
 from leverage_abm.common.subclasses import is_ours
-from leverage_abm.models.base import CycleModel, pick_seed
-from leverage_abm.models.parameters import SETTINGS, resolve, resolve_change
+from leverage_abm.models.base import CycleModel
+from leverage_abm.models.mesa_model import pick_seed
+from leverage_abm.models.parameters import SETTINGS, resolve
 from leverage_abm.models.parameters.limits import check_size
 from leverage_abm.models.parameters.population import stock_count
 from leverage_abm.models.parameters.shocks import Shock, Shocks, banks_hit, check_shocks
 from leverage_abm.models.parameters.tables import as_lists
-from leverage_abm.models.parameters.validation import classes_in, rules_in
+from leverage_abm.models.parameters.validation import check_changes, classes_in, rules_in
 from leverage_abm.registry import MODELS, model_class
 from leverage_abm.rules import Rule, reading
 
@@ -64,7 +65,7 @@ class Scenario:
             pick_seed(seed),
             SETTINGS["burn_in"].check(burn_in),
             pick_engine(engine, model, [values], stock_count(values)),
-            _check_changes(model, values, changes or {}, steps),
+            check_changes(model, values, changes, steps),
             SETTINGS["record_every"].check(record_every),
             SETTINGS["record_banks"].check(record_banks),
             check_shocks(model, values, shocks, steps) if shocks is not None else [],
@@ -84,6 +85,11 @@ class Scenario:
                     hit = entries and [entries[at] for at in banks_hit(shock, self.parameters)]
                     for rule in rules_in(self.parameters | {"banks": hit}):
                         reading.warn_if_deaf_to_a_scare(rule)
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the keywords with which the model's class makes this run."""
+        names = ("seed", "steps", "burn_in", "changes", "shocks", "record_every", "record_banks")
+        return self.parameters | {name: getattr(self, name) for name in names}
 
     def check_size(self) -> None:
         check_size(self.parameters, self.steps, self.record_every, self.record_banks)
@@ -118,19 +124,3 @@ def pick_engine(engine: str, model: type[CycleModel], values: Any, n_stocks: int
     if engine == "auto":
         return "compiled" if compilable and n_stocks <= _MOST_STOCKS else "mesa"
     return engine
-
-
-def _check_changes(
-    model: type[CycleModel], values: dict[str, Any], changes: Changes, steps: int
-) -> dict[int, dict[str, Any]]:
-    if not (isinstance(changes, Mapping) and all(isinstance(c, Mapping) for c in changes.values())):
-        raise InputError("changes must map steps to values, like {500: {'max_leverage': 5}}.")
-    when = replace(SETTINGS["steps"], default=0, name="The step of a change", at_most=steps)
-    checked = {}
-    for step, change in sorted(
-        ((when.check(s), c) for s, c in changes.items()), key=lambda x: x[0]
-    ):
-        with blaming(f"The change at step {step}"):
-            checked[step] = resolve_change(model.name, values, change, model)
-        values = values | checked[step]
-    return checked

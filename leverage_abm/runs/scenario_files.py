@@ -17,6 +17,7 @@ from leverage_abm.models.parameters import AGENTS, canonical, parameters_of
 from leverage_abm.models.parameters.tables import READING_KEYS, READINGS, as_lists
 from leverage_abm.models.parameters.validation import NOT_IN_FILES
 from leverage_abm.registry import MODELS, SavedModel, model_class
+from leverage_abm.runs.notes import UNREPEATABLE
 from leverage_abm.runs.scenario import Scenario
 
 SHARED_KEYS = (
@@ -64,6 +65,8 @@ def read_scenario_alone(path: str | Path) -> dict[str, Any]:
     document = read_document(Path(path))
     with blaming(path):
         refuse_a_study(document)
+        if "summary" in document and document.get("seed", 0) is None:
+            raise InputError(f"{UNREPEATABLE} `load` opens it.")
         if {"grid", "seeds"} & {normalise(key) for key in document}:
             raise InputError("it has a grid or seeds. Run it with `leverage-abm sweep`.")
         return as_keywords(document, _RUN_KEYS)

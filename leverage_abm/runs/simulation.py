@@ -1,7 +1,6 @@
 """Running a scenario on either engine."""
 
 import gc
-from collections import defaultdict
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -9,19 +8,15 @@ from typing import Any
 from leverage_abm.common.display import paragraph
 from leverage_abm.common.progress import progress_bar, tell
 from leverage_abm.models.base import CycleModel
-from leverage_abm.models.measures.summary import Summariser
 from leverage_abm.models.parameters import SETTINGS
 from leverage_abm.models.parameters.population import bank_count, stock_count
 from leverage_abm.models.parameters.shocks import Shocks
 from leverage_abm.models.parameters.tables import as_lists
 from leverage_abm.runs.blas import one_blas_thread
 from leverage_abm.runs.engines import with_working_engine
-from leverage_abm.runs.equities import EquityWatch
 from leverage_abm.runs.notes import start_advice
 from leverage_abm.runs.run import Run
 from leverage_abm.runs.scenario import BURN_IN, Changes, Scenario
-
-_LARGE = 1e6  # numbers in the banks' covariances
 
 
 def simulate(
@@ -97,45 +92,25 @@ def run_on_its_engine(scenario: Scenario, progress: bool = False) -> Run:
         from leverage_abm.runs.replay import replay
 
         return replay(scenario, progress)
-    return Run.recorded_by(scenario, *run_mesa_model(scenario, progress))
+    model = run_mesa_model(scenario, progress)
+    return Run.recorded_by(scenario, model, model.summariser.summary(model))
 
 
-def run_mesa_model(
-    scenario: Scenario, progress: bool = False, watch: EquityWatch | None = None
-) -> tuple[CycleModel, dict[str, Any]]:
-    """The finished model and its summary."""
-    shocks, watch = defaultdict(list), watch or EquityWatch()
-    for shock in map(dict, scenario.shocks):
-        shocks[shock.pop("step")].append(shock)
-    if bank_count(scenario.parameters) * stock_count(scenario.parameters) ** 2 > _LARGE:
-        gc.collect()  # the last model's cycles, which Python would leave for a long time
+def run_mesa_model(scenario: Scenario, progress: bool = False) -> CycleModel:
+    """Return the finished model."""
+    free_large_models(scenario)
     with one_blas_thread():
-        model = scenario.model(
-            seed=scenario.seed,
-            record_every=scenario.record_every,
-            record_banks=scenario.record_banks,
-            **scenario.parameters,
-        )
-        steps: Any = range(scenario.steps)
-        try:
-            summariser = Summariser(model, scenario.steps, scenario.burn_in_rows)
-            summariser.watch()
-            watch.after_row(model)
-            for step in (
-                progress_bar(steps, unit=" steps", delay=2, leave=False) if progress else steps
-            ):
-                if not model.running:
-                    break
-                if step in scenario.changes:
-                    model.set_parameters(**scenario.changes[step])
-                for shock in shocks.get(step, ()):
-                    model.shock(**shock)
-                watch.after_shocks(model)
-                model.step()
-                summariser.watch()
-                watch.after_row(model)
-        finally:
-            model.release()
-    if model.running and scenario.record_every and model.steps % scenario.record_every:
-        model.datacollector.collect(model)
-    return model, summariser.summary()
+        model = scenario.model(**scenario.keywords())
+        for _ in progress_bar(
+            range(scenario.steps), unit=" steps", delay=2, leave=False, show=progress
+        ):
+            if not model.running:
+                break
+            model.step()
+    return model
+
+
+def free_large_models(scenario: Scenario) -> None:
+    """Collect the last model's cycles before a large run. Python would leave them for long."""
+    if bank_count(scenario.parameters) * stock_count(scenario.parameters) ** 2 > 1e6:
+        gc.collect()

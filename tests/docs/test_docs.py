@@ -139,6 +139,6 @@ def test_batch_files_run_at_a_small_size(path):
 def test_batch_scripts_run_at_a_small_size():
     table = runpy.run_path(ROOT / "batch/latin_hypercube.py")["study"](20, 2, 50)
     assert len(table) == 40 and table["riskiness"].nunique() == 20
-    rows = runpy.run_path(ROOT / "batch/plain_batch_run.py")["study"]([3, 4], 10)
-    [price] = rows.query("riskiness == 0.2 and seed == 4 and Step == 10")["price"]
-    assert price == simulate(steps=10, seed=4, riskiness=0.2).series["price"].iloc[-1]
+    means = runpy.run_path(ROOT / "batch/plain_batch_run.py")["study"](2, 30)
+    expected = sweep("agents", {"riskiness": [0.2]}, 2, 30)["cv"].mean()
+    assert means["cv"][0.2] == pytest.approx(expected)

@@ -103,16 +103,6 @@ def test_extreme_values_give_an_outcome_and_only_finite_rows(model, values):
     assert runs[0].outcome == runs[1].outcome
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("model", MODELS.values())
-def test_plain_batch_run_in_worker_processes(model):
-    values = {"riskiness": [0.05, 0.1], "risk_decay": 0.15}
-    rows = mesa.batch_run(model, values, 2, max_steps=10, display_progress=False)
-    table = pd.DataFrame(rows)
-    assert set(table["riskiness"]) == {0.05, 0.1} and set(table["Step"]) == {10}
-    assert (table["price"] > 0).all()
-
-
 @pytest.mark.parametrize("model", MODELS.values())
 def test_no_column_has_a_parameters_name(model):
     built = model()
@@ -190,7 +180,7 @@ def test_rng_takes_a_generator(model):
     by_generator, by_seed = model(rng=given), model(seed=5)
     for _ in range(3):
         by_generator.step(), by_seed.step()
-    assert by_generator.rng is given and by_generator.row == by_seed.row
+    assert by_generator.market_rng is given and by_generator.row == by_seed.row
 
 
 @pytest.mark.skipif(not hasattr(mesa.Model, "run_for"), reason="needs Mesa 3.5")

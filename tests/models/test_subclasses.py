@@ -150,18 +150,23 @@ def test_a_change_touches_only_what_it_names():
     [
         (Bank, {"target_leverge": lambda self: 1}, "Did you mean 'target_leverage'"),
         (Bank, {"setUp": lambda self: 1}, "Did you mean 'setup'"),
-        (Bank, {"riskiness": 0.3}, "riskiness has no effect"),
+        (Bank, {"cash": 0.3}, "cash cannot be defined in the class"),
+        (Bank, {"choice_intensity": 2}, "cannot be defined in the class"),
+        (Bank, {"equity": property(lambda self: 1)}, "cannot be defined in the class"),
+        (Bank, {"riskiness": -1}, "Slipped: riskiness must be"),
+        (Bank, {"update": lambda self: 1}, "update is never called"),
+        (LeverageCycleModel, {"setup": lambda self: 1}, "setup is never called.* start"),
         (Regulator, {"next_ofset": lambda self: 1}, "Did you mean 'next_offset'"),
         (LeverageCycleModel, {"obsreve": lambda self: 1}, "Did you mean 'observe'"),
     ],
 )
-def test_a_slip_in_a_subclass_draws_a_warning(base, members, message):
+def test_a_slip_in_a_subclass_is_an_error(base, members, message):
     keyword = {Bank: "bank_class", Regulator: "regulator_class"}.get(base, "model")
-    with pytest.warns(UserWarning, match=message):
+    with pytest.raises(ValueError, match=message):
         simulate(steps=1, **{keyword: type("Slipped", (base,), members)})
 
 
-def test_a_helper_with_a_similar_name_draws_none():
+def test_a_helper_with_a_similar_name_is_none():
     class Helped(Bank):
         def setup(self):
             self.first = self.target_leverages()
@@ -178,5 +183,5 @@ def test_a_maps_subclass_is_pointed_to_rules():
         def target_leverage(self):
             return min(super().target_leverage(), 3)
 
-    with pytest.warns(UserWarning, match="never called.*Rule"):
+    with pytest.raises(ValueError, match=r"never called.*Rule"):
         simulate(Capped, 1)

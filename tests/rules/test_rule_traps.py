@@ -333,12 +333,12 @@ def test_a_rule_is_never_ignored():
         def target_leverage(self):
             return 2.0
 
-    with pytest.warns(UserWarning, match="the rule Garch has no effect"):
+    with pytest.raises(InputError, match="the rule Garch would have no effect"):
         simulate(steps=0, rule="garch", bank_class=Fixed)
 
     class Typo(Rule):
         def target_levrage(self, bank):
             return 1.0
 
-    with pytest.warns(UserWarning, match="Did you mean 'target_leverage'"):
+    with pytest.raises(InputError, match="Did you mean 'target_leverage'"):
         simulate(steps=0, rule=Typo)

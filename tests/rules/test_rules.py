@@ -155,8 +155,8 @@ def test_a_bank_subclass_builds_on_its_rule():
             return super().target_leverage() / 2
 
     banks = [{"bank_class": Halved}, {}]
-    run = simulate(steps=0, banks=banks, rule="hard-limit", leverage_cap=3)
-    assert run.banks["target_leverage"].tolist() == [1.5, 3]
+    run = simulate(steps=1, banks=banks, rule="hard-limit", leverage_cap=3)
+    assert run.banks["target_leverage"][1].tolist() == [1.5, 3]
 
 
 def test_a_sweep_over_sizes_and_rules_compiles_each_rule_once(monkeypatch):

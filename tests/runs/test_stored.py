@@ -71,7 +71,9 @@ def test_a_sweep_of_format_1_opens_but_does_not_resume(study, state, tmp_path):
     assert parts_of(folder) == before
 
 
-@pytest.mark.parametrize("folder", sorted(STORED.glob("run-*")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "folder", sorted({*STORED.glob("run-*")} - {STORED / "run-2-loans"}), ids=lambda path: path.name
+)
 def test_a_run_repeats(folder):
     call = (release_4.RUNS | release_5.RUNS).get(folder.name.removeprefix("run-2-"), {})
     own = {name: value for name, value in call.items() if isinstance(value, type)}
@@ -198,7 +200,11 @@ def test_a_fire_sales_file_of_format_1_opens():
 def test_a_run_with_loans_opens_with_their_rows():
     stored, again = load(STORED / "run-2-loans"), simulate(**release_5.RUNS["loans"])
     assert stored.loans["written_off"].sum() > 0
-    pd.testing.assert_frame_equal(stored.loans, again.loans, rtol=1e-6)
+    # At step 10 that release kept a borrower from shrinking, once it owed only its loan.
+    assert stored.banks["debt"][10, "007"] == pytest.approx(1)
+    for table in ("series", "banks", "investors", "loans"):
+        before, now = (getattr(one, table).query("step < 10") for one in (stored, again))
+        pd.testing.assert_frame_equal(before.reset_index(), now.reset_index(), rtol=1e-6)
 
 
 @pytest.mark.parametrize("study", release_5.SWEEPS)

@@ -19,9 +19,9 @@ from leverage_abm.compiled.rules.rule_states import Compilers, RuleStates
 from leverage_abm.compiled.tally import Tally, summary_of
 from leverage_abm.compiled.toolkit.records import aligned_zeros, record_size, views
 from leverage_abm.compiled.toolkit.vectors import WIDTH
-from leverage_abm.models.agents.opening import OPENING, start_of, system_of, unit_of
-from leverage_abm.models.agents.outside import outside_start
+from leverage_abm.models.agents.opening import first_risk
 from leverage_abm.models.agents.series import STOCK_QUANTITIES
+from leverage_abm.models.agents.system import outside_start, system_of
 from leverage_abm.models.parameters.population import bank_values, market_names
 from leverage_abm.models.parameters.shocks import banks_hit, falls_of
 from leverage_abm.models.parameters.validation import rules_in
@@ -41,9 +41,8 @@ def _live_fields(own: Mapping[str, Any], unit: float) -> dict[str, float]:
 
 
 def _start_fields(own: Mapping[str, Any]) -> dict[str, float]:
-    unit = unit_of(own)
+    risk, scale, unit = first_risk(own)
     fields = _live_fields(own, unit)
-    risk, scale = start_of(own, own["riskiness"], fields["risk_floor"], own["cyclicality"])
     fields |= {name: own[name] for name in ("initial_equity", "initial_leverage", "stock_weight")}
     return fields | {"initial_risk": risk, "risk_scale": scale, "unit": unit}
 
@@ -178,7 +177,13 @@ class RunBatch:
             banks = [list(map(_start_fields, own)) for own in self._bank_values]
         else:
             banks = [
-                list(map(_live_fields, bank_values(values), map(unit_of, at_start)))
+                list(
+                    map(
+                        _live_fields,
+                        bank_values(values),
+                        (first_risk(own).unit for own in at_start),
+                    )
+                )
                 for values, at_start in zip(self._sets, self._bank_values, strict=True)
             ]
         for name in banks[0][0]:
@@ -190,8 +195,8 @@ class RunBatch:
         lower = np.tril_indices(self._shape.stocks)
         mixes, covariances, outsiders, passive = [], [], [], []
         for values, banks in zip(self._sets, self._bank_values, strict=True):
-            mixes.append([own[OPENING].mix for own in banks])
-            covariances.append(banks[0][OPENING].covariance[lower])
+            mixes.append([own["mix"] for own in banks])
+            covariances.append(banks[0]["covariance"][lower])
             outsiders.append(outside_start(system_of(values), values["trader_stock_weight"]))
             is_passive = np.arange(len(banks)) == values["passive_bank"]
             passive.append(np.where(is_passive, values["passive_from"], np.inf))

@@ -16,7 +16,8 @@ from bytecode import BinaryOp, Bytecode, CellVar, Instr
 from numba.extending import register_jitable
 
 from leverage_abm.common import equations
-from leverage_abm.common.fingerprints import closure_of, codes_in, is_users
+from leverage_abm.common.fingerprints import closure_of, is_users
+from leverage_abm.common.subclasses import codes_in
 from leverage_abm.compiled.rules.blocks import Layout, NotCompilable
 from leverage_abm.compiled.rules.checks import Checks, NumpyChecks, WasList
 from leverage_abm.compiled.rules.stand_ins import BUILT_INS, OPTIONS, STAND_INS, WITH_DDOF

@@ -12,7 +12,7 @@ from leverage_abm.empirical.readers.banks import is_a_table
 from leverage_abm.empirical.readers.listings import UNTITLED, read_listing
 from leverage_abm.empirical.readers.numbers import looks_like_number
 from leverage_abm.empirical.readers.units import split_title
-from leverage_abm.models.parameters.holdings import MarketNames
+from leverage_abm.models.parameters.population import MarketNames
 
 _CHANGE = Parameter(0.0, name="a change, where -0.05 is a fall of 5%,", above=-1)
 _LIKE_A_PRICE = 0.5  # no first day brings such a rise

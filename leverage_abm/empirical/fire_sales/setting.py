@@ -17,7 +17,8 @@ from leverage_abm.empirical.fire_sales.methods import DAILY, METHODS
 from leverage_abm.empirical.fire_sales.methods.arrays import DEPTH_OF_VOLUME
 from leverage_abm.empirical.fire_sales.paths import read_path
 from leverage_abm.empirical.fire_sales.system import Banks, checked_banks, read_system
-from leverage_abm.models.parameters.holdings import MarketNames, doubts_on_volatilities
+from leverage_abm.models.parameters.holdings import doubts_on_volatilities
+from leverage_abm.models.parameters.population import MarketNames
 from leverage_abm.models.parameters.tables import READING_KEYS, READINGS
 
 Values = dict[str, Any]  # every setting of one case, with its `banks`

@@ -15,11 +15,8 @@ from leverage_abm.common.reading import Reading
 from leverage_abm.empirical.fire_sales.inputs import BANK, CASE_OR_BANK, parameters_on
 from leverage_abm.empirical.readers.book_columns import Question
 from leverage_abm.models.parameters.declaration import AGENTS, HOLDINGS, parameters_of
-from leverage_abm.models.parameters.holdings import (
-    MarketNames,
-    checked_holdings,
-    checked_markets,
-)
+from leverage_abm.models.parameters.holdings import checked_holdings, checked_markets
+from leverage_abm.models.parameters.population import MarketNames
 from leverage_abm.models.parameters.tables import as_lists
 from leverage_abm.models.parameters.validation import check_names, entry_parameters
 

@@ -2,17 +2,14 @@
 
 import math
 import numbers
-from typing import TYPE_CHECKING
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from leverage_abm.common import equations
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.parameter import Parameter
-from leverage_abm.models.agents.borrower import Borrower
-
-if TYPE_CHECKING:
-    from leverage_abm.models.agents.model import LeverageCycleModel
+from leverage_abm.models.agents.investor import Borrower
+from leverage_abm.models.attributes import OwnValue, read_only
 
 _EQUITY = Parameter(0.0, name="its equity", above=0)
 _LEVERAGE = Parameter(0.0, name="its leverage", above=0)
@@ -32,12 +29,15 @@ class Fund(Borrower):
         margin_call: whether it began the latest step above that.
     """
 
-    margin_call = False
-    max_leverage: float | None = None
+    hooks: ClassVar = (*Borrower.hooks, "target_leverage")
+    max_leverage = OwnValue()
+    margin_call = read_only("margin_call", "It follows from max_leverage.")
+    _may_be_given = ("max_leverage",)
+    _margin_call = False
 
     def __init__(
         self,
-        model: "LeverageCycleModel",
+        model: Any,
         equity: float,
         leverage: float = 1.0,
         stock_weight: float = 1.0,
@@ -47,21 +47,25 @@ class Fund(Borrower):
     ) -> None:
         with blaming(type(self).__name__):
             equity, leverage = _EQUITY.check(equity), _LEVERAGE.check(leverage)
-            self.max_leverage = _LIMIT.check(max_leverage)
+        of_class = self.class_values.get("max_leverage")
+        self.max_leverage = of_class if max_leverage is None else max_leverage
         super().__init__(model, leverage * equity, stock_weight, mix, name=name)
         self.debt = self.assets - equity
+
+    def _declared(self, name: str) -> Parameter:
+        return _LIMIT if name == "max_leverage" else super()._declared(name)
 
     def target_leverage(self) -> float:
         """Assets over equity. By default the present one, so it neither borrows nor repays."""
         return self.leverage
 
-    def plan_borrowing(self) -> None:
+    def decide(self) -> None:
+        super().decide()
         limit = math.inf if self.max_leverage is None else self.max_leverage
         if self.equity <= 0:  # a shock has taken it since the last row
-            self.margin_call = True
-            self.plan_to_borrow(-self.assets)
-            return
-        self.margin_call = bool(self.leverage > limit * _ROUNDING)
+            self._margin_call = True
+            return self.aim_at(0.0, speed=1.0)
+        self._margin_call = bool(self.leverage > limit * _ROUNDING)
         target = self.target_leverage()
         if not (isinstance(target, numbers.Real) and 0 <= min(target, limit) < math.inf):
             raise InputError(
@@ -69,5 +73,4 @@ class Fund(Borrower):
                 f"{self.model.steps:,}. Return a number of 0 or more, as with max(0.0, ...). "
                 "Nobody sells short."
             )
-        target = min(float(target), limit)
-        self.plan_to_borrow(equations.borrowing(target, self.equity, self.assets_with_loans, 1))
+        self.aim_at(min(float(target), limit), speed=1.0)

@@ -2,16 +2,16 @@
 
 import math
 import numbers
-from collections import Counter
-from typing import TYPE_CHECKING, Any
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 
 from leverage_abm.common.errors import InputError
-from leverage_abm.models.agents.status import STAYING, Status
-
-if TYPE_CHECKING:
-    from leverage_abm.models.agents.borrower import Borrower
-    from leverage_abm.models.agents.investor import Investor
-    from leverage_abm.models.agents.model import LeverageCycleModel
+from leverage_abm.models.agents.investor import Borrower, Investor
+from leverage_abm.models.agents.recoveries import recovery_rates
+from leverage_abm.models.attributes import read_only
 
 _ROUNDING = 1 + 1e-12
 
@@ -26,19 +26,28 @@ class Loan:
         written_off: what the lender lost when the borrower was wound up.
     """
 
-    __slots__ = ("_amount", "borrower", "lender", "rate", "written_off")
+    __slots__ = ("_amount", "_borrower", "_lender", "_rate", "_written_off")
+    lender = read_only("lender", "Repay the loan, and make another with lend.")
+    borrower = read_only("borrower", "Repay the loan, and make another with lend.")
+    amount = read_only("amount", "Use lend to add to it, or repay.")
+    written_off = read_only("written_off", "It is set when the borrower is wound up.")
 
-    def __init__(self, lender: "Investor", borrower: "Borrower", rate: float) -> None:
-        self.lender, self.borrower, self.rate = lender, borrower, rate
-        self._amount = self.written_off = 0.0
+    def __init__(self, lender: Investor, borrower: Borrower, rate: float) -> None:
+        self._lender, self._borrower, self.rate = lender, borrower, rate
+        self._amount = self._written_off = 0.0
 
     @property
-    def amount(self) -> float:
-        return self._amount
+    def rate(self) -> float:
+        return self._rate
 
-    @amount.setter
-    def amount(self, amount: float) -> None:
-        raise InputError("A loan's amount cannot be set. Use lend to add to it, or repay.")
+    @rate.setter
+    def rate(self, rate: float) -> None:
+        if not (_is_number(rate) and -1 < rate <= 1):
+            raise InputError(
+                f"A loan's rate is the interest of one step, such as 0.001 for 0.1%, and not "
+                f"{rate!r:.40}. It must be above -1 and at most 1."
+            )
+        self._rate = float(rate)
 
     def repay(self, amount: float | None = None) -> None:
         """Pay back this much, by default all that is still owed."""
@@ -63,29 +72,24 @@ class LoanBook:
         written_off: the loans written off since the last row was recorded.
     """
 
-    def __init__(self, model: "LeverageCycleModel") -> None:
+    def __init__(self, model: Any) -> None:
         self.model = model
         self.open: dict[Loan, None] = {}
         self.written_off: list[Loan] = []
-        self._made, self._taken = Counter["Investor"](), Counter["Investor"]()
+        self._made, self._taken = Counter[Investor](), Counter[Investor]()
         self.version = 0  # it rises whenever a loan is opened or closed
 
-    def lend(self, lender: "Investor", borrower: Any, amount: Any, rate: Any) -> Loan:
+    def lend(self, lender: Investor, borrower: Any, amount: Any, rate: Any) -> Loan:
         self._check_other_side(lender, borrower, "lend to")
         if not getattr(borrower, "can_borrow", False):
             raise InputError(
                 f"{_name(borrower)} has no debt, so it cannot borrow. Lend to a Bank or a Fund."
             )
-        if borrower.market_status not in STAYING:
+        if borrower.is_leaving:
             raise InputError(f"{_name(borrower)} has failed or is leaving, so it cannot borrow.")
-        if not (_is_number(rate) and -1 < rate <= 1):
-            raise InputError(
-                f"A loan's rate is the interest of one step, such as 0.001 for 0.1%, and not "
-                f"{rate!r:.40}. It must be above -1 and at most 1."
-            )
+        loan = Loan(lender, borrower, rate)
         amount = _checked_money(amount, "lend")
         _check_payer(lender, amount, "lend")
-        loan = Loan(lender, borrower, float(rate))
         if amount:
             self.open[loan] = None
             self._count(loan, 1)
@@ -93,21 +97,21 @@ class LoanBook:
             self.change(loan, amount)
         return loan
 
-    def pay(self, payer: "Investor", other: Any, amount: Any) -> None:
+    def pay(self, payer: Investor, other: Any, amount: Any) -> None:
         self._check_other_side(payer, other, "pay")
         amount = _checked_money(amount, "pay")
         _check_payer(payer, amount, "pay")
         _move(payer, other, amount)
 
-    def _check_other_side(self, one: "Investor", other: Any, verb: str) -> None:
-        if not hasattr(other, "market_status") or other.model is not self.model:
+    def _check_other_side(self, one: Investor, other: Any, verb: str) -> None:
+        if not isinstance(other, Investor) or other.model is not self.model:
             raise InputError(
                 f"{_name(one)} can only {verb} a bank, fund or other investor of its own model, "
                 f"such as model.all_banks[1], and not {other!r:.40}."
             )
         if other is one:
             raise InputError(f"{_name(one)} cannot {verb} itself. Choose another agent.")
-        if other.market_status is Status.GONE:
+        if other.wound_up:
             raise InputError(
                 f"{_name(one)} cannot {verb} {_name(other)}, which has left the market. Choose "
                 "from model.banks, which has the banks that remain."
@@ -116,8 +120,8 @@ class LoanBook:
     def change(self, loan: Loan, amount: float) -> None:
         """Add to what is owed on a loan, in both sides' books. No cash moves."""
         loan._amount += amount
-        loan.lender.lent_out += amount
-        loan.borrower.owed_on_loans += amount
+        loan.lender._loans += amount
+        loan.borrower._owed_on_loans += amount
         loan.borrower.debt += amount
         if loan._amount <= 0:
             del self.open[loan]
@@ -129,30 +133,50 @@ class LoanBook:
         self._made[loan.lender] += change
         self._taken[loan.borrower] += change
         if not self._made[loan.lender]:
-            loan.lender.lent_out = 0.0
+            loan.lender._loans = 0.0
         if not self._taken[loan.borrower]:
-            loan.borrower.owed_on_loans = 0.0
+            loan.borrower._owed_on_loans = 0.0
 
     def pay_interest(self) -> None:
-        """Pay a step's interest. What a borrower cannot pay is added to its loan."""
+        """Pay a step's interest. Whoever is short pays each the same part, and owes the rest."""
+        due, owed = [], defaultdict[Investor, float](float)
         for loan in self.open:
-            borrower, interest = loan.borrower, loan.rate * loan._amount
-            if not interest or borrower.market_status is Status.SELLING:
-                continue
-            if interest > borrower.assets or -interest > loan.lender.assets:
-                paid = max(min(interest, max(borrower.assets, 0)), -max(loan.lender.assets, 0))
-                self.change(loan, interest - paid)
-                interest = paid
-            borrower.receive(-interest)
-            loan.lender.receive(interest)
+            if (interest := loan._rate * loan._amount) and not loan._borrower.is_leaving:
+                sides = loan._borrower, loan._lender
+                payer, payee = sides if interest > 0 else sides[::-1]
+                due.append((loan, payer, payee, abs(interest)))
+                owed[payer] += abs(interest)
+        parts = _parts_paid(due, owed)
+        for loan, payer, payee, interest in due:
+            if payer in parts:
+                self.change(loan, math.copysign((1 - parts[payer]) * interest, loan._rate))
+                interest *= parts[payer]
+            payer.cash -= interest
+            payee.cash += interest
 
 
-def _move(payer: "Investor", payee: "Investor", amount: float) -> None:
-    payer.receive(-amount)
-    payee.receive(amount)
+def _parts_paid(due: list[Any], owed: Mapping[Investor, float]) -> dict[Investor, float]:
+    """Return the part of its interest that each can pay who may be short, with what it receives."""
+    short = [payer for payer, total in owed.items() if total > payer.assets]
+    if not short:
+        return {}
+    places = {payer: place for place, payer in enumerate(short)}
+    money, claims = np.array([max(one.assets, 0.0) for one in short]), np.zeros((len(short),) * 2)
+    for _, payer, payee, interest in due:
+        if payee in places and payer in places:
+            claims[places[payee], places[payer]] += interest
+        elif payee in places:
+            money[places[payee]] += interest
+    parts = recovery_rates(money, np.array([owed[one] for one in short]), claims)
+    return dict(zip(short, parts.tolist(), strict=True))
 
 
-def _name(investor: "Investor") -> str:
+def _move(payer: Investor, payee: Investor, amount: float) -> None:
+    payer.cash -= amount
+    payee.cash += amount
+
+
+def _name(investor: Investor) -> str:
     return investor.model.roster.describe(investor)
 
 
@@ -166,8 +190,8 @@ def _checked_money(amount: Any, verb: str) -> float:
     return float(amount)
 
 
-def _check_payer(payer: "Investor", amount: float, verb: str) -> None:
-    if payer.market_status not in STAYING:
+def _check_payer(payer: Investor, amount: float, verb: str) -> None:
+    if payer.is_leaving:
         raise InputError(
             f"{_name(payer)} has failed or left, so it cannot {verb}. Its creditors are paid when "
             "it is wound up. Check `failed` first, or choose from model.banks."

@@ -1,48 +1,69 @@
 """Between a bank and its rule, which sees the bank's `perceived_risk` as bank.risk."""
 
 import math
-import warnings
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Any
 
-from leverage_abm.common.subclasses import overrides
-from leverage_abm.rules.runner import RuleRunner
+from leverage_abm.common.errors import InputError
+from leverage_abm.common.subclasses import is_ours, names_in
+from leverage_abm.rules.reading import warn_if_deaf_to_a_scare
+from leverage_abm.rules.runner import runner_for
 
-if TYPE_CHECKING:
-    from leverage_abm.models.agents.bank import Bank
+
+def _check_it_asks(bank: Any, runner: Any) -> None:
+    for cls in (cls for cls in type(bank).__mro__ if not is_ours(cls)):
+        methods = [one for one in vars(cls).values() if hasattr(one, "__code__")]
+        asks = any("target_leverage" in names_in(method) for method in methods)
+        if "target_leverage" in vars(cls) and not asks:
+            raise InputError(
+                f"{cls.__name__}.target_leverage does not call super().target_leverage(), so the "
+                f"rule {runner.name} would have no effect. Call it, or leave the rule out."
+            )
 
 
 class RuleLink:
     """The rule of one bank."""
 
-    def __init__(self, bank: "Bank", runner: RuleRunner) -> None:
-        self._bank, self.runner = bank, runner
+    def __init__(self, bank: Any, values: Mapping[str, Any]) -> None:
+        self._bank = bank
+        self.runner: Any = runner_for(values)
+        _check_it_asks(bank, self.runner)
+        bank.model.roster.has_rules = True
         self._is_ready, self._last_return = False, 0.0
+        self._own_risk: float | None = None  # the last answer of a subclass's perceived_risk
+        self._answers: tuple[float, float] | None = None
 
     def set_up(self) -> None:
-        self._is_ready, own = True, type(self._bank).target_leverage
-        if (
-            overrides(type(self._bank), "target_leverage")
-            and own.__name__ not in own.__code__.co_names
-        ):
-            warnings.warn(
-                f"{type(self._bank).__name__}.target_leverage does not call "
-                f"super().target_leverage(), so the rule {self.runner.name} has no effect on it.",
-                stacklevel=1,
-            )
-        if self._update_view():
-            self.runner.setup(len(self._bank.model.banks))
+        if not self._is_ready:
+            self._is_ready = True
+            if self._show(self._risk()):
+                self.runner.setup(len(self._bank.model.banks))
 
-    def update(self, risk_scale: float) -> None:
-        of_mix = float(self._bank.mix.dot(self._bank.model.market.late_returns))
-        self._last_return = math.sqrt(risk_scale) * of_mix
-        if self._update_view():
+    def update(self) -> None:
+        bank = self._bank
+        of_mix = float(bank.mix.dot(bank.model.market.late_returns))
+        self._last_return, self._answers = math.sqrt(bank._risk_scale) * of_mix, None
+        if self._show(self._risk()):
             self.runner.update()
 
-    def decisions(self) -> tuple[float, float] | None:
-        """The perceived risk and the target leverage, or None where the built-in ones stand."""
-        return self.runner.decide() if self._update_view() else None
+    def ask(self, risk: float) -> tuple[float, float] | None:
+        """Return the rule's risk and target, or None where the built-in ones stand."""
+        self._answers = self.runner.decide() if self._show(risk) else None
+        return self._answers
 
-    def _update_view(self) -> bool:
+    def risk_decided_on(self, risk: float) -> float:
+        """Return the risk for the row of a bank whose own `perceived_risk` gave this."""
+        if self._bank.perceives_itself:
+            self._own_risk = risk
+        return self._answers[0] if self._answers else risk
+
+    def check_it_heeds_a_scare(self) -> None:
+        warn_if_deaf_to_a_scare(type(self.runner.rule))
+
+    def _risk(self) -> float:
+        return self._bank.estimated_risk() if self._own_risk is None else self._own_risk
+
+    def _show(self, risk: float) -> bool:
         """Update the rule's view of its bank, and return whether the rule may be asked."""
         bank, model = self._bank, self._bank.model
         if not self._is_ready or bank.failed:
@@ -51,7 +72,7 @@ class RuleLink:
             step=model.latest_row,
             price=model.price_level(),
             last_return=self._last_return,
-            risk=float(bank.perceived_risk()),
+            risk=float(risk),
             assets=float(bank.assets_with_loans),
             equity=float(bank.equity),
             leverage=float(bank.leverage),

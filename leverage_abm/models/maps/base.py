@@ -24,6 +24,7 @@ class MapModel(CycleModel):
 
     map: ClassVar[ModuleType]
     default_steps = 5000
+    on_foreign_hooks = "A map has no Bank. To change a decision, write a Rule, and pass it as rule."
     _runner: RuleRunner | None = None
     _last_return = _row_leverage = 0.0
     _outflow = 0.0  # the part of the trader's assets that leaves in the coming step
@@ -46,16 +47,15 @@ class MapModel(CycleModel):
         self.state = self.map.start(self.given)
         self._runner = runner_for(self.parameters)
 
-    def apply_parameters(self) -> None:
+    def apply_parameters(self, changed: Mapping[str, Any]) -> None:
         wanted = self.map_parameters(self.parameters)._asdict()
-        named = {name: value for name, value in wanted.items() if name in self.changing}
+        named = {name: value for name, value in wanted.items() if name in changed}
         self.given = given = self.given._replace(**named)
         floor, limit = self.parameters["risk_floor"], self.parameters["max_leverage"]
-        if moves_floor(self.changing, limit):
+        if moves_floor(changed, limit):
             floor = floor_in_force(floor, limit, given.riskiness, given.cyclicality)
             self.given = given._replace(risk_floor=floor)
         if self._runner:
-            changed = {name: self.parameters[name] for name in self.changing}
             adopt_own_parameters(self._runner.rule, changed, first=False)
 
     def apply_shock(self, shock: Mapping[str, Any]) -> None:
@@ -65,7 +65,7 @@ class MapModel(CycleModel):
             warn_if_deaf_to_a_scare(type(self._runner.rule))
 
     def advance(self) -> None:
-        state, given, noise = self.state, self.given, self.rng.standard_normal()
+        state, given, noise = self.state, self.given, self.market_rng.standard_normal()
         row = self._row() if self._runner or self._outflow else None
         try:
             if row is None:
@@ -77,7 +77,7 @@ class MapModel(CycleModel):
             self.state = self.map.State(*[math.nan] * len(state))
         self._outflow = 0.0
 
-    def set_up_rules(self) -> None:
+    def finish_start(self) -> None:
         if runner := self._ruling_in_a_new_row():
             runner.setup()
 
@@ -117,6 +117,8 @@ class MapModel(CycleModel):
     def observe(self) -> dict[str, float]:
         self._observed = self._row()
         return self._observed._asdict()
+
+    totals = observe
 
     def note_failures(self) -> bool:
         equity = self.map.equity(self._observed, self.given)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from leverage_abm.models.base import COMPLETED
 from leverage_abm.models.measures.cycles import count_crashes, crash_depths
+from leverage_abm.models.measures.summary import COMPLETED
 
 EACH_PRICE = "price_*"  # as a measure's need, it stands for the price of every stock or market
 

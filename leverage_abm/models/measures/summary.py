@@ -1,14 +1,16 @@
 """The numbers that sum a run up."""
 
 import math
+from array import array
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from leverage_abm.common.numerics import clip
-from leverage_abm.models.base import BANKRUPT, COMPLETED, CycleModel
-from leverage_abm.models.parameters.population import bank_count
+
+RUNNING, COMPLETED, BANKRUPT, DIVERGED = "running", "completed", "bankrupt", "diverged"
+STOPPED = "stopped"  # by a user's own code, which set `running` to False
 
 LEAST_SPREAD = 1e-12  # of its mean; a series that varies by less is constant
 SUMMARY_TYPES: dict[str, type] = {
@@ -41,41 +43,30 @@ def has_failed(runs: Any) -> Any:
 
 
 class Summariser:
-    """Watches every row after the burn-in, so that thinning the record changes no summary."""
+    """It watches every row after the burn-in, so that thinning the record changes no summary."""
 
-    def __init__(self, model: CycleModel, steps: int, burn_in_rows: int) -> None:
-        self._model = model
+    def __init__(self, burn_in_rows: int) -> None:
         self._first = burn_in_rows
-        rows = steps + 1 - burn_in_rows
-        self._prices, self._leverages = np.empty((2, rows))
-        banks = bank_count(model.parameters)
-        self._bank_leverages = np.empty((rows, banks)) if banks > 1 else None
+        self._prices, self._leverages, self._of_banks = array("d"), array("d"), array("d")
 
-    def watch(self) -> None:
-        model = self._model
-        row = model.steps - self._first
-        if row >= 0 and model.running:
-            self._prices[row], self._leverages[row] = model.row["price"], model.row["leverage"]
-            if self._bank_leverages is not None:
-                self._bank_leverages[row] = model.bank_leverages()
+    def watch(self, model: Any) -> None:
+        if model.steps >= self._first:
+            self._prices.append(model.row["price"])
+            self._leverages.append(model.row["leverage"])
+            if model.has_several_banks:
+                self._of_banks.extend(model.bank_leverages())
 
-    def recall(self, series: pd.DataFrame, banks: pd.DataFrame | None) -> None:
-        """Take every row from the record of a running model, in place of watching it."""
-        self._prices, self._leverages = (
-            series[["price", "leverage"]].to_numpy()[self._first :].T.copy()
-        )
-        if banks is None or "leverage" not in banks:
-            self._bank_leverages = None
-        elif self._bank_leverages is not None:
-            labels = self._model.bank_labels()[: self._bank_leverages.shape[1]]
-            by_bank = banks["leverage"].unstack().reindex(index=series.index, columns=labels)
-            self._bank_leverages = by_bank.to_numpy()[self._first :]
+    def recall(self, series: pd.DataFrame, bank_leverages: pd.DataFrame | None) -> None:
+        """Take every row from a record, in place of watching the model."""
+        self._prices.extend(series["price"].iloc[self._first :])
+        self._leverages.extend(series["leverage"].iloc[self._first :])
+        if bank_leverages is not None:
+            self._of_banks.extend(bank_leverages.to_numpy()[self._first :].ravel())
 
-    def summary(self) -> dict[str, Any]:
-        model = self._model
-        ending = BANKRUPT if model.awaits_entrants else COMPLETED
+    def summary(self, model: Any) -> dict[str, Any]:
+        so_far = BANKRUPT if model.awaits_entrants else COMPLETED
         summary = BLANK_SUMMARY | {
-            "outcome": ending if model.running else model.outcome,
+            "outcome": so_far if model.outcome == RUNNING else model.outcome,
             "last_step": model.last_step,
             "defaults": len(model.failures) + len(model.failed_funds),
             "creditor_loss": float(model.creditor_loss),
@@ -83,17 +74,17 @@ class Summariser:
         }
         if summary["outcome"] != COMPLETED:
             return summary
+        prices, leverages = np.array(self._prices), np.array(self._leverages)
         with np.errstate(all="ignore"):
-            summary["cv"] = float(self._prices.std() / self._prices.mean())
-            summary["mean_price"] = float(self._prices.mean())
-            summary["mean_leverage"] = float(self._leverages.mean())
-            summary["peak_leverage"] = float(self._leverages.max())
-        if self._bank_leverages is not None:
-            # Of the banks that were there all along.
-            has_stayed = np.isfinite(self._bank_leverages[-1])
+            summary["cv"] = float(prices.std() / prices.mean())
+            summary["mean_price"] = float(prices.mean())
+            summary["mean_leverage"] = float(leverages.mean())
+            summary["peak_leverage"] = float(leverages.max())
+        if self._of_banks:
+            of_banks = np.frombuffer(self._of_banks).reshape(len(prices), -1)
+            has_stayed = np.isfinite(of_banks[-1])
             has_stayed[[at for at in model.failures if at < len(has_stayed)]] = False
-            survivors = self._bank_leverages[:, has_stayed]
-            summary["synchrony"] = synchrony(survivors)
+            summary["synchrony"] = synchrony(of_banks[:, has_stayed])
         return summary
 
 

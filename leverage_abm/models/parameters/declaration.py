@@ -17,6 +17,12 @@ PRESETS[AGENTS]["printed"] = {
 }
 
 
+# What a bank's entry may give for a fire sale. The same banks can then run in `holdings`.
+OF_FIRE_SALES = {
+    *("cash", "loss", "outflow", "new_capital", "min_ratio"),
+    *("rwa", "min_cet1", "at_cost", "hidden_loss", "runnable"),
+}
+
 _BY_MODEL: dict[str, dict[str, Parameter]] = {model: {} for model in MODEL_NAMES}
 
 

@@ -3,17 +3,17 @@
 import csv
 import reprlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from leverage_abm.common.errors import InputError, blaming
-from leverage_abm.common.names import choose, normalise, with_keys
+from leverage_abm.common.names import normalise, with_keys
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.wording import percent, short, shown
-from leverage_abm.models.parameters.population import market_names
+from leverage_abm.models.parameters.population import MarketNames, market_names
 
 MOST_MARKETS = 1_000
 HOLDING = Parameter(0.0, name="a holding", at_least=0)
@@ -34,11 +34,6 @@ MARKET_VALUES = {
         at_least=0,
         at_most=12.5,
     ),
-}
-# What a bank's entry may give for a fire sale. The same banks can then run in `holdings`.
-OF_FIRE_SALES = {
-    *("cash", "loss", "outflow", "new_capital", "min_ratio"),
-    *("rwa", "min_cet1", "at_cost", "hidden_loss", "runnable"),
 }
 
 MADE_UP = Path(__file__).with_name("made_up")
@@ -109,27 +104,6 @@ def with_sizes_alone(markets: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [
         {n: v for n, v in one.items() if n in ("name", "size", "volatility")} for one in renamed
     ]
-
-
-class MarketNames(dict[str, str]):
-    """Each market's name, by any spelling of it."""
-
-    def __init__(self, markets: list[dict[str, Any]]) -> None:
-        self.names = [market["name"] for market in markets]
-        super().__init__(zip(self.names, self.names, strict=True))
-
-    def __missing__(self, typed: str) -> str:
-        return self.setdefault(typed, choose(typed, self.names, "market"))
-
-    def spell(self, by_market: Mapping[str, Any], each: Parameter) -> dict[str, float]:
-        checked = {}
-        for typed, value in by_market.items():
-            name = self[typed]
-            with blaming(f"in {reprlib.repr(name)}"):
-                checked[name] = each.check(value)
-        if len(checked) < len(by_market):
-            raise InputError("a market is given twice, in two spellings. Keep one.")
-        return checked
 
 
 def checked_holdings(bank: Mapping[str, Any], names: MarketNames) -> dict[str, float]:
@@ -220,3 +194,13 @@ def doubts_on_volatilities(names: list[str], volatilities: np.ndarray) -> list[s
         f"A volatility looks like a year's, or a percentage: {'; '.join(sizes)}. It must be a "
         "day's, as a part of 1, so that 0.3% is 0.003."
     ]
+
+
+def check_in_place(values: dict[str, Any], label_of: Callable[[int, Any], str]) -> None:
+    """Put the checked markets and holdings in the place of those that were given."""
+    values["markets"] = with_sizes_alone(checked_markets(values["markets"], values["banks"]))
+    names = MarketNames(values["markets"])
+    for position, bank in enumerate(values["banks"]):
+        with blaming(label_of(position, bank)):
+            bank["holdings"] = checked_holdings(bank, names)
+    check_system(values)

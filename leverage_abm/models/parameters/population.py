@@ -1,9 +1,14 @@
 """Each bank's own values, from the model's values, the spreads and the list of banks."""
 
 import math
+import reprlib
 from collections.abc import Iterator, Mapping
 from statistics import NormalDist
 from typing import Any
+
+from leverage_abm.common.errors import InputError, blaming
+from leverage_abm.common.names import choose
+from leverage_abm.common.parameter import Parameter
 
 _NORMAL = NormalDist()
 _FLOORS = {"risk_floor": 0.0, "max_leverage": None}
@@ -46,9 +51,17 @@ def bank_values(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         bank: dict[str, Any] = {**values, "stocks": None}
         if "initial_equity" in values:
             bank |= _spread(values, position, count)
+        entry = with_class_values(entry, values)
         if entry.keys() & _FLOORS:
             bank |= _FLOORS
         yield bank | entry
+
+
+def with_class_values(entry: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a bank's entry, with what the body of its class gives and the entry does not."""
+    of_class = getattr(entry.get("bank_class") or values.get("bank_class"), "class_values", {})
+    own = own_names(entry) if of_class else ()
+    return {name: value for name, value in of_class.items() if name not in own} | dict(entry)
 
 
 def _spread(values: Mapping[str, Any], position: int, count: int) -> dict[str, float]:
@@ -63,3 +76,24 @@ def _spread(values: Mapping[str, Any], position: int, count: int) -> dict[str, f
         memory *= math.exp(-values["risk_decay_spread"] * boldness)
         own["risk_decay"] = 1 / (1 + memory)
     return own
+
+
+class MarketNames(dict[str, str]):
+    """Each market's name, by any spelling of it."""
+
+    def __init__(self, markets: list[dict[str, Any]]) -> None:
+        self.names = [market["name"] for market in markets]
+        super().__init__(zip(self.names, self.names, strict=True))
+
+    def __missing__(self, typed: str) -> str:
+        return self.setdefault(typed, choose(typed, self.names, "market"))
+
+    def spell(self, by_market: Mapping[str, Any], each: Parameter) -> dict[str, float]:
+        checked = {}
+        for typed, value in by_market.items():
+            name = self[typed]
+            with blaming(f"in {reprlib.repr(name)}"):
+                checked[name] = each.check(value)
+        if len(checked) < len(by_market):
+            raise InputError("a market is given twice, in two spellings. Keep one.")
+        return checked

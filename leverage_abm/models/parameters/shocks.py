@@ -10,8 +10,7 @@ from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import nearest, normalise, with_keys
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.models.parameters.declaration import SETTINGS
-from leverage_abm.models.parameters.holdings import MarketNames
-from leverage_abm.models.parameters.population import bank_count, bank_labels
+from leverage_abm.models.parameters.population import MarketNames, bank_count, bank_labels
 
 Shock = dict[str, Any]
 Shocks = Iterable[Mapping[str, Any]]

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from leverage_abm.common.names import normalise
 from leverage_abm.models.parameters.declaration import HOLDINGS
-from leverage_abm.models.parameters.holdings import MARKET_VALUES
 from leverage_abm.models.parameters.validation import classes_in, entry_parameters, spellings_of
 
 if TYPE_CHECKING:
@@ -38,7 +37,7 @@ def as_lists(
 
 
 def _has_a_table(given: Mapping[str, Any]) -> bool:
-    if not _is_plain(given.get("markets"), {"name", "unit", *MARKET_VALUES}):
+    if not _is_plain(given.get("markets"), ("name", "size", "volatility", "depth")):
         return True
     if given.get("banks") is None:
         return False

@@ -5,7 +5,9 @@ import math
 import reprlib
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 from leverage_abm.common.errors import InputError, blaming
@@ -22,20 +24,17 @@ from leverage_abm.models.parameters.declaration import (
     AGENTS,
     HOLDINGS,
     MODEL_NAMES,
+    OF_FIRE_SALES,
     PRESETS,
     SETTINGS,
     parameters_of,
 )
-from leverage_abm.models.parameters.holdings import (
-    OF_FIRE_SALES,
+from leverage_abm.models.parameters.population import (
     MarketNames,
-    check_system,
-    checked_holdings,
-    checked_markets,
-    made_up_system,
-    with_sizes_alone,
+    bank_labels,
+    bank_values,
+    with_class_values,
 )
-from leverage_abm.models.parameters.population import bank_labels, bank_values
 
 Values = dict[str, Any]
 
@@ -59,12 +58,14 @@ def resolve(
 
     `owner` is the model's class, which may declare parameters of its own.
     """
-    known = known_parameters(model, given, {"model": owner})
-    chosen = _checked(preset_values(model, preset) | canonical(model, given, known), known)
+    of_class = getattr(owner, "class_values", {})
+    known = known_parameters(model, given, of_class, {"model": owner})
+    chosen = canonical(model, of_class, known) | preset_values(model, preset)
+    chosen = _checked(chosen | canonical(model, given, known), known)
     values = {name: parameter.default for name, parameter in parameters_of(model).items()}
-    values |= _own_defaults({**given, "model": owner}) | chosen
+    values |= _own_defaults({**of_class, **given, "model": owner}) | chosen
     if model == HOLDINGS and values["banks"] is None:
-        values["banks"], markets = made_up_system()
+        values["banks"], markets = _holdings().made_up_system()
         values["markets"] = values["markets"] or markets
     if values.get("banks") is not None:
         count = len(values["banks"])
@@ -82,19 +83,17 @@ def resolve(
             for position, entry in enumerate(values["banks"])
         ]
         check_names(values["banks"], lambda at: _bank_label(at, {}))
+    if values.get("bank_class"):
+        _check_class_values(model, values["bank_class"], values)
     if model == HOLDINGS:
-        _check_holdings(values)
+        _holdings().check_in_place(values, _bank_label)
     check_together(model, values)
     return values
 
 
-def _check_holdings(values: Values) -> None:
-    values["markets"] = with_sizes_alone(checked_markets(values["markets"], values["banks"]))
-    names = MarketNames(values["markets"])
-    for position, bank in enumerate(values["banks"]):
-        with blaming(_bank_label(position, bank)):
-            bank["holdings"] = checked_holdings(bank, names)
-    check_system(values)
+def _holdings() -> Any:
+    """Return the checks of the model holdings, which no other model needs to load."""
+    return import_module("leverage_abm.models.parameters.holdings")
 
 
 def resolve_change(
@@ -197,6 +196,7 @@ def classes_in(values: Iterable[Any]) -> Iterator[type]:
     for value in values:
         if isinstance(value, type):
             yield value
+            yield from classes_in([getattr(value, "class_values", None)])
         elif isinstance(value, Mapping):
             yield from classes_in(value.values())
             for key in value:
@@ -216,7 +216,8 @@ def _built_in_among(rules: Any) -> Iterator[type]:
 
 def rules_in(values: Mapping[str, Any]) -> list[Any]:
     """The classes of the rules that the banks of checked `values` have."""
-    rules = (entry.get("rule", values.get("rule")) for entry in values.get("banks") or [{}])
+    entries = (with_class_values(entry, values) for entry in values.get("banks") or [{}])
+    rules = (entry.get("rule", values.get("rule")) for entry in entries)
     return [rule_class(rule) for rule in dict.fromkeys(rules) if rule]
 
 
@@ -270,8 +271,8 @@ def check_names(entries: Sequence[Mapping[str, Any]], place_of: Callable[[int], 
             )
 
 
-def _check_entry(model: str, position: int, entry: Any, values: Values) -> Values:
-    with blaming(_bank_label(position, entry)):
+def _check_entry(model: str, position: int | None, entry: Any, values: Values) -> Values:
+    with nullcontext() if position is None else blaming(_bank_label(position, entry)):
         if not isinstance(entry, Mapping):
             raise InputError(f"an entry must map names to values, not be {reprlib.repr(entry)}.")
         own = {normalise(key): value for key, value in entry.items()}
@@ -290,6 +291,8 @@ def _check_entry(model: str, position: int, entry: Any, values: Values) -> Value
         entry = canonical(model, entry, known)
         name = entry.pop("name", None) if known["name"] is _NAME else None
         checked = _checked(entry, known)
+        if checked.get("bank_class"):
+            _check_class_values(model, checked["bank_class"], values)
         if name is not None:
             if not isinstance(name, str | int) or not 0 < len(str(name).strip()) <= _LONGEST_NAME:
                 raise InputError(f"a name must be text of 1 to {_LONGEST_NAME} letters.")
@@ -302,12 +305,19 @@ def _check_entry(model: str, position: int, entry: Any, values: Values) -> Value
     return checked
 
 
+def _check_class_values(model: str, bank_class: Any, values: Values) -> None:
+    """Check the values in the body of a bank's class, which act as an entry's do."""
+    if given := bank_class.class_values:
+        with blaming(bank_class.__name__):
+            bank_class.class_values = _check_entry(model, None, given, values)
+
+
 def checked_entrant(model: str, position: int, given: Mapping[str, Any], values: Values) -> Values:
     """The entry of a bank that joins a running model with these `values`."""
     entry = _check_entry(model, position, given, values)
     with blaming(_bank_label(position, entry)):
         if model == HOLDINGS:
-            entry["holdings"] = checked_holdings(entry, MarketNames(values["markets"]))
+            entry["holdings"] = _holdings().checked_holdings(entry, MarketNames(values["markets"]))
         check_together(model, values | {"banks": [entry]})
     return entry
 
@@ -322,8 +332,9 @@ def check_together(model: str, values: Values) -> None:
     if "banks" not in values:
         return
     entries = values["banks"] or ()
-    differ = entries or values.get("riskiness_spread")
-    if differ and any(one.get("max_leverage") for one in (values, *entries)):
+    of_classes = [cls.class_values for one in (values, *entries) if (cls := one.get("bank_class"))]
+    differ = entries or values.get("riskiness_spread") or any(of_classes)
+    if differ and any(one.get("max_leverage") for one in (values, *entries, *of_classes)):
         for position, bank in enumerate(bank_values(values)):
             with blaming(_bank_label(position, bank)):
                 check_leverage_limit(bank)
@@ -346,3 +357,24 @@ def check_leverage_limit(values: Mapping[str, Any], default_floor: float = 0.0) 
             f"max_leverage {limit:g} needs a σ₀ too large to compute at cyclicality "
             f"{cyclicality:g}. Lower cyclicality or riskiness."
         )
+
+
+def check_changes(
+    model: Any, values: Values, changes: Any, steps: Any
+) -> dict[int, dict[str, Any]]:
+    """Return the checked changes of a run of this class of model, by step."""
+    changes = {} if changes is None else changes
+    if not (isinstance(changes, Mapping) and all(isinstance(c, Mapping) for c in changes.values())):
+        raise InputError(
+            "changes must map steps to values, like {500: {'max_leverage': 5}}. For batch_run, put "
+            "that in a list."
+        )
+    when = replace(SETTINGS["steps"], default=0, name="The step of a change", at_most=steps)
+    checked = {}
+    for step, change in sorted(
+        ((when.check(s), c) for s, c in changes.items()), key=lambda x: x[0]
+    ):
+        with blaming(f"The change at step {step}"):
+            checked[step] = resolve_change(model.name, values, change, model)
+        values = values | checked[step]
+    return checked

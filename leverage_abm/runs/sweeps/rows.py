@@ -1,41 +1,103 @@
 """From runs to the rows of a sweep's table. A user's code that raises costs one run at most."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import mesa
 import numpy as np
 
 from leverage_abm.common.errors import InputError
+from leverage_abm.common.workers import keeping_start_method
+from leverage_abm.models.agents.series import TOTALS
 from leverage_abm.models.measures.choice import as_number
 from leverage_abm.models.measures.paths import (
+    EACH_PRICE,
     Measure,
     Paths,
     columns_of,
     equity_steps_of,
+    needs_of,
     needs_runs,
+    stock_prices,
 )
-from leverage_abm.models.measures.summary import BLANK_SUMMARY
+from leverage_abm.models.measures.summary import BLANK_SUMMARY, DIVERGED
+from leverage_abm.models.parameters.population import bank_count
+from leverage_abm.models.recorder import summary_in
 from leverage_abm.runs import Run, Scenario
-from leverage_abm.runs.equities import EquityWatch
-from leverage_abm.runs.simulation import run_mesa_model
+from leverage_abm.runs.blas import one_blas_thread
+from leverage_abm.runs.simulation import free_large_models
+
+
+class _Watcher:
+    """It keeps what measures need of a run that batch_run makes: some columns, and equities."""
+
+    def __init__(self, measures: Sequence[Measure], scenario: Scenario) -> None:
+        self._steps, self._latest = equity_steps_of(measures), list[float]()
+        self._seen: dict[int, list[list[float]]] = {}
+        names = [name for name in needs_of(measures) if name != EACH_PRICE]
+        names += stock_prices(scenario.columns) if EACH_PRICE in needs_of(measures) else []
+        self._series = {name: list[float]() for name in names}
+        self.needs_details = not {*names} <= {*TOTALS}
+
+    def after_row(self, model: Any) -> None:
+        self.model = model
+        if model.row and model.last_step == model.steps:
+            for name, values in self._series.items():
+                values.append(model.row[name])
+        if self._steps and (model.outcome != DIVERGED or not self._latest):
+            self._latest = model.bank_equities()
+
+    def after_shocks(self, model: Any) -> None:
+        if model.last_step in self._steps:
+            self._seen[model.last_step] = [self._latest, model.bank_equities()]
+
+    def paths(self, scenario: Scenario, summary: Mapping[str, Any]) -> Paths:
+        series = {name: np.full((1, scenario.steps + 1), np.nan) for name in self._series}
+        for name, values in self._series.items():
+            series[name][0, : len(values)] = values
+        failed_at = [
+            self.model.failures.get(at, np.nan) for at in range(bank_count(scenario.parameters))
+        ]
+        return Paths(
+            {name: np.array([value]) for name, value in summary.items()},
+            series,
+            np.array([failed_at], float),
+            scenario.burn_in_rows,
+            equities={
+                step: np.array([self._seen.get(step, [self._latest] * 2)]) for step in self._steps
+            },
+        )
+
+
+def _summary_by_batch_run(scenario: Scenario, **more: Any) -> dict[str, Any]:
+    """Give mesa.batch_run one run, since it loses all its results to one exception."""
+    keywords = {name: [value] for name, value in (scenario.keywords() | more).items()}
+    free_large_models(scenario)
+    with one_blas_thread(), keeping_start_method():
+        rows = mesa.batch_run(
+            scenario.model, keywords, max_steps=scenario.steps, display_progress=False
+        )
+    return summary_in(rows[-1])
 
 
 def mesa_row(scenario: Scenario, measures: Sequence[Measure]) -> dict[str, Any]:
     try:
         if not measures:
-            return run_mesa_model(replace(scenario, record_banks=False))[1]
-        scenario, watch = (
-            _recording(scenario, needs_runs(measures)),
-            EquityWatch(equity_steps_of(measures)),
+            return _summary_by_batch_run(replace(scenario, record_banks=False))
+        scenario = (
+            _recording(scenario) if needs_runs(measures) else replace(scenario, record_banks=False)
         )
-        run = Run.recorded_by(scenario, *run_mesa_model(scenario, watch=watch))
-        row, paths = dict(run.summary), replace(run.paths, equities=watch.equities())
+        watcher = _Watcher(measures, scenario)
+        row = _summary_by_batch_run(scenario, watcher=watcher)
+        paths, summary = watcher.paths(scenario, row), dict(row)
         for measure in measures:
             if measure.needs is not None:
                 row |= {name: values[0] for name, values in measure.of_paths(paths).items()}
-        return row | _call_functions(measures, run)
+        if needs_runs(measures):
+            row |= _call_functions(measures, Run.recorded_by(scenario, watcher.model, summary))
+        return row
     except (Exception, SystemExit) as error:  # a user's class may raise anything
         blank = BLANK_SUMMARY | dict.fromkeys(columns_of(measures), math.nan)
         return blank | {"outcome": "error", "error": _describe(error)}
@@ -74,8 +136,8 @@ def _with_errors(
     return columns
 
 
-def _recording(scenario: Scenario, with_banks: bool) -> Scenario:
-    scenario = replace(scenario, record_every=1, record_banks=with_banks)
+def _recording(scenario: Scenario) -> Scenario:
+    scenario = replace(scenario, record_every=1, record_banks=True)
     try:
         scenario.check_size()
     except InputError:  # the banks' rows do not fit, though the series does

@@ -34,7 +34,7 @@ from leverage_abm.models.parameters.validation import (
     classes_in,
     preset_values,
 )
-from leverage_abm.models.slips import warn_of_slips
+from leverage_abm.models.slips import refuse_slips
 from leverage_abm.runs import Scenario, model_class
 from leverage_abm.runs.audit import Auditor
 from leverage_abm.runs.engines import can_run_compiled
@@ -114,7 +114,7 @@ class Study:
                 "Use fewer steps and more seeds."
             )
         study._check_all_sets()
-        warn_of_slips(study.classes)
+        refuse_slips(study.classes)
         return study
 
     def on_working_engine(self, auditor: Auditor | None = None) -> Self:

@@ -10,8 +10,7 @@ import pyarrow as pa
 from leverage_abm.common.equations import RUNAWAY
 from leverage_abm.common.errors import RowsWarning
 from leverage_abm.common.parameter import describe_set
-from leverage_abm.models.base import COMPLETED
-from leverage_abm.models.measures.summary import ran_away
+from leverage_abm.models.measures.summary import COMPLETED, ran_away
 from leverage_abm.runs.sweeps.design import Design
 
 

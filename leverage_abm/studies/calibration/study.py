@@ -18,12 +18,13 @@ from leverage_abm.common.reports.parts import Report
 from leverage_abm.common.result import VerdictWarning
 from leverage_abm.common.wording import Notes
 from leverage_abm.empirical.price_history import ONE_ROW, with_prices_found
-from leverage_abm.models.base import CycleModel, pick_seed
+from leverage_abm.models.base import CycleModel
 from leverage_abm.models.measures.statistics import (
     observed,
     read_statistics,
     straightened,
 )
+from leverage_abm.models.mesa_model import pick_seed
 from leverage_abm.models.parameters import SETTINGS, canonical, known_parameters
 from leverage_abm.models.parameters.declaration import BASEL, FIT_BOUNDS
 from leverage_abm.runs import run_scenario

@@ -14,7 +14,8 @@ from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.reports.parts import Report
 from leverage_abm.common.result import VerdictWarning
 from leverage_abm.common.wording import Notes
-from leverage_abm.models.base import CycleModel, pick_seed
+from leverage_abm.models.base import CycleModel
+from leverage_abm.models.mesa_model import pick_seed
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.runner import Samples, StudyRunner, scenario_of
 from leverage_abm.studies.scenarios import ModelResult

@@ -11,8 +11,9 @@ import scipy
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.reports.parts import Report
-from leverage_abm.models.base import CycleModel, pick_seed
+from leverage_abm.models.base import CycleModel
 from leverage_abm.models.measures.summary import OF_FAILURE
+from leverage_abm.models.mesa_model import pick_seed
 from leverage_abm.runs.sweeps.design import check_count
 from leverage_abm.studies.bounds import Bounds, read_bounds
 from leverage_abm.studies.runner import StudyRunner

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.common.parameter import own_parameters
-from leverage_abm.models.agents import Bank
-from leverage_abm.models.agents.opening import System, system_of
+from leverage_abm.models.agents.bank import Bank
+from leverage_abm.models.agents.system import System, system_of
 from leverage_abm.models.parameters.shocks import falls_of
 from leverage_abm.models.parameters.validation import rules_in
 from leverage_abm.studies.runner import UNSET

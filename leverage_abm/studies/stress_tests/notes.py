@@ -9,8 +9,8 @@ import pandas as pd
 from leverage_abm.common.equations import RUNAWAY
 from leverage_abm.common.wording import Notes
 from leverage_abm.models.agents.feedback import feedback_warning
-from leverage_abm.models.agents.opening import system_of
-from leverage_abm.models.base import COMPLETED
+from leverage_abm.models.agents.system import system_of
+from leverage_abm.models.measures.summary import COMPLETED
 from leverage_abm.models.parameters.population import bank_count
 from leverage_abm.models.parameters.validation import rules_in
 from leverage_abm.studies.runner import StudyRunner

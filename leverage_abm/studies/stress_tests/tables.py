@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.models.base import COMPLETED
-from leverage_abm.models.measures.summary import ran_away
+from leverage_abm.models.measures.summary import COMPLETED, ran_away
 from leverage_abm.models.parameters.population import bank_labels
 from leverage_abm.studies.statistics.losses import Equities, Losses, losses
 from leverage_abm.studies.statistics.means import mean_and_error

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.models.base import BANKRUPT, COMPLETED
 from leverage_abm.models.measures.paths import Measure, Paths
-from leverage_abm.models.measures.summary import has_failed, ran_away
+from leverage_abm.models.measures.summary import BANKRUPT, COMPLETED, has_failed, ran_away
 from leverage_abm.models.parameters.population import bank_count
 from leverage_abm.models.parameters.shocks import negligible
 from leverage_abm.runs.sweeps.study import Study

@@ -18,6 +18,8 @@ from leverage_abm import (
     simulate,
 )
 
+ANSWERS = ["risk", "target_leverage"]  # a subclass's rows show those on which it last acted
+
 
 class CappedBank(Bank):
     cap = Parameter(3.0, above=0)
@@ -29,14 +31,16 @@ class CappedBank(Bank):
 def test_an_override_changes_that_decision_alone():
     plain = simulate(steps=100, seed=1).series
     loose = simulate(steps=100, seed=1, bank_class=CappedBank, cap=1e9).series
-    pd.testing.assert_frame_equal(loose, plain)
-    assert simulate(steps=100, seed=1, bank_class=CappedBank).series["target_leverage"].max() == 3
+    pd.testing.assert_frame_equal(loose.drop(columns=ANSWERS), plain.drop(columns=ANSWERS))
+    assert (
+        simulate(steps=100, seed=1, bank_class=CappedBank).series["target_leverage"][1:].max() == 3
+    )
 
 
 def test_classes_and_their_parameters_in_one_banks_entry():
     banks = [{}, {"bank_class": CappedBank}, {"bank_class": CappedBank, "cap": 1.5}]
     run = simulate(steps=50, seed=1, banks=banks, cap=2)
-    highest = run.banks["target_leverage"].groupby("bank").max().tolist()
+    highest = run.banks["target_leverage"].loc[1:].groupby("bank").max().tolist()
     assert highest[0] > 4 and highest[1:] == [2, 1.5]
 
 
@@ -132,7 +136,10 @@ class AveragingBank(Bank):
 )
 def test_a_garch_rule_and_a_bank_can_repeat_the_moving_average(own):
     shared = {"steps": 40, "seed": 1, "n_stocks": 1, "demean_returns": False}
-    pd.testing.assert_frame_equal(simulate(**own, **shared).series, simulate(**shared).series)
+    mine, plain = (simulate(**one, **shared).series for one in (own, {}))
+    if "bank_class" in own:  # with one stock, it acts on what the paper's bank showed a row before
+        plain.loc[1:, ANSWERS] = plain[ANSWERS].shift().loc[1:]
+    pd.testing.assert_frame_equal(mine, plain)
 
 
 def test_the_mixed_markets_banks_answer_risk_in_opposite_ways():

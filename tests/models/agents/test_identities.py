@@ -61,9 +61,9 @@ def test_all_cash_less_all_debt_is_constant(population, seed):
 class Witness(Bank):
     """Notes its holdings at the moment of settlement, when any transfer has been paid."""
 
-    def settle(self, assets, shares, borrowed):
+    def settle(self, *holdings):
         self.before = (self.cash, self.shares, self.debt)
-        super().settle(assets, shares, borrowed)
+        super().settle(*holdings)
 
 
 @given(populations(), seeds)

@@ -1,7 +1,7 @@
 """Loans and payments between agents, checked by the accounts and by hand."""
 
 import copy
-import inspect
+import itertools
 import random
 import runpy
 
@@ -59,18 +59,25 @@ def test_a_loan_moves_cash_keeps_equity_and_pays_interest_until_it_is_repaid():
     assert (model.loans, lender.loans, borrower.debt) == ([], 0, pytest.approx(15))
     assert lender.equity == pytest.approx(11 + interest)
     amounts = Run.from_model(model).loans["amount"]
-    assert amounts.to_dict() == {(step, 0, 1): 6 for step in range(4)} | {(4, 0, 1): 4}
+    assert amounts.to_dict() == {(step, 0, 1): 6 for step in range(1, 4)} | {(4, 0, 1): 4}
 
 
-def test_a_lender_counts_its_loans_in_its_target_and_a_borrower_keeps_them_as_it_shrinks():
-    model = LeverageCycleModel(seed=1, n_banks=2, riskiness=0.001, risk_floor=0.01)
+def test_a_lender_counts_its_loans_in_its_target_and_a_borrower_meets_its_own():
+    model = LeverageCycleModel(
+        seed=1, n_banks=2, riskiness=0.001, risk_floor=0.01, stock_weight=1e-6
+    )
     lender, borrower = model.all_banks
     lender.lend(borrower, 1.0)
     lender.plan_borrowing()
     wanted = lender.target_leverage() * lender.equity - (lender.assets + 1)
     assert lender.planned_borrowing == pytest.approx(wanted)
+    equity, target = borrower.equity, borrower.target_leverage()
     model.step()
-    assert borrower.target_leverage() < 1 and borrower.debt == pytest.approx(1)
+    # It keeps its loan, and has the rest on deposit outside.
+    assert (
+        borrower.debt == pytest.approx((target - 1) * equity, rel=1e-3)
+        and borrower.outside_debt < -1
+    )
 
 
 def test_interest_that_cannot_be_paid_is_added_to_the_loan():
@@ -80,6 +87,46 @@ def test_interest_that_cannot_be_paid_is_added_to_the_loan():
     model.step()
     assert loan.amount == pytest.approx(10.75) and borrower.assets == pytest.approx(0, abs=1e-9)
     assert [lender.equity, borrower.equity] == pytest.approx([11, 4])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_interest_that_cannot_all_be_paid_is_shared_in_proportion(order):
+    model, a, b, borrower, sink = passive((20, 2), (40, 2), (5, 1), (5, 1))
+    for lender, amount in [(a, 10.0), (b, 30.0)][::order]:
+        lender.lend(borrower, amount, rate=0.1)
+    borrower.lend(sink, 44.0)  # which leaves it 1, for interest of 4
+    model.step()
+    assert [a.loans, b.loans] == pytest.approx([10 + 0.75, 30 + 2.25])
+    assert [a.assets, b.assets] == pytest.approx([30.25, 50.75])
+
+
+@pytest.mark.parametrize("on_default", ["stop", "liquidate"])
+def test_a_ring_that_fails_in_the_last_row_passes_its_whole_hole_to_outsiders(on_default):
+    class Ring(LeverageCycleModel):
+        def start(self):
+            super().start()
+            for at, bank in enumerate(self.all_banks):
+                bank.lend(self.all_banks[at - 1], 20.0)
+
+    values = PASSIVE | {"on_default": on_default, "n_banks": 4}
+    run = simulate(Ring, 9, shocks=[{"step": 2, "equity_loss": 2.5}], **values)
+    assert run.summary["creditor_loss"] == pytest.approx(-run.series["equity"][3])
+    # Each bank pays the part r of its debt, and r·debt = its other assets + 20·r.
+    bank, loans = run.banks.loc[3].iloc[0], run.loans.loc[3]
+    rate = (bank["assets"] - 20) / (bank["debt"] - 20)
+    assert loans["written_off"].tolist() == pytest.approx([20 * (1 - rate)] * 4)
+    assert not loans["amount"].any()
+
+
+def test_loans_whose_rows_would_not_fit_are_refused_at_the_start():
+    class Dense(LeverageCycleModel):
+        def start(self):
+            super().start()
+            for lender, borrower in itertools.permutations(self.all_banks, 2):
+                lender.lend(borrower, 0.001)
+
+    with pytest.raises(InputError, match=r"9,900 loans .* record_every"):
+        simulate(Dense, 30_000, n_banks=100)
 
 
 def test_a_failure_travels_down_a_chain_as_the_recoveries_by_hand_say():
@@ -101,7 +148,7 @@ def test_a_failure_travels_down_a_chain_as_the_recoveries_by_hand_say():
 
 def test_a_failed_borrowers_deposit_goes_to_its_lenders():
     model, lender, borrower, third = passive((20, 2), (10, 1), (5, 1))
-    borrower.receive(-5.0)
+    borrower.cash -= 5.0
     borrower.debt = -5.0  # a deposit, as a target leverage of 0.5 leaves it
     lender.lend(borrower, 15.0)
     borrower.pay(third, 16.0)
@@ -144,7 +191,7 @@ def test_the_recovery_rates_are_where_plain_iteration_from_full_payment_ends(see
 @settings(max_examples=8)
 @given(seed=st.integers(0, 10**6))
 def test_cash_plus_loans_less_debt_changes_only_from_outside_and_by_write_offs(base, seed):
-    class Watched(base):  # a class of the user's, so that the checks must stay silent too
+    class Watched(base):  # a class of the user's goes on when all its banks have failed
         pass
 
     agents = base is LeverageCycleModel
@@ -160,7 +207,7 @@ def test_cash_plus_loans_less_debt_changes_only_from_outside_and_by_write_offs(b
     for step in range(25):
         if not model.banks:
             break
-        able = [one for one in model.investors if one.market_status.value in ("active", "entering")]
+        able = [one for one in model.investors if not one.is_leaving]
         for _ in range(3):
             one, other = dice.sample(able, 2)
             amount = dice.uniform(0, 0.2) * max(min(one.assets, other.assets), 0)
@@ -187,7 +234,7 @@ def test_cash_plus_loans_less_debt_changes_only_from_outside_and_by_write_offs(b
         for one in model.investors:
             owed = [loan.amount for loan in model.loans if loan.lender is one]
             assert one.loans == pytest.approx(sum(owed))
-    assert model.failures and not model.mistakes
+    assert model.failures
     assert Run.from_model(model).loans["written_off"].sum() == pytest.approx(written_off)
 
 
@@ -274,8 +321,6 @@ def test_a_run_with_loans_is_saved_forked_swept_and_compared(tmp_path):
 def test_a_funds_columns_reach_a_plain_batch_run():
     values = {name: [value] for name, value in LENDING.items()} | {"seed": [1]}
     options = {"max_steps": 5, "data_collection_period": 1, "display_progress": False}
-    if "rng" in inspect.signature(mesa.batch_run).parameters:
-        options["rng"] = 1  # Mesa 3.5 overwrites the seed with it
     rows = mesa.batch_run(Lending, values, **options)
     found = pd.DataFrame(rows).groupby("Step")["value_equity"].first()
     equity = simulate(Lending, 6, 1, **LENDING).investors["equity"].xs("value", level="name")

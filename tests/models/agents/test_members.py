@@ -178,7 +178,8 @@ def test_each_step_is_called_once_before_the_decisions():
         class Noting(base):
             def step(self):
                 self.model.calls.append((base.__name__, self.model.steps))
-                self.risk_decay = 0.3
+                if base is Bank:
+                    self.risk_decay = 0.3
 
         return Noting
 

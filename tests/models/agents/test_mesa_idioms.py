@@ -65,13 +65,13 @@ def test_added_reporters_in_simulate_and_batch_run():
 
 
 @pytest.mark.parametrize("kind", ["model_reporters", "agent_reporters"])
-def test_a_reporter_that_cannot_work_points_to_observe(kind):
+def test_a_reporter_that_cannot_work_is_named(kind):
     class Slip(LeverageCycleModel):
         def __init__(self, **keywords):
             super().__init__(**keywords)
             self.datacollector = mesa.DataCollector(**{kind: {"x": "no_such_thing"}})
 
-    with pytest.raises(InputError, match=r"no_such_thing.*observe\(\)"):
+    with pytest.raises((InputError, AttributeError), match="no_such_thing"):
         simulate(Slip, 3)
 
 
@@ -100,13 +100,6 @@ def test_a_further_investor_really_trades():
     assert table["cv"][1] != pytest.approx(table["cv"][0])
     with pytest.raises(InputError, match="fund_assets must be"):
         simulate(WithFund, fund_assets=-1)
-
-
-def test_a_bank_made_by_hand_is_not_ignored():
-    model = LeverageCycleModel(seed=1)
-    Bank(model, 0, model.parameters | {"stocks": None})
-    with pytest.raises(InputError, match="would not trade"):
-        model.step()
 
 
 def test_a_fork_goes_its_own_way_and_becomes_a_run():

@@ -171,3 +171,28 @@ def test_shortfall_uses_the_share_held_before_the_move():
     rows = run.series
     gains = np.log1p(rows["bank_share"].shift() * rows["price"].diff() / rows["equity"].shift())
     assert run.measure("shortfall") == pytest.approx(-gains.nsmallest(10).mean())
+
+
+def test_the_two_measures_agree_with_pandas_on_both_engines():
+    names = ["equity_drawdown", "stock_crash_rate"]
+    table = sweep(
+        "agents",
+        {"n_stocks": [2, 4]},
+        [1],
+        150,
+        measures=names,
+        crash_size=0.1,
+        engine="compiled",
+        burn_in=0,
+    )
+    for row in table.itertuples():
+        run = simulate("agents", 150, 1, n_stocks=row.n_stocks, burn_in=0)
+        equity = run.series["equity"]
+        assert row.equity_drawdown == pytest.approx((1 - equity / equity.cummax()).max(), rel=1e-4)
+        rates = []
+        for stock in range(row.n_stocks):
+            one = run.copy()
+            one.series["price"] = one.series[f"price_{stock}"]
+            rates.append(one.measure("crash_rate", 0.1))
+        assert row.stock_crash_rate == pytest.approx(np.mean(rates)) and np.mean(rates) > 0
+        assert run.measure("stock_crash_rate", 0.1) == pytest.approx(np.mean(rates))

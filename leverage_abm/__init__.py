@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from leverage_abm.models.agents.model import LeverageCycleModel
     from leverage_abm.models.agents.regulator import Regulator
     from leverage_abm.models.agents.trader import NoiseTrader
+    from leverage_abm.models.bank_arrays.bank_array import BankArray
     from leverage_abm.models.maps import BaselModel, ConstantEquityModel, VariableEquityModel
     from leverage_abm.runs import Run, read_scenario, simulate
     from leverage_abm.runs.sweeps import load_sweep, plot_sweep, read_sweep, sweep
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Bank",
+    "BankArray",
     "BaselModel",
     "ConstantEquityModel",
     "Fund",
@@ -88,6 +90,7 @@ _HOMES = {
     "Parameter": "common.parameter",
     **dict.fromkeys(("riskiness_chebyshev", "riskiness_gaussian"), "common.equations"),
     **{name: f"models.agents.{name.lower()}" for name in ("Bank", "Fund", "Investor", "Market")},
+    "BankArray": "models.bank_arrays.bank_array",
     "HoldingsModel": "models.agents.holdings",
     "LeverageCycleModel": "models.agents.model",
     "Loan": "models.agents.loans",

@@ -9,6 +9,10 @@ class InputError(ValueError):
     """A parameter, file or folder that cannot be used. The message names the cause and the fix."""
 
 
+class BankArrayError(InputError):
+    """A mistake in a user's BankArray. It speaks for many runs at once, so it ends a sweep."""
+
+
 class InputWarning(UserWarning):
     """A doubt about an input. A result that uses the input has it among its notes."""
 

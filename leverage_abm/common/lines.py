@@ -9,10 +9,10 @@ from leverage_abm.common.style import BLUE, PALETTE, short_text
 MOST_LINES = 200  # more would only add ink
 
 
-def draw_crowd(axes: Axes, columns: pd.DataFrame, label: str) -> None:
+def draw_crowd(axes: Axes, columns: pd.DataFrame, label: str, colour: str = BLUE) -> None:
     faintness = min(0.7, 2 / np.sqrt(columns.shape[1]))
-    axes.plot(columns.index, columns.to_numpy(), color=BLUE, linewidth=0.6, alpha=faintness)
-    axes.plot([], [], color=BLUE, linewidth=0.8, label=label)
+    axes.plot(columns.index, columns.to_numpy(), color=colour, linewidth=0.6, alpha=faintness)
+    axes.plot([], [], color=colour, linewidth=0.8, label=label)
 
 
 def draw_markets(axes: Axes, markets: pd.DataFrame) -> None:

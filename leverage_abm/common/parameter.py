@@ -145,7 +145,7 @@ class Parameter:
             )
         ancestors = value.__mro__ if isinstance(value, type) else ()
         if not any(
-            cls.__name__ == self.base and cls.__module__.startswith("leverage_abm.")
+            cls.__name__ in self.base.split(" or ") and cls.__module__.startswith("leverage_abm.")
             for cls in ancestors
         ):
             raise self._refusal(value)

@@ -16,6 +16,11 @@ def is_ours(cls: type) -> bool:
     return cls is ABC or cls.__module__.partition(".")[0] in _LIBRARIES
 
 
+def is_bank_array(cls: Any) -> bool:
+    """Whether this is a BankArray, whose module only its users need to load."""
+    return getattr(cls, "is_for_all_banks", False) is True
+
+
 def members_of(cls: type) -> dict[str, Any]:
     """Return what the user's own classes among `cls` and its bases define."""
     bases = (base for base in cls.__mro__[::-1] if not is_ours(base))

@@ -85,6 +85,7 @@ class Replay(NamedTuple):
     series: np.ndarray
     banks: np.ndarray | None
     failed_at: np.ndarray
+    observed: Sequence[Mapping[str, np.ndarray]] = ()  # a BankArray's values, by row
 
 
 def recorded(steps: np.ndarray, record_every: int, last: int | None) -> np.ndarray:

@@ -259,7 +259,7 @@ class CycleModel(Configurable, SeededModel):
             self.recorder.drop_extra_rows()
         if not self.running:
             self._is_acting = True
-            self.recorder.close(None if self.final_step is None else self.summariser.summary(self))
+            self.recorder.close(None if self.final_step is None else self.last_values())
             if self._in_batch_run and not self.recorder.has_steps_of_its_own():
                 self.steps = self.last_step + 1  # Mesa 3.3 reports the row before `steps`
         self._is_acting = False
@@ -356,6 +356,14 @@ class CycleModel(Configurable, SeededModel):
     def present_values(self) -> Mapping[str, Any]:
         """Return the `parameters`, with any bank that has entered among the `banks`."""
         return self.parameters
+
+    def own_summary(self, is_completed: bool) -> dict[str, float]:
+        """Return the values that the banks' class adds to the summary."""
+        return {}
+
+    def last_values(self) -> dict[str, Any]:
+        """Return what the last row of a run of a given length has beside its columns."""
+        return self.summariser.summary(self)
 
     def bank_leverages(self) -> Sequence[float]:
         """Return the leverage of each bank of the start, or NaN if it has gone."""

@@ -15,7 +15,8 @@ import numpy as np
 
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.fingerprints import closure_of, is_users
-from leverage_abm.common.subclasses import codes_in
+from leverage_abm.common.names import nearest
+from leverage_abm.common.subclasses import codes_in, members_of, names_used_by
 from leverage_abm.rules.rule import FIELDS, no_such_field, read_only
 
 DECISIONS = ("perceived_risk", "target_leverage")
@@ -139,6 +140,7 @@ def check_code(cls: type) -> None:
                 f"A rule's methods take the bank. Write {cls.__name__}.{name} as "
                 f"def {name}(self, bank)."
             ) from None
+    _refuse_idle_methods(cls)
     for use in uses_from(cls, HOOKS):
         if use.owner == "bank" and use.is_set:
             raise refusal(cls, use, read_only(use.name))
@@ -147,6 +149,19 @@ def check_code(cls: type) -> None:
     for use in uses_from(cls, DECISIONS):
         if use.owner == "self" and use.is_set:
             raise refusal(cls, use, changes_state(f"self.{use.name}"))
+
+
+def _refuse_idle_methods(cls: type) -> None:
+    """Refuse a public method that nothing calls, which is most likely a misspelt one of ours."""
+    used = {*HOOKS, *names_used_by(cls), *(use.name for use in uses_from(cls, HOOKS))}
+    for name, member in members_of(cls).items():
+        if inspect.isfunction(member) and not name.startswith("_") and name not in used:
+            guess = "update" if name == "step" else nearest(name, HOOKS)
+            hint = f"Did you mean '{guess}'?" if guess else f"A rule has {', '.join(HOOKS)}."
+            raise InputError(
+                f"{cls.__name__}.{name} is never called. {hint} If it is a helper for other code, "
+                "start its name with _."
+            )
 
 
 @lru_cache(maxsize=256)
@@ -161,13 +176,12 @@ def _reads_risk(cls: type) -> bool:
     return any(use.name == "risk" and use.owner != "self" for use in uses_from(cls, HOOKS[1:]))
 
 
-def warn_if_deaf_to_a_scare(cls: type) -> None:
+def refuse_if_deaf_to_a_scare(cls: type) -> None:
     """A volatility_factor acts on the built-in estimate, which a rule may never read."""
     if not _reads_risk(cls):
-        warnings.warn(
+        raise InputError(
             f"The rule {cls.__name__} never reads bank.risk after its setup, so a "
-            "volatility_factor cannot reach it. Use an equity_loss, or a rule that reads it.",
-            stacklevel=1,
+            "volatility_factor cannot reach it. Use an equity_loss, or a rule that reads it."
         )
 
 

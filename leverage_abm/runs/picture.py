@@ -1,7 +1,7 @@
 """The picture of one run."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from leverage_abm.common.style import (
     GREY,
     INK,
     ORANGE,
+    PALETTE,
     PURPLE,
     RED,
     evenly_spread,
@@ -37,6 +38,7 @@ def plot_agents(
     failures: list[int],
     title: str,
     failed_banks: Sequence[int | str] = (),
+    types: Mapping[str, Any] | None = None,
 ) -> Figure:
     """The market on the left, and each stock on the right. `failures` holds the step of each."""
     figure = new_figure(13.3, 8.2, title)
@@ -68,7 +70,7 @@ def plot_agents(
     if series["price"].std() < FIXED_POINT_CV * (level := series["price"].mean()):
         panels["index"].set_ylim(0, 2 * level)  # or round-off would fill the panel
     _plot_risk(panels["risk"], series["risk"], INK)
-    _plot_leverage(panels["leverage"], series, banks, failures)
+    _plot_leverage(panels["leverage"], series, banks, failures, types or {})
     _name_failures(panels["leverage"], failures, failed_banks)
     panels["equity"].plot(series["equity"], color=INK, label="banks")
     panels["equity"].plot(series["trader_equity"], color=GREY, label="noise trader")
@@ -90,13 +92,14 @@ def plot_holdings(
     failures: list[int],
     title: str,
     failed_banks: Sequence[int | str] = (),
+    types: Mapping[str, Any] | None = None,
 ) -> Figure:
     """The markets' prices, and the banks. `failures` holds the step of each."""
     figure = new_figure(13.3, 8.2, title)
     (prices, leverage), (risk, equity) = figure.subplots(2, 2, sharex=True)
     draw_markets(prices, series.filter(regex="^price_").rename(columns=lambda name: name[6:]))
     prices.set(title="Prices", ylabel="price over its start")
-    _plot_leverage(leverage, series, banks, failures)
+    _plot_leverage(leverage, series, banks, failures, types or {})
     _name_failures(leverage, failures, failed_banks)
     legend_above(leverage)
     _plot_risk(risk, series["risk"], INK)
@@ -154,7 +157,11 @@ def mark_events(figure: Figure, changes: list[int], shocks: list[int], step_leng
 
 
 def _plot_leverage(
-    axes: Axes, series: pd.DataFrame, banks: pd.DataFrame | None, failures: list[int]
+    axes: Axes,
+    series: pd.DataFrame,
+    banks: pd.DataFrame | None,
+    failures: list[int],
+    types: Mapping[str, Any],
 ) -> None:
     # Leverage has no meaning once equity is gone, and a marker stands for it.
     total = series["leverage"].where(series["equity"] > 0)
@@ -163,10 +170,12 @@ def _plot_leverage(
         count = each.shape[1]
         shown = evenly_spread(count, MOST_LINES)
         label = "each bank" if len(shown) == count else f"{len(shown)} of the banks"
-        if count <= _MOST_NAMES and any(isinstance(name, str) for name in each):
-            for name in each:
+        kinds = pd.Index([types.get(name, "others") for name in each])[shown]
+        if types and kinds.nunique() <= len(PALETTE):
+            for kind, colour in zip(kinds.unique(), PALETTE, strict=False):
                 # The space keeps a legend from leaving out a name that starts with "_".
-                axes.plot(each[name], linewidth=1, label=f" {short_text(name, 12)}")
+                members = each.iloc[:, shown[kinds == kind]]
+                draw_crowd(axes, members, f" {short_text(kind, 12)}", colour)
         else:
             draw_crowd(axes, each.iloc[:, shown], label)
         axes.plot(total, color=INK, label="all")

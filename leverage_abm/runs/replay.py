@@ -1,6 +1,6 @@
 """Scenarios as jobs for the compiled engine, and its arrays as runs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from types import ModuleType
@@ -51,7 +51,9 @@ def replay(scenario: Scenario, progress: bool = False) -> Run:
     series = pd.DataFrame(rows, pd.Index(found.steps, name="step"), columns)
     banks = None
     if found.banks is not None and len(found.steps):
-        banks = _bank_table(found.steps, found.banks, found.failed_at, scenario.parameters)
+        banks = _bank_table(
+            found.steps, found.banks, found.failed_at, scenario.parameters, found.observed
+        )
     summary = _summary_of(found.summary, 0)
     return Run(scenario, summary, series, banks, _failures(found.failed_at, scenario.parameters))
 
@@ -73,7 +75,7 @@ def _replayed_banks(scenario: Scenario) -> pd.DataFrame:
 
 
 def _summary_of(columns: Mapping[str, np.ndarray], place: int) -> dict[str, Any]:
-    return {name: kind(columns[name][place]) for name, kind in SUMMARY_TYPES.items()}
+    return {name: SUMMARY_TYPES.get(name, float)(values[place]) for name, values in columns.items()}
 
 
 def _failures(failed_at: np.ndarray, values: Mapping[str, Any]) -> dict[Any, int]:
@@ -83,7 +85,11 @@ def _failures(failed_at: np.ndarray, values: Mapping[str, Any]) -> dict[Any, int
 
 
 def _bank_table(
-    steps: np.ndarray, rows: np.ndarray, failed_at: np.ndarray, values: Mapping[str, Any]
+    steps: np.ndarray,
+    rows: np.ndarray,
+    failed_at: np.ndarray,
+    values: Mapping[str, Any],
+    observed: Sequence[Mapping[str, Any]],
 ) -> pd.DataFrame:
     # A bank that has been wound up has only its cash and debt.
     rows[steps[:, None] > failed_at, BankRow._fields.index("assets") :] = np.nan
@@ -91,4 +97,9 @@ def _bank_table(
     codes = np.divmod(np.arange(len(steps) * len(labels)), len(labels))
     index = pd.MultiIndex([steps, labels], codes, names=["step", "bank"])
     table = pd.DataFrame(rows.reshape(len(index), -1), index, BankRow._fields[:-1])
-    return table.assign(failed=(steps[:, None] >= failed_at).ravel())
+    table = table.assign(failed=(steps[:, None] >= failed_at).ravel())
+    blank, is_there = np.full(len(labels), np.nan), ~(steps[:, None] > failed_at).ravel()
+    for name in dict.fromkeys(name for row in observed for name in row):
+        column = pd.Series(np.concatenate([row.get(name, blank) for row in observed]), index)
+        table[name] = column.where(is_there)
+    return table

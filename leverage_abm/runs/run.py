@@ -23,17 +23,20 @@ from leverage_abm.models.agents.loan_rows import no_loans
 from leverage_abm.models.agents.rows import InvestorRow
 from leverage_abm.models.base import CycleModel
 from leverage_abm.models.measures.built_in import CRASH, with_crash_size
-from leverage_abm.models.measures.choice import as_number, check_columns, read_measure
-from leverage_abm.models.measures.paths import Paths, stock_prices
+from leverage_abm.models.measures.by_type import ends_of_one_run
+from leverage_abm.models.measures.choice import as_number, check_measures, read_measure
+from leverage_abm.models.measures.paths import BankEnds, Paths, stock_prices
 from leverage_abm.models.measures.summary import (
     BANKRUPT,
     COMPLETED,
     DIVERGED,
     STOPPED,
+    SUMMARY_TYPES,
     Summariser,
     ran_away,
 )
 from leverage_abm.models.parameters import SETTINGS
+from leverage_abm.models.parameters.bank_types import entries_of, type_of
 from leverage_abm.models.parameters.population import bank_labels
 from leverage_abm.runs.notes import feedback_of, notes_on
 from leverage_abm.runs.scenario import BURN_IN, Scenario
@@ -190,16 +193,29 @@ class Run:
             dict(zip(series, rows, strict=True)),
             np.array([failed_at], float),
             self.scenario.burn_in_rows,
+            find_bank_ends=self._bank_ends,
         )
+
+    def _bank_ends(self) -> BankEnds:
+        if not len(self.banks):
+            raise InputError("That measure needs the banks' rows. Run it with record_banks=True.")
+        labels = list(
+            dict.fromkeys([*bank_labels(self.parameters), *self.banks.index.unique("bank")])
+        )
+        rows = self.banks[["equity", "leverage"]].mask(self.banks["failed"], axis=0)
+        equity, leverage = (rows[name].unstack().reindex(columns=labels) for name in rows)
+        means = leverage.loc[self.scenario.burn_in_rows :].mean()
+        failed = [label in self.failures for label in labels]
+        return ends_of_one_run(self.parameters, equity.iloc[-1].tolist(), means.tolist(), failed)
 
     def measure(self, measure: str | Callable[["Run"], float], crash_size: float = CRASH) -> float:
         """A built-in measure such as "max_drawdown", a number of the summary, or a function's."""
-        found = read_measure(measure, self.scenario.model)
+        found = read_measure(measure, self.scenario.model, self.summary.keys() - SUMMARY_TYPES)
         if isinstance(found, str):
             return self.summary[found]
         if found.needs is None:
             return as_number(found.function(self))
-        check_columns([found], self.series.columns)
+        check_measures([found], self.series.columns, self.parameters)
         found = with_crash_size(found, SETTINGS["crash_size"].check(crash_size))
         return float(found.of_paths(self.paths)[found.name][0])
 
@@ -264,8 +280,11 @@ class Run:
         series = series.where(series.abs() < LARGEST_DRAWN)
         if model.has_agents:
             banks = self.banks if len(self.banks) else None
+            types = {
+                one["name"]: type_of(one) for one in entries_of(self.parameters) if "name" in one
+            }
             plot = plot_holdings if model.has_markets else plot_agents
-            figure = plot(series, banks, [*self.failures.values()], title, [*self.failures])
+            figure = plot(series, banks, [*self.failures.values()], title, [*self.failures], types)
             mark_members(figure, self.banks, self.investors, self.failed_funds, self.loans)
         else:
             figure = plot_map(series, title, model.years_a_step)

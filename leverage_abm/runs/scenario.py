@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from leverage_abm.common.errors import InputError
-from leverage_abm.common.subclasses import is_ours
+from leverage_abm.common.subclasses import is_bank_array, is_ours
 from leverage_abm.models.base import CycleModel
 from leverage_abm.models.mesa_model import pick_seed
 from leverage_abm.models.parameters import SETTINGS, resolve
+from leverage_abm.models.parameters.bank_types import entries_of
 from leverage_abm.models.parameters.limits import check_size
 from leverage_abm.models.parameters.population import stock_count
 from leverage_abm.models.parameters.shocks import Shock, Shocks, banks_hit, check_shocks
@@ -81,10 +82,10 @@ class Scenario:
         if rules_in(self.parameters):
             for shock in self.shocks:
                 if shock.get("volatility_factor", 1) != 1:
-                    entries = self.parameters.get("banks")
-                    hit = entries and [entries[at] for at in banks_hit(shock, self.parameters)]
-                    for rule in rules_in(self.parameters | {"banks": hit}):
-                        reading.warn_if_deaf_to_a_scare(rule)
+                    entries = entries_of(self.parameters)
+                    hit = [entries[at] for at in banks_hit(shock, self.parameters)]
+                    for rule in rules_in(self.parameters | {"banks": hit}) if hit else ():
+                        reading.refuse_if_deaf_to_a_scare(rule)
 
     def keywords(self) -> dict[str, Any]:
         """Return the keywords with which the model's class makes this run."""
@@ -111,7 +112,9 @@ class Scenario:
 def can_compile(model: type[CycleModel], values: Any) -> bool:
     # A subclass may override anything, which the compiled code would not see.
     classes = classes_in([values])
-    return model in MODELS.values() and all(is_ours(c) or issubclass(c, Rule) for c in classes)
+    return model in MODELS.values() and all(
+        is_ours(c) or issubclass(c, Rule) or is_bank_array(c) for c in classes
+    )
 
 
 def pick_engine(engine: str, model: type[CycleModel], values: Any, n_stocks: int) -> str:
@@ -119,7 +122,7 @@ def pick_engine(engine: str, model: type[CycleModel], values: Any, n_stocks: int
     if engine == "compiled" and not compilable:
         raise InputError(
             "The compiled engine cannot run a subclass of your own. "
-            "Write it as a Rule, or use the engine 'mesa' or 'auto'."
+            "Write it as a Rule or a BankArray, or use the engine 'mesa' or 'auto'."
         )
     if engine == "auto":
         return "compiled" if compilable and n_stocks <= _MOST_STOCKS else "mesa"

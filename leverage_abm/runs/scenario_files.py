@@ -14,8 +14,9 @@ from leverage_abm.common.documents import (
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import normalise, with_keys
 from leverage_abm.models.parameters import AGENTS, canonical, parameters_of
+from leverage_abm.models.parameters.bank_types import OF_A_TYPE
 from leverage_abm.models.parameters.tables import READING_KEYS, READINGS, as_lists
-from leverage_abm.models.parameters.validation import NOT_IN_FILES
+from leverage_abm.models.parameters.validation import NOT_IN_FILES, entry_parameters, spellings_of
 from leverage_abm.registry import MODELS, SavedModel, model_class
 from leverage_abm.runs.notes import UNREPEATABLE
 from leverage_abm.runs.scenario import Scenario
@@ -104,7 +105,7 @@ def as_keywords(document: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]
     """A file's settings and parameters side by side, under their own names."""
     if not document:
         raise InputError('it is empty. Start it with a line like model = "agents".')
-    document = migrations.with_long_keys(document, keys)
+    document = with_dotted_keys(migrations.with_long_keys(document, keys))
     given = {normalise(key): value for key, value in document.items()}
     version = check_format_version(given.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
     model: Any = model_class(given.get("model", AGENTS)).name
@@ -138,6 +139,37 @@ def as_keywords(document: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]
     if is_rejected or "model_class" in settings:
         model = SavedModel(model, str(settings.pop("model_class", "")), is_rejected)
     return parameters | settings | {"model": model}
+
+
+def with_dotted_keys(document: dict[str, Any]) -> dict[str, Any]:
+    """Undo TOML's reading of short.share = 0.3 as a table called short."""
+    tables = {normalise(key): value for key, value in document.items()}
+    listed = tables["banks"] if isinstance(tables.get("banks"), list) else []
+    names = {normalise(bank.get("name")) for bank in listed if isinstance(bank, dict)}
+    of_entries = spellings_of(entry_parameters([]) | OF_A_TYPE).keys()
+
+    def joined(table: Any) -> Any:
+        if not isinstance(table, dict):
+            return list(map(joined, table)) if isinstance(table, list) else table
+        found = {}
+        for key, value in table.items():
+            inner = {*map(normalise, value)} if isinstance(value, dict) else set()
+            if inner and (normalise(key) in names or inner <= of_entries):
+                found |= {f"{key}.{name}": one for name, one in value.items()}
+            else:
+                found[key] = joined(value) if normalise(key) == "changes" else value
+        return found
+
+    def part(key: str, value: Any) -> Any:
+        if key == "policies" and isinstance(value, dict):
+            return {name: joined(policy) for name, policy in value.items()}
+        return (
+            joined(value)
+            if key in ("parameters", "grid", "changes", "bounds", "baseline")
+            else value
+        )
+
+    return {key: part(normalise(key), value) for key, value in document.items()}
 
 
 def read_changes(tables: Any) -> dict[int, dict[str, Any]]:

@@ -1,13 +1,17 @@
 """Running a scenario on either engine."""
 
 import gc
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 from leverage_abm.common.display import paragraph
+from leverage_abm.common.errors import InputError
 from leverage_abm.common.progress import progress_bar, tell
+from leverage_abm.common.subclasses import has_own, is_bank_array
 from leverage_abm.models.base import CycleModel
+from leverage_abm.models.measures.summary import SUMMARY_TYPES
 from leverage_abm.models.parameters import SETTINGS
 from leverage_abm.models.parameters.population import bank_count, stock_count
 from leverage_abm.models.parameters.shocks import Shocks
@@ -94,6 +98,21 @@ def run_on_its_engine(scenario: Scenario, progress: bool = False) -> Run:
         return replay(scenario, progress)
     model = run_mesa_model(scenario, progress)
     return Run.recorded_by(scenario, model, model.summariser.summary(model))
+
+
+def own_summary_names(scenarios: Iterable[Scenario], engine: str) -> list[str]:
+    """Return the names that a BankArray's `summarise` gives in these scenarios, by trying it."""
+    names: dict[str, Any] = {}
+    by_class = {one.parameters.get("bank_class"): one for one in scenarios}
+    for cls, whole in by_class.items():
+        if is_bank_array(cls) and has_own(cls, "summarise"):  # type: ignore[arg-type]
+            whole = replace(whole, engine=engine, record_every=0)
+            brief = replace(whole, steps=min(whole.steps, 2), changes={}, shocks=[])
+            try:
+                names |= run_scenario(brief).summary
+            except InputError:  # it may rest on what only a long run has
+                names |= run_scenario(whole).summary
+    return [name for name in names if name not in SUMMARY_TYPES]
 
 
 def run_mesa_model(scenario: Scenario, progress: bool = False) -> CycleModel:

@@ -79,7 +79,7 @@ def read_bounds(
             "{'riskiness': (0.02, 0.3)}. In a file, write riskiness = [0.02, 0.3] below [bounds]."
         )
     model = runner.model
-    known = known_parameters(model.name, runner.given, {"model": model})
+    known = known_parameters(model.name, runner.given, {"model": model}, dict.fromkeys(given))
     ranges = {}
     for name, ends in canonical(model.name, given, known).items():
         if name in canonical(model.name, runner.given, known):

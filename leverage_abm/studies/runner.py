@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,17 +16,20 @@ from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.progress import progress_bar
 from leverage_abm.common.reading import Reading
 from leverage_abm.common.result import Result
+from leverage_abm.common.subclasses import is_bank_array
 from leverage_abm.models.base import CycleModel
 from leverage_abm.models.measures.built_in import built_in_measures
 from leverage_abm.models.measures.choice import read_measure, read_measures
 from leverage_abm.models.measures.paths import Measure
-from leverage_abm.models.measures.summary import OF_FAILURE, SUMMARY_TYPES, has_failed, ran_away
+from leverage_abm.models.measures.summary import SUMMARY_TYPES, has_failed, is_of_failure, ran_away
 from leverage_abm.models.parameters import SETTINGS, canonical, known_parameters
 from leverage_abm.models.parameters.holdings import doubts_on
 from leverage_abm.models.parameters.tables import as_lists
 from leverage_abm.registry import SavedModel, model_class
 from leverage_abm.runs.audit import Auditor
+from leverage_abm.runs.scenario import Scenario
 from leverage_abm.runs.scenario_files import read_changes, short_scenario_toml
+from leverage_abm.runs.simulation import own_summary_names
 from leverage_abm.runs.sweeps import cluster
 from leverage_abm.runs.sweeps.api import count_cores, run_study
 from leverage_abm.runs.sweeps.blocks import seconds_per_run
@@ -150,14 +154,30 @@ class StudyRunner:
                 self._shared.warned.add(text)
                 warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
 
+    @cached_property
+    def _own_summary(self) -> list[str]:
+        """The names that the banks' class adds to each run's summary."""
+        if not any(map(is_bank_array, self.given.values())):
+            return []
+        values = Scenario.checked(
+            self.model,
+            self.given,
+            preset=self._preset,
+            steps=self.settings.get("steps"),
+            seed=0,
+            engine=self.settings["engine"],
+            record_every=0,
+        )
+        return own_summary_names([values], values.engine)
+
     def add_measure(self, given: Any) -> str:
         """Add a measure to every sweep, and return the name of its column."""
-        measure = read_measure(given, self.model)
+        measure = read_measure(given, self.model, self._own_summary)
         if isinstance(measure, str):
             return measure
         for column, known in self._asked.items():
             if known.function is measure.function or (
-                known.name == measure.name and known.needs and measure.needs
+                known.name == measure.name and None not in (known.needs, measure.needs)
             ):
                 return column
 
@@ -242,7 +262,7 @@ class StudyRunner:
         values = table[name].to_numpy(float)
         if name == "ran_away":
             failed = (table["outcome"] == "error").to_numpy(bool)
-        elif name in OF_FAILURE:
+        elif is_of_failure(name):
             failed = (table["outcome"] == "error").to_numpy(bool) | ran_away(table)
         else:
             failed = has_failed(table)
@@ -294,7 +314,10 @@ def with_policy(runner: StudyRunner, policy: Mapping[str, Any]) -> StudyRunner:
     A value replaces a fixed one, however either is spelt. Changes merge by step.
     """
     model = runner.model.name
-    known = known_parameters(model, runner.given, policy, {"model": runner.model})
+    changes = [*changes_of(runner).values(), *_by_step(policy.get("changes")).values()]
+    known = known_parameters(
+        model, runner.given, policy, {"model": runner.model}, *map(dict.fromkeys, changes)
+    )
     runner.given = canonical(model, runner.given, known)
 
     merged = changes_of(runner)

@@ -19,8 +19,14 @@ from leverage_abm.compiled.agents.rows import (
     synchrony,
     watch_banks,
 )
-from leverage_abm.compiled.agents.state import Bank, Given, Market, Row, Trader
-from leverage_abm.compiled.agents.step import advance, start, update_rules
+from leverage_abm.compiled.agents.state import ASK, TRADE, Bank, Given, Market, Row, Trader
+from leverage_abm.compiled.agents.step import (
+    advance,
+    ask_targets,
+    choose_portfolios,
+    start,
+    update_rules,
+)
 from leverage_abm.compiled.rules import rule_records as starting
 from leverage_abm.compiled.rules.rule_records import RuleRecord
 from leverage_abm.compiled.tally import Tally, watch
@@ -43,7 +49,7 @@ def run_rows(
     n_stocks: int,
     noise: np.ndarray,
     places: np.ndarray,
-    times: tuple[int, int, int, int],
+    times: tuple[int, int, int, int, int, int],
     columns: np.ndarray,
     series: np.ndarray,
     bank_rows: np.ndarray,
@@ -52,9 +58,10 @@ def run_rows(
 
     A lane's random numbers start at its place in `noise`. `series` gets the `columns` of these
     rows, by batch and lane, and `bank_rows`, unless it is empty, those of the first batch's banks.
-    With a `stop` of 0, it builds the state of step 0.
+    All three begin at the row `origin`. It carries out only the `phases` that are given.
+    With a `stop` of 0, it builds the state of step 0, or with no phases shows that to the rules.
     """
-    first, stop, burn_in_rows, all_rows = times
+    first, stop, origin, phases, burn_in_rows, all_rows = times
     detailed = False
     for column in columns:
         detailed |= column >= _FIRST_DETAIL
@@ -69,17 +76,24 @@ def run_rows(
         history, own_places = as_vectors(histories[batch]), places[batch]
         values = as_vectors(buffers[3][batch])
         if stop == 0:
-            start(given, market, banks, trader)
-            tally.running, tally.start_price = 1.0, market.index / market.index_unit
-            update_rules(
-                market, banks, rule_records, 0
-            )  # no rule has started yet, so this only shows
+            if phases:
+                start(given, market, banks, trader)
+                tally.running, tally.start_price = 1.0, market.index / market.index_unit
+            update_rules(market, banks, rule_records, 0)  # none has started, so this only shows
         for time in range(first, stop):
             if not anywhere(tally.running > 0):
                 break
             market.running = tally.running
-            taken = time - max(first, 1)  # steps of this call
-            if time > 0 and anywhere(market.holdings > 0):
+            taken, in_holdings = time - max(origin, 1), anywhere(market.holdings > 0)
+            if time > 0 and not in_holdings:
+                choose_portfolios(
+                    given, market, banks, noise, own_places, 2 * n_stocks * taken, phases
+                )
+            if phases & ASK:
+                ask_targets(market, banks, rule_records)
+            if not phases & TRADE:
+                break
+            if time > 0 and in_holdings:
                 drawn = (n_stocks + 1) * taken
                 advance_holdings(
                     given, market, banks, trader, rule_records, noise, own_places, drawn, time - 1
@@ -102,9 +116,9 @@ def run_rows(
             for place in range(len(columns)):
                 value = values[columns[place]]
                 for lane in range(series.shape[2]):
-                    series[place, batch, lane, time - first] = in_lane(value, lane)
+                    series[place, batch, lane, time - origin] = in_lane(value, lane)
             if len(bank_rows):
-                report(market, banks, rule_records, as_vectors(bank_rows[time - first]))
+                report(market, banks, rule_records, as_vectors(bank_rows[time - origin]))
             accept(row, tally)
             note_runaways(market, tally)
             note_failures(given, market, banks, tally, count, time)
@@ -120,7 +134,7 @@ def run_rows(
 def kernel() -> Callable[..., None]:
     signature = (
         "void(UniTuple(f8[:, :, ::1], 5), f8[:, :, :, ::1], f8[:, :, :, ::1], f8[:, ::1], i8, "
-        "f8[::1], i8[:, ::1], UniTuple(i8, 4), i8[::1], f8[:, :, :, ::1], f8[:, ::1])"
+        "f8[::1], i8[:, ::1], UniTuple(i8, 6), i8[::1], f8[:, :, :, ::1], f8[:, ::1])"
     )
     model = (
         agents.state,

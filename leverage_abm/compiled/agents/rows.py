@@ -24,7 +24,7 @@ def observe(market: Any, banks: Any, trader: Any, rule_records: Any, row: Any) -
         assets += bank.solvent * bank.assets
         equity += bank.solvent * (bank.assets - bank.debt)
         targets += where(bank.solvent > 0, decided_target(market, bank, rule_records, k), 0.0)
-        risks += where(bank.solvent > 0, decided_risk(bank, rule_records, k), 0.0)
+        risks += where(bank.solvent > 0, decided_risk(market, bank, rule_records, k), 0.0)
     market_works = trader.assets > 0
     for i in range(market.n_stocks):
         market_works &= market.prices[i] > 0
@@ -75,7 +75,7 @@ def report(market: Any, banks: Any, rule_records: Any, rows: Any) -> None:
         rows[at + 3], rows[at + 4] = equity, bank.assets / equity
         rows[at + 5], rows[at + 6] = (
             decided_target(market, bank, rule_records, k),
-            decided_risk(bank, rule_records, k),
+            decided_risk(market, bank, rule_records, k),
         )
 
 

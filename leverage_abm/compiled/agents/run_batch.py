@@ -12,7 +12,7 @@ from leverage_abm.compiled.agents import shocks
 from leverage_abm.compiled.agents.kernel import kernel
 from leverage_abm.compiled.agents.rows import BANK_COLUMNS
 from leverage_abm.compiled.agents.shape import shape_of
-from leverage_abm.compiled.agents.state import Bank, Given, Market, Row, Trader
+from leverage_abm.compiled.agents.state import WHOLE_STEP, Bank, Given, Market, Row, Trader
 from leverage_abm.compiled.job import TASK_BYTES, Columns, Job
 from leverage_abm.compiled.rules.rule_records import RuleRecord
 from leverage_abm.compiled.rules.rule_states import Compilers, RuleStates
@@ -22,7 +22,15 @@ from leverage_abm.compiled.toolkit.vectors import WIDTH
 from leverage_abm.models.agents.opening import first_risk
 from leverage_abm.models.agents.series import STOCK_QUANTITIES
 from leverage_abm.models.agents.system import outside_start, system_of
-from leverage_abm.models.parameters.population import bank_values, market_names
+from leverage_abm.models.measures.by_type import types_of
+from leverage_abm.models.measures.paths import BankEnds
+from leverage_abm.models.parameters.bank_types import entries_of
+from leverage_abm.models.parameters.population import (
+    bank_values,
+    market_names,
+    names_changed,
+    with_class_values,
+)
 from leverage_abm.models.parameters.shocks import banks_hit, falls_of
 from leverage_abm.models.parameters.validation import rules_in
 from leverage_abm.rules.rule import FIELDS
@@ -62,6 +70,7 @@ class RunBatch:
 
     Attributes:
         equities: those of `Paths`, once the runs are done.
+        observed: what a BankArray records of the first run's banks, by row.
     """
 
     def __init__(
@@ -72,7 +81,7 @@ class RunBatch:
         seeds: Sequence[int],
         compilers: Compilers,
     ) -> None:
-        self._job, self._sets, self._runs = job, sets, len(which)
+        self._job, self._sets, self._runs, self._which = job, sets, len(which), which
         self._shape = shape = shape_of(job.model, sets[0], job.steps)
         stocks, batches = shape.stocks, math.ceil(len(which) / shape.runs_a_batch)
         groups = math.ceil(shape.banks / WIDTH) if shape.by_bank else shape.banks
@@ -82,6 +91,7 @@ class RunBatch:
         places = np.arange(groups * WIDTH).reshape(groups, WIDTH) // shape.runs_a_batch
         self._set_at, self._bank_at = which[lanes], np.minimum(places, shape.banks - 1)
         distinct, seed_of_run = np.unique(seeds, return_inverse=True)
+        self._seed_of_run = seed_of_run
         self._generators = [np.random.default_rng(seed) for seed in distinct.tolist()]
         self._generator_at = seed_of_run[lanes]
 
@@ -108,15 +118,15 @@ class RunBatch:
             shape.holdings,
         )
         self._tally.synchrony[:] = np.nan
-        self._banks.solvent[:] = places < shape.banks
-        self._banks.may_hold[:] = self._may_hold()
-        self._bank_values = [
-            list(job.model.bank_values(values)) for values in sets
-        ]  # as at the start
-        self._set_parameters(starting=True)
+        self._banks.solvent[:], self._banks.own_risk[:] = places < shape.banks, -1.0
+        self._bank_values = [list(job.model.bank_values(one)) for one in sets]  # as at the start
+        self._set_parameters()
+        self._set_banks([list(map(_start_fields, own)) for own in self._bank_values])
+        self._banks.may_hold[:] = self._in_lanes(self._may_hold())
         if shape.holdings:
             self._open_holdings()
         self.equities: dict[int, np.ndarray] = {}
+        self.observed: list[dict[str, np.ndarray]] = []
 
         is_ruled = any(map(rules_in, sets))
         self._record_buffer = aligned_zeros(
@@ -124,13 +134,18 @@ class RunBatch:
         )
         self._rule_records = views(RuleRecord, self._record_buffer)
         self._rule_states = RuleStates(job, compilers, self._rule_records, len(which))
-        self._run_rows(0, 0, with_banks=False)
-        if is_ruled:
-            for place in range(len(sets)):
-                self._start_rules(place, np.flatnonzero(which == place))
+        self._prepare_rows(0, 0, with_banks=False)
+        self._run_kernel(0, 0)
+        # The runs of one set whose rules start alike, with the set's place.
+        self._alike = self._set_up()
+        for place, runs in self._alike if is_ruled else ():
+            self._start_rules(place, runs)
+
+    def _set_up(self) -> list[tuple[int, np.ndarray]]:
+        sets = range(len(self._sets) if self._record_buffer.size else 0)
+        return [(place, np.flatnonzero(self._which == place)) for place in sets]
 
     def _start_rules(self, place: int, runs: np.ndarray) -> None:
-        """Start the rules of one parameter set, in the runs that have it."""
         for bank, own in enumerate(self._bank_values[place]):
             if not own["rule"]:
                 continue
@@ -141,16 +156,32 @@ class RunBatch:
             first = tuple(axis[0] for axis in lanes)
             fields = {name: getattr(self._rule_records, name)[first].item() for name in FIELDS}
             self._rule_states.start_rule(
-                (place, bank), own, fields | {"step": 0}, runs, tuple(lanes), self._shape.banks
+                (runs[0], bank), own, fields | {"step": 0}, runs, tuple(lanes), self._shape.banks
             )
 
+    def _change_banks(self, change: Mapping[str, Any]) -> None:
+        pairs = zip(self._sets, self._bank_values, strict=True)
+        units = ((values, [first_risk(own).unit for own in first]) for values, first in pairs)
+        self._set_banks([list(map(_live_fields, bank_values(v), own)) for v, own in units])
+
+    def _changed(self, change: Mapping[str, Any]) -> list[list[dict[str, Any]]]:
+        """Return the values that a change has set, by set and bank."""
+        return [
+            [
+                {
+                    name: own[name]
+                    for name in names_changed(with_class_values(entry, values), change)
+                }
+                for entry, own in zip(entries_of(values), bank_values(values), strict=True)
+            ]
+            for values in self._sets
+        ]
+
     def _change_rules(self, change: Mapping[str, Any]) -> None:
-        if self._record_buffer.size:
-            for place, values in enumerate(self._sets):
-                for bank, entry in enumerate(values["banks"] or [{}] * self._shape.banks):
-                    self._rule_states.change(
-                        (place, bank), {n: v for n, v in change.items() if n not in entry}
-                    )
+        changed = self._changed(change) if self._alike else []
+        for place, runs in self._alike:
+            for bank, values in enumerate(changed[place]):
+                self._rule_states.change((runs[0], bank), values)
 
     def errors(self) -> dict[int, Exception]:
         return self._rule_states.errors()
@@ -161,31 +192,18 @@ class RunBatch:
 
     def _may_hold(self) -> np.ndarray:
         may_hold = np.ones((len(self._sets), self._shape.banks, self._shape.stocks), bool)
-        for table, values in zip(may_hold, self._sets, strict=True):
-            for bank, entry in enumerate(values["banks"] or ()):
-                if entry.get("stocks"):
-                    table[bank] = False
-                    table[bank, entry["stocks"]] = True
-        return self._in_lanes(may_hold)
+        for table, banks in zip(may_hold, self._bank_values, strict=True):
+            for row, own in zip(table, banks, strict=True):
+                if own["stocks"]:
+                    row[:] = np.isin(range(len(row)), own["stocks"])
+        return may_hold
 
-    def _set_parameters(self, starting: bool) -> None:
+    def _set_parameters(self) -> None:
         sets = [values | {"liquidate": values["on_default"] != "stop"} for values in self._sets]
         for name, field in self._given._asdict().items():
             field[:] = self._by_set([values.get(name, 0) for values in sets])
 
-        if starting:
-            banks = [list(map(_start_fields, own)) for own in self._bank_values]
-        else:
-            banks = [
-                list(
-                    map(
-                        _live_fields,
-                        bank_values(values),
-                        (first_risk(own).unit for own in at_start),
-                    )
-                )
-                for values, at_start in zip(self._sets, self._bank_values, strict=True)
-            ]
+    def _set_banks(self, banks: list[list[dict[str, float]]]) -> None:
         for name in banks[0][0]:
             by_set_and_bank = np.array([[bank[name] for bank in own] for own in banks])
             getattr(self._banks, name)[:] = self._in_lanes(by_set_and_bank)
@@ -237,45 +255,55 @@ class RunBatch:
         """
         for first, stop in pairwise(self._stops(with_banks)):
             self._act(first - 1)
-            yield first, *self._run_rows(first, stop, with_banks)
+            self._prepare_rows(first, stop, with_banks)
+            self._run_rows(first, stop)
+            yield first, *self._rows_found()
             if not self._tally.running.any():
                 break
         last = self._each_bank(self._banks.last_equity)
         for step in self._job.equity_steps:
             self.equities.setdefault(step, np.stack([last, last], axis=1))
 
-    def _run_rows(self, first: int, stop: int, with_banks: bool) -> tuple[np.ndarray, np.ndarray]:
-        job, shape, rows = self._job, self._shape, stop - first
-        batches, groups = self._bank_buffer.shape[:2]
+    def _prepare_rows(self, first: int, stop: int, with_banks: bool) -> None:
+        """Draw the random numbers for these rows, and make room for them."""
+        shape, rows, (batches, groups) = self._shape, stop - first, self._bank_buffer.shape[:2]
         steps = max(stop - max(first, 1), 0)
         noise = np.empty((len(self._generators), shape.draws * steps))
         if steps:
             for generator, numbers in zip(self._generators, noise, strict=True):
                 generator.standard_normal(out=numbers)
+        self._origin, self._noise = first, (noise.ravel(), self._generator_at * noise.shape[1])
+        self._series = np.empty((len(self._columns), batches, shape.runs_a_batch, rows))
+        self._bank_rows = aligned_zeros(rows if with_banks else 0, groups * BANK_COLUMNS * WIDTH)
 
-        series = np.empty((len(self._columns), batches, shape.runs_a_batch, rows))
-        banks = aligned_zeros(rows if with_banks else 0, groups * BANK_COLUMNS * WIDTH)
+    def _run_rows(self, first: int, stop: int) -> None:
+        self._run_kernel(first, stop)
+
+    def _run_kernel(self, first: int, stop: int, phases: int = WHOLE_STEP) -> None:
         kernel()(
             self._buffers,
             self._bank_buffer,
             self._record_buffer,
             self._histories,
-            shape.stocks,
-            noise.ravel(),
-            self._generator_at * noise.shape[1],
-            (first, stop, job.burn_in_rows, job.steps + 1),
+            self._shape.stocks,
+            *self._noise,
+            (first, stop, self._origin, phases, self._job.burn_in_rows, self._job.steps + 1),
             self._columns,
-            series,
-            banks,
+            self._series,
+            self._bank_rows,
         )
-        by_run = series.reshape(len(self._columns), batches * shape.runs_a_batch, rows)
-        banks = self._by_bank(banks.reshape(-1, groups, BANK_COLUMNS, WIDTH).swapaxes(1, 2))
-        return by_run[:, : self._runs], banks[:, :, 0].swapaxes(1, 2)
+
+    def _rows_found(self) -> tuple[np.ndarray, np.ndarray]:
+        columns, batches, runs, rows = self._series.shape
+        by_run = self._series.reshape(columns, batches * runs, rows)
+        banks = self._bank_rows.reshape(-1, self._bank_buffer.shape[1], BANK_COLUMNS, WIDTH)
+        return by_run[:, : self._runs], self._by_bank(banks.swapaxes(1, 2))[:, :, 0].swapaxes(1, 2)
 
     def _act(self, step: int) -> None:
         if step in self._job.changes:
             self._sets = [values | dict(self._job.changes[step]) for values in self._sets]
-            self._set_parameters(starting=False)
+            self._set_parameters()
+            self._change_banks(self._job.changes[step])
             self._change_rules(self._job.changes[step])
         with np.errstate(all="ignore"):  # the lanes of failed runs hold anything
             for shock in self._job.shocks:
@@ -311,6 +339,15 @@ class RunBatch:
     def failed_at(self) -> np.ndarray:
         lived = self._each_bank(self._banks.rows_lived)
         return np.where(lived > 0, lived - 1, np.nan)
+
+    def bank_ends(self) -> BankEnds:
+        banks, failed = self._banks, ~np.isnan(self.failed_at)
+        types = np.array(list(map(types_of, self._sets)))[self._which]
+        leverage = self._each_bank(banks.base_leverage + banks.leverage_sum)  # as synchrony left it
+        if self._shape.banks == 1:
+            leverage = RunBatch.summary(self)["mean_leverage"][:, None]
+        equity = np.where(failed, np.nan, self._each_bank(banks.last_equity))
+        return BankEnds(types, equity, leverage, failed)
 
     def summary(self) -> Columns:
         counted = self._job.steps + 1 - self._job.burn_in_rows

@@ -8,6 +8,10 @@ from typing import NamedTuple
 
 from leverage_abm.compiled.toolkit.records import ByStock, Number, Rest
 
+# The phases of a step. Between them a BankArray may have its say.
+ANNOUNCE, CHOOSE, WEIGH, ASK, TRADE = 1, 2, 4, 8, 16
+WHOLE_STEP = ANNOUNCE | CHOOSE | WEIGH | TRADE
+
 
 class Bank(NamedTuple):
     riskiness: Number
@@ -30,6 +34,9 @@ class Bank(NamedTuple):
     cash: Number
     assets: Number
     planned_borrowing: Number
+    own_risk: Number  # a BankArray's answer, or below 0
+    acted_risk: Number  # with the target, what a bank that a BankArray leads last decided on
+    acted_target: Number
     joined: Number  # bids in this clearing, though its funds are below 0
     # Sums around the first leverage after the burn-in, for the synchrony.
     base_leverage: Number
@@ -83,6 +90,7 @@ class Market(NamedTuple):
     by_bank: Number  # whether the lanes are banks
     optimal: Number  # the portfolio rule, which all lanes share
     holdings: Number  # whether this is that model
+    is_led: Number  # whether a BankArray has decided the targets
     running: Number  # no rule is called in a run that has ended
     index: Number
     row_index: Number  # before any price_fall since the last row

@@ -7,9 +7,38 @@ from leverage_abm.common import equations
 from leverage_abm.common.equations import SMALLEST_GROWTH, SMALLEST_VARIANCE, moving_average
 from leverage_abm.compiled.agents.market import clear, dot, over_banks
 from leverage_abm.compiled.agents.portfolio import normalise, optimal_mix, sharpe_mix
+from leverage_abm.compiled.agents.state import ANNOUNCE, CHOOSE, WEIGH
 from leverage_abm.compiled.rules.rule_records import ask
 from leverage_abm.compiled.toolkit.fast_math import called, inlined, maximum
 from leverage_abm.compiled.toolkit.vectors import anywhere, gather, where
+
+
+@inlined
+def choose_portfolios(
+    given: Any, market: Any, banks: Any, noise: Any, places: Any, drawn: int, phases: int
+) -> None:
+    """The first phases of `LeverageCycleModel.trade`. Each lane has used `drawn` of its numbers."""
+    if phases & ANNOUNCE:
+        draw(market, noise, places, drawn)
+        announce(given, market)
+    if phases & WEIGH:
+        for k in range(len(banks)):
+            if phases & CHOOSE:
+                choose_portfolio(given, market, banks[k])
+            weigh_portfolio(banks[k])
+
+
+@called
+def ask_targets(market: Any, banks: Any, rule_records: Any) -> None:
+    """Work out what `super().target_leverage()` gives a BankArray."""
+    for k in range(len(banks)):
+        bank = banks[k]
+        if len(rule_records):
+            record = rule_records[k]
+            consult_rule(market, bank, record, bank.solvent, False)
+            bank.acted_risk, bank.acted_target = record.perceived_risk, record.target_leverage
+        else:
+            bank.acted_risk, bank.acted_target = perceived_risk(bank), target_leverage(market, bank)
 
 
 @inlined
@@ -23,12 +52,9 @@ def advance(
     places: Any,
     drawn: int,
 ) -> None:
-    """The phases of `LeverageCycleModel.advance`. Each lane has used `drawn` of its numbers."""
-    draw(market, noise, places, drawn)
-    announce(given, market)
+    """The remaining phases of `LeverageCycleModel.trade`."""
     paid = 0.0
     for k in range(len(banks)):
-        choose_portfolio(given, market, banks[k])
         plan_borrowing(given, market, banks[k], rule_records, k)
         paid += collect_transfer(given, banks[k])
     receive(trader, -over_banks(market, paid))
@@ -123,6 +149,10 @@ def choose_portfolio(given: Any, market: Any, bank: Any) -> None:
         optimal_mix(bank, market)
     else:
         sharpe_mix(bank, market, given.choice_intensity)
+
+
+@inlined
+def weigh_portfolio(bank: Any) -> None:
     normalise(bank.mix, bank.n_stocks)
     variance, place = 0.0, 0
     for i in range(bank.n_stocks):
@@ -136,7 +166,8 @@ def choose_portfolio(given: Any, market: Any, bank: Any) -> None:
 
 @inlined
 def perceived_risk(bank: Any) -> Any:
-    return bank.risk_scale * maximum(bank.variance, SMALLEST_VARIANCE)
+    estimate = bank.risk_scale * maximum(bank.variance, SMALLEST_VARIANCE)
+    return where(bank.own_risk < 0, estimate, bank.own_risk)
 
 
 @inlined
@@ -181,19 +212,23 @@ def update_rules(market: Any, banks: Any, rule_records: Any, step: int) -> None:
 
 
 @inlined
-def decided_risk(bank: Any, rule_records: Any, k: int) -> Any:
-    """Return the risk that a bank decides on: its rule's, if it has one."""
+def decided_risk(market: Any, bank: Any, rule_records: Any, k: int) -> Any:
+    """Return the risk that a bank decides on: its class's or its rule's, if it has one."""
+    if anywhere(market.is_led > 0):
+        return bank.acted_risk
     return rule_records[k].perceived_risk if len(rule_records) else perceived_risk(bank)
 
 
 @inlined
 def decided_target(market: Any, bank: Any, rule_records: Any, k: int) -> Any:
+    if anywhere(market.is_led > 0):
+        return bank.acted_target
     return rule_records[k].target_leverage if len(rule_records) else target_leverage(market, bank)
 
 
 @inlined
 def plan_borrowing(given: Any, market: Any, bank: Any, rule_records: Any, k: int) -> None:
-    if len(rule_records):
+    if len(rule_records) and not anywhere(market.is_led > 0):
         consult_rule(market, bank, rule_records[k], given.manage_leverage, False)
     wanted = equations.borrowing(
         decided_target(market, bank, rule_records, k),

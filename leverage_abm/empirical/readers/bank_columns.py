@@ -15,6 +15,7 @@ from leverage_abm.empirical.readers.listings import INDEX, UNTITLED, Listing, is
 from leverage_abm.empirical.readers.tables import words
 from leverage_abm.empirical.readers.units import split_title
 from leverage_abm.models.parameters import AGENTS, parameters_of
+from leverage_abm.models.parameters.bank_types import OF_A_TYPE
 from leverage_abm.models.parameters.validation import spellings_of
 
 EQUITY, LEVERAGE = "initial_equity", "initial_leverage"
@@ -185,7 +186,7 @@ def _refuse_a_slip(listing: Listing, title: str, titles: Titles) -> None:
     else:
         candidates = list(titles.meanings)
     # A model has no use for these, so a column that only looks like one must not stop it.
-    of_fire_sales = {*FIRE_SALE_COLUMNS, *book_columns.STAND_INS}
+    of_fire_sales = {*FIRE_SALE_COLUMNS, *book_columns.STAND_INS, *OF_A_TYPE}
     candidates = [key for key in candidates if titles.meanings[key] not in of_fire_sales]
     if near := difflib.get_close_matches(_key(name)[:100], candidates, 1, _NEAR_MISS):
         guess = titles.meanings[near[0]]

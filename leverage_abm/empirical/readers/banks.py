@@ -41,6 +41,7 @@ from leverage_abm.empirical.readers.money import check_against_markets, common_u
 from leverage_abm.empirical.readers.totals import doubt_column_of_sums, drop_totals
 from leverage_abm.empirical.readers.units import Unit
 from leverage_abm.models.parameters import AGENTS, HOLDINGS, parameters_of
+from leverage_abm.models.parameters.bank_types import OF_A_TYPE
 from leverage_abm.models.parameters.holdings import HOLDING, checked_markets
 from leverage_abm.models.parameters.tables import READING_KEYS, READINGS
 from leverage_abm.models.parameters.validation import (
@@ -126,6 +127,8 @@ def _banks_table(
             doubt_holdings(listing, Titles(known), doubtful, columns)
         if model == HOLDINGS:
             known = FIRE_SALE_COLUMNS | book_columns.STAND_INS | known
+        else:
+            known = OF_A_TYPE | known
         places = find_columns(listing, Titles(known), columns, held)
         banks = _banks_in(listing, places, held, known | _STAND_INS, decimal, of_markets)
         return banks, listing.record

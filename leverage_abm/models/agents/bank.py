@@ -44,6 +44,7 @@ class Bank(BankValues):
         mix, covariance = first_portfolio(values, first)
         super().__init__(model, values, mix)
         self.estimator = MovingCovariance(covariance, values.get("demean_returns", False))
+        self.observes = has_own(type(self), "observe")
         self.perceives_itself = has_own(type(self), "perceived_risk")
         if values["rule"]:
             from leverage_abm.models.agents.rule_link import RuleLink
@@ -114,8 +115,6 @@ class Bank(BankValues):
             self.aim_at(target, self.adjustment_speed)
 
     def take_shock(self, equity_loss: float, volatility_factor: float) -> None:
-        if self.rule_link and volatility_factor != 1:
-            self.rule_link.check_it_heeds_a_scare()
         self.debt += equations.loss_of(equity_loss, self.equity)
         self.estimator.covariance = (
             self.estimator.covariance * volatility_factor * volatility_factor

@@ -18,6 +18,7 @@ from leverage_abm.models.attributes import SetOnce, computed
 from leverage_abm.models.base import CycleModel
 from leverage_abm.models.measures.summary import BANKRUPT, RUNNING
 from leverage_abm.models.parameters import population
+from leverage_abm.models.parameters.bank_types import has_types
 from leverage_abm.models.parameters.shocks import banks_hit
 
 _JOIN_OR_LEAVE = "A bank joins by model.add_bank(), and any agent leaves by its own remove()."
@@ -143,7 +144,7 @@ class AgentModel(CycleModel):
         if not bank_fails or self.parameters["on_default"] == "stop":
             return bank_fails
         # A user's code gets one more step in which to add a bank.
-        self.awaits_entrants = not self.banks and self.has_users_classes
+        self.awaits_entrants = not self.banks and self.has_users_classes and not self.roster.array
         return not (self.banks or self.awaits_entrants)
 
     # Changes and shocks.
@@ -151,25 +152,40 @@ class AgentModel(CycleModel):
     def present_values(self) -> Mapping[str, Any]:
         if len(self.all_banks) == population.bank_count(self.parameters):
             return self.parameters
-        return self.parameters | {"banks": self.roster.entries()}
+        return self.parameters | {"banks": self.roster.listed_entries()}
 
     def apply_parameters(self, changed: Mapping[str, Any]) -> None:
         if "market" not in vars(self):  # before super().start(), which reads the new values
             return
         for bank, entry, values in self.roster.values_of_banks():
-            own = population.own_names({**type(bank).class_values, **entry})
-            bank.adopt({name: values[name] for name in changed.keys() - own}, values)
+            names = population.names_changed({**bank.class_values, **entry}, changed)
+            bank.adopt({name: values[name] for name in names}, values)
         for agent in (self.trader, self.regulator, *self.roster.extra_investors):
             adopt_own_parameters(agent, changed, first=False)
 
     def apply_shock(self, shock: Mapping[str, Any]) -> None:
         if shock.keys() & {"equity_loss", "volatility_factor"}:
-            for position in banks_hit(shock, self.present_values()):
-                if not ((bank := self.all_banks[position]).failed or bank.wound_up):
-                    bank.take_shock(shock.get("equity_loss", 0), shock.get("volatility_factor", 1))
+            named = (self.all_banks[at] for at in banks_hit(shock, self.present_values()))
+            hit = [bank for bank in named if not (bank.failed or bank.wound_up)]
+            factor = shock.get("volatility_factor", 1)
+            for bank in (bank for bank in hit if bank.rule_link and factor != 1):
+                bank.rule_link.check_it_heeds_a_scare()
+            for bank in hit:
+                bank.take_shock(shock.get("equity_loss", 0), factor)
         self.trader.cash -= shock.get("trader_outflow", 0) * self.trader.assets
 
     # What the summary and the studies read.
+
+    def own_summary(self, is_completed: bool) -> dict[str, float]:
+        return self.roster.array.summary(is_completed) if self.roster.array else {}
+
+    def last_values(self) -> dict[str, Any]:
+        summary = super().last_values()
+        if not has_types(self.parameters):
+            return summary
+        from leverage_abm.models.measures.by_type import summary_by_type
+
+        return summary | summary_by_type(self, summary)
 
     def bank_leverages(self) -> Sequence[float]:
         return series.leverages(self.roster.first_banks)

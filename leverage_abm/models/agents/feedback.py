@@ -6,6 +6,7 @@ from typing import Any
 from leverage_abm.common import equations
 from leverage_abm.common.parameter import show_value
 from leverage_abm.models.parameters import AGENTS, parameters_of
+from leverage_abm.models.parameters.bank_types import last_part, listed_entries
 from leverage_abm.models.parameters.population import bank_values
 
 NEAR_ONE = 0.75
@@ -33,7 +34,8 @@ def start_feedback(values: Mapping[str, Any]) -> float:
 
 def for_every_bank(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     entries = [{n: v for n, v in one.items() if n not in changes} for one in values["banks"] or ()]
-    return {**values, **changes, "banks": entries or None}
+    kept = {n: value for n, value in values.items() if last_part(n) not in changes}
+    return {**kept, **changes, "banks": entries or None}
 
 
 def mending_values(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -70,7 +72,7 @@ def remedy(values: Mapping[str, Any]) -> str:
             f"initial_leverage or trader_noise.{_real_banks(values)}"
         )
     settings = ", ".join(f"{name}={show_value(value)}" for name, value in changes.items())
-    own = any(entry.keys() & changes.keys() for entry in values["banks"] or ())
+    own = any(entry.keys() & changes.keys() for entry in listed_entries(values))
     feedback = start_feedback(for_every_bank(values, changes))
     whom = " for every bank" if own else ""
     return f"Set {settings}{whom}, which gives a feedback of {feedback:.2g}.{_real_banks(values)}"

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leverage_abm.common import equations
+from leverage_abm.common.names import normalise
+from leverage_abm.models.parameters.bank_types import banks_by_entry, listed_entries
 from leverage_abm.models.parameters.population import bank_values
 
 
@@ -53,8 +55,15 @@ def first_portfolio(bank: Mapping[str, Any], first: FirstRisk) -> tuple[np.ndarr
 def same_first_risks(values: Mapping[str, Any], factor: float) -> dict[str, Any]:
     """The values that fix each bank's first perceived risk at `factor` times its present one."""
     risks = [factor * first_risk(bank).risk for bank in bank_values(values)]
-    entries = values["banks"] or [{}] * len(risks)
+    entries = listed_entries(values) or [{}] * len(risks)
     if len(set(risks)) == 1 and not any("initial_risk" in one for one in entries):
         return {"initial_risk": risks[0]}
-    pairs = zip(entries, risks, strict=True)
-    return {"banks": [entry | {"initial_risk": risk} for entry, risk in pairs]}
+    listed, waiting = values["banks"] or entries, iter(risks)
+    fixed, dotted = list[dict[str, Any]](), {normalise(key): key for key in values}
+    found: dict[str, Any] = {"banks": fixed}
+    for entry, banks in zip(listed, banks_by_entry({**values, "banks": listed}), strict=True):
+        own = [next(waiting) for _ in banks]
+        fixed.append(entry | {"initial_risk": own if len(set(own)) > 1 else next(iter(own), None)})
+        if key := dotted.get(normalise(f"{entry.get('name')}.initial_risk")):
+            found[key] = fixed[-1]["initial_risk"]
+    return found

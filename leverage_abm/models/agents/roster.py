@@ -8,11 +8,17 @@ from mesa.agent import AgentSet
 
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import normalise
-from leverage_abm.common.subclasses import has_own, is_ours
+from leverage_abm.common.subclasses import has_own, is_bank_array, is_ours
 from leverage_abm.models.agents.bank import Bank
 from leverage_abm.models.agents.investor import Borrower, Investor
 from leverage_abm.models.agents.recoveries import expected_losses, loss_of_outsiders, settle_loans
-from leverage_abm.models.parameters.population import bank_count, bank_labels, bank_name
+from leverage_abm.models.parameters.bank_types import entries_of
+from leverage_abm.models.parameters.population import (
+    bank_count,
+    bank_labels,
+    bank_name,
+    positions_by_type,
+)
 from leverage_abm.models.parameters.validation import checked_entrant
 from leverage_abm.models.slips import refuse_slips
 
@@ -41,7 +47,8 @@ class Roster:
         self.is_open = self.has_rules = False
         self.agent_counts: tuple[int, ...] | None = None  # when the members were last checked
         self._first_labels = bank_labels(model.parameters)
-        self._labels, self._last_numbers = set(map(normalise, self._first_labels)), Counter[str]()
+        self._labels = {*map(normalise, self._first_labels), *positions_by_type(model.parameters)}
+        self._last_numbers = Counter[str]()
         self._added: list[dict[str, Any]] = []  # the entry of each bank that came later
         self._next_bank: tuple[Any, dict[str, Any]] | None = None  # its entry and its values
         self._new_entry: dict[str, Any] | None = None  # that of an entrant that is being made
@@ -51,6 +58,7 @@ class Roster:
         self._settled_loss = 0.0  # of the creditors of those who are gone
         self._stepping: list[Any] = []  # the trader and the regulator, if they have a step
         self._classes = {type(model)}
+        self.array: Any = None  # what calls a BankArray, if the banks have one
 
     def all_banks(self) -> tuple[Bank, ...]:
         if len(self._all_banks) != len(self.banks):
@@ -73,8 +81,13 @@ class Roster:
 
     def _create_bank(self, entry: Any, values: dict[str, Any]) -> Bank:
         self._next_bank = entry, values
+        cls = values["bank_class"] or self.model.parameters["bank_class"] or Bank
+        if is_bank_array(cls):
+            from leverage_abm.models.bank_arrays.on_mesa import ArrayBank, MesaBanks
+
+            cls, self.array = ArrayBank, self.array or MesaBanks(self.model)
         try:
-            return (values["bank_class"] or self.model.parameters["bank_class"] or Bank)(self.model)
+            return cls(self.model)
         finally:
             self._next_bank = None
 
@@ -107,13 +120,16 @@ class Roster:
             values["initial_equity"] /= bank_count(present)
         return next(self.model.bank_values(values))
 
-    def entries(self) -> list[Mapping[str, Any]]:
-        return [*(self.model.parameters["banks"] or [{}] * len(self.first_banks)), *self._added]
+    def listed_entries(self) -> list[Mapping[str, Any]]:
+        """Return `banks` with the entrants, which take no part of the shares."""
+        first = self.model.parameters["banks"] or [{}] * len(self.first_banks)
+        return [*first, *({"initial_equity": 1.0} | entry for entry in self._added)]
 
     def values_of_banks(self) -> Iterator[tuple[Bank, Mapping[str, Any], dict[str, Any]]]:
         """Yield each bank that stays, with its entry and the model's present values for it."""
         first = list(self.model.bank_values(self.model.parameters))
-        for bank, entry in zip(self.banks, self.entries(), strict=True):
+        entries = [*entries_of(self.model.parameters), *self._added]
+        for bank, entry in zip(self.banks, entries, strict=True):
             if not bank.is_leaving:
                 is_first = bank.position < len(first)
                 yield (
@@ -161,7 +177,7 @@ class Roster:
         """Return the investor as a message names it, such as "bank 2 (CappedBank)"."""
         label, cls = self.label_of(investor), type(investor).__name__
         name = bank_name(label) if isinstance(investor, Bank) else label
-        return name if cls in ("Bank", label) else f"{name} ({cls})"
+        return name if cls in ("Bank", "ArrayBank", label) else f"{name} ({cls})"
 
     # Joining.
 

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.common.errors import InputError
-from leverage_abm.common.subclasses import has_own
 from leverage_abm.models.agents.loan_rows import LoanRows
 from leverage_abm.models.recorder import join_column, kept
 
@@ -93,7 +92,6 @@ class AgentRows:
         self.model, self.loans = model, LoanRows()
         self.of_investors: dict[int, dict[str, InvestorRow]] = {}
         self._fields = BankRow._fields if model.record_banks else ()
-        self._observing: dict[type, bool] = {}
         collector = model.recorder.collector
         ours = {PREFIX + name: partial(_field, at) for at, name in enumerate(self._fields)}
         collector.agent_reporters = ours | collector.agent_reporters
@@ -138,9 +136,7 @@ class AgentRows:
             return
         if model.has_users_classes:
             for bank in roster.recorded_banks:
-                if (cls := type(bank)) not in self._observing:
-                    self._observing[cls] = has_own(cls, "observe")
-                if self._observing[cls]:
+                if bank.observes:
                     self._observe_bank(bank)
         if roster.extra_investors:
             rows = self.of_investors[model.steps] = self.investor_rows()

@@ -6,18 +6,18 @@ from typing import Any
 
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.subclasses import is_ours, names_in
-from leverage_abm.rules.reading import warn_if_deaf_to_a_scare
+from leverage_abm.rules.reading import refuse_if_deaf_to_a_scare
 from leverage_abm.rules.runner import runner_for
 
 
-def _check_it_asks(bank: Any, runner: Any) -> None:
-    for cls in (cls for cls in type(bank).__mro__ if not is_ours(cls)):
+def check_it_asks(bank_class: type, rule: str) -> None:
+    for cls in (cls for cls in bank_class.__mro__ if not is_ours(cls)):
         methods = [one for one in vars(cls).values() if hasattr(one, "__code__")]
         asks = any("target_leverage" in names_in(method) for method in methods)
         if "target_leverage" in vars(cls) and not asks:
             raise InputError(
                 f"{cls.__name__}.target_leverage does not call super().target_leverage(), so the "
-                f"rule {runner.name} would have no effect. Call it, or leave the rule out."
+                f"rule {rule} would have no effect. Call it, or leave the rule out."
             )
 
 
@@ -27,7 +27,7 @@ class RuleLink:
     def __init__(self, bank: Any, values: Mapping[str, Any]) -> None:
         self._bank = bank
         self.runner: Any = runner_for(values)
-        _check_it_asks(bank, self.runner)
+        check_it_asks(type(bank), self.runner.name)
         bank.model.roster.has_rules = True
         self._is_ready, self._last_return = False, 0.0
         self._own_risk: float | None = None  # the last answer of a subclass's perceived_risk
@@ -58,7 +58,7 @@ class RuleLink:
         return self._answers[0] if self._answers else risk
 
     def check_it_heeds_a_scare(self) -> None:
-        warn_if_deaf_to_a_scare(type(self.runner.rule))
+        refuse_if_deaf_to_a_scare(type(self.runner.rule))
 
     def _risk(self) -> float:
         return self._bank.estimated_risk() if self._own_risk is None else self._own_risk

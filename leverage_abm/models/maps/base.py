@@ -10,7 +10,7 @@ from leverage_abm.common.numerics import log
 from leverage_abm.common.subclasses import adopt_own_parameters
 from leverage_abm.models.base import CycleModel
 from leverage_abm.models.maps.one_stock import shocked
-from leverage_abm.rules.reading import warn_if_deaf_to_a_scare
+from leverage_abm.rules.reading import refuse_if_deaf_to_a_scare
 from leverage_abm.rules.runner import RuleRunner, runner_for
 
 
@@ -62,7 +62,7 @@ class MapModel(CycleModel):
         debt, risk, self._outflow = shocked(self.state, self.given, self._outflow, shock)
         self.state = self.state._replace(debt=debt, risk=risk)
         if self._runner and shock.get("volatility_factor", 1) != 1:
-            warn_if_deaf_to_a_scare(type(self._runner.rule))
+            refuse_if_deaf_to_a_scare(type(self._runner.rule))
 
     def advance(self) -> None:
         state, given, noise = self.state, self.given, self.market_rng.standard_normal()

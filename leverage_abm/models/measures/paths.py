@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,15 @@ EACH_PRICE = "price_*"  # as a measure's need, it stands for the price of every 
 
 def stock_prices(columns: Iterable[str]) -> list[str]:
     return [name for name in columns if name.startswith("price_")]
+
+
+class BankEnds(NamedTuple):
+    """How each bank ended, by run and bank. One that did not survive has NaN for its equity."""
+
+    types: np.ndarray  # the normalised name of its entry
+    equity: np.ndarray
+    mean_leverage: np.ndarray  # after the burn-in
+    failed: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,11 @@ class Paths:
     crash_depths: Callable[[np.ndarray, float], np.ndarray] = crash_depths
     equities: dict[int, np.ndarray] = field(default_factory=dict)
     errors: dict[int, Exception] = field(default_factory=dict)
+    find_bank_ends: Any = None
+
+    @cached_property
+    def bank_ends(self) -> BankEnds:
+        return self.find_bank_ends()
 
     def settled(self, column: str) -> np.ndarray:
         """A column after the burn-in."""
@@ -82,6 +96,7 @@ class Measure:
         if_failed: whether a run that did not complete has a value too.
         may_lack: whether a sound run may have no value, as one with no crash has no depth.
         equity_steps: those at which it needs the banks' `equities`.
+        of_type: the entry of `banks` that it is about, if any.
     """
 
     name: str
@@ -91,6 +106,7 @@ class Measure:
     if_failed: bool = False
     may_lack: bool = False
     equity_steps: tuple[int, ...] = ()
+    of_type: str = ""
 
     @property
     def columns(self) -> tuple[str, ...]:

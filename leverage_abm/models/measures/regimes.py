@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from leverage_abm.models.measures.summary import OF_FAILURE, has_failed, ran_away
+from leverage_abm.models.measures.summary import has_failed, is_of_failure, ran_away
 
 FIXED_POINT_CV = 1e-6  # a price that varies by less stands still
 _REGIMES = ("bankrupt", "cycles", "diverged", "error", "fixed point", "ran away", "running")
@@ -30,7 +30,7 @@ def regimes(table: pd.DataFrame) -> pd.Series:
 def sound_values(table: pd.DataFrame, measure: str) -> pd.Series:
     """A measure's column, with NaN for a run that ran away, unless it is a measure of failure."""
     values = table[measure].astype(float)
-    return values if measure in OF_FAILURE else values.mask(ran_away(table))
+    return values if is_of_failure(measure) else values.mask(ran_away(table))
 
 
 def over_seeds(table: pd.DataFrame, swept: Sequence[str], measure: str = "cv") -> pd.DataFrame:

@@ -32,6 +32,11 @@ BLANK_SUMMARY = {
 }
 
 
+def is_of_failure(measure: str) -> bool:
+    """Whether a run that fails has this measure too."""
+    return measure in OF_FAILURE or measure.endswith(".defaults")
+
+
 def ran_away(runs: Any) -> Any:
     """Whether a run, or each row of a sweep, ran away. A table without the column has none."""
     return np.broadcast_to(np.asarray(runs.get("ran_away", False), bool), np.shape(runs["outcome"]))
@@ -63,6 +68,11 @@ class Summariser:
         if bank_leverages is not None:
             self._of_banks.extend(bank_leverages.to_numpy()[self._first :].ravel())
 
+    def mean_leverages(self, banks: int) -> list[float]:
+        """Return the mean of each of the first `banks`, over the rows after the burn-in."""
+        rows = np.array(self._of_banks or self._leverages or [math.nan] * banks)
+        return rows.reshape(-1, banks).mean(axis=0).tolist()
+
     def summary(self, model: Any) -> dict[str, Any]:
         so_far = BANKRUPT if model.awaits_entrants else COMPLETED
         summary = BLANK_SUMMARY | {
@@ -72,6 +82,7 @@ class Summariser:
             "creditor_loss": float(model.creditor_loss),
             "ran_away": model.ran_away,
         }
+        summary |= model.own_summary(summary["outcome"] == COMPLETED)
         if summary["outcome"] != COMPLETED:
             return summary
         prices, leverages = np.array(self._prices), np.array(self._leverages)

@@ -200,7 +200,7 @@ _declare("banks", {AGENTS: None},
 
 _OWN: dict[str, Any] = {"kind": type, "group": "Your own classes"}
 _declare("bank_class", {AGENTS: None},
-         "the banks' class", base="Bank", per_bank=True, **_OWN)
+         "the banks' class", base="Bank or BankArray", per_bank=True, **_OWN)
 _declare("trader_class", {AGENTS: None},
          "the trader's class", base="NoiseTrader", **_OWN)
 _declare("regulator_class", {AGENTS: None},

@@ -13,7 +13,8 @@ from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import normalise, with_keys
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.wording import percent, short, shown
-from leverage_abm.models.parameters.population import MarketNames, market_names
+from leverage_abm.models.parameters.bank_types import entries_of
+from leverage_abm.models.parameters.population import MarketNames, bank_count, market_names
 
 MOST_MARKETS = 1_000
 HOLDING = Parameter(0.0, name="a holding", at_least=0)
@@ -125,7 +126,7 @@ def money_of(values: Mapping[str, Any]) -> np.ndarray:
     """Return the money that is held, by bank and market."""
     names = market_names(values)
     return np.array(
-        [[bank["holdings"].get(name, 0.0) for name in names] for bank in values["banks"]]
+        [[bank["holdings"].get(name, 0.0) for name in names] for bank in entries_of(values)]
     )
 
 
@@ -141,7 +142,7 @@ def volatilities_of(values: Mapping[str, Any]) -> np.ndarray:
 
 def check_system(values: Mapping[str, Any]) -> None:
     names, held = market_names(values), money_of(values).sum(axis=0)
-    sizes, count = sizes_of(values, held), len(values["banks"])
+    sizes, count = sizes_of(values, held), bank_count(values)
     for name, size, theirs in zip(names, sizes, held, strict=True):
         if not size:
             raise InputError(

@@ -39,3 +39,8 @@ def compiled_step_seconds(banks: int, stocks: int, optimal: bool) -> float:
     """A rough guess at a compiled run's step. It cuts the work up, and decides no result."""
     solve = 0.05 * stocks**3 + 0.3 * stocks**2
     return 1e-9 * (20 + solve + banks * (5 + 3 * stocks + 0.25 * stocks**2 + 3 * solve * optimal))
+
+
+def runs_an_array(banks: int, stocks: int) -> int:
+    """How many runs a BankArray gets at once: enough to share its Python, and few for the cache."""
+    return max(1, min(2_048, 800_000 // (banks * (stocks + 5) ** 2)))

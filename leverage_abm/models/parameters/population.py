@@ -7,8 +7,9 @@ from statistics import NormalDist
 from typing import Any
 
 from leverage_abm.common.errors import InputError, blaming
-from leverage_abm.common.names import choose
+from leverage_abm.common.names import choose, normalise
 from leverage_abm.common.parameter import Parameter
+from leverage_abm.models.parameters.bank_types import dotted_values, entries_of, type_of
 
 _NORMAL = NormalDist()
 _FLOORS = {"risk_floor": 0.0, "max_leverage": None}
@@ -19,8 +20,14 @@ def own_names(entry: Mapping[str, Any]) -> set[str]:
     return {*entry, *(_FLOORS if entry.keys() & _FLOORS else ())}
 
 
+def names_changed(entry: Mapping[str, Any], change: Mapping[str, Any]) -> set[str]:
+    """Return what a change sets for a bank. It keeps its own values, unless they are named."""
+    named = dotted_values(change).get(normalise(type_of(entry) or ""), {})
+    return {name for name in change if "." not in name} - own_names(entry) | named.keys()
+
+
 def bank_count(values: Mapping[str, Any]) -> int:
-    return len(values.get("banks") or ()) or values.get("n_banks", 1)
+    return len(entries_of(values)) if values.get("banks") else values.get("n_banks", 1)
 
 
 def stock_count(values: Mapping[str, Any]) -> int:
@@ -34,10 +41,21 @@ def market_names(values: Mapping[str, Any]) -> list[str]:
 
 def bank_labels(values: Mapping[str, Any]) -> list[int] | list[str]:
     """What tables call each bank: its name if any bank has one, or else its position."""
-    names = [entry.get("name") for entry in values.get("banks") or ()]
+    names = [entry.get("name") for entry in entries_of(values)]
     if not any(isinstance(name, str) for name in names):
-        return list(range(bank_count(values)))
+        return list(range(len(names)))
     return [f"bank {at}" if name is None else name for at, name in enumerate(names)]
+
+
+def positions_by_type(values: Mapping[str, Any]) -> dict[str, list[int]]:
+    """Return the positions of each named entry's banks, by its normalised name."""
+    found = {
+        normalise(one["name"]): list[int]() for one in values.get("banks") or () if "name" in one
+    }
+    for position, entry in enumerate(entries_of(values)):
+        if (name := type_of(entry)) is not None:
+            found[normalise(name)].append(position)
+    return found
 
 
 def bank_name(label: int | str) -> str:
@@ -46,8 +64,8 @@ def bank_name(label: int | str) -> str:
 
 def bank_values(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """The model's `values` as they stand for each bank in turn."""
-    count = bank_count(values)
-    for position, entry in enumerate(values["banks"] or [{}] * count):
+    count = len(entries := entries_of(values))
+    for position, entry in enumerate(entries):
         bank: dict[str, Any] = {**values, "stocks": None}
         if "initial_equity" in values:
             bank |= _spread(values, position, count)

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from leverage_abm.models.parameters.bank_types import last_part
 from leverage_abm.models.parameters.validation import Values, resolve
 
-# What these are decides how the rest is read.
-STRUCTURE = (
+_STRUCTURE = (
     "banks",
     "markets",
     "n_banks",
@@ -18,7 +19,15 @@ STRUCTURE = (
     "bank_class",
     "trader_class",
     "regulator_class",
+    "count",
+    "stocks",
 )
+
+
+@cache
+def is_structure(name: str) -> bool:
+    """Whether the parameter decides how the rest are read."""
+    return last_part(name) in _STRUCTURE
 
 
 def parameter_sets(columns: Mapping[str, np.ndarray]) -> Iterator[dict[str, Any]]:
@@ -28,7 +37,7 @@ def parameter_sets(columns: Mapping[str, np.ndarray]) -> Iterator[dict[str, Any]
 
 
 def structure_of(swept: Mapping[str, Any]) -> tuple[Any, ...]:
-    found = (swept[name] for name in STRUCTURE if name in swept)
+    found = (value for name, value in swept.items() if is_structure(name))
     return tuple(value if isinstance(value, int | str) else id(value) for value in found)
 
 
@@ -43,7 +52,5 @@ def complete_sets(
     for swept in parameter_sets(columns):
         if (structure := structure_of(swept)) not in bases:
             bases[structure] = resolve(model, {**fixed, **swept}, owner=owner)
-        values = bases[structure] | {n: v for n, v in swept.items() if n not in STRUCTURE}
-        if values["max_leverage"] == math.inf:
-            values["max_leverage"] = None
-        yield values
+        values = bases[structure] | {n: v for n, v in swept.items() if not is_structure(n)}
+        yield values | {name: None for name, value in swept.items() if value == math.inf}

@@ -1,7 +1,6 @@
 """The kinds of shock, the check of one, and the banks that it hits."""
 
 import reprlib
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,7 +9,12 @@ from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import nearest, normalise, with_keys
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.models.parameters.declaration import SETTINGS
-from leverage_abm.models.parameters.population import MarketNames, bank_count, bank_labels
+from leverage_abm.models.parameters.population import (
+    MarketNames,
+    bank_count,
+    bank_labels,
+    positions_by_type,
+)
 
 Shock = dict[str, Any]
 Shocks = Iterable[Mapping[str, Any]]
@@ -76,9 +80,8 @@ def check_shock(model: Any, values: Mapping[str, Any], given: Mapping[str, Any])
         listed = list(banks) if several else [banks]
         shock["banks"] = [one.item() if hasattr(one, "item") else one for one in listed]
         positions = banks_hit(shock, values)
-        if not positions or len(set(positions)) < len(positions):
+        if not listed or len(set(positions)) < len(positions):
             raise InputError("banks must list at least one bank, and none twice.")
-        _doubt_positions(shock["banks"], positions, bank_labels(values))
     return shock
 
 
@@ -96,17 +99,12 @@ def falls_of(shock: Mapping[str, Any], values: Mapping[str, Any]) -> list[float]
     ]
 
 
-def _doubt_positions(banks: list[Any], positions: list[int], labels: list[Any]) -> None:
-    """Warn where a number may be either a bank's name or its position."""
-    if not any(isinstance(label, str) and label.isdecimal() for label in labels):
-        return
-    for bank, position in zip(banks, positions, strict=True):
-        if normalise(bank) != normalise(labels[position]):
-            warnings.warn(
-                f"The shock takes {bank} for a position from 0, and so hits the bank called "
-                f"{labels[position]!r}. To name a bank, give its name as text, in quotes.",
-                stacklevel=1,
-            )
+def _refuse_a_name_as_position(bank: Any, names: Mapping[str, list[int]]) -> None:
+    if names.get(normalise(bank), [bank]) != [bank]:
+        raise InputError(
+            f"{bank} may be a position from 0, or the bank called '{bank}'. Give the bank's name "
+            f"as text, in quotes."
+        )
 
 
 def check_shocks(model: Any, values: Mapping[str, Any], given: Any, steps: int) -> list[Shock]:
@@ -126,8 +124,10 @@ def check_shocks(model: Any, values: Mapping[str, Any], given: Any, steps: int) 
             sizes = {key: value for key, value in one.items() if key != keys["step"]}
             step = when.check(one[keys["step"]])
             shocks.append({"step": step, **check_shock(model, values, sizes)})
-        if step == steps:
-            warnings.warn(f"The run ends at step {steps}, before its shock acts.", stacklevel=1)
+            if step == steps:
+                raise InputError(
+                    f"the run ends at step {steps:,}, before it can act. Give it an earlier step."
+                )
     return sorted(shocks, key=lambda shock: shock["step"])
 
 
@@ -135,16 +135,20 @@ def banks_hit(shock: Mapping[str, Any], values: Mapping[str, Any]) -> list[int]:
     """The positions of the banks that a shock names; by default all."""
     if "banks" not in shock:
         return list(range(bank_count(values)))
-    names = {normalise(n): at for at, n in enumerate(bank_labels(values)) if isinstance(n, str)}
+    labels = enumerate(bank_labels(values))
+    names = {normalise(n): [at] for at, n in labels if isinstance(n, str)} | positions_by_type(
+        values
+    )
     position = Parameter(0, name="A bank's position", at_least=0, below=bank_count(values))
 
-    def find(bank: Any) -> int:
+    def find(bank: Any) -> list[int]:
         if isinstance(bank, str) and normalise(bank) in names:
             return names[normalise(bank)]
         if not isinstance(bank, str) or bank.strip().isdecimal():
-            return position.check(bank)
+            _refuse_a_name_as_position(bank, names)
+            return [position.check(bank)]
         guess = nearest(bank, map(str, bank_labels(values)))
         hint = f"Did you mean '{guess}'?" if guess else "Give its name, or its position from 0."
         raise InputError(f"No bank is called {reprlib.repr(bank)}. {hint}")
 
-    return [find(bank) for bank in shock["banks"]]
+    return [at for bank in shock["banks"] for at in find(bank)]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from leverage_abm.common.names import normalise
+from leverage_abm.models.parameters.bank_types import OF_A_TYPE
 from leverage_abm.models.parameters.declaration import HOLDINGS
 from leverage_abm.models.parameters.validation import classes_in, entry_parameters, spellings_of
 
@@ -41,7 +42,7 @@ def _has_a_table(given: Mapping[str, Any]) -> bool:
         return True
     if given.get("banks") is None:
         return False
-    known = entry_parameters(classes_in([given]), HOLDINGS) | entry_parameters([])
+    known = entry_parameters(classes_in([given]), HOLDINGS) | entry_parameters([]) | OF_A_TYPE
     return not _is_plain(given["banks"], spellings_of(known))
 
 

@@ -19,7 +19,15 @@ from leverage_abm.common.parameter import (
     own_parameters,
     rule_class,
 )
+from leverage_abm.common.subclasses import is_bank_array
 from leverage_abm.common.wording import listed
+from leverage_abm.models.parameters import bank_types
+from leverage_abm.models.parameters.bank_types import (
+    OF_A_TYPE,
+    dotted_values,
+    last_part,
+    listed_entries,
+)
 from leverage_abm.models.parameters.declaration import (
     AGENTS,
     HOLDINGS,
@@ -31,6 +39,7 @@ from leverage_abm.models.parameters.declaration import (
 )
 from leverage_abm.models.parameters.population import (
     MarketNames,
+    bank_count,
     bank_labels,
     bank_values,
     with_class_values,
@@ -68,27 +77,45 @@ def resolve(
         values["banks"], markets = _holdings().made_up_system()
         values["markets"] = values["markets"] or markets
     if values.get("banks") is not None:
-        count = len(values["banks"])
-        if chosen.get("n_banks", count) != count:
-            raise InputError(
-                f"n_banks is {chosen['n_banks']}, but banks lists {count}. Leave n_banks out."
-            )
-        if not count:
-            raise InputError("banks is empty. List at least one bank, or leave it out.")
-        parameters_of(AGENTS)["n_banks"].check(count)
-        if "n_banks" in values:
-            values["n_banks"] = count
-        values["banks"] = [
-            _check_entry(model, position, entry, values)
-            for position, entry in enumerate(values["banks"])
-        ]
-        check_names(values["banks"], lambda at: _bank_label(at, {}))
+        _check_banks(model, values, chosen.get("n_banks"))
+    _check_dotted(model, values, values)
     if values.get("bank_class"):
         _check_class_values(model, values["bank_class"], values)
     if model == HOLDINGS:
         _holdings().check_in_place(values, _bank_label)
     check_together(model, values)
     return values
+
+
+def _check_banks(model: str, values: Values, n_banks: int | None) -> None:
+    """Put the checked entries in the place of those that were given, and count the banks."""
+    if not values["banks"]:
+        raise InputError("banks is empty. List at least one bank, or leave it out.")
+    parameters_of(AGENTS)["n_banks"].check(len(values["banks"]))
+    values["banks"] = [_check_entry(model, *one, values) for one in enumerate(values["banks"])]
+    check_names(values["banks"], lambda at: _bank_label(at, {}))
+    if bank_types.has_types(values):
+        bank_types.check_types(values)
+        made = (bank for bank in bank_types.entries_of(values) if bank_types.TYPE in bank)
+        names = {normalise(entry.get("name")) for entry in values["banks"]}
+        for bank in (bank for bank in made if normalise(bank["name"]) in names):
+            raise InputError(f"Two banks are called {bank['name']!r}. Rename one entry of banks.")
+    count = bank_count(values)
+    if n_banks not in (None, count) and not dotted_values(values):  # which may alter a saved count
+        raise InputError(f"n_banks is {n_banks}, but banks lists {count}. Leave n_banks out.")
+    if "n_banks" in values:
+        values["n_banks"] = count
+
+
+def _check_dotted(model: str, values: Values, given: Values) -> None:
+    """Check that each NAME.PARAMETER that is given has its entry, and suits that."""
+    for key in (key for key in given if "." in key):
+        entries, name = listed_entries(values | given), key.rpartition(".")[0]
+        names = [str(entry.get("name", "")) for entry in entries]
+        if not any(names):
+            raise InputError(f"{key} needs an entry of banks with the name {name!r}. Add one.")
+        position = names.index(choose(name, filter(None, names), "name of banks"))
+        _check_entry(model, position, entries[position], values)
 
 
 def _holdings() -> Any:
@@ -100,8 +127,9 @@ def resolve_change(
     model: str, values: Values, given: Mapping[str, Any], owner: type | None = None
 ) -> Values:
     """The checked form of a change to `values` in the middle of a run."""
-    known = known_parameters(model, values, {"model": owner})
+    known = known_parameters(model, values, {"model": owner}, dict.fromkeys(given))
     change = _checked(canonical(model, given, known), known)
+    _check_dotted(model, values, change)
     for name in change:
         if not known[name].live:
             live = ", ".join(parameter.name for parameter in known.values() if parameter.live)
@@ -119,10 +147,10 @@ def preset_values(model: str, preset: str | None) -> Values:
 
 
 def known_parameters(model: str, *given: Mapping[str, Any]) -> dict[str, Parameter]:
-    """The model's parameters, and those of the user's classes among the `given` values."""
+    """The model's parameters, those of the user's classes in `given`, and its NAME.PARAMETERs."""
     declared = parameters_of(model)
     known = dict(declared)
-    for cls in dict.fromkeys(classes_in(given)):
+    for cls in (classes := dict.fromkeys(classes_in(given))):
         for name, parameter in own_parameters(cls).items():
             if normalise(name) in _RESERVED or normalise(name) in spellings_of(declared):
                 raise InputError(
@@ -130,6 +158,10 @@ def known_parameters(model: str, *given: Mapping[str, Any]) -> dict[str, Paramet
                     "Rename it."
                 )
             known[name] = parameter
+    if "banks" in known and (keys := [key for one in given for key in one if "." in str(key)]):
+        own = OF_A_TYPE | entry_parameters(classes, model)
+        spelt = {s: own[n] for s, n in spellings_of(own).items() if n not in ("name", "holdings")}
+        known |= bank_types.dotted_parameters(map(str, keys), spelt)
     return known
 
 
@@ -168,6 +200,11 @@ def spellings_of(known: Mapping[str, Parameter]) -> dict[str, str]:
 
 def _unknown(model: str, typed: str, spellings: Mapping[str, str]) -> InputError:
     listing = f"`leverage-abm parameters {model}` lists them all."
+    if "banks" in parameters_of(model):
+        typed = last_part(str(typed)) or typed
+        spellings = {name: name for name in OF_A_TYPE} | dict(spellings)
+    if normalise(typed) in OF_A_TYPE:
+        return InputError(f"{typed} belongs to a named entry of banks. Write NAME.{typed}.")
     if normalise(typed) in spellings_of(parameters_of(model)):
         return InputError(f"{typed} is the same for all banks. Set it for the whole model.")
     owners = [m for m in MODEL_NAMES if normalise(typed) in spellings_of(parameters_of(m))]
@@ -200,7 +237,7 @@ def classes_in(values: Iterable[Any]) -> Iterator[type]:
         elif isinstance(value, Mapping):
             yield from classes_in(value.values())
             for key in value:
-                if key == "rule" or (isinstance(key, str) and key.strip().lower() == "rule"):
+                if isinstance(key, str) and key.rstrip().lower().endswith("rule"):
                     yield from _built_in_among(value[key])
         elif isinstance(value, list | tuple):
             yield from classes_in(value)
@@ -216,7 +253,7 @@ def _built_in_among(rules: Any) -> Iterator[type]:
 
 def rules_in(values: Mapping[str, Any]) -> list[Any]:
     """The classes of the rules that the banks of checked `values` have."""
-    entries = (with_class_values(entry, values) for entry in values.get("banks") or [{}])
+    entries = (with_class_values(entry, values) for entry in listed_entries(values) or [{}])
     rules = (entry.get("rule", values.get("rule")) for entry in entries)
     return [rule_class(rule) for rule in dict.fromkeys(rules) if rule]
 
@@ -262,8 +299,8 @@ def entry_parameters(classes: Iterable[type], model: str = AGENTS) -> dict[str, 
 
 
 def check_names(entries: Sequence[Mapping[str, Any]], place_of: Callable[[int], str]) -> None:
-    seen: dict[str, int] = {}
-    for at, label in enumerate(bank_labels({"banks": entries, "n_banks": 0})):
+    seen, names = dict[str, int](), [{"name": entry.get("name")} for entry in entries]
+    for at, label in enumerate(bank_labels({"banks": names, "n_banks": 0})):
         if (first := seen.setdefault(normalise(label), at)) != at:
             raise InputError(
                 f"{place_of(at)} has the name {reprlib.repr(label)}, and so has "
@@ -281,7 +318,7 @@ def _check_entry(model: str, position: int | None, entry: Any, values: Values) -
             raise InputError(
                 f"it has holdings, which the {model} model cannot keep. Run the model holdings."
             )
-        known = entry_parameters(classes_in([deciders, entry]), model)
+        known = OF_A_TYPE | entry_parameters(classes_in([deciders, entry]), model)
         if model == HOLDINGS and (unused := (own.keys() & OF_FIRE_SALES) - known.keys()):
             warnings.warn(
                 f"The model holdings uses no {', '.join(sorted(unused))}. A fire sale does.",
@@ -290,8 +327,16 @@ def _check_entry(model: str, position: int | None, entry: Any, values: Values) -
             entry = {key: value for key, value in entry.items() if normalise(key) not in unused}
         entry = canonical(model, entry, known)
         name = entry.pop("name", None) if known["name"] is _NAME else None
+        risks = entry.pop("initial_risk") if isinstance(entry.get("initial_risk"), list) else []
         checked = _checked(entry, known)
+        if risks:  # one for each bank of a type
+            checked["initial_risk"] = list(map(known["initial_risk"].check, risks))
         if checked.get("bank_class"):
+            if any(map(is_bank_array, (checked["bank_class"], values["bank_class"]))):
+                raise InputError(
+                    "a BankArray is the class of all banks, so no entry can have a bank_class. "
+                    "Give it to the run, and let its Parameters differ by entry."
+                )
             _check_class_values(model, checked["bank_class"], values)
         if name is not None:
             if not isinstance(name, str | int) or not 0 < len(str(name).strip()) <= _LONGEST_NAME:
@@ -316,6 +361,10 @@ def checked_entrant(model: str, position: int, given: Mapping[str, Any], values:
     """The entry of a bank that joins a running model with these `values`."""
     entry = _check_entry(model, position, given, values)
     with blaming(_bank_label(position, entry)):
+        if is_bank_array(values["bank_class"]):
+            raise InputError("no bank can join those of a BankArray. For entry, subclass Bank.")
+        if bank_types.size_of(entry, values):
+            raise InputError("one bank joins at a time. Give it no count and no share.")
         if model == HOLDINGS:
             entry["holdings"] = _holdings().checked_holdings(entry, MarketNames(values["markets"]))
         check_together(model, values | {"banks": [entry]})
@@ -331,7 +380,10 @@ def check_together(model: str, values: Values) -> None:
         )
     if "banks" not in values:
         return
-    entries = values["banks"] or ()
+    if entries := listed_entries(values):
+        bank_types.check_types(values)
+    if model == HOLDINGS and dotted_values(values):
+        _holdings().check_in_place(values | {"banks": list(map(dict, entries))}, _bank_label)
     of_classes = [cls.class_values for one in (values, *entries) if (cls := one.get("bank_class"))]
     differ = entries or values.get("riskiness_spread") or any(of_classes)
     if differ and any(one.get("max_leverage") for one in (values, *entries, *of_classes)):

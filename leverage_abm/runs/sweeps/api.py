@@ -244,9 +244,11 @@ def count_cores() -> int:
 
 def _share(study: Study, workers: int | None) -> tuple[int, int]:
     """How many processes, and how many threads in each."""
-    if study.first.engine == "compiled" and not needs_runs(study.measures):
+    seconds = len(study) * seconds_per_run(study)
+    holds_the_lock = study.has_bank_array and seconds > 5 * _PROCESS_START_SECONDS  # Python's
+    if study.first.engine == "compiled" and not (needs_runs(study.measures) or holds_the_lock):
         return 1, workers or count_cores()
-    is_brief = len(study) * seconds_per_run(study) < _PROCESS_START_SECONDS and not study.classes
+    is_brief = seconds < _PROCESS_START_SECONDS and not study.classes
     processes = workers or (1 if is_brief else count_cores())
     return min(processes, _MOST_ON_WINDOWS) if os.name == "nt" else processes, 1
 

@@ -18,7 +18,8 @@ from leverage_abm.models.measures.paths import (
     needs_runs,
 )
 from leverage_abm.models.measures.summary import SUMMARY_TYPES
-from leverage_abm.models.parameters.limits import compiled_step_seconds
+from leverage_abm.models.parameters.bank_types import last_part
+from leverage_abm.models.parameters.limits import compiled_step_seconds, runs_an_array
 from leverage_abm.models.parameters.sets import complete_sets
 from leverage_abm.models.parameters.validation import rules_in
 from leverage_abm.runs import Scenario
@@ -76,12 +77,13 @@ def seconds_per_run(study: Study) -> float:
     first, stocks, banks = study.first, study.largest("n_stocks"), study.largest("n_banks")
     if first.engine == "compiled":
         per_step = 5e-9 + 2e-8 * bool(study.measures)
-        if rules_in(first.parameters) or "rule" in study.design.columns:
+        if rules_in(first.parameters) or "rule" in map(last_part, study.design.columns):
             per_step += 4e-8 * max(banks, 1)
         if first.has_agents:
             usual = first.parameters.get("portfolio_rule")
             rules = study.design.columns.get("portfolio_rule", [usual])
             per_step += compiled_step_seconds(banks, stocks, "optimal" in rules)
+        per_step *= 4 if study.has_bank_array else 1
         return 1e-6 + per_step * first.steps + 5e-4 * needs_runs(study.measures)
     per_step = 2e-5
     if first.has_agents:
@@ -97,9 +99,13 @@ def plan_layout(study: Study, processes: int, threads: int) -> Layout:
         runs = max(runs, lanes * threads)
     if processes > 1:
         runs = min(runs, len(study) / (4 * processes))
+    if study.first.engine == "compiled" and study.has_bank_array:
+        at_once = runs_an_array(study.largest("n_banks"), study.largest("n_stocks"))
+        runs = max(runs, min(at_once * threads, math.ceil(len(study) / processes)))
     runs = int(min(max(runs, 1), _MOST_RUNS))
     seeds = len(study.seeds)
-    seeds_per_block = math.ceil(seeds / math.ceil(seeds / min(runs, _MOST_SEEDS)))
+    most_seeds = runs if study.has_bank_array else min(runs, _MOST_SEEDS)
+    seeds_per_block = math.ceil(seeds / math.ceil(seeds / most_seeds))
     return Layout(len(study.design), seeds, runs // seeds_per_block, seeds_per_block)
 
 

@@ -41,7 +41,6 @@ def describe(study: Any) -> dict[str, Any]:
 
 def stored_columns(swept: dict[str, list[Any]]) -> list[list[Any]]:
     """JSON has no infinity."""
-    if "max_leverage" in swept:
-        limits = ["inf" if limit == math.inf else limit for limit in swept["max_leverage"]]
-        swept = swept | {"max_leverage": limits}
+    for name in [name for name in swept if name.endswith("max_leverage")]:
+        swept = swept | {name: ["inf" if limit == math.inf else limit for limit in swept[name]]}
     return [[name, values] for name, values in swept.items()]

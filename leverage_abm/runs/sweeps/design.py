@@ -14,6 +14,7 @@ import pandas as pd
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import normalise, with_keys
 from leverage_abm.common.parameter import Parameter, plain
+from leverage_abm.models.parameters.bank_types import last_part
 
 MOST_RUNS = 20_000_000
 _MOST_TELLING = 20_000  # more than any check has the time for
@@ -81,8 +82,9 @@ class Design:
             name: list(map(label, column)) if self._arrays[name].dtype == object else column
             for name, column in self.columns.items()
         }
-        if "rule" in labels:  # pandas would leave None out of a groupby
-            labels["rule"] = [name or "none" for name in labels["rule"]]
+        for name in labels:  # pandas would leave None out of a groupby
+            if last_part(name) == "rule":
+                labels[name] = [rule or "none" for rule in labels[name]]
         return labels
 
 

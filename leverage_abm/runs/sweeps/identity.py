@@ -15,8 +15,8 @@ _CODE_KEYS = ("classes", "measures")
 
 def swept_columns(description: dict[str, Any]) -> dict[str, list[Any]]:
     swept = dict(description["swept"])
-    if "max_leverage" in swept:
-        swept["max_leverage"] = [math.inf if v == "inf" else v for v in swept["max_leverage"]]
+    for name in [name for name in swept if name.endswith("max_leverage")]:
+        swept[name] = [math.inf if limit == "inf" else limit for limit in swept[name]]
     return swept
 
 

@@ -130,7 +130,7 @@ def _value_of(name: str, label: Any, today: dict[tuple[str, str], Any]) -> Any:
         return today[name, label]
     if name in ("banks", "markets"):
         return json.loads(label)
-    return None if (name, label) == ("rule", "none") else label
+    return None if name.endswith("rule") and label == "none" else label
 
 
 def _difference(stored: pa.Table, again: pa.Table, sets: list[dict[str, Any]]) -> str:

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import mesa
 import numpy as np
 
-from leverage_abm.common.errors import InputError
+from leverage_abm.common.errors import BankArrayError, InputError
 from leverage_abm.common.workers import keeping_start_method
 from leverage_abm.models.agents.series import TOTALS
+from leverage_abm.models.measures.by_type import ends_of_model
 from leverage_abm.models.measures.choice import as_number
 from leverage_abm.models.measures.paths import (
     EACH_PRICE,
@@ -22,7 +24,7 @@ from leverage_abm.models.measures.paths import (
     needs_runs,
     stock_prices,
 )
-from leverage_abm.models.measures.summary import BLANK_SUMMARY, DIVERGED
+from leverage_abm.models.measures.summary import BLANK_SUMMARY, COMPLETED, DIVERGED
 from leverage_abm.models.parameters.population import bank_count
 from leverage_abm.models.recorder import summary_in
 from leverage_abm.runs import Run, Scenario
@@ -68,6 +70,7 @@ class _Watcher:
             equities={
                 step: np.array([self._seen.get(step, [self._latest] * 2)]) for step in self._steps
             },
+            find_bank_ends=partial(ends_of_model, self.model),
         )
 
 
@@ -91,6 +94,8 @@ def mesa_row(scenario: Scenario, measures: Sequence[Measure]) -> dict[str, Any]:
         )
         watcher = _Watcher(measures, scenario)
         row = _summary_by_batch_run(scenario, watcher=watcher)
+        row |= watcher.model.own_summary(row["outcome"] == COMPLETED)
+        _check_names(row, measures)
         paths, summary = watcher.paths(scenario, row), dict(row)
         for measure in measures:
             if measure.needs is not None:
@@ -98,6 +103,8 @@ def mesa_row(scenario: Scenario, measures: Sequence[Measure]) -> dict[str, Any]:
         if needs_runs(measures):
             row |= _call_functions(measures, Run.recorded_by(scenario, watcher.model, summary))
         return row
+    except BankArrayError:  # on the compiled engine, too, it ends the sweep
+        raise
     except (Exception, SystemExit) as error:  # a user's class may raise anything
         blank = BLANK_SUMMARY | dict.fromkeys(columns_of(measures), math.nan)
         return blank | {"outcome": "error", "error": _describe(error)}
@@ -108,6 +115,7 @@ def compiled_rows(
 ) -> dict[str, np.ndarray]:
     """Return the table's columns for these paths. `runs` are their places in `scenarios`."""
     columns = dict(paths.summary)
+    _check_names(columns, measures)
     for measure in measures:
         if measure.needs is not None:
             columns |= measure.of_paths(paths)
@@ -121,6 +129,14 @@ def compiled_rows(
                 [row[name] for row in rows], object if name == "error" else float
             )
     return _with_errors(columns, paths.errors) if paths.errors else columns
+
+
+def _check_names(summary: Mapping[str, Any], measures: Sequence[Measure]) -> None:
+    if new := summary.keys() - {*BLANK_SUMMARY, *columns_of(measures)}:
+        raise BankArrayError(
+            f"summarise gives {min(new)} only in some runs. Give the same names in every run, "
+            "whatever its length, with NaN for no value."
+        )
 
 
 def _with_errors(

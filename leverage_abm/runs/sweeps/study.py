@@ -14,16 +14,17 @@ from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import normalise
 from leverage_abm.common.parameter import Parameter, describe_set, own_parameters
 from leverage_abm.common.reading import Reading, distinct
-from leverage_abm.common.subclasses import is_ours
+from leverage_abm.common.subclasses import is_bank_array, is_ours
 from leverage_abm.models.base import CycleModel
 from leverage_abm.models.measures.built_in import CRASH, with_crash_size
-from leverage_abm.models.measures.choice import check_columns, read_measures
+from leverage_abm.models.measures.choice import check_measures, read_measures
 from leverage_abm.models.measures.paths import Measure, needs_runs
 from leverage_abm.models.parameters import SETTINGS, canonical, known_parameters
+from leverage_abm.models.parameters.bank_types import last_part, listed_entries
 from leverage_abm.models.parameters.population import bank_count, stock_count
 from leverage_abm.models.parameters.sets import (
-    STRUCTURE,
     complete_sets,
+    is_structure,
     parameter_sets,
     structure_of,
 )
@@ -39,6 +40,7 @@ from leverage_abm.runs import Scenario, model_class
 from leverage_abm.runs.audit import Auditor
 from leverage_abm.runs.engines import can_run_compiled
 from leverage_abm.runs.scenario import can_compile, pick_engine
+from leverage_abm.runs.simulation import own_summary_names
 from leverage_abm.runs.sweeps.design import (
     MOST_RUNS,
     Design,
@@ -87,7 +89,13 @@ class Study:
         design = read_design(grid, count_of(seeds), check_runs)
         design, own_seeds = _without_seeds(design, seeds, fixed)
         fixed, design, readings = _with_tables_read(fixed, design)
-        known = known_parameters(model.name, fixed, _with_classes(design.columns), {"model": model})
+        known = known_parameters(
+            model.name,
+            fixed,
+            _with_classes(design.columns),
+            dict.fromkeys(design.columns),
+            {"model": model},
+        )
         fixed = canonical(model.name, fixed, known)
         columns = canonical(model.name, design.columns, known)
         if clashes := fixed.keys() & columns.keys():
@@ -102,19 +110,19 @@ class Study:
         engine = SETTINGS["engine"].check(settings.get("engine", "mesa"))
         design = replace(design, columns=columns | own_seeds)
         size = SETTINGS["crash_size"].check(crash_size)
-        measures = tuple(
-            with_crash_size(one, size) for one in read_measures(measures, model, known)
-        )
-        study = cls(first, fixed, design, _check_seeds(seeds), engine == "auto", measures, readings)
+        study = cls(first, fixed, design, _check_seeds(seeds), engine == "auto", (), readings)
         engine = pick_engine(engine, model, study.classes, study.largest("n_stocks"))
         study = replace(study, first=replace(first, engine=engine))
-        if measures and first.steps > MOST_MEASURED_STEPS:
+        refuse_slips(study.classes)
+        own = own_summary_names(study._structures(), engine)
+        measures = read_measures(measures, model, known, own)
+        study = replace(study, measures=tuple(with_crash_size(one, size) for one in measures))
+        if any(one.needs != () for one in measures) and first.steps > MOST_MEASURED_STEPS:
             raise InputError(
                 f"A sweep with measures takes at most {MOST_MEASURED_STEPS:,} steps a run. "
                 "Use fewer steps and more seeds."
             )
         study._check_all_sets()
-        refuse_slips(study.classes)
         return study
 
     def on_working_engine(self, auditor: Auditor | None = None) -> Self:
@@ -144,7 +152,7 @@ class Study:
     def _structures(self) -> Iterator[Scenario]:
         """The first scenario, and one more for each choice of rules that the design has."""
         yield self.first
-        if self.design.columns.keys() & {"rule", "banks"}:
+        if {*map(last_part, self.design.columns)} & {"rule", "banks", "bank_class"}:
             columns = self.design.at(np.arange(len(self.design)))
             columns.pop("seed", None)
             by_structure = {structure_of(swept): swept for swept in parameter_sets(columns)}
@@ -161,6 +169,10 @@ class Study:
         return [cls for cls in dict.fromkeys(found) if not is_ours(cls)]
 
     @property
+    def has_bank_array(self) -> bool:
+        return any(map(is_bank_array, self.classes))
+
+    @property
     def has_own_code(self) -> bool:
         return bool(self.classes) or needs_runs(self.measures)
 
@@ -174,6 +186,8 @@ class Study:
         first, swept = self.first.parameters, self.design.columns
         most = bank_count(first) if count == "n_banks" else stock_count(first)
         listed = swept.get("banks", ()) if count == "n_banks" else ()
+        if count == "n_banks":
+            most += sum(max(column) for name, column in swept.items() if name.endswith(".count"))
         lengths = (one.count("{") if isinstance(one, str) else length_hint(one) for one in listed)
         return max([most, *swept.get(count, ()), *lengths])
 
@@ -181,10 +195,11 @@ class Study:
         first, names = self.first, self.design.columns.keys()
         if first.engine == "mesa":
             check_count(len(self), MOST_MESA_RUNS, " for the Mesa engine")
-        given = (first.parameters, *first.changes.values(), *(first.parameters.get("banks") or ()))
-        linked = names & LINKED or any(one.get("max_leverage") for one in given)
-        if not (linked or names & {*STRUCTURE}):
-            check_columns(self.measures, first.columns)
+        given = (first.parameters, *first.changes.values(), *listed_entries(first.parameters))
+        linked = names & LINKED or any("." in name for name in names)
+        linked = linked or any(one.get("max_leverage") for one in given)
+        if not (linked or any(map(is_structure, names))):
+            check_measures(self.measures, first.columns, first.parameters)
             return
         columns = self.design.at(np.arange(len(self.design)))
         columns.pop("seed", None)
@@ -193,7 +208,8 @@ class Study:
             try:
                 if (structure := structure_of(swept)) not in seen:
                     seen.add(structure)
-                    check_columns(self.measures, scenario_at(first, self.fixed | swept).columns)
+                    scenario = scenario_at(first, self.fixed | swept)
+                    check_measures(self.measures, scenario.columns, scenario.parameters)
                 values = next(complete)
                 if linked:
                     for change in ({}, *first.changes.values()):

@@ -11,6 +11,7 @@ import pandas as pd
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.wording import format_sentence
 from leverage_abm.models.measures.built_in import CRASH, OF_CRASHES
+from leverage_abm.models.parameters.bank_types import last_part, listed_entries
 from leverage_abm.models.parameters.validation import canonical, known_parameters
 from leverage_abm.studies.comparison.matching import Match, Matcher, NoMatch
 from leverage_abm.studies.runner import UNSET, Samples, StudyRunner, with_policy
@@ -21,7 +22,15 @@ from leverage_abm.studies.statistics.verdicts import MOST_FAILED, NOT_COMPARABLE
 SIZES = ("mean_leverage", "mean_assets")
 CRASH_FACTORS = (0.5, 1.5)  # the other crash sizes, which need no further runs
 # A policy that sets one of these means to start elsewhere.
-OF_THE_START = {"banks", "n_banks", "initial_risk", "initial_leverage", "opening_leverage"}
+OF_THE_START = {
+    "banks",
+    "n_banks",
+    "initial_risk",
+    "initial_leverage",
+    "opening_leverage",
+    "count",
+    "share",
+}
 # The baseline's leverage is lowered in fixed steps, so that its runs serve every policy.
 STEPS_TO_THREE_QUARTERS = 3
 _LEVERAGE_STEP = 0.75 ** (1 / STEPS_TO_THREE_QUARTERS)
@@ -83,7 +92,7 @@ def with_policy_from_same_start(
     ruled, model = with_policy(runner, policy), runner.model
     known = known_parameters(model.name, values, policy, {"model": model})
     named = canonical(model.name, {n: v for n, v in policy.items() if n != "changes"}, known)
-    is_fixed = start is not None and not named.keys() & OF_THE_START
+    is_fixed = start is not None and OF_THE_START.isdisjoint(map(last_part, named))
     return ruled.with_values(model.same_start(values, start or 1.0) if is_fixed else {})
 
 
@@ -250,7 +259,7 @@ class BaselineRuns:
             self.samples(policy, conditions, usual, tuning=True), tuning
         ):
             return self.judge(policy, conditions, None)
-        if any("riskiness" in bank for bank in self.values.get("banks") or ()):
+        if any("riskiness" in bank for bank in listed_entries(self.values)):
             return self.not_comparable(
                 "banks have a riskiness of their own, which is not tuned", conditions
             )

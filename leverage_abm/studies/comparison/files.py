@@ -6,7 +6,12 @@ from typing import Any
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import normalise
 from leverage_abm.empirical.price_history import with_prices_found
-from leverage_abm.runs.scenario_files import STUDY_SCENARIO_KEYS, as_keywords, with_banks_file
+from leverage_abm.runs.scenario_files import (
+    STUDY_SCENARIO_KEYS,
+    as_keywords,
+    with_banks_file,
+    with_dotted_keys,
+)
 from leverage_abm.studies.comparison.inputs import usual_scenario
 
 
@@ -14,7 +19,7 @@ def read_comparison(
     document: dict[str, Any], folder: Path, options: dict[str, Any], own_keys: tuple[str, ...]
 ) -> dict[str, Any]:
     """Read a comparison's file. Each table below [models], or else the file, is a scenario."""
-    document = {normalise(key): value for key, value in document.items()}
+    document = {normalise(key): value for key, value in with_dotted_keys(document).items()}
     keywords = {key: document.pop(key) for key in own_keys if key in document}
     keywords, models = with_prices_found(keywords, folder), keywords.get("models")
 

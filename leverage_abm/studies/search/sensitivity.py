@@ -12,7 +12,7 @@ from leverage_abm.common.errors import InputError
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.reports.parts import Report
 from leverage_abm.models.base import CycleModel
-from leverage_abm.models.measures.summary import OF_FAILURE
+from leverage_abm.models.measures.summary import is_of_failure
 from leverage_abm.models.mesa_model import pick_seed
 from leverage_abm.runs.sweeps.design import check_count
 from leverage_abm.studies.bounds import Bounds, read_bounds
@@ -112,7 +112,7 @@ def sensitivity(
     elif used.shape[1] < count:
         notes.add("no value", **counts)
     else:
-        notes.add("of failure" if name in OF_FAILURE else "none failed", measure=name)
+        notes.add("of failure" if is_of_failure(name) else "none failed", measure=name)
     settings = runner.description(study) | {"bounds": space.ranges, "measure": name}
     settings |= {
         "samples": count,

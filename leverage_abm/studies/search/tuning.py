@@ -172,7 +172,7 @@ def tune(
         raise InputError("Give at least one target, like {'mean_leverage': 2}.")
     space, study = read_bounds(bounds, runner, seeds)
     search = _Search(runner, space, study.seeds, wanted, tolerance)
-    known = known_parameters(runner.model.name, runner.given, {"model": runner.model})
+    known = known_parameters(runner.model.name, runner.given, {"model": runner.model}, space.ranges)
     usual = np.nan_to_num(
         space.place({name: known[name].default for name in space.ranges}), nan=0.5
     )

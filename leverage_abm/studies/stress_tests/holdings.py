@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.common.parameter import own_parameters
+from leverage_abm.common.subclasses import has_own, is_bank_array
 from leverage_abm.models.agents.bank import Bank
 from leverage_abm.models.agents.system import System, system_of
+from leverage_abm.models.parameters.bank_types import last_part
+from leverage_abm.models.parameters.population import bank_count
 from leverage_abm.models.parameters.shocks import falls_of
 from leverage_abm.models.parameters.validation import rules_in
 from leverage_abm.studies.runner import UNSET
@@ -51,9 +54,9 @@ def further_losses(twins: Twins, usual: Losses) -> dict[str, np.ndarray]:
 
 def class_with_own_target(twins: Twins) -> type | None:
     """A bank of the user's, whose target no value of ours can hold fixed."""
-    deciding = ("target_leverage", "plan_borrowing")
     for cls in twins.study.classes:
-        if issubclass(cls, Bank) and any(getattr(cls, n) is not getattr(Bank, n) for n in deciding):
+        is_a_bank = issubclass(cls, Bank) or is_bank_array(cls)
+        if is_a_bank and has_own(cls, "target_leverage", "plan_borrowing"):
             return cls
     return None
 
@@ -69,6 +72,12 @@ def _at_fixed_target(twins: Twins) -> dict[str, Any]:
     first = twins.study.first
     of_rules = {name for rule in rules_in(first.parameters) for name in own_parameters(rule)}
     dropped = {*_FIXED_TARGET, *of_rules, "rule", "regulator_class"}
+    dropped |= {
+        name
+        for one in (first.parameters, *first.changes.values())
+        for name in one
+        if last_part(name) in dropped
+    }
 
     def without(values: Mapping[str, Any]) -> dict[str, Any]:
         return {name: value for name, value in values.items() if name not in dropped}
@@ -90,7 +99,7 @@ def systemic_banks(values: Mapping[str, Any]) -> np.ndarray:
 def systemicness(twins: Twins, usual: Losses) -> np.ndarray:
     """How much smaller the loss is if one bank turns passive at the shock, and its error."""
     values = twins.study.first.parameters
-    found = np.full((2, len(values["banks"])), np.nan)
+    found = np.full((2, bank_count(values)), np.nan)
     if values["passive_bank"] is None:
         banks = systemic_banks(values)
         passive = {"passive_from": twins.at, "passive_bank": UNSET}

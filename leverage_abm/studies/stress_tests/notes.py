@@ -11,6 +11,7 @@ from leverage_abm.common.wording import Notes
 from leverage_abm.models.agents.feedback import feedback_warning
 from leverage_abm.models.agents.system import system_of
 from leverage_abm.models.measures.summary import COMPLETED
+from leverage_abm.models.parameters.bank_types import entries_of
 from leverage_abm.models.parameters.population import bank_count
 from leverage_abm.models.parameters.validation import rules_in
 from leverage_abm.studies.runner import StudyRunner
@@ -118,7 +119,7 @@ def _on_the_runs(add: Any, twins: Twins, runs: pd.DataFrame) -> None:
 def _on_holdings(add: Any, twins: Twins, tables: Mapping[str, pd.DataFrame]) -> None:
     values, banks, markets = twins.study.first.parameters, tables["banks"], tables["markets"]
     system = system_of(values)
-    assets = sum(bank["initial_equity"] * bank["initial_leverage"] for bank in values["banks"])
+    assets = sum(bank["initial_equity"] * bank["initial_leverage"] for bank in entries_of(values))
     if (held := system.money.sum() / assets) < 0.5:
         add("at par", held=held)
     if cls := holdings.class_with_own_target(twins):

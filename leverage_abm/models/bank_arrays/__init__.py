@@ -1,0 +1,1 @@
+"""`BankArray`, and how either engine calls it."""

@@ -46,6 +46,9 @@ rule_option = click.option(
     metavar="NAME | FILE.py:Name",
     help="A built-in rule, or a class of your own.",
 )
+bank_class_option = click.option(
+    "--bank-class", metavar="FILE.py[:Name]", help="A Bank or a BankArray of your own."
+)
 rules_option = click.option(
     "--rule",
     "rules",
@@ -122,7 +125,17 @@ def pop_tables(settings: dict[str, Any]) -> dict[str, Any]:
         tables["banks_columns"] = read_assignments(tables["banks_columns"], "--banks-column")
     if rule := settings.pop("rule", None):  # its parameters may be columns of a table
         tables["rule"] = load_rule(rule)
+    if bank_class := settings.pop("bank_class", None):
+        tables["bank_class"] = load_bank_class(bank_class)
     return given(**tables)
+
+
+def load_bank_class(text: str) -> type:
+    from leverage_abm.models.agents.bank import Bank
+    from leverage_abm.models.bank_arrays.bank_array import BankArray
+    from leverage_abm.rules.loading import load_class
+
+    return load_class(text, (Bank, BankArray), "bank class", "BankArray")
 
 
 def price_file_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -17,6 +17,7 @@ from leverage_abm.common.errors import InputError
 @click.option("--preset", metavar="NAME", help="'printed' is the paper's Table 1 to the letter.")
 @options.set_option
 @options.rule_option
+@options.bank_class_option
 @click.option("--model", "own_model", metavar="FILE.py:Name", help="A model class of your own.")
 @options.banks_option
 @click.option("--engine", metavar="NAME", help="mesa (the default), or compiled.")

@@ -35,6 +35,7 @@ def study_options(function: Callable[..., None]) -> Callable[..., None]:
         options.out_option(),
         options.scheduler_option,
         options.workers_option,
+        options.bank_class_option,
         options.rule_option,
         options.set_option,
     ):

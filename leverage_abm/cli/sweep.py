@@ -15,6 +15,7 @@ from leverage_abm.cli import options
 @options.seeds_option
 @options.crash_size_option
 @options.rule_option
+@options.bank_class_option
 @options.banks_option
 @options.workers_option
 @click.option("--engine", metavar="NAME", help="auto (the default), mesa or compiled.")
@@ -47,7 +48,9 @@ def sweep(
         keywords["grid"][name] = values.split(",")
     listed = keywords.get("measures", [])
     listed = listed if isinstance(listed, list) else [listed]
-    shown, *others = (name_of(read_measure(name, model)) for name in [measure or "cv", *listed])
+    names = [measure or "cv", *listed]
+    own = names if "bank_class" in tables else ()  # the sweep checks those that a class may give
+    shown, *others = (name_of(read_measure(name, model, own)) for name in names)
     keywords["measures"] = list(dict.fromkeys([*others, shown]))
     folder = out or options.RESULTS / options.short_name(file)
     table = sweeps.sweep(**keywords, out=folder)

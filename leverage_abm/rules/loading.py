@@ -25,7 +25,7 @@ def load_rule(text: str) -> type[Rule] | str:
         except InputError as error:
             raise InputError(f"{error} For your own, write FILE.py:Name.") from None
 
-    rule = load_class(text, Rule, "rule")
+    rule = load_class(text, Rule, "rule", "Rule")
     check_code(rule)  # now, and not after the engines have compiled
     return rule
 
@@ -34,7 +34,7 @@ def _split(text: str) -> tuple[str, str]:
     return (text, "") if text.lower().endswith(".py") else text.rpartition(":")[::2]
 
 
-def load_class(text: str, base: type, noun: str, example: str = "") -> Any:
+def load_class(text: str, base: Any, noun: str, example: str) -> Any:
     """The subclass of `base` that FILE.py:Name names. A file with just one needs no name."""
     file, name = _split(text)
     if not file:
@@ -48,10 +48,9 @@ def load_class(text: str, base: type, noun: str, example: str = "") -> Any:
         return found[name or own[0]]
     if not own:
         raise InputError(
-            f"{file} has no {noun}. Write a class like `class Mine({example or base.__name__}):` "
-            "in it."
+            f"{file} has no {noun}. Write a class like `class Mine({example}):` in it."
         )
-    raise InputError(f"{file} has the {noun}s {', '.join(own)}. Name one, as in {file}:{own[0]}.")
+    raise InputError(f"{file} has the classes {', '.join(own)}. Name one, as in {file}:{own[0]}.")
 
 
 def _run(path: Path) -> ModuleType:

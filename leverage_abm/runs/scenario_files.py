@@ -151,7 +151,7 @@ def with_dotted_keys(document: dict[str, Any]) -> dict[str, Any]:
     def joined(table: Any) -> Any:
         if not isinstance(table, dict):
             return list(map(joined, table)) if isinstance(table, list) else table
-        found = {}
+        found: dict[str, Any] = {}
         for key, value in table.items():
             inner = {*map(normalise, value)} if isinstance(value, dict) else set()
             if inner and (normalise(key) in names or inner <= of_entries):

@@ -22,6 +22,7 @@ from leverage_abm.compiled.job import Columns
 from leverage_abm.compiled.toolkit.records import views
 from leverage_abm.models.agents.bank_values import LIVE
 from leverage_abm.models.bank_arrays.caller import Caller, as_array
+from leverage_abm.models.jit import jit
 from leverage_abm.models.parameters.population import bank_labels
 from leverage_abm.models.parameters.validation import check_leverage_limit, rules_in
 
@@ -41,7 +42,8 @@ class ArrayBatch(RunBatch):
 
     def _set_up(self) -> list[tuple[int, np.ndarray]]:
         self.names, self.last_step = list[Any](bank_labels(self._sets[0])), 0
-        self._cls, self._has_written, self._endings = self._sets[0]["bank_class"], False, None
+        self._cls, self._has_written = self._sets[0]["bank_class"], False
+        self._endings: Any = None
         self._find_cells()
         keys = [copy(one.bit_generator).random_raw() for one in self._generators]
         self._kept = {
@@ -100,10 +102,13 @@ class ArrayBatch(RunBatch):
         return memory.take(self._shown[name], mode="wrap")  # the quickest mode
 
     def _put(self, name: str, values: np.ndarray, where: np.ndarray) -> None:
-        if where.all():
-            self._memory[self._cells[name]] = values
-        else:
-            self._memory[self._cells[name][where]] = values[where]
+        cells = self._cells[name].reshape(where.size, -1)
+        _scatter(
+            self._memory,
+            cells,
+            np.require(values, float, ["C", "W"]).reshape(cells.shape),
+            where.ravel(),
+        )
 
     # What the caller needs.
 
@@ -193,3 +198,11 @@ class ArrayBatch(RunBatch):
     def summary(self) -> Columns:
         self._note_endings()
         return super().summary() | self.caller.summary(self._by_run(self._tally.running) > 0)
+
+
+@jit
+def _scatter(memory: np.ndarray, cells: np.ndarray, values: np.ndarray, where: np.ndarray) -> None:
+    for bank in range(len(where)):
+        if where[bank]:
+            for stock in range(cells.shape[1]):
+                memory[cells[bank, stock]] = values[bank, stock]

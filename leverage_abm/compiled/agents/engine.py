@@ -31,7 +31,7 @@ from leverage_abm.models.parameters.population import bank_labels, market_names
 from leverage_abm.models.parameters.sets import complete_sets
 
 _TASK_SECONDS = 0.02
-_ARRAY_BYTES = 200_000_000
+_ARRAY_BYTES = 250_000_000
 _DRAWS_LIKE_A_BANK = 400  # so many draws in each lane take as long as setting up a bank
 
 
@@ -99,7 +99,7 @@ def _tasks(job: Job, sets: list[dict[str, Any]], threads: int) -> Iterator[np.nd
         size = min(_TASK_SECONDS / (shape.step_seconds * rows), TASK_BYTES / run_bytes)
         if is_bank_array(sets[places[0]]["bank_class"]):  # many runs share the cost of its Python
             size = min(runs_an_array(shape.banks, shape.stocks), _ARRAY_BYTES / run_bytes)
-            size = len(runs) / (threads * math.ceil(len(runs) / (threads * size)))
+            size = len(runs) / math.ceil(len(runs) / size)
         size = min(size, len(runs) / threads)
         size = math.ceil(size / shape.runs_a_batch) * shape.runs_a_batch
         yield from np.split(runs, range(size, len(runs), size))

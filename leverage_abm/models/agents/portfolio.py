@@ -19,32 +19,16 @@ def sharpe_mix(yields: np.ndarray, covariance: np.ndarray, intensity: float) -> 
     """Return the softmax of β·rᵢ/√Σᵢᵢ."""
     if covariance.shape != (len(yields), len(yields)):
         raise ValueError("portfolio_weights needs a yield for each row of the covariance.")
-    weights = yields.astype(np.float64)
-    _softmax(weights, covariance, intensity)
-    return weights
-
-
-@jit
-def sharpe_mixes(yields: np.ndarray, covariance: np.ndarray, intensity: np.ndarray) -> np.ndarray:
-    """Turn yields by run and bank into those mixes, in place. One of −inf gets no weight."""
-    for run in range(yields.shape[0]):
-        for bank in range(yields.shape[1]):
-            _softmax(yields[run, bank], covariance[run, bank], intensity[run, bank])
-    return yields
-
-
-@jit
-def _softmax(weights: np.ndarray, covariance: np.ndarray, intensity: float) -> None:
-    best, total = -np.inf, 0.0
-    for i in range(len(weights)):
-        if weights[i] != -np.inf:
-            weights[i] = intensity * weights[i] / np.sqrt(max(covariance[i, i], SMALLEST_VARIANCE))
+    weights, best, total = np.empty(len(yields)), -np.inf, 0.0
+    for i in range(len(yields)):
+        weights[i] = intensity * yields[i] / np.sqrt(max(covariance[i, i], SMALLEST_VARIANCE))
         best = max(best, weights[i])
-    for i in range(len(weights)):
+    for i in range(len(yields)):
         weights[i] = np.exp(weights[i] - best)
         total += weights[i]
-    for i in range(len(weights)):
+    for i in range(len(yields)):
         weights[i] /= total
+    return weights
 
 
 def optimal_mix(yields: np.ndarray, covariance: np.ndarray) -> np.ndarray:

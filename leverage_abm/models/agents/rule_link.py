@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from leverage_abm.common.errors import InputError
+from leverage_abm.common.parameter import rule_class
 from leverage_abm.common.subclasses import is_ours, names_in
-from leverage_abm.rules.reading import refuse_if_deaf_to_a_scare
-from leverage_abm.rules.runner import runner_for
+from leverage_abm.rules.reading import refuse_if_deaf_to_a_scare, warn_if_it_draws
+from leverage_abm.rules.runner import RuleRunner
 
 
 def check_it_asks(bank_class: type, rule: str) -> None:
@@ -26,7 +27,8 @@ class RuleLink:
 
     def __init__(self, bank: Any, values: Mapping[str, Any]) -> None:
         self._bank = bank
-        self.runner: Any = runner_for(values)
+        self.runner = RuleRunner(rule_class(values["rule"]), values)
+        warn_if_it_draws(type(self.runner.rule))
         check_it_asks(type(bank), self.runner.name)
         bank.model.roster.has_rules = True
         self._is_ready, self._last_return = False, 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from leverage_abm.common.errors import InputError
 from leverage_abm.models.attributes import frozen
 from leverage_abm.models.bank_arrays.bank_array import SETTABLE
-from leverage_abm.models.bank_arrays.by_run import ByRun, is_users
+from leverage_abm.models.bank_arrays.by_run import ByRun
 from leverage_abm.models.bank_arrays.draws import Draws
 
 _MOST_CHECKED = 6
@@ -86,8 +86,8 @@ class Access:
         self._note_place(name)
 
     def _note_place(self, name: str) -> None:
-        frame: FrameType = sys._getframe(2)
-        while frame.f_back and not is_users(frame):
+        frame: FrameType = sys._getframe(3)
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith("leverage_abm."):
             frame = frame.f_back
         self.places[name] = frame.f_code.co_filename, frame.f_lineno
 
@@ -97,31 +97,36 @@ class Access:
 
 
 class CheckingAccess(Access):
-    """A second instance, which gets a few of the runs between two decoys.
+    """A second instance, which gets a few of the runs among decoys.
 
     If the class keeps runs apart, it gives those runs the first instance's answers.
     """
 
+    own_rows = slice(2, -1)  # those that are no decoys
+
     def __init__(self, caller: Any, runs: int) -> None:
         self.checked = np.linspace(0, runs - 1, min(_MOST_CHECKED, (runs + 1) // 2)).astype(int)
-        self._rows = np.array([runs - 1, *self.checked, 0])
-        self._nudges = np.zeros(len(self._rows))
-        self._nudges[[0, -1]] = 0.01, -0.007
+        self._rows = np.array([runs - 1, runs // 2, *self.checked, 0])
         self.targets_taken = 0
         super().__init__(caller, len(self._rows))
 
     def shown(self, array: np.ndarray, name: str) -> np.ndarray:
         rows = array.take(self._rows, axis=0)
         if name == "key":
-            rows[[0, -1]] ^= np.uint64(1)
+            rows[:2] += 1
+            rows[-1:] += 1
         elif rows.dtype == float and name not in self.caller.own:
             # By amounts that differ, so that a decoy's ratios and growth are its own too.
-            size = 1 + (len(name) + self.caller.engine.last_step) % 3
-            np.multiply(rows.T, 1 + size * self._nudges, out=rows.T)
+            nudge = 0.01 * (1 + (len(name) + self.caller.engine.last_step) % 3)
+            rows[:2] *= 1 + nudge
+            rows[-1] *= 1 - 0.7 * nudge
         return rows
 
     def lend(self, array: np.ndarray) -> np.ndarray:
         return array
+
+    def _note_place(self, name: str) -> None:
+        pass
 
     def usual_target(self) -> np.ndarray:
         if "perceived_risk" in self.caller.hooks:

@@ -1,15 +1,16 @@
 """The base class of a user's banks in NumPy."""
 
 from collections.abc import Mapping
-from functools import partial
+from functools import partial, reduce
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from leverage_abm.common.equations import SMALLEST_VARIANCE
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.models.agents.bank_values import LIVE
-from leverage_abm.models.agents.portfolio import optimal_mix, sharpe_mixes
+from leverage_abm.models.agents.portfolio import optimal_mix
 from leverage_abm.models.attributes import Configurable, computed, read_only, refuse_aliases
 from leverage_abm.models.parameters import AGENTS, parameters_of
 
@@ -38,6 +39,26 @@ class _Part:
         raise InputError(
             f"{self._name}.{name} cannot be set. Set cash, debt or a bank's own value."
         )
+
+
+def _sharpe_mixes(yields: Any, covariance: Any, may_hold: np.ndarray, intensity: Any) -> np.ndarray:
+    """Return each bank's `sharpe_mix`. NumPy is quicker with the short axis of stocks first."""
+    variances = np.broadcast_to(np.diagonal(covariance, 0, -2, -1), may_hold.shape)
+    scores = np.maximum(variances.transpose(2, 0, 1), SMALLEST_VARIANCE, order="C")
+    scores = np.broadcast_to(yields, may_hold.shape).transpose(2, 0, 1) / np.sqrt(scores)
+    scores = np.multiply(scores, intensity, order="C")
+    scores[~may_hold.transpose(2, 0, 1)] = -np.inf
+    weights = np.exp(scores - scores.max(axis=0))
+    return np.stack(weights / reduce(np.add, weights), axis=-1)
+
+
+def _optimal_mixes(yields: Any, covariance: Any, may_hold: np.ndarray) -> np.ndarray:
+    weights, yields = np.zeros(may_hold.shape), np.broadcast_to(yields, may_hold.shape)
+    covariance = np.broadcast_to(covariance, weights.shape + may_hold.shape[-1:])
+    for bank in np.ndindex(weights.shape[:2]):
+        held = may_hold[bank]
+        weights[bank][held] = optimal_mix(yields[bank][held], covariance[bank][held][:, held])
+    return weights
 
 
 class BankArray(Configurable):
@@ -70,18 +91,11 @@ class BankArray(Configurable):
     def portfolio_weights(self, yields: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         """Weights by run, bank and stock. Those of stocks that a bank may not hold are dropped."""
         may_hold = np.asarray(self._access.get("may_hold"))
-        shape, size = may_hold.shape, may_hold.shape[-1]
-        yields = np.broadcast_to(yields, shape).astype(float)
-        covariance = np.broadcast_to(np.asarray(covariance, float), (*shape, size))
-        if self._access.get("portfolio_rule").item(0) != "optimal":
-            yields[~may_hold] = -np.inf
-            intensity = np.asarray(self._access.get("choice_intensity"), float)
-            return self._access.lend(sharpe_mixes(yields, covariance, intensity))
-        weights = np.zeros(shape)
-        for bank in np.ndindex(shape[:2]):
-            held = may_hold[bank]
-            weights[bank][held] = optimal_mix(yields[bank][held], covariance[bank][held][:, held])
-        return self._access.lend(weights)
+        yields, covariance = np.asarray(yields), np.asarray(covariance)
+        if self._access.get("portfolio_rule").item(0) == "optimal":
+            return self._access.lend(_optimal_mixes(yields, covariance, may_hold))
+        intensity = np.asarray(self._access.get("choice_intensity"))
+        return self._access.lend(_sharpe_mixes(yields, covariance, may_hold, intensity))
 
     def perceived_risk(self) -> np.ndarray:
         """σ², the variance that each bank expects of the return on its mix."""
@@ -135,7 +149,8 @@ class BankArray(Configurable):
 
         def __setattr__(self, name: str, value: Any) -> None:
             # State of the user's own must be free to change, and must not stay tied to ours.
-            if isinstance(value, np.ndarray) and self._access.has_lent(value):
+            is_state = isinstance(value, np.ndarray) and name not in SETTABLE
+            if is_state and self._access.has_lent(value):
                 value = value.copy()
             object.__setattr__(self, name, value)
 

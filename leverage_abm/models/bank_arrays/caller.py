@@ -29,7 +29,8 @@ _ROUND_OFF = 1e-9  # a product of matrices may round by how many rows it has
 class Engine(Protocol):
     """The banks of some runs. Each array has a row for each run."""
 
-    names: list[Any]
+    @property
+    def names(self) -> list[Any]: ...
 
     @property
     def last_step(self) -> int: ...
@@ -79,6 +80,8 @@ class Caller:
         self._before: dict[str, np.ndarray] = {}  # as the method began
         self._written: dict[str, np.ndarray] = {}
         runs = len(engine.read("key"))
+        self._place: tuple[str, int] | None = None  # to blame for a value that is refused
+        self._nothing = np.full(runs, np.nan)
         self._main, self._second = Access(self, runs), CheckingAccess(self, runs)
 
     # The methods.
@@ -105,7 +108,8 @@ class Caller:
             return {"weights": weights if may_hold.all() else np.where(may_hold, weights, 0.0)}
 
         def check(weights: np.ndarray) -> None:
-            total = np.einsum("...s->...", weights)
+            total = weights.reshape(-1, weights.shape[-1]).dot(np.ones(weights.shape[-1]))
+            total = total.reshape(weights.shape[:2])
             sound = (total > 0) & (total < np.inf)
             if not weights.min() >= 0:
                 sound &= (weights >= 0).all(axis=-1)
@@ -197,7 +201,8 @@ class Caller:
             return self.read("assets") / self.read("equity")
         values = self.engine.read(name)
         if name in _NONE_IF_FAILED and not (active := self.read("active")).all():
-            values[~active] = np.eye(values.shape[-1]) if name == "covariance" else 0.0
+            failed = np.divmod(np.flatnonzero(~active), active.shape[1])
+            values[failed] = np.eye(values.shape[-1]) if name == "covariance" else 0.0
         return values
 
     def ask(self, risk: Any) -> np.ndarray:
@@ -211,15 +216,15 @@ class Caller:
     def _pass_on(self) -> None:
         """Check what the class has set, and give it to the engine."""
         for name, handed in self._main.handed.items():
-            values, before = np.array(handed), self._written.get(name, self.read(name))
-            changed = (values != before) & (before == before) & self.read("counted")
-            if name in self.own:  # where NaN is None
-                changed |= (values == values) & (before != before)
+            values, before = np.asarray(handed), self._written.get(name, self.read(name))
+            changed = (values != before) & self.read("counted")
+            if name in self.own and getattr(self.cls, name).optional:  # where NaN is None
+                changed &= (values == values) | (before == before)
             if changed.any():
                 self._place, new = self._main.places[name], values[changed]
                 for value in (new.min(), new.max()) if new.dtype == float else set(new.tolist()):
                     self._range_of(name).check(value)
-                self._written[name] = values
+                self._written[name] = values.copy()
                 if name in self.own:
                     self.own[name] = np.where(changed, values, self.own[name])
                 else:
@@ -237,11 +242,11 @@ class Caller:
         main, second = self._main, self._second
         ours, theirs = {**main.handed, **answers}, {**second.handed, **again}
         for name in ours.keys() | theirs.keys():
-            first = np.asarray(ours[name] if name in ours else self._before.get(name, np.nan))
-            first = first[second.checked] if first.ndim else first
-            other = theirs[name][1:-1] if name in theirs else self._before.get(name, first)
-            other = other[second.checked] if name not in theirs and name in self._before else other
-            if (differ := first != other).any():
+            untouched = self._before.get(name, self._nothing)
+            first = np.asarray(ours.get(name, untouched)).take(second.checked, axis=0)
+            other = theirs[name][second.own_rows] if name in theirs else untouched[second.checked]
+            if first.tobytes() != other.tobytes():
+                differ = first != other
                 if first.dtype.kind == other.dtype.kind == "f":
                     size = _ROUND_OFF * np.abs(np.nan_to_num(first, posinf=0, neginf=0)).max()
                     differ = ~np.isclose(first, other, 0, min(size, _ROUND_OFF), equal_nan=True)

@@ -11,7 +11,7 @@ from leverage_abm.models.agents.bank import Bank
 from leverage_abm.models.bank_arrays.caller import Caller, as_array
 from leverage_abm.models.parameters.validation import rules_in
 
-_OF_A_BANK = {
+_OF_A_BANK: dict[str, Any] = {
     "assets": attrgetter("assets_with_loans"),
     "mean": attrgetter("estimator.mean"),
     "covariance": attrgetter("estimator.matrix"),

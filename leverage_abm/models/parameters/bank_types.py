@@ -10,9 +10,10 @@ from leverage_abm.common.names import normalise
 from leverage_abm.common.parameter import Parameter
 
 Entry = dict[str, Any]
+_MOST_BANKS = 100_000
 OF_A_TYPE = {
     "count": Parameter(
-        1, "how many banks it stands for", name="count", at_least=0, at_most=100_000
+        1, "how many banks it stands for", name="count", at_least=0, at_most=_MOST_BANKS
     ),
     "share": Parameter(None, "their part of initial_equity", name="share", at_least=0, at_most=1),
 }
@@ -123,8 +124,10 @@ def check_types(values: Mapping[str, Any]) -> None:
     """Refuse counts and shares that do not add up."""
     sizes = [(entry, size_of(entry, values)) for entry in listed_entries(values)]
     shares = [(entry, size) for entry, size in sizes if size.get("share") is not None]
-    if (count := sum(size.get("count", 1) for _, size in sizes)) > OF_A_TYPE["count"].at_most:
-        raise InputError(f"The counts make {count:,} banks, and the limit is 100,000. Lower them.")
+    if (count := sum(size.get("count", 1) for _, size in sizes)) > _MOST_BANKS:
+        raise InputError(
+            f"The counts make {count:,} banks, and the limit is {_MOST_BANKS:,}. Lower them."
+        )
     for entry, size in shares:
         name = repr(entry["name"]) if "name" in entry else "An entry of banks"
         if "initial_equity" not in values:

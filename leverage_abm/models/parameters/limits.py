@@ -43,4 +43,4 @@ def compiled_step_seconds(banks: int, stocks: int, optimal: bool) -> float:
 
 def runs_an_array(banks: int, stocks: int) -> int:
     """How many runs a BankArray gets at once: enough to share its Python, and few for the cache."""
-    return max(1, min(2_048, 800_000 // (banks * (stocks + 5) ** 2)))
+    return max(1, min(2_048, 1_000_000 // (banks * (stocks + 5) ** 2)))

@@ -242,11 +242,16 @@ def count_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _is_mostly_numpy(study: Study) -> bool:
+    return study.first.engine == "compiled" and study.has_bank_array
+
+
 def _share(study: Study, workers: int | None) -> tuple[int, int]:
     """How many processes, and how many threads in each."""
     seconds = len(study) * seconds_per_run(study)
-    holds_the_lock = study.has_bank_array and seconds > 5 * _PROCESS_START_SECONDS  # Python's
-    if study.first.engine == "compiled" and not (needs_runs(study.measures) or holds_the_lock):
+    if _is_mostly_numpy(study):  # in threads, its Python would take turns
+        workers = workers if seconds > 2 * _PROCESS_START_SECONDS else 1
+    elif study.first.engine == "compiled" and not needs_runs(study.measures):
         return 1, workers or count_cores()
     is_brief = seconds < _PROCESS_START_SECONDS and not study.classes
     processes = workers or (1 if is_brief else count_cores())
@@ -291,7 +296,9 @@ def _run_missing(
         if cluster_workers:
             cluster_workers.run(blocks, deliver, note_latecomer)
         elif min(processes, len(missing)) > 1:
-            run_in_processes(list(blocks), min(processes, len(missing)), deliver)
+            run_in_processes(
+                list(blocks), min(processes, len(missing)), deliver, _is_mostly_numpy(study)
+            )
         else:
             for one in blocks:
                 deliver(one.index, one.run(threads))

@@ -101,7 +101,7 @@ def plan_layout(study: Study, processes: int, threads: int) -> Layout:
         runs = min(runs, len(study) / (4 * processes))
     if study.first.engine == "compiled" and study.has_bank_array:
         at_once = runs_an_array(study.largest("n_banks"), study.largest("n_stocks"))
-        runs = max(runs, min(at_once * threads, math.ceil(len(study) / processes)))
+        runs = max(runs, min(at_once, math.ceil(len(study) / processes)))
     runs = int(min(max(runs, 1), _MOST_RUNS))
     seeds = len(study.seeds)
     most_seeds = runs if study.has_bank_array else min(runs, _MOST_SEEDS)

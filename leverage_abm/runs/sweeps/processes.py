@@ -2,8 +2,10 @@
 
 import os
 import warnings
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from typing import Any
 
 import cloudpickle
 import pyarrow as pa
@@ -15,15 +17,25 @@ from leverage_abm.runs.sweeps.blocks import Block
 Deliver = Callable[[int, pa.Table], None]
 
 
-def run_in_processes(blocks: Sequence[Block], processes: int, deliver: Deliver) -> None:
+def run_in_processes(
+    blocks: Sequence[Block], processes: int, deliver: Deliver, joins_in: bool = False
+) -> None:
+    """Run the blocks. If this process `joins_in`, it works while the others are still starting."""
     import loky
 
-    packed = list(map(pack, blocks))
-    pool = loky.ProcessPoolExecutor(processes, initializer=start_worker, initargs=[os.getpid()])
+    waiting, running = deque(blocks), set[Any]()
+    others = processes - joins_in
+    pool = loky.ProcessPoolExecutor(others, initializer=start_worker, initargs=[os.getpid()])
     try:
-        futures = [pool.submit(run_packed, block) for block in packed]
-        for future in as_completed(futures):
-            deliver(*future.result())
+        while waiting or running:
+            # Near the end, no block should queue there while this process has none.
+            while waiting and len(running) < others * (1 + (len(waiting) > 2 * processes)):
+                running.add(pool.submit(run_packed, pack(waiting.popleft())))
+            if is_busy := bool(joins_in and waiting):
+                deliver((own := waiting.popleft()).index, own.run())
+            done, running = wait(running, 0 if is_busy else None, FIRST_COMPLETED)
+            for future in done:
+                deliver(*future.result())
     except BrokenExecutor:
         raise SweepError(
             "A worker process died: it ran out of memory, crashed or was killed. Try fewer workers."

@@ -36,6 +36,7 @@ benchmark: $(VENV)/installed-dev
 	$(BIN)/python benchmarks/agent_model.py
 	$(BIN)/python benchmarks/compiled_engine.py
 	$(BIN)/python benchmarks/compiled_agents.py
+	$(BIN)/python benchmarks/bank_arrays.py
 	$(BIN)/python benchmarks/rules.py
 	$(BIN)/python benchmarks/holdings.py
 	$(BIN)/python benchmarks/fire_sales.py

@@ -23,7 +23,7 @@ JOBS = {
     "tune Tuning optimise Optimum sensitivity Sensitivity",
     "Fit a model, or shock it": "calibrate Calibration stress StressTest read_study",
     "Extend the model": "LeverageCycleModel HoldingsModel VariableEquityModel "
-    "ConstantEquityModel BaselModel Bank Fund Investor Loan NoiseTrader Regulator Market",
+    "ConstantEquityModel BaselModel BankArray Bank Fund Investor Loan NoiseTrader Regulator Market",
 }
 SEVERAL_MEANINGS = """\
 ## Words with several meanings
@@ -67,6 +67,7 @@ METHODS = {
     "LeverageCycleModel": ("set_parameters", "shock", "add_bank", "observe", "release"),
     "Rule": ("setup", "update", "perceived_risk", "target_leverage"),
     "Bank": ("target_leverage", "perceived_risk", "update_risk", "portfolio_weights", "observe"),
+    "BankArray": ("portfolio_weights", "target_leverage", "observe", "summarise", "rng", "model"),
     "NoiseTrader": ("portfolio_weights",),
     "Investor": ("step", "portfolio_weights", "lend", "pay", "remove"),
     "Regulator": ("next_offset",),

@@ -10,7 +10,6 @@ from pathlib import Path
 import pytest
 from cushion import Cushion
 from garch_rule import MyGarch
-from mixed_market import mixed_market
 from places import ROOT
 
 from leverage_abm import __version__, read_scenario, read_sweep, simulate, sweep
@@ -18,7 +17,7 @@ from leverage_abm.cli import command
 from leverage_abm.cli.listing import as_markdown
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-EXCERPTS = [inspect.getsource(part) for part in (MyGarch, mixed_market)]
+EXCERPTS = [inspect.getsource(MyGarch)]
 
 
 def text_of(name):
@@ -96,7 +95,7 @@ def test_toml_blocks_run(tmp_path):
 
 def test_the_guide_shows_the_examples_as_they_are():
     assert all(inspect.getsource(Cushion) in text_of(name) for name in ("README.md", "rules.md"))
-    assert set(EXCERPTS) <= {*blocks_of("rules.md", "python"), *blocks_of("own-bank.md", "python")}
+    assert set(EXCERPTS) <= {*blocks_of("rules.md", "python")}
 
 
 def test_the_parameter_page_is_up_to_date():

@@ -19,10 +19,10 @@ def test_the_tutorial_runs_and_displays_its_results(tmp_path, monkeypatch):
 
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     pages = ("".join(shown(cell, "text/html")) for cell in cells)
-    run, _, fit, policies, tested, stress, _ = pages
+    run, _, _, fit, policies, tested, stress, _ = pages
     assert "Its forced sales are" in tested
     assert "peak_leverage" in run and "mine" in policies
     assert "in fire sales" in stress and "is not rejected" in fit
-    assert [len(shown(cell, "image/png")) for cell in cells] == [0, 1, 1, 1, 1, 1, 1]
+    assert [len(shown(cell, "image/png")) for cell in cells] == [0, 1, 1, 1, 1, 1, 1, 1]
     printed = "".join(out.get("text", "") for cell in cells for out in cell.outputs)
     assert "Warning" not in printed

@@ -389,3 +389,26 @@ def test_an_entry_cannot_name_it_and_a_misspelt_method_is_refused():
         simulate(banks=[{"bank_class": Imitators}])
     with pytest.raises(InputError, match="Did you mean 'summarise'"):
         simulate(bank_class=type("Slip", (BankArray,), {"summarize": lambda self: {}}))
+
+
+def test_the_commands_take_a_class_from_a_file(cli, tmp_path):
+    code = "from leverage_abm import *\nclass Mine({}):\n    def target_leverage(self): return 2\n"
+    for base in ("Bank", "BankArray"):
+        (tmp_path / "mine.py").write_text(code.format(base))
+        cli(f"run --bank-class {tmp_path / 'mine.py'} --steps 20 --seed 1 --out {base}")
+        assert load(base).series["target_leverage"].iloc[-1] == 2
+    printed = cli(f"compare --bank-class {tmp_path / 'mine.py'} --steps 200 --seeds 5 --equal none")
+    assert printed.startswith("Mine against no policy")
+
+
+@pytest.mark.slow
+def test_processes_and_dask_give_the_same_table():
+    from distributed import Client
+
+    alone = sweep("agents", {"chance": [0, 0.1]}, 4000, 1200, workers=1, **MIXED)
+    pd.testing.assert_frame_equal(
+        sweep("agents", {"chance": [0, 0.1]}, 4000, 1200, workers=2, **MIXED), alone
+    )
+    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        table = sweep("agents", {"chance": [0]}, 20, 1200, scheduler=client, **MIXED)
+    pd.testing.assert_frame_equal(table, alone.head(20))

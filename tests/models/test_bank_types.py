@@ -4,6 +4,7 @@ import mesa
 import numpy as np
 import pandas as pd
 import pytest
+import short_memories
 from click.testing import CliRunner
 
 from leverage_abm import (
@@ -117,7 +118,7 @@ def test_types_work_in_bounds_policies_and_holdings():
     scenario = {"banks": TYPES, "riskiness_spread": 0.1, "max_leverage": 9, "steps": 100}
     policies = {"same": {"short.risk_decay": 0.2}, "other": {"short.risk_decay": 0.05}}
     result = compare({"agents": scenario}, policies, measures=["cv"], seeds=5, checks=False)
-    differences = result.table["difference"].droplevel(["model", "measure"])
+    differences = result.table.set_index("policy")["difference"]
     assert differences["same"] == 0 != differences["other"]
     bank = {"initial_equity": 1, "initial_leverage": 9, "holdings": {"bonds": 5}}
     given = {"markets": [{"name": "bonds", "size": 100}], "seeds": 2, "horizon": 5}
@@ -156,3 +157,12 @@ def test_a_users_own_parameter_called_share_stays_theirs():
 def test_what_does_not_add_up_is_refused(given, words):
     with pytest.raises(InputError, match=words):
         simulate("agents", 5, **{"banks": TYPES} | given)
+
+
+def test_the_example_holds_leverage_equal_and_counts_who_is_left():
+    shares = short_memories.by_share((0.1, 1), seeds=20, steps=400)
+    assert shares["mean_leverage"].to_numpy() == pytest.approx(2, rel=0.05)
+    assert shares.loc[1, "crash_rate"] > 10 * shares.loc[0.1, "crash_rate"]
+    imitation = short_memories.with_imitation(0.08, (0, 1), seeds=5, steps=100)
+    assert imitation.loc[0, "short_at_end"] == 0.5 != imitation.loc[1, "short_at_end"]
+    assert len(short_memories.picture(shares, imitation).axes) == 2

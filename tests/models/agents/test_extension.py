@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from garch_rule import MyGarch
-from mixed_market import mixed_market
 from shortfall_rule import Shortfall
 
 from leverage_abm import (
@@ -140,9 +139,3 @@ def test_a_garch_rule_and_a_bank_can_repeat_the_moving_average(own):
     if "bank_class" in own:  # with one stock, it acts on what the paper's bank showed a row before
         plain.loc[1:, ANSWERS] = plain[ANSWERS].shift().loc[1:]
     pd.testing.assert_frame_equal(mine, plain)
-
-
-def test_the_mixed_markets_banks_answer_risk_in_opposite_ways():
-    banks = mixed_market(1, total=2, steps=300, seed=1).banks
-    slopes = [b["target_leverage"].corr(b["risk"], "spearman") for _, b in banks.groupby("bank")]
-    assert slopes == pytest.approx([1, -1])

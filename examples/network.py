@@ -19,6 +19,9 @@ MOMENTS = ("at the top of a boom", "just after a crash")
 
 
 class Network(LeverageCycleModel):
+    """Twelve banks lend to their neighbours. Shock one of them by 300%, and see who loses."""
+
+    n_banks, on_default, redistribution = BANKS, "liquidate", 0.05
     neighbours = Parameter(2, "the banks that each bank lends to", at_least=0)
     exposure = Parameter(1.0, "a bank's loans, as a multiple of its first equity", at_least=0)
 

@@ -4,12 +4,11 @@ from leverage_abm.analysis.bifurcations import bifurcation
 from leverage_abm.analysis.cycles import cycle_statistics, find_cycles
 from leverage_abm.analysis.derivatives import eigenvalues, jacobian
 from leverage_abm.analysis.exponents import lyapunov, lyapunov_spectrum
-from leverage_abm.analysis.round_off import RoundOffWarning, bits_needed
+from leverage_abm.analysis.round_off import bits_needed
 from leverage_abm.analysis.stability import leverage_ceiling, regime
 from leverage_abm.empirical.readers.prices import read_prices
 
 __all__ = [
-    "RoundOffWarning",
     "bifurcation",
     "bits_needed",
     "cycle_statistics",

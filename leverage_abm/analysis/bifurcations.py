@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.signal import find_peaks
 
-from leverage_abm.analysis.round_off import warn_of_round_off
 from leverage_abm.analysis.stability import regime_of
 from leverage_abm.common.names import choose
 from leverage_abm.common.progress import progress_bar
@@ -45,7 +44,7 @@ def bifurcation(
     opening = run_scenario(replace(study.first, steps=0, engine="mesa", record_every=1))
     column = choose(column, opening.series.columns, "column")
 
-    rows, warned = [], False
+    rows = []
     settings["engine"] = study.on_working_engine().first.engine
     labels = study.design.labels(class_labels(study))[name]
     for value, label in zip(
@@ -54,7 +53,6 @@ def bifurcation(
         scenario = Scenario.checked(
             model, study.fixed | {name: value}, seed=seed, record_banks=False, **settings
         )
-        warned = warned or warn_of_round_off(scenario)
         run = run_on_its_engine(scenario)
         regime, settled = regime_of(run), run.series[column].to_numpy()[scenario.burn_in_rows :]
         if regime == "cycles" and len(peaks := find_peaks(settled)[0]):

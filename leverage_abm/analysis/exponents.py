@@ -8,7 +8,6 @@ import numpy as np
 from scipy.linalg import lapack
 
 from leverage_abm.analysis.derivatives import MapSystem, Vector, complex_step_jacobian
-from leverage_abm.analysis.round_off import warn_of_round_off
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.progress import progress_bar
 from leverage_abm.models.base import CycleModel
@@ -72,7 +71,6 @@ def lyapunov(
     scenario = Scenario.checked(
         model, parameters, steps=steps, seed=seed, burn_in=burn_in, record_every=0
     )
-    warn_of_round_off(scenario)
     if problem := _why_undefined(scenario, system):
         warnings.warn(f"There are no exponents. {problem}", stacklevel=2)
         return np.full(len(system.fields), np.nan)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leverage_abm.analysis.round_off import warn_of_round_off
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.models.base import CycleModel
@@ -32,7 +31,6 @@ def regime(run: Run | str | type[CycleModel], **keywords: Any) -> str:
         run = simulate(run, **defaults | keywords)
     elif keywords:
         raise InputError("A finished run takes no parameters. Pass a model's name instead.")
-    warn_of_round_off(run.scenario)
     return regime_of(run)
 
 

@@ -5,8 +5,6 @@ import gc
 import io
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -16,7 +14,6 @@ from leverage_abm.cli.backtest import backtest
 from leverage_abm.cli.calibrate import calibrate
 from leverage_abm.cli.compare import compare
 from leverage_abm.cli.fire_sale import fire_sale
-from leverage_abm.cli.options import HELD_WARNINGS
 from leverage_abm.cli.parameters import parameters
 from leverage_abm.cli.plot import plot
 from leverage_abm.cli.reproduce import reproduce
@@ -24,11 +21,10 @@ from leverage_abm.cli.run import run
 from leverage_abm.cli.serve import serve
 from leverage_abm.cli.studies import optimise, sensitivity, stress, tune
 from leverage_abm.cli.sweep import sweep
-from leverage_abm.common.errors import InputError, InputWarning, SweepError, describe_os_error
-from leverage_abm.common.letters import SPELL_OUT
+from leverage_abm.common.errors import InputError, SweepError, describe_os_error
+from leverage_abm.common.letters import SPELL_OUT, printable
 from leverage_abm.common.version import __version__
 
-_STUDIES = (backtest, fire_sale, compare, stress, tune, optimise, sensitivity, calibrate)
 _JOBS = {
     "See the cycle": (run, serve, reproduce),
     "Test a rule in the models, on your prices and on your banks": (compare, backtest, fire_sale),
@@ -37,25 +33,8 @@ _JOBS = {
 }
 
 
-@contextmanager
-def _showing_warnings(ctx: click.Context) -> Iterator[None]:
-    """Print warnings plainly. A study prints those on its inputs as notes, unless it fails."""
-    held = ctx.meta[HELD_WARNINGS] = list[str]()
-
-    def show(message: Warning | str, *args: Any, **kwargs: Any) -> None:
-        is_study = ctx.invoked_subcommand in (study.name for study in (run, *_STUDIES))
-        if is_study and isinstance(message, InputWarning):
-            held.append(str(message))
-        else:
-            click.echo(f"Warning: {message}", err=True)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = show
-        try:
-            yield
-        finally:
-            for text in dict.fromkeys(held):
-                click.echo(f"Warning: {text}", err=True)
+def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+    click.echo(f"Warning: {printable(str(message))}", err=True)
 
 
 class _PlainErrors(click.Group):
@@ -72,13 +51,14 @@ class _PlainErrors(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with _showing_warnings(ctx):
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except KeyboardInterrupt as stop:
             click.echo(" ".join(["\nStopped.", *getattr(stop, "__notes__", [])]), err=True)
             ctx.exit(130)
         except InputError as error:
-            click.echo(f"Error: {error}", err=True)
+            click.echo(f"Error: {printable(str(error))}", err=True)
             ctx.exit(2)
         except SweepError as error:
             raise click.ClickException(str(error)) from None

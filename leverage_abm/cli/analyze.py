@@ -172,6 +172,7 @@ def ceiling(source: str, assignments: tuple[str, ...], out: Path | None, **setti
 
 @_analysis
 @options.price_file_options
+@options.accept_option
 @click.option("--threshold", metavar="X", help="The fall that counts as a crash (0.1).")
 @options.steps_option
 @options.seed_option
@@ -185,6 +186,7 @@ def cycles(
     day_first: bool | None,
     sheet: str | None,
     duration: str | None,
+    accept: tuple[str, ...],
     **settings: Any,
 ) -> None:
     """Crashes, their depth and period, and booms against busts.
@@ -193,7 +195,7 @@ def cycles(
     """
     from leverage_abm import analysis
     from leverage_abm.analysis.pictures import plot_cycles
-    from leverage_abm.analysis.round_off import warn_of_round_off
+    from leverage_abm.common.display import paragraph
     from leverage_abm.common.names import choose
     from leverage_abm.common.reading import in_words
     from leverage_abm.empirical.readers.prices import read_series
@@ -203,7 +205,6 @@ def cycles(
         keywords = options.read_source(source, assignments, **settings)
         keywords |= {"record_every": 1, "record_banks": False}
         run = simulate(**_FIXED_SEED | keywords)
-        warn_of_round_off(run.scenario)
         click.echo(f"The {run.headline()}.")
         prices = run.series[choose(column or "price", run.series.columns, "column")]
     elif assignments or options.given(**settings):
@@ -212,8 +213,8 @@ def cycles(
         )
     else:
         how: dict[str, Any] = {"decimal": decimal, "day_first": day_first, "sheet": sheet}
-        prices = read_series(source, column, duration, **how)
-        click.echo(f"Read {in_words(prices.attrs['reading'])}")
+        prices = read_series(source, column, duration, accept, **how)
+        click.echo(paragraph(f"Read {in_words(prices.attrs['reading'])}"))
     rule = options.given(threshold=threshold)
     options.print_values(analysis.cycle_statistics(prices, **rule))
     table = analysis.find_cycles(prices, **rule)

@@ -17,6 +17,7 @@ from leverage_abm.cli.studies import carry_out
 @options.policy_option
 @options.period_options
 @options.price_file_options
+@options.accept_option
 @click.option(
     "--set",
     "assignments",
@@ -44,6 +45,7 @@ def backtest(
     from leverage_abm import studies
     from leverage_abm.common.names import normalise
 
+    given["accept"] = given["accept"] or None
     is_study = file is not None and file.suffix.lower() == ".toml"
     keywords = studies.read_study(file, "backtest") if is_study else options.given(prices=file)
     if policies := options.read_policies(rules, policy):

@@ -66,7 +66,9 @@ def calibrate(
         raise InputError(f'{file} names no prices. Add a line like prices = "prices.csv".')
     options.check_out(out, studies.Calibration.file_names(), overwrite)
     reading = {name: keywords.pop(name) for name in _READING if name in keywords}
-    keywords["prices"] = read_series(keywords["prices"], **reading)
+    keywords["prices"] = read_series(
+        keywords["prices"], every=keywords.get("every"), accept=keywords.get("accept"), **reading
+    )
     unfinished = (out or options.RESULTS) / f"unfinished-fit-{_digest(keywords)}"
     fit = partial(studies.calibrate, out=unfinished)
     carry_out(fit, studies.Calibration, keywords, out, overwrite)
@@ -77,8 +79,8 @@ def _digest(keywords: dict[str, Any]) -> str:
     """Tells one fit's folder from another's. It may resume with other workers."""
     from leverage_abm.common.fingerprints import Fingerprint
 
-    code = Fingerprint([keywords.get("rule")])
-    keywords = keywords | {"rule": (code.values, code.bytecode)}
+    code = Fingerprint([keywords.get("rule"), keywords.get("bank_class")])
+    keywords = keywords | {"rule": (code.values, code.bytecode), "bank_class": None}
     asked = sorted((n, repr(v)) for n, v in keywords.items() if n not in ("workers", "scheduler"))
     digest = hashlib.sha256(repr(asked).encode() + keywords["prices"].values.tobytes())
     return digest.hexdigest()[:8]

@@ -70,7 +70,8 @@ def compare(
     if given["prices"] and not given["banks"]:  # then these can only mean the prices
         given |= {name: given.pop(f"banks_{name}") for name in ("sheet", "decimal")}
     tables, values = options.pop_tables(given), options.read_assignments(assignments)
-    keywords = _read_sources(sources, tables)
+    accept = options.given(accept=tables.pop("accept", None))
+    keywords = _read_sources(sources, tables, accept) | accept
     if "bank_class" in tables and not (rules or policy or "policies" in keywords):
         cls = tables["bank_class"]
         own = {name: values.pop(name) for name in own_parameters(cls) if name in values}
@@ -90,7 +91,9 @@ def compare(
     carry_out(studies.compare, studies.Comparison, keywords, out, overwrite, answers_early=True)
 
 
-def _read_sources(sources: tuple[str, ...], tables: dict[str, Any]) -> dict[str, Any]:
+def _read_sources(
+    sources: tuple[str, ...], tables: dict[str, Any], accept: dict[str, Any]
+) -> dict[str, Any]:
     from leverage_abm.common.names import choose
     from leverage_abm.models.parameters import AGENTS, HOLDINGS, MODEL_NAMES
     from leverage_abm.studies import read_study
@@ -101,7 +104,7 @@ def _read_sources(sources: tuple[str, ...], tables: dict[str, Any]) -> dict[str,
     usual = [AGENTS] if tables.keys() == {"bank_class"} else [HOLDINGS]
     for source in sources or (usual if tables else USUAL_SCENARIOS):
         if file := options.file_named(source):
-            read = read_study(file, "compare", **tables)
+            read = read_study(file, "compare", **tables, **accept)
             for label, scenario in read.pop("models").items():
                 models[options.short_name(file) if label in models else label] = scenario
             keywords |= read

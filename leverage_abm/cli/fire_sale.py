@@ -1,6 +1,5 @@
 """`leverage-abm fire-sale`"""
 
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -103,13 +102,14 @@ def fire_sale(
 ) -> None:
     """Stress real banks: what a shock costs them, once their own sales have moved prices.
 
-    With no shock given, and no losses or outflows in the banks' table, every price falls by 5%.
-    With no tables, it runs made-up banks. Each --rule is a further case.
+    With no tables it runs made-up banks, for which every price falls by 5% unless you give
+    a shock. Each --rule is a further case.
     `leverage-abm parameters fire-sale` lists the settings.
     """
     from leverage_abm import studies
     from leverage_abm.common.documents import read_document
     from leverage_abm.common.names import normalise
+    from leverage_abm.common.reading import accepted_words
     from leverage_abm.empirical.fire_sales.own_cases import with_rules
 
     chosen = _settings(assignments, "--set") | _from_options(given)
@@ -123,6 +123,8 @@ def fire_sale(
     if chosen.keys() & {*_SCENARIOS, "until"}:  # it replaces the file's
         dropped = {*_SCENARIOS, *(["cases"] if "until" in chosen else ["until", "among", "window"])}
         keywords = {key: value for key, value in keywords.items() if key not in dropped}
+    if "accept" in chosen:
+        chosen["accept"] = [*accepted_words(keywords.get("accept")), *chosen["accept"]]
     keywords |= chosen | {"cases": keywords.get("cases", {}) | chosen.get("cases", {})}
     if rules and ("until" in keywords or rescue):
         raise InputError("--rule is a further case of a fire sale. Leave out --until and --rescue.")
@@ -133,22 +135,30 @@ def fire_sale(
         raise InputError("--until finds a shock, and --rescue needs one. Give one of them.")
     if "until" in keywords:
         return carry_out(studies.reverse_stress, studies.ReverseStress, keywords, out, overwrite)
-    if not keywords.keys() & _SCENARIOS and not _has_own_shock(keywords):
-        keywords["price_fall"] = USUAL_FALL
+    if not keywords.keys() & _SCENARIOS:
+        keywords |= _usual_shock(keywords)
     if rescue:
         return carry_out(studies.rescue, studies.Rescue, keywords, out, overwrite)
     return carry_out(studies.fire_sale, studies.FireSale, keywords, out, overwrite)
 
 
-def _has_own_shock(keywords: dict[str, Any]) -> bool:
-    """Whether any bank has a loss or an outflow. The study itself gives the readers' warnings."""
-    from leverage_abm.empirical.fire_sales.system import checked_banks, read_system
-    from leverage_abm.models.parameters.tables import READING_KEYS
+def _usual_shock(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Return the made-up banks' shock. A user's banks must have one of their own."""
+    from leverage_abm.empirical.fire_sales.setting import Setting
+    from leverage_abm.models.parameters.holdings import are_made_up
 
-    reading = {key: keywords[key] for key in READING_KEYS if key in keywords}
-    with warnings.catch_warnings(action="ignore"):
-        banks, markets, _ = read_system(keywords.get("banks"), keywords.get("markets"), reading)
-    return bool(checked_banks(banks, markets).given & {"loss", "outflow", "hidden_loss"})
+    given = {key: value for key, value in keywords.items() if key != "cases"}
+    banks = Setting.checked(given.pop("banks", None), given.pop("markets", None), given).asked[
+        "banks"
+    ]
+    if banks.given & {"loss", "outflow", "hidden_loss"}:
+        return {}
+    if are_made_up(banks.entries):
+        return {"price_fall": USUAL_FALL}
+    raise InputError(
+        "Your banks have no shock. Give one, like --price-fall 0.05, --yield-rise 100 or "
+        "--replay FIRST:LAST; or give their table a column loss or outflow."
+    )
 
 
 def _from_options(given: dict[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import click
 from leverage_abm.common.errors import InputError
 from leverage_abm.models.parameters import MODEL_NAMES
 
-RESULTS, HELD_WARNINGS = Path("results"), "held warnings"
+RESULTS = Path("results")
 MODEL_HELP = f"MODEL is one of {', '.join(MODEL_NAMES)}. The first is the default."
 
 steps_option = click.option("--steps", metavar="N", help="The length of a run.")
@@ -65,6 +65,9 @@ workers_option = click.option(
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="A Dask scheduler to send the runs to."
 )
+accept_option = click.option(
+    "--accept", multiple=True, metavar="WORD", help="Confirm what a question on a table doubts."
+)
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace earlier results in DIR.")
 
 
@@ -81,6 +84,7 @@ def banks_option(command: Callable[..., None]) -> Callable[..., None]:
     """Add the options that name the tables of banks and markets, and say how to read them."""
     file, mark = click.Path(path_type=Path), click.Choice([".", ","])
     options = [
+        accept_option,
         click.option(
             "--banks", type=file, metavar="FILE", help="A table with a row for each bank."
         ),
@@ -189,11 +193,6 @@ def with_policies(chosen: Mapping[str, Any], of_file: Any) -> dict[str, Any]:
     from leverage_abm.empirical.policies import read_policies as by_name
 
     return {**chosen, **(by_name(of_file, len(of_file)) if of_file else {})}
-
-
-def drop_held_warnings() -> None:
-    """Forget the warnings on inputs, once a result is about to print them as notes."""
-    click.get_current_context().meta.get(HELD_WARNINGS, []).clear()
 
 
 def check_out(out: Path | None, names: Iterable[str], overwrite: bool) -> None:

@@ -41,7 +41,7 @@ def run(
     from leverage_abm.common.display import paragraph
     from leverage_abm.common.saving.output import new_folder
     from leverage_abm.models.base import CycleModel
-    from leverage_abm.models.parameters import CONSTANT, HOLDINGS
+    from leverage_abm.models.parameters import HOLDINGS
     from leverage_abm.rules.loading import load_class
     from leverage_abm.runs.notes import start_advice
     from leverage_abm.runs.run import RUN_FILES
@@ -62,12 +62,7 @@ def run(
     has_several = has_several or name == HOLDINGS
     options.check_out(out, [n for n in RUN_FILES if has_several or n != "banks.csv"], overwrite)
     result = simulate(**keywords | ({"model": own} if own else {}))
-    if name == CONSTANT:  # other runs need not wait for the analysis to import
-        from leverage_abm.analysis.round_off import warn_of_round_off
 
-        warn_of_round_off(result.scenario)
-
-    options.drop_held_warnings()
     click.echo(f"The {result.headline()}.")
     options.print_values(result.numbers())
     for note in result.notes:

@@ -120,7 +120,6 @@ def carry_out(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", VerdictWarning)  # the result says the same
         result = replace(study(**keywords), command=_as_typed())
-    options.drop_held_warnings()
     click.echo(str(result).removeprefix("".join(printed)))
     name = f"{kind.kind}-{keywords['model']}" if "model" in keywords else kind.kind
     folder = out or new_folder(options.RESULTS / name)
@@ -161,10 +160,11 @@ def stress(
 ) -> None:
     """See what a shock does, beside the same runs without it.
 
-    With no shock given, every bank loses a tenth of its equity. In holdings, every price falls
-    by 5%.
+    With no shock given, every bank loses a tenth of its equity. For the made-up banks of holdings,
+    every price falls by 5%.
     """
     from leverage_abm import studies
+    from leverage_abm.models.parameters.holdings import are_made_up
     from leverage_abm.registry import model_class
     from leverage_abm.studies.stress_tests.study import with_enough_steps
 
@@ -177,6 +177,8 @@ def stress(
     fitting = [name for name in kinds if SHOCKS[name].hits == BANKS or not hit]
     usual = {name: SHOCKS[name].usual for name in fitting[:1]}
     shock = keywords.get("shock", {} if sizes else usual)
+    if shock is usual and "price_fall" in usual and not are_made_up(keywords.get("banks")):
+        raise InputError("Your banks have no shock. Give one, like --price-fall 0.05.")
     if isinstance(shock, dict):
         shock = options.with_options(shock, sizes | options.given(banks=list(hit) or None))
     if policy:

@@ -33,6 +33,7 @@ def sweep(
     from leverage_abm.models.measures.choice import name_of, read_measure
     from leverage_abm.models.measures.summary import ran_away
     from leverage_abm.models.parameters import canonical, parameters_of
+    from leverage_abm.models.parameters.holdings import are_made_up
     from leverage_abm.registry import model_class
     from leverage_abm.runs import sweeps
     from leverage_abm.runs.sweeps.drawing import plot_sweep
@@ -55,7 +56,11 @@ def sweep(
     folder = out or options.RESULTS / options.short_name(file)
     table = sweeps.sweep(**keywords, out=folder)
     counts = table["outcome"].mask(ran_away(table), "ran away").value_counts().items()
-    click.echo(f"{len(table):,} runs: {', '.join(f'{count:,} {name}' for name, count in counts)}.")
+    has_own = "banks" in keywords["grid"] or not are_made_up(keywords.get("banks"))
+    whose = " of made-up banks" if model.has_markets and not has_own else ""
+    click.echo(
+        f"{len(table):,} runs{whose}: {', '.join(f'{count:,} {name}' for name, count in counts)}."
+    )
     # The table comes first, so that no trouble with the picture can cost it.
     written = [write_beside(folder / "results.csv", csv_pieces(table))]
     written = [replace_if_extended(folder / "results.csv", written[0])]

@@ -7,13 +7,15 @@ from typing import Any
 
 import pandas as pd
 
+from leverage_abm.common.letters import printable
+
 
 def _number(value: Any) -> str:
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
 def paragraph(text: str) -> str:
-    return textwrap.fill(text, 100, break_on_hyphens=False)
+    return textwrap.fill(printable(text), 100, break_on_hyphens=False)
 
 
 def as_html(headline: str, tables: Iterable[pd.DataFrame], notes: Iterable[str]) -> str:

@@ -13,10 +13,6 @@ class BankArrayError(InputError):
     """A mistake in a user's BankArray. It speaks for many runs at once, so it ends a sweep."""
 
 
-class InputWarning(UserWarning):
-    """A doubt about an input. A result that uses the input has it among its notes."""
-
-
 class RowsWarning(UserWarning):
     """Something to know about some rows of a sweep's table. A study deals with those itself."""
 
@@ -31,6 +27,8 @@ def blaming(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if hasattr(error, "asked"):  # questions, which name their own tables
+            raise
         raise InputError(f"{place}: {error}") from None
 
 

@@ -1,6 +1,7 @@
 """Plain letters in the place of symbols, for an output whose encoding lacks them."""
 
 import codecs
+import re
 import sys
 import unicodedata
 
@@ -24,6 +25,7 @@ codecs.register_error(SPELL_OUT, _spell_out)
 
 
 def printable(text: str) -> str:
-    """Return the text as standard output can take it, as when Windows pipes it to a file."""
+    """Return the text as standard output can take it, with any terminal's codes spelt out."""
+    text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda code: repr(code[0])[1:-1], text)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return text.encode(encoding, SPELL_OUT).decode(encoding)

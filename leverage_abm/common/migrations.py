@@ -74,3 +74,8 @@ def why_a_sweep_cannot_resume(format_version: int, release: str, study: Mapping[
     if release.startswith("0.3.") and "historical" in values:
         return "its rule historical took a little more than its tail"
     return ""
+
+
+def readings_of(stored: list[dict[str, Any]]) -> list[Any]:
+    """Return the records of tables. Release 0.5 had doubts, which stopped nothing."""
+    return [{"remarks": list(one.get("doubts", ())), "questions": {}} | one for one in stored]

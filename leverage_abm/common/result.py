@@ -11,7 +11,7 @@ import pandas as pd
 
 from leverage_abm.common.letters import printable
 from leverage_abm.common.parameter import plain
-from leverage_abm.common.reading import Reading, distinct, with_doubts
+from leverage_abm.common.reading import Reading, distinct, on_accepted
 from leverage_abm.common.reports.pages import in_brief, in_full
 from leverage_abm.common.reports.parts import Report
 from leverage_abm.common.reports.text import as_text
@@ -41,7 +41,8 @@ class Result:
         settings: what was asked.
         command: the command that made it. It is empty for a call in Python.
         readings: how each table was read: its `source`, `rows`, the columns `used` and `left_out`,
-            its `units`, its first and last `dates`, and the `doubts`, which are notes too.
+            its `units`, its first and last `dates`, the reader's `remarks`, and the
+            `questions` that you accepted.
     """
 
     kind: ClassVar[str]
@@ -66,7 +67,11 @@ class Result:
     def with_readings(self, readings: Iterable[Reading], notes: Iterable[str] = ()) -> Self:
         """Return the result with the records of its tables, and with these notes before its own."""
         readings = distinct(readings)
-        return replace(self, notes=with_doubts([*notes, *self.notes], readings), readings=readings)
+        return replace(
+            self,
+            notes=list(dict.fromkeys([*on_accepted(readings), *notes, *self.notes])),
+            readings=readings,
+        )
 
     def _headline_sentences(self) -> Sequence[str]:
         return self.report().answer

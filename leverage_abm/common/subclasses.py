@@ -13,7 +13,8 @@ _LIBRARIES = ("leverage_abm", "mesa", "builtins", "typing")
 
 
 def is_ours(cls: type) -> bool:
-    return cls is ABC or cls.__module__.partition(".")[0] in _LIBRARIES
+    is_an_example = cls.__module__.endswith(".imitators")  # which runs as a user's class does
+    return cls is ABC or (cls.__module__.partition(".")[0] in _LIBRARIES and not is_an_example)
 
 
 def is_bank_array(cls: Any) -> bool:

@@ -45,6 +45,7 @@ def summary_of(tally: Tally, counted: int) -> dict[str, np.ndarray]:
     outcomes = np.full(len(completed), DIVERGED, dtype=object)
     outcomes[tally.bankrupt > 0] = BANKRUPT
     outcomes[completed] = COMPLETED
+    is_sound = completed & (tally.ran_away == 0)
 
     with np.errstate(all="ignore"):
         mean_deviation = tally.price_sum / counted
@@ -59,9 +60,9 @@ def summary_of(tally: Tally, counted: int) -> dict[str, np.ndarray]:
     return {
         "outcome": outcomes,
         "last_step": np.maximum(tally.rows - 1, 0).astype(np.int64),
-        **{name: np.where(completed, values, np.nan) for name, values in statistics.items()},
+        **{name: np.where(is_sound, values, np.nan) for name, values in statistics.items()},
         "defaults": tally.defaults.astype(np.int64),
         "creditor_loss": tally.creditor_loss,
-        "synchrony": np.where(completed, tally.synchrony, np.nan),
+        "synchrony": np.where(is_sound, tally.synchrony, np.nan),
         "ran_away": tally.ran_away > 0,
     }

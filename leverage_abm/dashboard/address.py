@@ -1,6 +1,6 @@
 """A session in the page's address, so that a reload or a link brings back what is on the screen."""
 
-import warnings
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,7 +12,15 @@ from leverage_abm.common.parameter import Parameter
 from leverage_abm.dashboard import stability_map
 from leverage_abm.dashboard.experiments import EXPERIMENTS
 from leverage_abm.dashboard.live_run import MOST_STEPS, WINDOW
-from leverage_abm.dashboard.models import offered_models, parameters_for, values_of
+from leverage_abm.dashboard.models import (
+    BANK_CLASSES,
+    OPENING,
+    first_model,
+    offered_models,
+    opening_values,
+    parameters_for,
+    values_of,
+)
 from leverage_abm.dashboard.packing import pack, unpack
 from leverage_abm.dashboard.policy import name_of, offered_rules, without
 from leverage_abm.dashboard.sale import GOALS, REVERSE_KEYS, Sale
@@ -28,13 +36,15 @@ from leverage_abm.dashboard.session import (
     check_page_limits,
 )
 from leverage_abm.dashboard.tables import BANKS, MARKETS, Tables
+from leverage_abm.models.parameters import canonical
 from leverage_abm.runs.scenario import Scenario
 
 _LISTS = ("banks", "markets", "changes", "shocks")
 _WAITING, _VALUE = "next_", "value_"
 _OWN_KEYS = (*USUAL_CHOICES, "model", "step", "experiment", "pin", "sale")
 _OWN_PREFIXES = (_WAITING, _VALUE, "own_")
-_MOST_UNDONE = 50
+_DRAG_SECONDS = 0.4  # moves of one control that follow within this are one action
+UNUSABLE = "The address cannot be used, so the page starts afresh."
 _STEP = Parameter(0, name="step", at_least=0, at_most=MOST_STEPS)
 
 
@@ -79,13 +89,15 @@ def _sale_state(sale: Sale) -> list[Any]:
 def _of_a_run(
     session: Session, values: Mapping[str, Any], changes: Any, shocks: Any
 ) -> dict[str, Any]:
-    known = parameters_for(session.model, values)
-    query = {name: value for name, value in values.items() if value != known[name].default}
-    usual = values_of(session.model, {}) if query.get(BANKS) else {}
-    if usual and all(usual.get(name) == values.get(name) for name in (BANKS, MARKETS)):
-        query = without({BANKS, MARKETS, "n_banks"}, query)
+    usual, known = opening_values(session.model), parameters_for(session.model, values)
+    query = {
+        n: one
+        for n, one in values.items()
+        if one != usual.get(n, "" if "." in n else known[n].default)
+    }
+    query = without({"n_banks"}, query) if values.get(BANKS) else query
     query |= {"changes": list(map(list, changes.items())), "shocks": shocks}
-    query |= {"rule": name_of(query["rule"])} if "rule" in query else {}
+    query |= {name: name_of(query[name]) for name in ("rule", "bank_class") if name in query}
     return {
         _key_of(name): pack(one, name in (BANKS, MARKETS)) if isinstance(one, list) else one
         for name, one in query.items()
@@ -98,35 +110,54 @@ def _key_of(name: str) -> str:
     return _VALUE + name if name in _OWN_KEYS or name.startswith(_OWN_PREFIXES) else name
 
 
-def undoably(session: Session, change: Callable[[], None], query: str = "") -> None:
-    """Make a change, and let `undo` take it back if it replaces a table, a shock or a run."""
-    address = f"{query or query_of(session)}&step={step_of(session)}"
-    run, tables, sale, chosen = session.run, session.tables, session.sale, session.sale.chosen
+def undoably(
+    session: Session, change: Callable[[], None], query: str = "", control: Any = None
+) -> None:
+    """Make a change. If that leads to another address, `undo` can take it back."""
+    query, run, history = query or query_of(session), session.run, session.history
+    before = f"{query}&step={step_of(session)}"
     change()
-    now = session.sale.chosen
-    is_flattened = any(
-        isinstance(one, dict | list) and not isinstance(now.get(key), dict | list)
-        for key, one in chosen.items()
-    ) or (sale.is_reversed and now != chosen)
-    if (run, tables, sale) != (session.run, session.tables, session.sale) or is_flattened:
-        session.earlier = [*session.earlier[-_MOST_UNDONE:], address]
+    if query_of(session) != query or session.run is not run:
+        is_one_drag = (
+            control
+            and history.last[0] == control
+            and time.monotonic() < history.last[1] + _DRAG_SECONDS
+        )
+        if not is_one_drag:
+            earlier = {at: one for at, one in history.addresses.items() if at < history.place}
+            history.addresses = earlier | {history.place: before}
+            history.place, history.actions = history.place + 1, history.actions + 1
+        history.last = control, time.monotonic()
+        session.messages = [one for one in session.messages if not one.startswith(UNUSABLE)]
+
+
+def go_to(session: Session, place: int, address: str = "") -> None:
+    """Open the address at a place in the history. The browser may know one that we do not."""
+    history = session.history
+    if place != history.place and (address := history.addresses.get(place, address)):
+        history.addresses[history.place], history.place = address_of(session), place
+        history.last = None, 0.0
+        kept = {"history": history, "inbox": session.inbox, "systems": session.systems}
+        vars(session).update(vars(open_session(address)), **kept)
 
 
 def undo(session: Session) -> None:
-    if session.earlier:
-        *earlier, address = session.earlier
-        vars(session).update(vars(open_session(address)), earlier=earlier, inbox=session.inbox)
+    go_to(session, session.history.place - 1)
+
+
+def redo(session: Session) -> None:
+    go_to(session, session.history.place + 1)
 
 
 def open_session(query: str | None) -> Session:
-    """A bad address gives the usual page, with a message."""
-    session = Session(None)
+    """A bad address gives the usual page, with a message, and stays as it is until an action."""
+    if not query:
+        return Session()
     try:
-        with warnings.catch_warnings(action="ignore"):  # an upload has shown them
-            _restore(session, query or "")
+        _restore(session := Session(None), query)
     except InputError as error:
         session = Session()
-        session.messages = [f"The address cannot be used, so the page starts afresh. {error}"]
+        session.messages = [f"{UNUSABLE} {error}"]
     return session
 
 
@@ -135,7 +166,7 @@ def _restore(session: Session, query: str) -> None:
     for key, text in parse_qsl(query, keep_blank_values=True):
         if given.setdefault(normalise(key), text) != text:
             raise InputError(f"It gives {key[:40]} twice. Keep one.")
-    model = choose(given.pop("model", next(iter(offered_models()))), offered_models(), "model")
+    model = choose(given.pop("model", first_model()), offered_models(), "model")
     session.seed = SEED.check(given.pop("seed", session.seed))
     step = _STEP.check(given.pop("step")) if "step" in given else None
     experiment, pin = given.pop("experiment", None), given.pop("pin", None)
@@ -174,7 +205,7 @@ def _restore(session: Session, query: str) -> None:
 
 
 def _without_files(values: dict[str, Any]) -> dict[str, Any]:
-    if named := values.keys() & {*_LISTS, "rule"}:
+    if named := values.keys() & {*_LISTS, "rule", "bank_class"}:
         raise InputError(f"{min(named)} cannot wait for Reset. Leave it out.")
     return values
 
@@ -199,7 +230,7 @@ def _restore_tables(session: Session, given: dict[str, Any]) -> None:
         if len(state) != 4 or not isinstance(state[0], dict):
             raise InputError("Its fire sale is damaged. Copy the whole link.")
         sale.chosen, buying, goal, is_reversed = state
-        if sale.setting:
+        if sale.plain:
             sale.set("buying", buying)
             if isinstance(goal, dict):
                 sale.reverse_until({key: goal[key] for key in REVERSE_KEYS if key in goal})
@@ -210,7 +241,9 @@ def _restore_tables(session: Session, given: dict[str, Any]) -> None:
 
 def _scenario_in(model: str, given: dict[str, Any], seed: int) -> Scenario:
     given = {normalise(key).removeprefix(_VALUE): value for key, value in given.items()}
-    given |= {name: unpack(name, str(given[name])) for name in _LISTS if name in given}
+    given |= {
+        name: unpack(name, str(given[name])) for name in _LISTS if given.get(name, "None") != "None"
+    }
     try:
         changes = dict(given.pop("changes", ()))
     except (TypeError, ValueError):
@@ -218,7 +251,14 @@ def _scenario_in(model: str, given: dict[str, Any], seed: int) -> Scenario:
     events = {"changes": changes, "shocks": given.pop("shocks", [])}
     if "rule" in given:
         given["rule"] = offered_rules()[choose(given["rule"], offered_rules(), "rule")]
-    check_page_limits(values := values_of(model, given))
+    if "bank_class" in given:
+        given["bank_class"] = BANK_CLASSES[choose(given["bank_class"], BANK_CLASSES, "bank class")]
+    usual = opening_values(model) if model in OPENING else {}
+    known = parameters_for(model, usual | given)
+    given = canonical(offered_models()[model].name, given, known)
+    dropped = [n for n in usual if n == "n_banks" or "." in n] if BANKS in given else []
+    usual = {name: one for name, one in usual.items() if name in known and name not in dropped}
+    check_page_limits(values := values_of(model, usual | given))
     checked = Scenario.checked(
         offered_models()[model],
         values,
@@ -238,6 +278,7 @@ def _restore_choices(session: Session, chosen: dict[str, str]) -> None:
         "speed": SPEEDS,
         "view": VIEWS,
         "shock_market": session.shock_markets(),
+        "shock_bank": session.shock_banks(),
     }
     allowed["shock_kind"] = session.shock_kinds() or SIZES
     for name, choices in (allowed | {"across": axes, "up": axes, "measure": measures}).items():

@@ -11,6 +11,9 @@ module.exports = {
       if (!this.$refs.canvas) return;
       this.chart = echarts.init(this.$refs.canvas);
       this.chart.on("click", (event) => this.pick(event.data));
+      this.tip = Object.assign(document.createElement("span"), { className: "tip" });
+      this.$refs.canvas.append(this.tip);
+      this.chart.getZr().on("mousemove", this.point).on("globalout", () => { this.tip.textContent = ""; });
       this.resizer = new ResizeObserver(() => { this.chart.resize(); this.draw(); });
       this.resizer.observe(this.$refs.canvas);
       this.draw();
@@ -51,6 +54,21 @@ module.exports = {
       else delete option.dataZoom;
       if (option.hover) option.tooltip.formatter = (cell) => this.whole.hover[cell.data[3]];
       this.chart.setOption(option, { notMerge, lazyUpdate: true });
+    },
+    // Name the bank whose line or mark is nearest to the pointer.
+    point({ offsetX, offsetY }) {
+      let best = { gap: 12, who: "" };
+      const lines = this.whole.series.filter((one) => one.who);
+      const [time] = lines.length ? this.chart.convertFromPixel("grid", [offsetX, offsetY]) : [];
+      for (const one of lines) {
+        for (const point of one.data.filter((point) => Math.abs(point[0] - time) < 8 && point[1])) {
+          const [x, y] = this.chart.convertToPixel("grid", point);
+          const gap = Math.hypot(x - offsetX, y - offsetY);
+          if (gap < best.gap) best = { gap, who: point[2] || one.who };
+        }
+      }
+      this.tip.textContent = best.who;
+      Object.assign(this.tip.style, { left: `${offsetX + 10}px`, top: `${Math.max(offsetY - 24, 0)}px` });
     },
     brief(value) {
       const size = Math.abs(value);

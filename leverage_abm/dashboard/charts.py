@@ -22,7 +22,6 @@ from leverage_abm.common.style import (
     SKY,
     evenly_spread,
 )
-from leverage_abm.common.subclasses import is_ours
 from leverage_abm.common.wording import share, short
 from leverage_abm.dashboard.live_run import MOST_STEPS, WINDOW, LiveRun
 from leverage_abm.models.parameters import known_parameters
@@ -34,6 +33,7 @@ _ROOM_FOR_A_LABEL = 150  # steps
 _OWN = "own-"
 _COMPANIONS = {"unshocked": GREEN, "no rule or limit": "#8c510a", "pinned": PURPLE}
 _FUND_COLOURS = ("#6a3d9a", "#999933", "#44aa99")
+_BANK_COLOURS = (SKY, "#6a3d9a", "#999933", "#cc6677", "#44aa99")
 _STOCK_COLOURS = (ORANGE, GREEN, SKY)
 _MARKET_COLOURS = (ORANGE, PURPLE, SKY, RED, GREY, INK, "#6a3d9a", "#999933")
 _BAR_IN_A_BOX = "path://M0,0zM0,12zM0,4.5h14v3h-14z"
@@ -68,7 +68,7 @@ def axis(name: str, gap: int, **more: Any) -> Option:
 
 
 def _chart(title: str, series: list[Option], across: Option, up: Option) -> Option:
-    names = list(dict.fromkeys(one["name"] for one in series))
+    names = list(dict.fromkeys(one["name"] for one in series if one.get("is_listed", True)))
     legend = {"data": names, "show": len(names) > 1, "selectedMode": False, "top": 2, "right": 8}
     legend |= {"itemWidth": 14, "itemGap": 8}
     # It starts after the title, and scrolls where it has no room. That cuts its text to the
@@ -121,28 +121,49 @@ def _event_marks(run: LiveRun, first: int, labelled: bool) -> Option:
         name = "\n".join(list(unsaid.values())[-4:])
         marks.append({"xAxis": _time(run, step), "name": (name if is_last else "")})
         unsaid = {} if is_last else unsaid
-    label = {"show": labelled, "formatter": "{b}", "position": "insideEndTop", "rotate": 0}
+    label = {"show": labelled, "formatter": "{b}", "rotate": 0}
     return {
         "silent": True,
         "z": 10,
         "symbol": "none",
         "lineStyle": {"color": RED, "type": "dashed", "width": 1.5},
+        # At the foot of the line, where it hides no peak.
         "label": label
-        | {"align": "right", "backgroundColor": "#fff", "verticalAlign": "top", "offset": [-4, 6]},
+        | {
+            "position": "insideStartTop",
+            "align": "right",
+            "verticalAlign": "bottom",
+            "offset": [-4, -2],
+            "textBorderColor": "#fff",
+            "textBorderWidth": 3,
+        },
         "data": marks,
     }
 
 
 def _failure_marks(run: LiveRun, first: float, height: float) -> list[Option]:
-    steps = (*run.model.failures.values(), *run.model.failed_funds.values())
-    times = (_time(run, step) for step in steps)
-    points = [(time, height) for time in times if time >= first]
+    names = run.bank_names() if run.model.has_agents else ["the bank"]
+    failures = {names[at]: step for at, step in run.model.failures.items()} | run.model.failed_funds
+    points = [(_time(run, step), height, f"{name} fails") for name, step in failures.items()]
+    points = [point for point in points if point[0] >= first]
     marker = {"type": "scatter", "symbol": "triangle", "symbolRotate": 180, "symbolSize": 12}
-    return [marker | {"name": "failure", "data": points, "color": RED, "z": 5}] if points else []
+    return (
+        [marker | {"name": "failure", "who": "failure", "data": points, "color": RED, "z": 5}]
+        if points
+        else []
+    )
+
+
+def colours_of(run: LiveRun) -> list[str]:
+    """Return each bank's colour: that of its type, or else one of its own."""
+    kinds = [kind or name for kind, name in zip(run.types(), run.bank_names(), strict=True)]
+    places = {kind: at for at, kind in enumerate(dict.fromkeys(kinds))}
+    colours = [*_BANK_COLOURS, *(f"hsl({137 * at % 360}, 55%, 50%)" for at in range(len(places)))]
+    return [colours[places[kind]] for kind in kinds]
 
 
 def _fund_lines(run: LiveRun, window: str) -> list[Option]:
-    if is_ours(type(run.model)):
+    if not run.model.has_users_classes:
         return []
     funds = run.window(window).iloc[:, :_MOST_BANK_LINES]
     if funds.shape[1] > len(_FUND_COLOURS):
@@ -160,9 +181,11 @@ def _leverage_lines(run: LiveRun, rows: pd.DataFrame) -> tuple[list[Option], Opt
     if run.has_several_banks:
         banks = _timed(run, run.window("banks"))
         shown = evenly_spread(banks.shape[1], _MOST_BANK_LINES)
-        name = "each bank" if len(shown) == banks.shape[1] else f"{len(shown)} banks"
-        banks = banks.where(banks > 0)
-        lines += [_line(name, banks.iloc[:, bank], SKY, 0.8) for bank in shown]
+        names, types, colours = run.bank_names(), run.types(), colours_of(run)
+        banks, is_few = banks.where(banks > 0), len({*colours}) <= len(_BANK_COLOURS)
+        for at in banks.columns[shown]:
+            line = _line(short(types[at] or names[at], 20), banks[at], colours[at], 0.9)
+            lines.append(line | {"who": names[at], "is_listed": is_few})
         # The spike before a failure would flatten everything else.
         top = np.ceil(1.1 * np.nanquantile([*banks.to_numpy().ravel(), 1.0], 0.995))
         limits = {"min": 0, "max": float(top), "axisLabel": {"showMaxLabel": False}}

@@ -6,36 +6,40 @@ from typing import Any
 
 import solara
 
+from leverage_abm.common.names import normalise
 from leverage_abm.common.parameter import Parameter, grouped, own_parameters
 from leverage_abm.common.style import RED
-from leverage_abm.dashboard.models import offered_models, parameters_for
+from leverage_abm.dashboard.models import BANK_CLASSES, offered_models, parameters_for
 from leverage_abm.dashboard.policy import name_of, offered_rules, rule_parameters
 from leverage_abm.dashboard.session import SIZES
 from leverage_abm.dashboard.widgets import button
+from leverage_abm.models.parameters.bank_types import entries_of, listed_entries, size_of
 from leverage_abm.models.parameters.population import own_names
-from leverage_abm.models.parameters.shocks import MARKETS, SHOCKS
+from leverage_abm.models.parameters.shocks import BANKS, MARKETS, SHOCKS
 
 Setter = Callable[[str, Any], None]
 
 _OF_MARKETS = {"bank_share": "size", "market_volatility": "volatility"}
 _IN_VIEW = ("riskiness", "max_leverage", "cyclicality", "risk_decay", "policy_strength")
-_HIDDEN = ("passive_bank", "passive_from")  # a stress test sets them, for systemicness
+_OF_STRESS_TESTS = ("passive_bank", "passive_from")  # they show only once they are set
 
 
 def overridden(name: str, values: dict[str, Any]) -> str:
     """A hint, where the banks' or the markets' own values take a control's place."""
-    entries, what = values.get("banks") or (), "banks"
+    entries, what = entries_of(values) if values.get("banks") else [], "banks"
     own = sum(name in own_names(bank) for bank in entries)
     if name in _OF_MARKETS:
         entries, what = values["markets"], "markets"
         own = sum(market.get(_OF_MARKETS[name]) is not None for market in entries)
     elif name == "n_banks":
         own = len(entries)
-    if not own:
-        return ""
-    if own == len(entries):
+    return hint_on_own(own, len(entries), what) if own else ""
+
+
+def hint_on_own(own: int, count: int, what: str) -> str:
+    if own == count:
         return f"This does nothing: the list of {what} sets it."
-    return f"{own} of the {len(entries)} {what} have their own value, and keep it."
+    return f"{own} of the {count} {what} have their own value, and keep it."
 
 
 @solara.component_vue("control.vue")
@@ -70,7 +74,7 @@ def Control(
     """A `hint` takes the place of its meaning. One that `follows` is set while it is dragged."""
     _Field(
         name=parameter.name,
-        label=label or parameter.name.replace("_", " ").capitalize(),
+        label=label or parameter.name.replace("_", " ").replace(".", ": ").capitalize(),
         symbol=parameter.symbol,
         help=hint or parameter.meaning[:1].upper() + parameter.meaning[1:],
         text=value if parameter.choices else str(value).lower().removesuffix(".0"),
@@ -96,6 +100,8 @@ def ShockControl(
     kinds: tuple[str, ...],
     market: str,
     markets: tuple[str, ...],
+    bank: str,
+    banks: tuple[str, ...],
 ) -> None:
     def choice(name: str, chosen: str, choices: tuple[str, ...]) -> None:
         Control(
@@ -106,6 +112,8 @@ def ShockControl(
         choice("shock_kind", kind, kinds)
         if SHOCKS[kind].hits == MARKETS:
             choice("shock_market", market, markets)
+        if SHOCKS[kind].hits == BANKS and len(banks) > 1:
+            choice("shock_bank", bank, banks)
         Control(replace(SIZES[kind], name="shock_size", live=True), size, False, error, on_set)
         button("Shock", on_shock, disabled=stopped, outlined=False, color=RED, dark=not stopped)
 
@@ -115,14 +123,35 @@ def Controls(
     model: str, values: dict[str, Any], waiting: list[str], errors: dict[str, str], on_set: Setter
 ) -> None:
     """Show the parameters' controls. They are drawn again only when an argument changes."""
+    shares = {
+        f"{one['name']}.share": one["share"]
+        for one in listed_entries(values)
+        if "name" in one and size_of(one, values).get("share") is not None
+    }
+    values = {
+        n: one for n, one in values.items() if normalise(n) not in map(normalise, shares)
+    } | shares
+    waiting = [name for name in values if normalise(name) in map(normalise, waiting)]
     known = {
         n: one
         for n, one in parameters_for(model, values).items()
-        if one.kind not in (list, type) and n in values and n not in _HIDDEN
+        if one.kind not in (list, type)
+        and n in values
+        and (n not in _OF_STRESS_TESTS or values["passive_bank"] is not None)
     }
     first = list(
         dict.fromkeys(
-            [*own_parameters(offered_models()[model]), *rule_parameters(values), *_IN_VIEW]
+            [
+                *(n for n in values if "." in n),
+                *(
+                    n
+                    for cls in (offered_models()[model], values.get("bank_class"))
+                    if cls
+                    for n in own_parameters(cls)
+                ),
+                *rule_parameters(values),
+                *_IN_VIEW,
+            ]
         )
     )
 
@@ -142,6 +171,10 @@ def Controls(
             live=True,
         )
         in_view.insert(0, Control(rules, chosen, False, problem, on_set).key("rule"))
+    if "bank_class" in values:
+        chosen, problem = name_of(values["bank_class"]), errors.get("bank_class", "")
+        classes = Parameter(chosen, name="bank_class", choices=tuple(BANK_CLASSES), live=True)
+        in_view.append(Control(classes, chosen, False, problem, on_set).key("bank_class"))
     folded = [
         solara.v.Html(
             tag="details",

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from leverage_abm.dashboard.imitators import Imitators
 from leverage_abm.models.parameters import AGENTS, PRESETS, VARIABLE
 from leverage_abm.registry import MODELS
 
@@ -43,12 +44,26 @@ EXPERIMENTS = {
         {"policy_strength": 3.0},
     ),
     "Mixed banks": Experiment(
-        "Ten banks differ in riskiness and memory. One that fails is marked, and its stocks are "
+        "Ten banks differ in riskiness and memory. One that fails is named, and its stocks are "
         "sold into the market.",
         parameters={
             "n_banks": 10,
             "riskiness_spread": 0.6,
             "risk_decay_spread": 0.5,
+            "on_default": "liquidate",
+        },
+    ),
+    "Imitation": Experiment(
+        "Some banks remember 5 steps, and some 200. Now and then each copies the memory of the "
+        "most profitable. Press Play, and watch the mean memory and the cycle.",
+        parameters={
+            "banks": [
+                {"name": "short", "count": 10, "share": 0.5, "risk_decay": 0.2},
+                {"name": "long", "count": 10, "risk_decay": 0.005},
+            ],
+            "bank_class": Imitators,
+            "riskiness": 0.085,
+            "redistribution": 0.05,
             "on_default": "liquidate",
         },
     ),

@@ -5,12 +5,14 @@ from typing import Any
 import solara
 
 from leverage_abm.common.parameter import Parameter
+from leverage_abm.common.reading import WORDS
 from leverage_abm.common.reports.parts import Table
 from leverage_abm.dashboard import uploads
 from leverage_abm.dashboard.controls import Control
 from leverage_abm.dashboard.session import SALE, Session
-from leverage_abm.dashboard.tables import HOLDING, KINDS, MOST_BYTES, SCENARIO
+from leverage_abm.dashboard.tables import HOLDING, KINDS, MOST_BYTES, SCENARIO, Tables
 from leverage_abm.dashboard.widgets import Act, button, upload_button
+from leverage_abm.models.parameters.population import market_names
 
 _OPEN = "automatic"
 _MEANINGS = (
@@ -65,9 +67,11 @@ def _questions(session: Session, act: Act, upload: uploads.Upload) -> None:
                     upload.file.answers.get(question),
                 )
         ask("decimal", "decimal", "Decimal mark", ".,", upload.file.answers.get("decimal"))
+        other = (session.sale.tables if upload.view == SALE else session.tables).markets
+        markets = market_names(Tables(markets=other).lists)
         for place, title in enumerate(upload.titles):
             chosen = upload.file.answers.get("columns", {}).get(title)
-            ask(f"column-{place}", f"column {title}", title, _MEANINGS, chosen)
+            ask(f"column-{place}", f"column {title}", title, (*_MEANINGS, *markets), chosen)
 
 
 @solara.component
@@ -85,8 +89,11 @@ def InboxView(session: Session, act: Act, edits: int) -> None:
                         f"{upload.problem} Nothing on the page has changed.",
                         classes=["notice", "message"],
                     )
-                for warning in upload.warnings:
-                    solara.Text(f"Warning: {warning}", classes=["help"])
+                accepted = upload.file.answers.get("accept", [])
+                for word in dict.fromkeys([*accepted, *(word for _, _, word in upload.asked)]):
+                    tick = act(uploads.answer, session, kind, f"accept {word}")
+                    label = f"Accept {word}: {WORDS[word]}"
+                    solara.Checkbox(label=label, value=word in accepted, on_value=tick).key(word)
                 if kind != SCENARIO and upload.file.content is not None:
                     _questions(session, act, upload)
                 with solara.Div(classes=["bar", "decision"]):

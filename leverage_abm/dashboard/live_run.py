@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from leverage_abm.common.errors import InputError
-from leverage_abm.common.subclasses import is_ours
+from leverage_abm.common.wording import listed, short
 from leverage_abm.dashboard.policy import policy_names, without, without_policy
 from leverage_abm.models.measures.summary import BANKRUPT
+from leverage_abm.models.parameters.bank_types import TYPE, entries_of
 from leverage_abm.models.parameters.limits import check_size
 from leverage_abm.models.parameters.population import bank_labels, bank_name
-from leverage_abm.models.parameters.shocks import check_shock
 from leverage_abm.models.parameters.validation import rules_in
 from leverage_abm.runs import Scenario
 from leverage_abm.runs.notes import advice_on_start
@@ -61,6 +61,17 @@ class LiveRun:
     def has_several_banks(self) -> bool:
         return self.model.has_agents and len(self.model.all_banks) > 1
 
+    def bank_labels(self) -> list[Any]:
+        return [bank.table_label for bank in self.model.all_banks]
+
+    def bank_names(self) -> list[str]:
+        return list(map(bank_name, self.bank_labels()))
+
+    def types(self) -> list[str]:
+        """Return each bank's type, or no text if it has none."""
+        types = [entry.get(TYPE, "") for entry in entries_of(self.model.start_parameters)]
+        return types + [""] * (len(self.model.all_banks) - len(types))
+
     def _companions(self) -> list["LiveRun"]:
         return [run for run in (self.twin, self.plain) if run]
 
@@ -72,7 +83,7 @@ class LiveRun:
                 self.model.step()
                 self._keep_row()
             except Exception as error:
-                if is_ours(type(self.model)) and not rules_in(self.model.parameters):
+                if not self.model.has_users_classes and not rules_in(self.model.parameters):
                     raise
                 self.error = f"{type(error).__name__}: {error}"
                 return
@@ -123,12 +134,12 @@ class LiveRun:
                 self.plain.change(**rest)
 
     def shock(self, **sizes: Any) -> None:
-        check_shock(self.model, self.model.present_values(), sizes)
+        twin = self.twin or copy.deepcopy(self, {id(self.plain): None})
+        self.model.shock(**sizes)  # which may refuse
         if not self.twin:
-            self.twin = copy.deepcopy(self, {id(self.plain): None})
-            self.twin._only_follow()
-            self._equities = self.model.bank_equities() if self.model.has_markets else []
-        self.model.shock(**sizes)
+            self.twin = twin
+            twin._only_follow()
+            self._equities = twin.model.bank_equities() if self.model.has_markets else []
         if self.plain and self.plain.can_step:
             self.plain.shock(**sizes)
 
@@ -151,17 +162,29 @@ class LiveRun:
         self._windows["series"].append(model.row)
         banks = model.roster.active_banks if model.has_agents else ()
         self._windows["banks"].append({bank.position: bank.leverage for bank in banks})
-        if not is_ours(type(model)):
+        if model.has_users_classes:
             rows = (model.recorder.agents.investor_rows() if model.has_agents else {}).items()
             self._windows["fund leverage"].append({n: row.leverage for n, row in rows if row.debt})
             self._windows["fund equity"].append({n: row.equity for n, row in rows})
             self._windows["own"].append(self._own_values())
 
     def _own_values(self) -> dict[str, float]:
-        """The numbers that the user's model adds to a row or reports. For banks, their mean."""
-        model, found = self.model, {}
+        """The numbers that the user's code adds to a row or reports. For banks, their mean."""
+        model, found = self.model, dict[str, float]()
         ours = model.columns_for(model.parameters)
-        values = {name: value for name, value in model.row.items() if name not in ours}
+        values: dict[str, Any] = {
+            name: value for name, value in model.row.items() if name not in ours
+        }
+        if model.has_agents:
+            observed = [bank.observe() for bank in model.banks if bank.observes]
+            values |= {
+                name: [one.get(name) for one in observed] for name in next(iter(observed), ())
+            }
+            if model.loan_book.version:
+                values["loans"] = sum(loan.amount for loan in model.loans)
+                values["written off"] = sum(
+                    loan.written_off for loan in model.loan_book.written_off
+                )
         for name, value in (values | model.recorder.own_values()).items():
             if isinstance(value, list):
                 known = [
@@ -204,6 +227,25 @@ class LiveRun:
     @cached_property
     def _start_feedback(self) -> float:
         return self.model.start_feedback(self.model.start_parameters)
+
+    def on_failures(self) -> str:
+        """Return a sentence on the latest banks to fail, or no text."""
+        failures = list(self.model.failures.items()) if self.has_several_banks else []
+        names = self.bank_names() if failures else []
+        said = [f"{short(names[at])} failed at step {step:,}" for at, step in failures[-3:]]
+        earlier = f", after {len(failures) - 3:,} others" if len(failures) > 3 else ""
+        return f"Failures: {listed(said)}{earlier}." if failures else ""
+
+    def on_companions(self) -> str:
+        """Return a sentence for each run beside this one that has ended before it."""
+        lacking = "limit" if self.model.parameters.get("max_leverage") else "rule"
+        ends = {BANKRUPT: "went bankrupt"}
+        return " ".join(
+            f"Without the {what}, the run {ends.get(run.model.outcome, run.model.outcome)} at step "
+            f"{run.model.last_step:,}."
+            for what, run in ((lacking, self.plain), ("shock", self.twin))
+            if run and not run.model.running and run.model.last_step < self.model.last_step
+        )
 
     def ending(self) -> str:
         """Why the run has stopped, in plain words; empty while it can go on."""

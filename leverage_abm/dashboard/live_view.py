@@ -1,5 +1,6 @@
 """The page's live run: its story, its headline figures and its charts."""
 
+import json
 import re
 from collections import defaultdict
 from typing import Any
@@ -8,18 +9,18 @@ import pandas as pd
 import solara
 
 from leverage_abm.analysis.cycles import find_cycles
-from leverage_abm.common.wording import share
+from leverage_abm.common.wording import figure, share
 from leverage_abm.dashboard.address import step_of
-from leverage_abm.dashboard.charts import chart_names, companions_of, live_charts
+from leverage_abm.dashboard.charts import chart_names, colours_of, companions_of, live_charts
 from leverage_abm.dashboard.feed import Feed
 from leverage_abm.dashboard.live_run import LiveRun
 from leverage_abm.dashboard.session import Session
-from leverage_abm.dashboard.widgets import Act, Figures, button, chart
+from leverage_abm.dashboard.widgets import Act, Banks, Figures, button, chart
 from leverage_abm.models.agents.feedback import mending_values
 from leverage_abm.runs.notes import RAN_AWAY
 
 _FEWEST_ROWS = 20  # on each side of an event, for a CV to be worth showing
-_FIGURES = "figures"
+_FIGURES, _BANKS = "figures", "banks"
 
 
 def _cv(prices: pd.Series) -> str:
@@ -55,7 +56,7 @@ def figures_of(run: LiveRun, rows: pd.DataFrame, pinned: pd.DataFrame | None) ->
     beside = {
         label.replace("no rule or limit", "without"): _headline(other, event)
         for label, other in companions_of(run, rows.index[0], pinned).items()
-        if not other.empty
+        if not other.empty and other.index[-1] == rows.index[-1]  # one that has ended has none
     }
     if model.has_markets:
         figures["loss of equity"] = share(run.losses()[1])
@@ -71,12 +72,34 @@ def figures_of(run: LiveRun, rows: pd.DataFrame, pinned: pd.DataFrame | None) ->
     ]
 
 
+def table_of_banks(run: LiveRun) -> str:
+    """Return each bank's present state, as JSON text."""
+    model, rows = run.model, []
+    has_loans, lost = bool(model.loan_book.version), defaultdict[int, float](float)
+    for loan in model.loan_book.written_off:
+        lost[id(loan.lender)] += loan.written_off
+    for bank, name, colour in zip(model.all_banks, run.bank_names(), colours_of(run), strict=True):
+        state = (
+            f"failed at {model.failures[bank.position]:,}"
+            if bank.failed
+            else "left"
+            if bank.is_leaving
+            else "active"
+        )
+        loans = [bank.loans, bank.owed_on_loans, lost[id(bank)]] if has_loans else []
+        leverage = "–" if bank.is_leaving else f"{bank.leverage:.3g}"
+        rows.append([colour, name, leverage, *map(figure, [bank.equity, *loans]), state])
+    headings = ["bank", "leverage", "equity", *["lent", "owes", "wrote off"] * has_loans, "state"]
+    return json.dumps({"headings": headings, "rows": rows})
+
+
 class Screen:
     """What the browser has of the live view, and the widgets that carry it there."""
 
     def __init__(self) -> None:
         self.feeds = defaultdict[str, Feed](Feed)
         self.figures: list[list[str]] = []
+        self.banks = ""
         self.step = 0  # that of the figures
         self.widgets: dict[str, Any] = {}
 
@@ -94,6 +117,7 @@ class Screen:
         due = due if session.playing and self.figures else {*names, _FIGURES}
         if _FIGURES in due:
             self.figures, self.step = figures_of(run, rows, pinned), step_of(session)
+            self.banks = table_of_banks(run) if run.has_several_banks else ""
         for name, option in live_charts(run, rows, pinned, due - {_FIGURES}).items():
             self.feeds[name].send(option, whole=not session.playing)
 
@@ -101,6 +125,8 @@ class Screen:
         """Straight to the widgets. Solara would walk through the whole page, at twice the cost."""
         self.work_out(session, session.run.series())
         self.widgets[_FIGURES].figures = self.figures
+        if self.banks:
+            self.widgets[_BANKS].table = self.banks
         for name in chart_names(session.run):
             self.widgets[name].option = self.feeds[name].message
 
@@ -124,13 +150,15 @@ def LiveView(session: Session, act: Act, frame: int, screen: Screen | None = Non
     solara.use_effect(lambda: drawn.clear, [])
     run, rows = session.run, session.run.series()
     advice = run.start_advice()
-    round_off = (
-        "At this risk decay, round-off decides when the constant-equity map crashes."
-        if session.round_off
-        else ""
-    )
     on_its_way = f"On the way to step {session.goal:,}. Pause stops here." if session.goal else ""
-    said = (on_its_way, run.ending(), RAN_AWAY * run.model.ran_away, advice, round_off)
+    said = (
+        on_its_way,
+        run.ending(),
+        run.on_failures(),
+        run.on_companions(),
+        RAN_AWAY * run.model.ran_away,
+        advice,
+    )
     notices = [text for text in said if text]
     may_mend = bool(advice and mending_values(run.model.start_parameters))
     elements = {}
@@ -139,8 +167,12 @@ def LiveView(session: Session, act: Act, frame: int, screen: Screen | None = Non
         _Words(story, notices, not run.can_step, may_mend, session, act)
         if not rows.empty:
             drawn.work_out(session, rows)
-            with solara.Div(classes=["live", f"live-{run.model.name}"]):
+            with solara.Div(
+                classes=["live", f"live-{run.model.name}", *["with-banks"] * run.has_several_banks]
+            ):
                 elements[_FIGURES] = Figures(figures=drawn.figures)
+                if drawn.banks:
+                    elements[_BANKS] = Banks(table=drawn.banks).key(_BANKS)
                 for name in chart_names(run):
                     elements[name] = _Fed(name, drawn.feeds[name].message, drawn, act).key(name)
 

@@ -7,6 +7,7 @@ from typing import Any
 import solara
 
 from leverage_abm.dashboard import stability_map
+from leverage_abm.dashboard.controls import overridden
 from leverage_abm.dashboard.session import LIVE, USUAL_CHOICES, Session
 from leverage_abm.dashboard.widgets import Act, chart
 
@@ -39,6 +40,11 @@ def MapView(
             for name, choices in offered.items():
                 choose = act(partial(setattr, session), name)
                 solara.Select(name.capitalize(), choices, chosen[name], choose, dense=True)
+        for name in (chosen["across"], chosen["up"]):
+            if "does nothing" in overridden(name, values):
+                solara.Text(
+                    f"The axis {name} changes nothing: each bank has its own.", classes=["notice"]
+                )
         if result.state == solara.ResultState.ERROR:
             solara.Text(str(result.error), classes=["notice"])
             return

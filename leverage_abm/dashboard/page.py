@@ -10,7 +10,16 @@ import solara
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.style import BLUE
 from leverage_abm.common.wording import format_sentence
-from leverage_abm.dashboard.address import open_session, query_of, step_of, undo, undoably
+from leverage_abm.dashboard.address import (
+    UNUSABLE,
+    go_to,
+    open_session,
+    query_of,
+    redo,
+    step_of,
+    undo,
+    undoably,
+)
 from leverage_abm.dashboard.charts import chart_names
 from leverage_abm.dashboard.controls import Control, Controls, ShockControl
 from leverage_abm.dashboard.experiments import EXPERIMENTS
@@ -25,6 +34,7 @@ from leverage_abm.dashboard.sale_view import SaleControls, SaleView
 from leverage_abm.dashboard.session import LIVE, SALE, SEED, SPEEDS, VIEWS, Session
 from leverage_abm.dashboard.uploads import forget
 from leverage_abm.dashboard.widgets import Act, Address, Download, Ticker, button
+from leverage_abm.models.parameters.population import bank_count
 
 keep_to_this_machine()
 # Solara's advice on embedding the page in another site has no bearing on a local one.
@@ -49,7 +59,10 @@ def _Toolbar(session: Session, act: Act, shown: Any) -> None:
         solara.ToggleButtonsSingle(
             session.view, list(VIEWS), on_value=act(session.show), dense=True, classes=["views"]
         )
-        button("Undo", act(undo), disabled=not session.earlier)
+        with solara.Div(classes=["bar"]):
+            for label, move, by in (("Undo", undo, -1), ("Redo", redo, 1)):
+                history = session.history
+                button(label, act(move), disabled=history.place + by not in history.addresses)
         if session.view == SALE:
             return
         solara.ToggleButtonsSingle(
@@ -83,11 +96,17 @@ def _Sidebar(session: Session, act: Act, shown: Any) -> None:
         if kinds := session.shock_kinds():
             error, stopped = session.errors.get("shock_size", ""), not session.run.can_step
             shock = (session.shock_kind, session.shock_size, error, stopped)
-            choices = (tuple(kinds), session.shock_market, tuple(session.shock_markets()))
+            choices: Any = (
+                tuple(kinds),
+                session.shock_market,
+                tuple(session.shock_markets()),
+                session.shock_bank,
+                tuple(session.shock_banks()),
+            )
             ShockControl(*shock, on_set, act(session.shock), *choices)
         if session.has_own_banks():
             label = format_sentence(
-                "Drop the list of {count:# bank|# banks}", count=len(session.values["banks"])
+                "Drop the list of {count:# bank|# banks}", count=bank_count(session.values)
             )
             button(label, act(session.drop_banks))
         if session.beside or has_policy(session.values):
@@ -145,6 +164,9 @@ def _beside_the_charts(session: Session) -> Any:
         dict(session.values),
         run.start_advice(),
         run.model.ran_away,
+        run.on_failures(),
+        run.on_companions(),
+        run.has_several_banks and len(run.model.all_banks),
         chart_names(run),
     )
 
@@ -160,10 +182,13 @@ def Page() -> None:
     def new_act(change: Callable[..., None], *fixed: Any) -> Callable[..., None]:
         def handle(*arguments: Any) -> None:
             try:
-                if change in (undo, forget):
-                    change(session)
+                if change in (undo, redo, go_to, forget):
+                    change(session, *(arguments[0] if arguments else ()))
                 else:
-                    undoably(session, lambda: change(*fixed, *arguments), last_query.current)
+                    control = arguments[0] if len(arguments) == 2 else None  # its name, and a value
+                    undoably(
+                        session, lambda: change(*fixed, *arguments), last_query.current, control
+                    )
             except InputError as error:  # such as a rule of the user's that cannot start
                 session.messages = [f"Error: {error}"]
             set_edits(lambda count: count + 1)
@@ -186,8 +211,23 @@ def Page() -> None:
     act = solara.use_memo(lambda: new_act, [])
     address = solara.use_memo(lambda: query_of(session), [edits, _events(session)])
     last_query.current = address
-    shown = (address, session.playing, session.run.can_step, session.view, len(session.earlier))
-    shown_too = (*shown, session.waiting(), dict(session.values), dict(session.errors))
+    history = session.history
+    is_kept = any(message.startswith(UNUSABLE) for message in session.messages)
+    shown = (
+        address,
+        session.playing,
+        session.run.can_step,
+        session.view,
+        history.place,
+        history.actions,
+    )
+    shown_too = (
+        *shown,
+        session.waiting(),
+        dict(session.values),
+        dict(session.errors),
+        session.run.has_several_banks and len(session.run.model.all_banks),
+    )
     with solara.Div(classes=["dashboard"]):
         _Toolbar(session, act, shown_too)
         if session.view == SALE:
@@ -219,7 +259,10 @@ def Page() -> None:
             playing=session.playing, frame=frame, interval=_FRAME_MILLISECONDS, event_tick=tick
         )
         addressing = Address(
-            query=address,
+            query="" if is_kept else address,
+            place=history.place,
+            actions=history.actions,
+            event_moved=act(go_to),
             step=step_of(session),
             playing=session.playing,
         )

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from leverage_abm.common.parameter import own_parameters
+from leverage_abm.models.parameters.bank_types import last_part, listed_entries
 from leverage_abm.models.parameters.validation import rules_in
 from leverage_abm.rules import BUILT_IN
 from leverage_abm.runs import Scenario
@@ -28,7 +29,7 @@ def rule_parameters(values: Mapping[str, Any]) -> list[str]:
 
 
 def has_policy(values: Mapping[str, Any]) -> bool:
-    holders = (values, *(values.get("banks") or ()))
+    holders = (values, *listed_entries(values))
     return any(one.get("rule") or one.get("max_leverage") for one in holders)
 
 
@@ -38,7 +39,11 @@ def policy_names(values: Mapping[str, Any]) -> set[str]:
 
 def without(names: set[str], values: Mapping[str, Any]) -> dict[str, Any]:
     """The banks' own values go too."""
-    rest = {name: value for name, value in values.items() if name not in names}
+    rest = {
+        name: value
+        for name, value in values.items()
+        if last_part(name) not in names and name not in names
+    }
     if rest.get("banks"):
         rest["banks"] = [without(names, bank) for bank in rest["banks"]]
     return rest

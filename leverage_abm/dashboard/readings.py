@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import PureWindowsPath
@@ -10,17 +11,19 @@ from typing import Any
 from leverage_abm.common.documents import read_document
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import normalise
+from leverage_abm.common.reading import Questions, accepted_words
 from leverage_abm.common.reports.calls import values_in_words
 from leverage_abm.common.reports.parts import Table
 from leverage_abm.common.wording import format_sentence, short, shown
-from leverage_abm.dashboard.models import OWN_MODELS, values_of
+from leverage_abm.dashboard.models import BANK_CLASSES, OWN_MODELS, values_of
 from leverage_abm.dashboard.policy import OWN_RULES, name_of, rule_parameters, without
-from leverage_abm.dashboard.sale import CASES, REVERSE_KEYS, checked_sale
+from leverage_abm.dashboard.sale import CASES, REVERSE_KEYS, checked_cases, checked_sale
 from leverage_abm.dashboard.session import LIVE, SALE, Session, check_page_limits
 from leverage_abm.dashboard.tables import BANKS, MARKETS, File, Tables
 from leverage_abm.empirical.fire_sales.words import scenario_in_words
 from leverage_abm.empirical.readers.banks import names_a_file
 from leverage_abm.models.parameters.declaration import AGENTS, HOLDINGS
+from leverage_abm.models.parameters.tables import ACCEPT, READINGS, as_lists
 from leverage_abm.runs.scenario import Scenario
 from leverage_abm.runs.scenario_files import KEYS_OF_ONE_RUN, read_scenario_alone
 
@@ -45,31 +48,60 @@ def of_table(session: Session, kind: str, file: File, view: str, has_sheets: boo
     with suppress(InputError):
         if has_sheets and _have_holdings(Tables(file, file).lists):  # a workbook with both tables
             tables = Tables(file, file)
+    _refuse_the_other_kind(kind, file)
     try:
-        lists, misfit = tables.read()[0], ""
+        lists, misfit = tables.lists, ""
     except InputError as error:
         # A file that is sound alone may wait for the other, or one could never change the unit.
         try:
-            lists, misfit = Tables(**{kind: file}).read()[0], str(error)
+            lists, misfit = Tables(**{kind: file}).lists, str(error)
         except InputError:
             raise error from None
-    if kind == MARKETS and not any(len(market) > 1 for market in lists[MARKETS]):
-        raise InputError(
-            f"{file.name} has no column of volume, depth, size or volatility. Is it a table of "
-            "markets?"
-        )
+    waits = bool(misfit)
+    if not misfit:
+        try:
+            model = HOLDINGS if view != SALE and _have_holdings(lists) else ""
+            if view != SALE or len(tables.files()) == 1:
+                as_lists(
+                    lists | {READINGS: deepcopy(tables.readings), ACCEPT: tables.accept},
+                    model=model,
+                )
+        except Questions as questions:  # columns that nothing uses may be holdings
+            if tables.markets or any(word != "unused" for _, _, word in questions.asked):
+                raise
+            waits = True
     shown_kinds = [one for one, own in tables.files().items() if own is file]
     words = " and ".join(
         format_sentence(_COUNTS[one], count=len(lists[one])) for one in shown_kinds
     )
     previews = [_preview(lists[one], one.removesuffix("s")) for one in shown_kinds]
     if view != SALE:
-        effect, use = _for_the_run(session, tables, {} if misfit else lists)
+        effect, use = _for_the_run(session, tables, {} if waits else lists)
     else:
         trial = session.sale.with_tables(tables)
-        effect = "The fire sale will use them." if trial.setting else "There is no answer yet."
+        if not trial.plain and isinstance(trial.refusal, Questions):
+            raise trial.refusal
+        effect = "The fire sale will use them." if trial.plain else "There is no answer yet."
         misfit, use = trial.problem, partial(setattr, session, "sale", trial)
     return Reading(f"{words}. {effect} {misfit}".strip(), use, previews)
+
+
+def _refuse_the_other_kind(kind: str, file: File) -> None:
+    def has(one: str, keys: set[str]) -> bool:
+        with suppress(InputError):
+            return any(keys & entry.keys() for entry in Tables(**{one: file}).lists[one])
+        return False
+
+    signs = {BANKS: {"initial_equity"}, MARKETS: {"volume", "depth", "size", "volatility"}}
+    other = MARKETS if kind == BANKS else BANKS
+    if not has(kind, signs[kind]) and has(other, signs[other]):
+        raise InputError(
+            f"{file.name} is a table of {other}. Upload it under {other.capitalize()}."
+        )
+    if kind == MARKETS and not any(len(one) > 1 for one in Tables(markets=file).lists[MARKETS]):
+        raise InputError(
+            f"{file.name} has no column of volume, depth, size or volatility. Add one."
+        )
 
 
 def _have_holdings(lists: dict[str, Any]) -> bool:
@@ -80,11 +112,16 @@ def _for_the_run(
     session: Session, tables: Tables, lists: dict[str, Any]
 ) -> tuple[str, Callable[[], None]]:
     if BANKS not in lists:
-        waiting = "The run stays as it is, until banks and markets that fit have been uploaded."
+        waiting = (
+            "The run stays as it is, until banks and markets that fit have been uploaded. If the "
+            "banks have no holdings, set their other columns to ignore."
+        )
         return waiting, partial(setattr, session, "tables", tables)
     name = HOLDINGS if _have_holdings(lists) else AGENTS
     model = session.model if session.model_class.name == name else name
-    values = without({"n_banks", BANKS, MARKETS}, session.values)
+    values = without(
+        {"n_banks", BANKS, MARKETS, *(n for n in session.values if "." in n)}, session.values
+    )
     if model != session.model:  # the rule stays, even in another model
         kept = ("rule", *rule_parameters({"rule": values.get("rule")}))
         values = {key: value for key, value in values.items() if key in kept}
@@ -131,13 +168,19 @@ def of_scenario(session: Session, file: File, view: str) -> Reading:
             )
         document = {normalise(key): value for key, value in read_document(path).items()}
         if document.keys() & _OF_A_SALE:
-            return _of_a_sale(session, document, file.name, view)
+            return _of_a_sale(session, document, file, view)
         keywords = read_scenario_alone(path)
     tables = _tables_named(session, keywords, file.name)
     keywords |= tables.lists
     if isinstance(rule := keywords.get("rule"), str):
         keywords["rule"] = OWN_RULES.get(rule, rule)
-    model = keywords.pop("model")
+    if isinstance(name := keywords.get("bank_class"), str):
+        keywords["bank_class"] = BANK_CLASSES.get(name, name)
+    model, accept = keywords.pop("model"), accepted_words(keywords.pop(ACCEPT, ()))
+    as_lists(
+        keywords | {ACCEPT: [*accept, *tables.accept, *file.answers.get(ACCEPT, ())]},
+        model=str(model),
+    )
     model = model.class_name if getattr(model, "class_name", "") in OWN_MODELS else model
     settings: dict[str, Any] = {"seed": session.seed}
     settings |= {name: keywords.pop(name) for name in _SETTINGS if name in keywords}
@@ -188,16 +231,22 @@ def _tables_named(session: Session, document: dict[str, Any], source: str) -> Ta
     return Tables(**files)
 
 
-def _of_a_sale(session: Session, document: dict[str, Any], name: str, view: str) -> Reading:
+def _of_a_sale(session: Session, document: dict[str, Any], file: File, view: str) -> Reading:
     """The study file of a fire sale, or of a reverse test."""
     document.pop("format_version", None)
-    if isinstance(cases := document.get("cases"), dict) and cases.keys() <= CASES.keys():
-        del document["cases"]  # the page's own, which it adds again
-    tables = _tables_named(session, document, name)
+    cases = document.pop("cases", {})
+    tables = _tables_named(session, document, file.name)
+    accept = [*accepted_words(document.pop(ACCEPT, ())), *file.answers.get(ACCEPT, ())]
     reverse = {key: document.pop(key) for key in REVERSE_KEYS if key in document}
-    setting = checked_sale(tables.lists.get(BANKS), tables.lists.get(MARKETS), document)
+    setting = checked_sale(
+        tables.lists.get(BANKS),
+        tables.lists.get(MARKETS),
+        document | {ACCEPT: [*accept, *tables.accept]},
+    )
     sale = session.sale.with_tables(tables)
     sale.chosen = setting.described(setting.asked, document)
+    own = {name: case for name, case in checked_cases(cases).items() if name not in CASES}
+    sale.chosen |= {key: one for key, one in (("cases", own), (ACCEPT, accept)) if one}
     sale.reverse_until(reverse)
     words = format_sentence(
         "A {study} of {count:# bank|# banks}. {scenario} It will replace the fire sale{where}.",

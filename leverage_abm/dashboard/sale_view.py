@@ -8,8 +8,9 @@ import numpy as np
 import solara
 
 from leverage_abm.common.parameter import Parameter
-from leverage_abm.common.wording import figure, share
-from leverage_abm.dashboard.controls import Control, Setter
+from leverage_abm.common.reports.calls import values_in_words
+from leverage_abm.common.wording import figure, share, short
+from leverage_abm.dashboard.controls import Control, Setter, hint_on_own
 from leverage_abm.dashboard.sale import ALL, Sale
 from leverage_abm.dashboard.session import Session
 from leverage_abm.dashboard.widgets import Act, Download, button
@@ -34,7 +35,7 @@ _MOST_NOTES = 3
 def _Answer(content: str) -> None: ...
 
 
-def _content_of(result: FireSale, doubts: list[str]) -> str:
+def _content_of(result: FireSale) -> str:
     """Return what the view shows as JSON text, which Solara and Vue do not walk through."""
     cases, banks = (
         report.cases_in_words(result.table, result.settings),
@@ -55,7 +56,7 @@ def _content_of(result: FireSale, doubts: list[str]) -> str:
     content = {
         "asked": asked,
         "answer": answer,
-        "notes": [*doubts, *result.notes[:_MOST_NOTES]],
+        "notes": result.notes[:_MOST_NOTES],
         "cases": [
             [
                 row.Index,
@@ -95,14 +96,11 @@ def _use_setter(session: Session, act: Act) -> Setter:
 @solara.component
 def SaleControls(session: Session, act: Act, shown: Any) -> None:
     sale, on_set = session.sale, _use_setter(session, act)
-    if not (setting := sale.setting):
+    if not (plain := sale.plain):
         solara.Div()
         return
-    asked, falls, purchases = (
-        setting.asked,
-        sale.by_market("price_fall"),
-        sale.by_market("purchases"),
-    )
+    banks, shown_keys = plain.asked["banks"], {"purchases", "method", "price_fall"}
+    falls, purchases = sale.by_market("price_fall"), sale.by_market("purchases")
 
     def control(name: str, label: str, value: Any, like: Parameter, **changes: Any) -> None:
         parameter = replace(like, name=name, live=True, **changes)
@@ -111,12 +109,19 @@ def SaleControls(session: Session, act: Act, shown: Any) -> None:
         Control(parameter, shown, False, error, on_set, label=label, follows=True).key(name)
 
     with solara.Div():
+        for key, value in sale.chosen.items():
+            # A control can show a number, or a value for each of these tables' markets.
+            fits = not isinstance(value, dict) or (
+                key != "yield_rise" and value.keys() <= falls.keys()
+            )
+            if not (key in (*shown_keys, *_SLIDERS) and fits):
+                with solara.Div(classes=["bar", "in-force"]).key(f"in force {key}"):
+                    solara.Text(short(values_in_words({key: value}), 70))
+                    button("Clear", act(sale.clear, key))
         fall, sizes = FIRE_SALE_SETTINGS["price_fall"], set(falls.values())
         meaning = "0.05 is a fall of 5%."
-        if asked["path"]:
+        if sale.value("path"):
             meaning = "The scenario is a path. A fall replaces it."
-        elif sale.has_usual_fall and sale.tables.files():
-            meaning = "This fall of 5% is an example. The first fall that you set replaces it."
         control(
             "price_fall",
             "Fall of all markets",
@@ -125,13 +130,21 @@ def SaleControls(session: Session, act: Act, shown: Any) -> None:
             slider=_FALLS,
             meaning=meaning,
         )
-        given = asked["banks"].given.union(*setting.markets)
         for name, (label, slider, needs) in _SLIDERS.items():
-            if not needs or needs in given:
-                value = "" if isinstance(asked[name], dict) else asked[name]
-                control(name, label, value, FIRE_SALE_SETTINGS[name], slider=slider)
+            if not needs or needs in banks.given.union(*plain.markets) or name in sale.chosen:
+                value, like = sale.value(name), FIRE_SALE_SETTINGS[name]
+                own = sum(name in bank for bank in banks.entries)
+                hint = {"meaning": hint_on_own(own, len(banks.entries), "banks")} if own else {}
+                control(
+                    name,
+                    label,
+                    "" if isinstance(value, dict) else value,
+                    like,
+                    slider=slider,
+                    **hint,
+                )
 
-        held = dict(zip(falls, asked["banks"].holdings.sum(axis=0), strict=True))
+        held = dict(zip(falls, banks.holdings.sum(axis=0), strict=True))
         whole = sum(held.values()) if sale.buying == ALL else held[sale.buying]
         notch = float(f"{whole / 200 or 1:.1g}")
         bought = sum(purchases.values()) if sale.buying == ALL else purchases[sale.buying]
@@ -150,7 +163,7 @@ def SaleControls(session: Session, act: Act, shown: Any) -> None:
             meaning=meaning,
         )
         control("buying", "Of", sale.buying, Parameter(ALL), choices=(ALL, *falls))
-        control("method", "Method", asked["method"], FIRE_SALE_SETTINGS["method"], meaning="")
+        control("method", "Method", sale.value("method"), FIRE_SALE_SETTINGS["method"], meaning="")
         for place, (market, value) in enumerate(falls.items()):
             control(f"fall_{place}", f"Fall of {market}", value, fall, slider=_FALLS, meaning="")
 
@@ -184,13 +197,18 @@ def SaleView(session: Session, act: Act, edits: int) -> None:
     with solara.Div(classes=["sale"]):
         if not (result := sale.result):
             solara.Text(sale.problem, classes=["notice"])
+        else:
+            _Answer(content=_content_of(result))
+        if not sale.setting:
             return
-        _Answer(content=_content_of(result, sale.doubts))
         with solara.Div(classes=["bar", "sale-actions"]):
             goal = Parameter(sale.goal, name="goal", choices=tuple(sale.goals), live=True)
             Control(goal, sale.goal, False, "", on_set, label="Until")
             button("Find the reverse test", act(setattr, sale, "is_reversed", True))
-            Download("Report and study file", "fire-sale.zip", sale.download_job, is_base64=True)
+            if result:
+                Download(
+                    "Report and study file", "fire-sale.zip", sale.download_job, is_base64=True
+                )
         if sale.is_reversed:
             others = {key: one for key, one in sale.settings.items() if key not in SCENARIO_KEYS}
             _ReverseTest(sale, act, (sale.goal, others, sale.tables))

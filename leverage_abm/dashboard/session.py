@@ -2,27 +2,39 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cache
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from leverage_abm.analysis.round_off import set_by_round_off
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import choose
-from leverage_abm.common.parameter import Parameter
+from leverage_abm.common.parameter import Parameter, own_parameters
 from leverage_abm.common.saving.output import csv_bytes
 from leverage_abm.dashboard.experiments import CHANGE_STEP, EXPERIMENTS
 from leverage_abm.dashboard.live_run import WINDOW, LiveRun
-from leverage_abm.dashboard.models import introduction_of, offered_models, parameters_for, values_of
+from leverage_abm.dashboard.models import (
+    BANK_CLASSES,
+    OPENING,
+    first_model,
+    introduction_of,
+    offered_models,
+    parameters_for,
+    values_of,
+)
 from leverage_abm.dashboard.pace import Pace
 from leverage_abm.dashboard.policy import offered_rules, rule_parameters, without
 from leverage_abm.dashboard.sale import Sale
 from leverage_abm.dashboard.tables import Tables
 from leverage_abm.models.agents.feedback import for_every_bank, mending_values
 from leverage_abm.models.base import CycleModel
-from leverage_abm.models.parameters import HOLDINGS, SETTINGS, resolve
-from leverage_abm.models.parameters.population import bank_count, market_names, stock_count
-from leverage_abm.models.parameters.shocks import MARKETS, SHOCKS
+from leverage_abm.models.parameters import SETTINGS
+from leverage_abm.models.parameters.holdings import are_made_up
+from leverage_abm.models.parameters.population import (
+    bank_count,
+    bank_name,
+    market_names,
+    stock_count,
+)
+from leverage_abm.models.parameters.shocks import BANKS, MARKETS, SHOCKS
 from leverage_abm.runs import Scenario, run_scenario
 from leverage_abm.runs.scenario_files import scenario_toml
 
@@ -31,7 +43,7 @@ PAGE_LIMITS = {"n_banks": 200, "n_stocks": 20}  # beyond these a page would no l
 SPEEDS = {"Slow": 1, "Medium": 2, "Fast": 20, "Top": 100}  # the most steps in a frame
 VIEWS = LIVE, SALE, MAP = "Live run", "Fire sales", "Stability map"
 USUAL_SHOCKS = {name: max(kind.usual, 0.1) for name, kind in SHOCKS.items()}  # enough to see
-ALL_MARKETS = "all markets"
+ALL_MARKETS, ALL_BANKS = "all markets", "all banks"
 USUAL_CHOICES = {
     "speed": "Medium",
     "view": LIVE,
@@ -41,18 +53,27 @@ USUAL_CHOICES = {
     "shock_kind": "equity_loss",
     "shock_size": USUAL_SHOCKS["equity_loss"],
     "shock_market": ALL_MARKETS,
+    "shock_bank": ALL_BANKS,
     "beside": False,
 }
 SEED = replace(SETTINGS["seed"], default=1, meaning="")
 _PERCENT = Parameter(0.0, name="The percentage")
 AFTERMATH = 50
 _NO_STORY = "The run has the values that the controls show."
+_SHOCKED = (
+    "After a shock, the green line shows the same run without it. The gap is what the shock did."
+)
 _LOADING_SECONDS, _CATCHING_UP_SECONDS = 3, 0.3  # before the page shows, and then in each frame
 
 
-@cache
-def _made_up_banks() -> list[dict[str, Any]]:
-    return resolve(HOLDINGS, {})["banks"]
+@dataclass
+class History:
+    """The page's addresses, as the browser numbers them. The present one is at `place`."""
+
+    place: int = 0
+    addresses: dict[int, str] = field(default_factory=dict)
+    actions: int = 0  # how many there have been, which tells a new address from a return
+    last: tuple[Any, float] = (None, 0.0)  # the control that was last moved, and when
 
 
 def check_page_limits(values: dict[str, Any]) -> None:
@@ -73,7 +94,7 @@ class Session:
         beside: whether the same seed runs beside it, without the rule and the leverage limit.
         goal: the step that a long run is still on its way to, or 0.
         tables: the files of the live run's banks and markets. The `sale` has its own.
-        earlier: the page's address before each action that replaced a table, a shock or a run.
+        history: the addresses that Undo and Redo lead to.
         inbox: the uploads that wait for the user's word, by their kind.
     """
 
@@ -85,8 +106,10 @@ class Session:
     shock_kind: str
     shock_size: float
     shock_market: str
+    shock_bank: str
     beside: bool
     story: str
+    values: dict[str, Any]
 
     def __init__(self, model: str | None = "") -> None:
         """Open the first model on offer, or the one named. With None, nothing runs until `load`."""
@@ -99,11 +122,11 @@ class Session:
         self.pinned_scenario: Scenario | None = None
         self.pace = Pace()
         self.tables, self.inbox = Tables(), dict[str, Any]()
-        self.sale, self.earlier = Sale(), list[str]()
-        self.systems: dict[str, dict[str, Any]] = {}  # each model's banks and markets
+        self.sale, self.history = Sale(), History()
+        self.systems: dict[str, tuple[dict[str, Any], Tables]] = {}  # each model's banks and files
         self.model = ""
         if model is not None:
-            self.select_model(model or next(iter(offered_models())))
+            self.select_model(model or first_model())
 
     @property
     def model_class(self) -> type[CycleModel]:
@@ -123,10 +146,14 @@ class Session:
         self.seed = run.model.seed
         if model != self.model:
             self.unpin()
+            kept = {
+                n: self.values[n] for n in ("banks", "markets") if self.model and self.values.get(n)
+            }
+            self.systems[self.model] = kept, self.tables
+            self.tables = self.tables if not self.model else Tables()
         self._fit_shock(model, values)
         self.beside &= model == self.model
         self.model, self.values = model, values
-        self.systems[model] = {n: values[n] for n in ("banks", "markets") if values.get(n)}
         self._start(run)
         self.story, self.goal = story or self.story, steps
         self._catch_up(_LOADING_SECONDS)
@@ -145,7 +172,18 @@ class Session:
             self._following_changes(self.run.meet_changes)
 
     def select_model(self, model: str) -> None:
-        self.load(model, self.systems.get(model, {}))
+        if opening := OPENING.get(model):
+            events = {"changes": opening.changes, "shocks": opening.shocks, "seed": opening.seed}
+            self.load(model, opening.parameters, "", WINDOW - 1, **events)
+        elif model != self.model:
+            system, tables = self.systems.get(model, ({}, Tables()))
+            self.load(model, system)
+            self.tables = tables
+
+    def select_bank_class(self, name: str) -> None:
+        own = own_parameters(cls) if (cls := self.values["bank_class"]) else {}
+        chosen = BANK_CLASSES[choose(name, BANK_CLASSES, "bank class")]
+        self.load(self.model, without({*own}, self.values) | {"bank_class": chosen})
 
     def select_rule(self, name: str) -> None:
         rule = offered_rules()[choose(name, offered_rules(), "rule")]
@@ -175,6 +213,13 @@ class Session:
     def shock_markets(self) -> list[str]:
         return [ALL_MARKETS, *market_names(self.values)]
 
+    def shock_banks(self) -> list[str]:
+        """Return whom a shock may hit: all, each type, and each bank that is still there."""
+        if not self.run.has_several_banks:
+            return [ALL_BANKS]
+        types = [one for one in self.run.types() if one]
+        return list(dict.fromkeys([ALL_BANKS, *types, *self.run.bank_names()]))
+
     def _fit_shock(self, model: str, values: dict[str, Any]) -> None:
         kinds = offered_models()[model].shock_kinds
         if kinds and (not self.model or kinds != self.model_class.shock_kinds):
@@ -184,7 +229,7 @@ class Session:
             self.shock_market = ALL_MARKETS
 
     def has_own_banks(self) -> bool:
-        return bool(banks := self.values.get("banks")) and banks != _made_up_banks()
+        return bool(banks := self.values.get("banks")) and not are_made_up(banks)
 
     def start_experiment(self, name: str, steps: int = WINDOW - 1) -> None:
         one = EXPERIMENTS[name]
@@ -199,7 +244,9 @@ class Session:
         self.load(self.model, for_every_bank(values, mending_values(values)), story)
 
     def drop_banks(self) -> None:
-        values = without({"banks", "n_banks", "markets"}, self.values)
+        values = without(
+            {"banks", "n_banks", "markets", *(n for n in self.values if "." in n)}, self.values
+        )
         self.load(self.model, values)
         self.tables = Tables()
 
@@ -217,11 +264,11 @@ class Session:
     def _start(self, run: LiveRun) -> None:
         self.playing, self.goal, self.errors = False, 0, {}
         self.run, self.messages = run, list[str]()
+        self.shock_bank = self.shock_bank if self.shock_bank in self.shock_banks() else ALL_BANKS
         self._leave_the_story()
         self.run.show_plain(self.beside)
         if self.pinned_scenario:
             self.pinned = LiveRun(self.pinned_scenario)
-        self._check_round_off()
 
     def play(self, playing: bool) -> None:
         self.playing, self.goal = playing and self.run.can_step, 0
@@ -232,11 +279,7 @@ class Session:
         if self.pinned:
             self.pinned.run_to(self.run.model.steps)
         self.playing &= self.run.can_step
-        if (
-            self.experiment
-            and self.run.model.changes
-            and self.run.model.steps == CHANGE_STEP + WINDOW
-        ):
+        if "dashed line" in self.story and self.run.model.steps >= CHANGE_STEP + WINDOW:
             self.story = _NO_STORY  # the dashed line has left the charts
 
     def _following_changes(self, move: Callable[[], None]) -> None:
@@ -251,6 +294,8 @@ class Session:
             self.values.get("manage_leverage", True) and self.values.get("cyclicality", -1) < 0
         )
         self.experiment, self.story = "", introduction_of(self.model) if has_cycle else _NO_STORY
+        if self.run.events()["shocks"]:
+            self.story = _SHOCKED
 
     def next_frame(self) -> None:
         if self.goal:
@@ -266,7 +311,11 @@ class Session:
             size: Any = self.shock_size
             if SHOCKS[self.shock_kind].hits == MARKETS and self.shock_market != ALL_MARKETS:
                 size = {self.shock_market: size}
-            self.run.shock(**{self.shock_kind: size})
+            hit = {}
+            if SHOCKS[self.shock_kind].hits == BANKS and self.shock_bank != ALL_BANKS:
+                labels = dict(zip(self.run.bank_names(), self.run.bank_labels(), strict=True))
+                hit = {"banks": [labels.get(self.shock_bank, self.shock_bank)]}
+            self.run.shock(**{self.shock_kind: size}, **hit)
             self._leave_the_story()
             for _ in range(1 if self.playing else AFTERMATH):
                 self.step()
@@ -281,6 +330,10 @@ class Session:
                 self.shock_size = self._checked_size(value)
             elif name == "shock_market":
                 self.shock_market = choose(value, self.shock_markets(), "market")
+            elif name == "shock_bank":
+                self.shock_bank = choose(value, self.shock_banks(), "bank")
+            elif name == "bank_class":
+                self.select_bank_class(value)
             elif name == "rule":
                 self.select_rule(value)
             else:
@@ -304,24 +357,20 @@ class Session:
         return value
 
     def _set_parameter(self, name: str, value: Any) -> None:
-        parameter = parameters_for(self.model, self.values)[name]
+        parameter = parameters_for(self.model, {name: None} | self.values)[name]
         if name in PAGE_LIMITS:
             parameter = replace(parameter, at_most=PAGE_LIMITS[name])
         value = parameter.check(None if value == "" and parameter.optional else value)
         values = values_of(self.model, self.values | {name: value})
         if parameter.live and self.run.can_step and value != self.run.model.parameters[name]:
             self.run.change(**{name: value})
-            self._check_round_off()
         self.values = values
-
-    def _check_round_off(self) -> None:
-        self.round_off = set_by_round_off(self.model_class.name, self.run.model.parameters)
 
     def waiting(self) -> list[str]:
         """The controls whose value the run has not taken yet."""
         in_force = self.run.model.parameters | {"seed": self.run.model.seed}
         shown = self.values | {"seed": self.seed}
-        return [name for name in shown if shown[name] != in_force[name]]
+        return [name for name in shown if shown[name] != in_force.get(name)]
 
     def pin(self, scenario: Scenario | None = None) -> None:
         """Keep a copy of the run, on its own seed, in step with whatever runs next."""
@@ -340,5 +389,19 @@ class Session:
 
     def series_job(self) -> Callable[[], str]:
         """Return a job for a thread, which repeats the run so far and gives its CSV text."""
-        scenario = replace(self.run.scenario(), record_banks=False)
-        return lambda: csv_bytes(run_scenario(scenario).series.reset_index()).decode()
+        scenario = self.run.scenario()
+        scenario = replace(
+            scenario, record_banks=scenario.record_banks and self.run.has_several_banks
+        )
+
+        def job() -> str:
+            run = run_scenario(scenario)
+            table = run.series
+            if len(run.banks):
+                banks = run.banks.unstack()
+                table = table.join(
+                    banks.set_axis([f"{bank_name(who)}: {what}" for what, who in banks], axis=1)
+                )
+            return csv_bytes(table.reset_index()).decode()
+
+        return job

@@ -38,7 +38,7 @@ _LONGEST_STAGE_SECONDS = 120
 _SHADES = 9
 NOT_ALLOWED = "values not allowed"
 _COLOURS = CELL_COLOURS | {NOT_ALLOWED: "#ffffff"}
-warnings.filterwarnings("ignore", ".* runs ran away", module=__name__)  # the map marks them
+warnings.filterwarnings("ignore", ".* changed nothing", module=__name__)  # the page says so
 
 
 def axes_of(model: str) -> dict[str, Any]:
@@ -75,7 +75,7 @@ def compute_cells(
     )
     fixed = {name: value for name, value in values.items() if name not in ranges}
     cls, usual = offered_models()[model], values_of(model, values)
-    problems = [_problem_in(cls.name, usual | cell) for cell in cells.to_dict("records")]
+    problems = [_problem_in(cls, usual | cell) for cell in cells.to_dict("records")]
     if all(problems):
         raise InputError(problems[0])
     # One core stays free for the page. A model of the user's runs in this process.
@@ -95,9 +95,10 @@ def _values_along(model: str, name: str, values: dict[str, Any], points: int) ->
     ]
 
 
-def _problem_in(model: str, values: dict[str, Any]) -> str:
+def _problem_in(model: Any, values: dict[str, Any]) -> str:
     try:
-        check_together(model, values)
+        check_together(model.name, values)
+        model.check_values(values, STEPS)
     except InputError as error:
         return str(error)
     return ""

@@ -4,7 +4,6 @@ import base64
 import os
 import re
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -29,7 +28,8 @@ class File:
 
     Attributes:
         content: its bytes; a list, for a table inside a study file; or None if it is too large.
-        answers: to the reader's questions: a sheet, the decimal mark, and `columns` by title.
+        answers: to the reader's questions: a sheet, the decimal mark, `columns` by title, and
+            the words to `accept`.
     """
 
     name: str
@@ -86,17 +86,20 @@ class Tables:
             return read_tables_in(given, advice=ON_A_PAGE)
 
     @cached_property
-    def _read_quietly(self) -> tuple[dict[str, Any], list[Reading]]:
-        with warnings.catch_warnings(action="ignore"):  # the records keep the doubts
-            return self.read()
+    def _read_once(self) -> tuple[dict[str, Any], list[Reading]]:
+        return self.read()
+
+    @property
+    def accept(self) -> list[str]:
+        return [word for file in self.files().values() for word in file.answers.get("accept", ())]
 
     @property
     def lists(self) -> dict[str, Any]:
-        return self._read_quietly[0]
+        return self._read_once[0]
 
     @property
     def readings(self) -> list[Reading]:
-        return self._read_quietly[1]
+        return self._read_once[1]
 
     @cached_property
     def packed(self) -> str:

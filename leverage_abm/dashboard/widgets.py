@@ -38,6 +38,10 @@ def chart(
 def Figures(figures: list[list[str]]) -> None: ...
 
 
+@solara.component_vue("banks.vue")
+def Banks(table: str) -> None: ...
+
+
 def button(label: str, on_click: Callable[..., None] | None = None, **more: Any) -> Any:
     return solara.Button(label, on_click, **{"small": True, "outlined": True} | more)
 
@@ -81,7 +85,14 @@ def Download(
 
 
 @solara.component_vue("address.vue")
-def Address(query: str, step: int, playing: bool) -> None: ...
+def Address(
+    query: str,
+    step: int,
+    playing: bool,
+    place: int,
+    actions: int,
+    event_moved: Callable[[list[Any]], None],
+) -> None: ...
 
 
 @solara.component_vue("upload.vue")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,11 @@ from leverage_abm.empirical.readers.banks import found_from
 
 ONE_ROW = "one row"
 _PERIODS = {"day": ("D", 1), "week": ("W", 7), "month": ("M", 30.4), "quarter": ("Q", 91.3)}
+_LONGEST_HOLIDAY = 12  # days between two prices. Tokyo and Shanghai have closed for 11.
 _STRETCH = 21  # rows
 _MIXED = 2.5  # the factor between two spacings that are not the same
 
 Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
-
-
-class Spacing(NamedTuple):
-    """The time between two prices. `step` is in words, such as "one day" or "14 days"."""
-
-    step: str
-    notes: list[str]
 
 
 def with_prices_found(keywords: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -48,20 +42,34 @@ def cut(series: pd.Series, every: str | None, start: Any, end: Any) -> pd.Series
     return series
 
 
-def spacing_of(series: pd.Series) -> Spacing:
-    """Return what one step is, and refuse prices whose steps have different lengths."""
+def spacing_of(series: pd.Series) -> str:
+    """Return what one step is, such as "one day". Steps of different lengths are refused."""
     if not isinstance(series.index, pd.DatetimeIndex):
         _check_every_step_is_there(series.index)
-        return Spacing(ONE_ROW, [])
-    days, notes = days_between(series.index), []
-    _check_one_spacing(series.index, days)
+        return ONE_ROW
+    _check_one_spacing(series.index, days := days_between(series.index))
     usual = np.median(days)
-    if long := np.count_nonzero(days > max(3.5 * usual, 14 * (usual >= 1))):
-        notes.append(
-            f"{long:,} steps span a gap, of up to {days.max():,.0f} days. Each counts as one step."
-        )
     names = [name for name, (_, length) in _PERIODS.items() if 0.9 < usual / length < 1.1]
-    return Spacing(f"one {names[0]}" if names else f"{usual:.3g} days", notes)
+    return f"one {names[0]}" if names else f"{usual:.3g} days"
+
+
+def spans_gap(index: pd.Index) -> np.ndarray:
+    """Return for each return whether it spans weeks, or several of the usual steps."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
+        return np.zeros(max(len(index) - 1, 0), bool)
+    days = days_between(index)
+    return days > max(1.8 * np.median(days), _LONGEST_HOLIDAY)
+
+
+def sound_returns(prices: pd.Series) -> pd.Series:
+    """Return the log returns by their dates, without those across a gap. The record says so."""
+    is_gap = spans_gap(prices.index)
+    is_gap[prices.attrs.get("gaps", [])] = True
+    if is_gap.any():
+        prices.attrs["reading"]["remarks"].append(
+            f"Returns across a gap are left out: {is_gap.sum():,}."
+        )
+    return np.log(prices).diff().iloc[1:][~is_gap]
 
 
 def _check_every_step_is_there(index: pd.Index) -> None:

@@ -116,6 +116,7 @@ class CycleModel(Configurable, SeededModel):
 
         self.final_step = SETTINGS["steps"].check(steps)
         horizon: Any = SETTINGS["steps"].at_most if self.final_step is None else self.final_step
+        self.check_values(values, self.final_step)
         self._changes_ahead = check_changes(type(self), values, changes, horizon)
         self._shocks_ahead = [] if shocks is None else check_shocks(self, values, shocks, horizon)
         self.record_every = SETTINGS["record_every"].check(record_every)
@@ -273,6 +274,7 @@ class CycleModel(Configurable, SeededModel):
         `model.riskiness = 0.2` does the same.
         """
         checked = resolve_change(self.name, self.parameters, changes, type(self))
+        self.check_values(self.parameters | checked, self.final_step)
         self._parameters = FrozenValues(self.parameters | checked)
         adopt_own_parameters(self, checked, first=False)
         self.apply_parameters(checked)
@@ -384,6 +386,10 @@ class CycleModel(Configurable, SeededModel):
     def columns_for(cls, values: Mapping[str, Any]) -> tuple[str, ...]:
         """Return the columns of a run with these parameters."""
         return cls.series_columns(values.get("n_stocks", 0))
+
+    @classmethod
+    def check_values(cls, values: Mapping[str, Any], steps: int | None) -> None:
+        """Refuse values at which a run of so many steps, or of any length, cannot be trusted."""
 
     @classmethod
     def in_words(cls) -> str:

@@ -83,7 +83,7 @@ def load_run(saved: Saved) -> Run:
         failed_funds=failed_funds,
         _investors=investors,
         _loans=loans,
-        readings=record.get("readings", []),
+        readings=migrations.readings_of(record.get("readings", [])),
         tables={
             name: saved.table(f"table-{number}.csv")
             for number, name in enumerate(record.get("tables", ()), 1)

@@ -11,7 +11,6 @@ from leverage_abm.common.equations import RUNAWAY
 from leverage_abm.models.agents.feedback import feedback_warning, remedy
 from leverage_abm.models.measures.regimes import FIXED_POINT_CV
 from leverage_abm.models.measures.summary import COMPLETED, ran_away
-from leverage_abm.models.parameters.holdings import doubts_on
 from leverage_abm.models.parameters.population import bank_count, bank_name
 from leverage_abm.runs.scenario import Scenario
 
@@ -21,8 +20,7 @@ _MOST_NAMED = 10
 _TREND = 0.5  # the part of the price's variance that a straight line explains
 RAN_AWAY = (
     f"The run has run away: a price reached {RUNAWAY:g} times its start, as a bank bid up its own "
-    "holdings. Its numbers describe no market, and studies count it as failed. Lower riskiness or "
-    "adjustment_speed; or, in the agent model, set redistribution=0.05 to keep the banks' size."
+    "holdings. It counts as failed, and has no summary. Lower riskiness or adjustment_speed."
 )
 
 
@@ -114,7 +112,6 @@ def _who_fails(who: str, failures: Mapping[Any, int]) -> str:
 def notes_on(run: Finished) -> list[str]:
     first = RAN_AWAY if ran_away(run.summary) else ""
     notes = (
-        *doubts_on(run.scenario.parameters),
         first,
         _failed_banks(run),
         _who_fails("funds", run.failed_funds),

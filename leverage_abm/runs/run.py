@@ -14,7 +14,7 @@ import pandas as pd
 from leverage_abm.common.display import as_html
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.parameter import plain
-from leverage_abm.common.reading import Reading, with_doubts
+from leverage_abm.common.reading import Reading, on_accepted, words_in
 from leverage_abm.common.saving.folders import save_result
 from leverage_abm.common.saving.output import csv_bytes
 from leverage_abm.common.saving.records import RUN_RECORD
@@ -37,6 +37,7 @@ from leverage_abm.models.measures.summary import (
 )
 from leverage_abm.models.parameters import SETTINGS
 from leverage_abm.models.parameters.bank_types import entries_of, type_of
+from leverage_abm.models.parameters.holdings import are_made_up
 from leverage_abm.models.parameters.population import bank_labels
 from leverage_abm.runs.notes import feedback_of, notes_on
 from leverage_abm.runs.scenario import BURN_IN, Scenario
@@ -175,7 +176,7 @@ class Run:
     @property
     def notes(self) -> list[str]:
         """What to know before trusting the summary, in plain words."""
-        return with_doubts(notes_on(self), self.readings)
+        return [*on_accepted(self.readings), *notes_on(self)]
 
     @property
     def paths(self) -> Paths:
@@ -262,7 +263,11 @@ class Run:
         ending = endings.get(self.outcome, f"diverged after step {last:,}")
         if ran_away(self.summary):
             ending += ", but ran away" if self.outcome == COMPLETED else ", having run away"
-        return f"{self.scenario.model.in_words()}, seed {self.seed}: {ending}"
+        is_made_up = self.scenario.model.has_markets and are_made_up(self.parameters["banks"])
+        return (
+            f"{self.scenario.model.in_words()}{' with made-up banks' * is_made_up}, seed "
+            f"{self.seed}: {ending}"
+        )
 
     def plot(self) -> "Figure":
         """The run's picture, with its changes and shocks marked."""
@@ -312,6 +317,7 @@ class Run:
             **({"feedback": self.feedback} if math.isfinite(self.feedback) else {}),
             **({"notes": notes} if (notes := self.notes) else {}),
             **({"readings": self.readings} if self.readings else {}),
+            **({"accept": words} if (words := words_in(self.readings)) else {}),
             **({"tables": list(self.tables)} if self.tables else {}),
             "versions": package_versions(),
         }

@@ -72,6 +72,7 @@ class Scenario:
             check_shocks(model, values, shocks, steps) if shocks is not None else [],
         )
         scenario.check_size()
+        model.check_values(values, steps)
         scenario._check_rules()
         return scenario
 

@@ -13,9 +13,10 @@ from leverage_abm.common.documents import (
 )
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import normalise, with_keys
+from leverage_abm.common.reading import accepted_words
 from leverage_abm.models.parameters import AGENTS, canonical, parameters_of
 from leverage_abm.models.parameters.bank_types import OF_A_TYPE
-from leverage_abm.models.parameters.tables import READING_KEYS, READINGS, as_lists
+from leverage_abm.models.parameters.tables import ACCEPT, READING_KEYS, READINGS, as_lists
 from leverage_abm.models.parameters.validation import NOT_IN_FILES, entry_parameters, spellings_of
 from leverage_abm.registry import MODELS, SavedModel, model_class
 from leverage_abm.runs.notes import UNREPEATABLE
@@ -90,8 +91,12 @@ def with_banks_file(keywords: dict[str, Any], folder: Path, **options: Any) -> d
         n: Path(v).expanduser().absolute() if n in ("banks", "markets") else v
         for n, v in options.items()
     }
-    keywords, readings = as_lists(keywords | options, folder)
-    return keywords | ({READINGS: readings} if readings else {})
+    accept = [word for one in (keywords, options) for word in accepted_words(one.get(ACCEPT))]
+    given = keywords | options | {ACCEPT: accept}
+    keywords, readings = as_lists(given, folder, str(keywords.get("model", "")))
+    return (
+        keywords | ({READINGS: readings} if readings else {}) | ({ACCEPT: accept} if accept else {})
+    )
 
 
 def without_keys_of_one_run(document: dict[str, Any], keep: Iterable[str] = ()) -> dict[str, Any]:

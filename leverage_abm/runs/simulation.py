@@ -16,6 +16,7 @@ from leverage_abm.models.parameters import SETTINGS
 from leverage_abm.models.parameters.population import bank_count, stock_count
 from leverage_abm.models.parameters.shocks import Shocks
 from leverage_abm.models.parameters.tables import as_lists
+from leverage_abm.registry import model_class
 from leverage_abm.runs.blas import one_blas_thread
 from leverage_abm.runs.engines import with_working_engine
 from leverage_abm.runs.notes import start_advice
@@ -59,7 +60,7 @@ def simulate(
     Raises:
         InputError: a ValueError that names the bad parameter, before any work.
     """
-    parameters, readings = as_lists(parameters)
+    parameters, readings = as_lists(parameters, model=model_class(model).name)
     scenario = Scenario.checked(
         model,
         parameters,

@@ -53,7 +53,7 @@ def load_study(saved: Saved) -> Result:
         if field.name not in parts and field.name not in result.optional and not is_newer:
             value = record[field.name]
             parts[field.name] = math.nan if value is None else value  # JSON has no NaN
-    return result(**parts)
+    return result(**parts | {"readings": migrations.readings_of(record.get("readings", []))})
 
 
 def _table(saved: Saved, result: type[Result], name: str) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from leverage_abm.common.errors import InputError, RowsWarning
 from leverage_abm.common.names import normalise
 from leverage_abm.common.parameter import Parameter
 from leverage_abm.common.progress import progress_bar
-from leverage_abm.common.reading import Reading
+from leverage_abm.common.reading import WORDS, Reading, words_in
 from leverage_abm.common.result import Result
 from leverage_abm.common.subclasses import is_bank_array
 from leverage_abm.models.base import CycleModel
@@ -23,7 +23,6 @@ from leverage_abm.models.measures.choice import read_measure, read_measures
 from leverage_abm.models.measures.paths import Measure
 from leverage_abm.models.measures.summary import SUMMARY_TYPES, has_failed, is_of_failure, ran_away
 from leverage_abm.models.parameters import SETTINGS, canonical, known_parameters
-from leverage_abm.models.parameters.holdings import doubts_on
 from leverage_abm.models.parameters.tables import as_lists
 from leverage_abm.registry import SavedModel, model_class
 from leverage_abm.runs.audit import Auditor
@@ -49,6 +48,7 @@ class _Shared:
     scheduler: Any
     progress: bool
     readings: list[Reading]
+    accept: Any
     notes: list[str] = field(default_factory=list)
     bar: Any = False
     has_run: bool = False
@@ -91,9 +91,11 @@ class StudyRunner:
     `keywords` are those of `sweep`. Of them, `given` keeps the fixed parameters.
     """
 
-    def __init__(self, model: str | type[CycleModel], keywords: Mapping[str, Any]) -> None:
+    def __init__(
+        self, model: str | type[CycleModel], keywords: Mapping[str, Any], asks: bool = True
+    ) -> None:
         self.model = model_class(model)
-        self.given, readings = as_lists(keywords)
+        self.given, readings = as_lists(keywords, model=self.model.name if asks else "")
         self.is_a_rejected_fit = isinstance(model, SavedModel) and model.is_a_rejected_fit
         if unwanted := {"out", "grid", "measures"} & set(map(normalise, keywords)):
             raise InputError(f"This study takes no {min(unwanted)}. Leave it out.")
@@ -102,6 +104,7 @@ class StudyRunner:
             self.given.pop("scheduler", None),
             self.given.pop("progress", True),
             readings,
+            keywords.get("accept"),
         )
         self._preset = self.given.pop("preset", None)
         self.settings: dict[str, Any] = {"engine": "auto"} | {
@@ -128,19 +131,15 @@ class StudyRunner:
             return self._checked(design, seeds).on_working_engine(self._shared.auditor)
 
     def _checked(self, design: Any, seeds: Any) -> Study:
-        study = Study.checked(
+        return Study.checked(
             self.model,
             design,
             seeds,
             self._preset,
-            self.given,
+            self.given | {"accept": list(WORDS)},  # the study has put its questions
             measures=self.measures,
             **self.settings,
         )
-        for note in doubts_on(study.first.parameters):
-            if note not in self._shared.notes:
-                self._shared.notes.append(note)
-        return study
 
     @contextmanager
     def _each_warning_once(self) -> Iterator[None]:
@@ -233,7 +232,9 @@ class StudyRunner:
         """Return a copy with other values, or other settings such as `changes`."""
         keywords = {"preset": self._preset, **self.settings, **self.given, **changes}
         other = StudyRunner(
-            self.model, {n: value for n, value in keywords.items() if value is not UNSET}
+            self.model,
+            {n: value for n, value in keywords.items() if value is not UNSET},
+            asks=False,
         )
         other.measures, other._shared = self.measures, self._shared
         return other
@@ -298,12 +299,13 @@ class StudyRunner:
             "changes": [{"step": step, **change} for step, change in first.changes.items()],
             "shocks": first.shocks,
             **{name: self.settings[name] for name in ["crash_size"] if name in self.settings},
+            **({"accept": words} if (words := words_in(self._shared.readings)) else {}),
         }
 
 
 def scenario_of(settings: Mapping[str, Any], parameters: Mapping[str, Any], **more: Any) -> str:
     """A scenario file from a study's `description`. It has no seed, and suits any command."""
-    kept = ("model", "model_class", "steps", "burn_in", "changes", "shocks")
+    kept = ("model", "model_class", "steps", "burn_in", "changes", "shocks", "accept")
     document = {name: settings[name] for name in kept if settings.get(name, []) != []}
     return short_scenario_toml(document | {"parameters": parameters} | more)
 
@@ -314,6 +316,15 @@ def with_policy(runner: StudyRunner, policy: Mapping[str, Any]) -> StudyRunner:
     A value replaces a fixed one, however either is spelt. Changes merge by step.
     """
     model = runner.model.name
+    if {"banks", "markets"} & set(map(normalise, policy)):
+        tables, readings = as_lists(
+            {"markets": runner.given.get("markets"), **policy, "accept": runner._shared.accept},
+            model=model,
+        )
+        policy, runner._shared.readings = (
+            {n: tables[n] for n in policy},
+            runner._shared.readings + readings,
+        )
     changes = [*changes_of(runner).values(), *_by_step(policy.get("changes")).values()]
     known = known_parameters(
         model, runner.given, policy, {"model": runner.model}, *map(dict.fromkeys, changes)

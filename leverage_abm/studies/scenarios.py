@@ -9,6 +9,8 @@ from leverage_abm.common.parameter import plain
 from leverage_abm.common.reports.calls import Code, as_code, call_of, values_in_words
 from leverage_abm.common.result import Result
 from leverage_abm.common.wording import format_sentence, short
+from leverage_abm.models.parameters import HOLDINGS
+from leverage_abm.models.parameters.holdings import are_made_up
 from leverage_abm.runs.scenario_files import (
     STUDY_SCENARIO_KEYS,
     as_keywords,
@@ -23,7 +25,11 @@ BURN_IN = "Left out of measures"
 def keywords_of(scenario: Mapping[str, Any]) -> dict[str, Any]:
     """Return the keywords of `sweep`, from a study's description of its scenario."""
     keywords = {"model": scenario.get("model_class", scenario["model"]), **scenario["parameters"]}
-    keywords |= {name: scenario[name] for name in SCENARIO_SETTINGS if scenario.get(name, []) != []}
+    keywords |= {
+        name: scenario[name]
+        for name in (*SCENARIO_SETTINGS, "accept")
+        if scenario.get(name, []) != []
+    }
     if "changes" in keywords:
         keywords["changes"] = read_changes(keywords["changes"])
     return keywords
@@ -51,10 +57,17 @@ def model_name(scenario: Mapping[str, Any]) -> str:
     return str(plain(scenario.get("model_class", scenario["model"])))
 
 
+def on_made_up(scenario: Mapping[str, Any]) -> str:
+    is_made_up = scenario["model"] == HOLDINGS and are_made_up(scenario["parameters"].get("banks"))
+    return " with made-up banks" if is_made_up else ""
+
+
 def model_in_words(scenario: Mapping[str, Any]) -> str:
     """Return the model with its fixed values, such as "the model basel (riskiness 0.1)"."""
     given = values_in_words({n: v for n, v in scenario["parameters"].items() if n != "markets"})
-    return f"the model {model_name(scenario)}" + (f" ({short(given, 120)})" if given else "")
+    return f"the model {model_name(scenario)}{on_made_up(scenario)}" + (
+        f" ({short(given, 120)})" if given else ""
+    )
 
 
 def runs_in_words(scenario: Mapping[str, Any]) -> str:

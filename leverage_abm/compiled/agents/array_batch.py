@@ -23,6 +23,7 @@ from leverage_abm.compiled.toolkit.records import views
 from leverage_abm.models.agents.bank_values import LIVE
 from leverage_abm.models.bank_arrays.caller import Caller, as_array
 from leverage_abm.models.jit import jit
+from leverage_abm.models.measures.summary import has_failed
 from leverage_abm.models.parameters.population import bank_labels
 from leverage_abm.models.parameters.validation import check_leverage_limit, rules_in
 
@@ -197,7 +198,8 @@ class ArrayBatch(RunBatch):
 
     def summary(self) -> Columns:
         self._note_endings()
-        return super().summary() | self.caller.summary(self._by_run(self._tally.running) > 0)
+        summary = super().summary()
+        return summary | self.caller.summary(~has_failed(summary))
 
 
 @jit

@@ -9,28 +9,27 @@ import pandas as pd
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.reading import Reading
 from leverage_abm.empirical.backtest.measures import STRETCHES, YEAR
-from leverage_abm.empirical.price_history import cut, spacing_of
+from leverage_abm.empirical.price_history import cut, sound_returns, spacing_of
 from leverage_abm.empirical.readers.prices import read_series
 from leverage_abm.empirical.readers.tables import words
 
-MOST_RETURNS, MADE_UP_DAYS, _UNCHANGED = 100_000, 20_000, 20
+MOST_RETURNS, MADE_UP_DAYS = 100_000, 20_000
 MADE_UP = "made-up prices"
 _DEGREES = 7  # of the made-up returns' Student's t
 _TITLES_OF_ANY_PRICE = ("price", "close", "adj close", "close last", "last", "value")
 
 
 class History(NamedTuple):
-    """One asset's prices. `name` says of what, and `step` what a row is, such as "one day"."""
+    """One asset's prices. `name` says of what, and `step` what a row is, such as "one day".
+
+    `returns` has the log return into each of the `prices`.
+    """
 
     prices: pd.Series
+    returns: np.ndarray
     name: str
     step: str
-    notes: list[str]
     readings: tuple[Reading, ...] = ()
-
-    @property
-    def returns(self) -> np.ndarray:
-        return np.diff(np.log(self.prices.to_numpy()))
 
 
 def made_up_history(seed: int) -> History:
@@ -41,32 +40,28 @@ def made_up_history(seed: int) -> History:
         returns.append(math.sqrt(variance) * draw)
         variance = 1e-6 + 0.09 * returns[-1] ** 2 + 0.9 * variance
     prices = pd.Series(100 * np.exp(np.cumsum(returns))).rename_axis("day")
-    note = f"The backtest's prices are made up, from the seed {seed}. Give a file of real ones."
-    return History(prices, MADE_UP, "one day", [note])
+    return History(prices.iloc[1:], np.diff(np.log(prices)), MADE_UP, "one day")
 
 
-def read_history(source: Any, period: dict[str, Any], options: dict[str, Any]) -> History:
-    """Read prices with the `options` of `read_series`, and `cut` them to a `period`."""
-    whole = read_series(source, **options)
-    prices = cut(whole, **period)
+def read_history(
+    source: Any, period: dict[str, Any], options: dict[str, Any], warm_up: int
+) -> History:
+    """Read prices with the `options` of `read_series`, and `cut` them to a `period`.
+
+    Any prices before the period serve for the warm-up.
+    """
+    whole = read_series(source, every=period["every"], **options)
+    first, prices = cut(whole, **period).index[0], cut(whole, **period | {"start": None})
     name, file = str(whole.name), whole.attrs["reading"]["source"]
     if words(name) in _TITLES_OF_ANY_PRICE:
         name = "your prices" if file.startswith("The ") else file
     if len(prices) < 2:
         raise InputError("There is only one price, and a backtest needs hundreds. Give more.")
-    step, notes = spacing_of(prices)
-    moves = np.flatnonzero(np.diff(prices.to_numpy(), prepend=np.nan, append=np.nan))
-    if (runs := np.diff(moves)).max() >= _UNCHANGED:
-        first = prices.index[moves[runs.argmax()]]
-        since = f"{first:%Y-%m-%d}" if isinstance(first, pd.Timestamp) else f"row {first}"
-        notes.insert(
-            0,
-            f"The price is unchanged for {runs.max():,} rows from {since}. Measured risk then "
-            "fades and leverage soars, which may decide the losses. Check the prices.",
-        )
-    return History(
-        prices.rename_axis(prices.index.name or "row"), name, step, notes, (whole.attrs["reading"],)
-    )
+    returns = sound_returns(prices)
+    returns = returns.iloc[max(np.count_nonzero(returns.index < first) - warm_up, 0) :]
+    step, record = spacing_of(prices.loc[returns.index[0] :]), prices.attrs["reading"]
+    prices = prices.loc[returns.index].rename_axis(prices.index.name or "row")
+    return History(prices, returns.to_numpy(), name, step, (record,))
 
 
 def check_length(returns: np.ndarray, warm_up: int, var_days: int) -> None:

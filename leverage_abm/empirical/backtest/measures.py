@@ -61,3 +61,6 @@ def changes_from(
         found[f"{name}_change"] = differences[0] / theirs[0] if theirs[0] > 0 else math.nan
         found[f"{name}_stretches"] = np.count_nonzero(signs[1:] == signs[0])
     return found
+
+
+NO_GAIN = 0.005  # a tail loss within this part of that of fixed leverage is no better

@@ -13,6 +13,7 @@ from leverage_abm.empirical.backtest.bank import OneAssetBank, var_quantile
 from leverage_abm.empirical.backtest.history import check_length
 from leverage_abm.empirical.backtest.measures import (
     NO_DIFFERENCE,
+    NO_GAIN,
     changes_from,
     losses_of,
     mean_of_worst,
@@ -70,6 +71,8 @@ class Backtester:
         if not with_sizes:
             return Tested(row, leverage)
         limit = mean_of_worst(losses_of(np.array(1 / self.margin), self.counted))  # that of fixed
+        if row["tail_loss"] > (1 - NO_GAIN) * limit:  # so no size takes its lead away
+            return Tested(row, leverage, [(0.0, row["tail_loss"])])
         sizes = self.sizes(policy, riskiness, row["tail_loss"], limit)
         return Tested(row | {"critical_size": critical_size(sizes, limit)}, leverage, sizes)
 
@@ -99,6 +102,8 @@ class Backtester:
             return self.run(values, math.exp(log_riskiness))[0]
 
         def excess(log_riskiness: float) -> float:
+            if abs(log_riskiness) > 600:
+                raise NoMatch("its target is too far from any leverage. Check the target's scale")
             leverage = leverage_at(log_riskiness)
             if not math.isfinite(margin := mean_margin(leverage)):
                 raise NoMatch(_why_no_margin(leverage))
@@ -170,7 +175,5 @@ def critical_size(rows: list[tuple[float, float]], limit: float) -> float:
     """Return the size at which the tail loss passes the `limit`, or NaN if it never does."""
     if not _passes(rows[-1][1], limit):
         return math.nan
-    if len(rows) == 1:
-        return 0.0
     (size, loss), (last_size, last_loss) = rows[-2:]
     return size + (last_size - size) * max(limit - loss, 0) / (last_loss - loss)

@@ -31,7 +31,7 @@ from leverage_abm.rules import BUILT_IN
 MOST_POLICIES = 100
 _ALWAYS: dict[str, dict[str, Any]] = {BASELINE: {}, FIXED: {"rule": FIXED}}
 OF_THE_FILE, OF_THE_PERIOD = (
-    ("column", "duration", "decimal", "day_first", "sheet"),
+    ("column", "duration", "decimal", "day_first", "sheet", "accept"),
     ("every", "start", "end"),
 )
 
@@ -122,7 +122,7 @@ def backtest(
             all built-in rules. The table always has "none", the paper's rule, and "fixed".
         progress: show a progress bar once the work has taken a second.
         **settings: `var_level`, `var_days`, `risk_decay`, `adjustment_speed` and `warm_up`, which
-            `leverage-abm parameters backtest` explains; `column`, `sheet`, `decimal` and
+            `leverage-abm parameters backtest` explains; `column`, `sheet`, `decimal`, `accept` and
             `day_first`, as for `read_prices`; and `start`, `end`, `every` and the `duration` of a
             column of yields, as for `calibrate`.
     """
@@ -130,7 +130,7 @@ def backtest(
     named = read_policies(list(BUILT_IN) if policies is None else policies, MOST_POLICIES)
     own = [] if policies is None else [name for name in named if name != BASELINE]
     chosen = {n: one.check(given.get(n, one.default)) for n, one in BACKTEST_SETTINGS.items()}
-    checked, history = _checked(named), history_of(prices, seed, given)
+    checked, history = _checked(named), history_of(prices, seed, given, chosen["warm_up"])
     tester = Backtester(history.returns, chosen)
     names = progress_bar(
         checked, desc="backtest", unit=" policies", delay=1, leave=False, show=progress
@@ -141,7 +141,7 @@ def backtest(
     }
 
     table = table_of({name: one.row for name, one in tested.items()})
-    counted = history.prices.iloc[tester.warm_up + 1 :]
+    counted = history.prices.iloc[tester.warm_up :]
     leverage = {name: one.leverage for name, one in tested.items() if one.leverage is not None}
     sizes = [(name, *point) for name, one in tested.items() for point in one.sizes]
     call = {"prices": prices, "policies": policies and named, "seed": seed or None, **given}
@@ -152,7 +152,7 @@ def backtest(
     }
     return Backtest(
         "",
-        [*words.notes_on(table, sizes), *history.notes, words.LIMITS],
+        words.notes_on(table, sizes),
         described,
         table,
         pd.DataFrame(leverage, counted.index, table.index, float),
@@ -161,12 +161,12 @@ def backtest(
     ).with_readings(history.readings)
 
 
-def history_of(prices: Any, seed: Any, given: Mapping[str, Any]) -> History:
+def history_of(prices: Any, seed: Any, given: Mapping[str, Any], warm_up: int) -> History:
     """Return the history that the keywords of `backtest` ask for."""
     options = {key: given[key] for key in OF_THE_FILE if given.get(key) is not None}
     period = {key: given.get(key) for key in OF_THE_PERIOD}
     if prices is not None:
-        return read_history(prices, period, options)
+        return read_history(prices, period, options, warm_up)
     if unused := [*options, *(key for key, one in period.items() if one is not None)]:
         raise InputError(f"{unused[0]} is for your own prices, and none are given. Give prices.")
     return made_up_history(SETTINGS["seed"].check(seed) or 0)

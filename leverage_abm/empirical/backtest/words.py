@@ -10,7 +10,7 @@ from leverage_abm.common.reports.calls import values_in_words
 from leverage_abm.common.reports.parts import Report, Table
 from leverage_abm.common.wording import NO_VALUE, format_sentence, listed, percent, short, shown
 from leverage_abm.empirical.backtest.history import History
-from leverage_abm.empirical.backtest.measures import STRETCHES
+from leverage_abm.empirical.backtest.measures import NO_GAIN, STRETCHES
 
 BASELINE, FIXED = "none", "fixed"
 ENOUGH_DAYS = 1_250  # counted ones, from which to judge losses
@@ -18,6 +18,10 @@ _MOST_FEATURED = 3
 LIMITS = (
     "Riskiness is matched with hindsight, and trading costs nothing. The rule fixed sells nothing "
     "only because its owners refill its equity after each loss."
+)
+CONSTANT = (
+    "It is the paper's rule with {factor:times} times the leverage. Equal capital removes such a "
+    "constant, so this test cannot see its cost."
 )
 _DETAILS = {
     "riskiness": ("riskiness", "figure"),
@@ -32,7 +36,7 @@ _DETAILS = {
 
 def described(history: History, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return the settings, and what the sentences need to know of the history."""
-    counted = history.prices.index[settings["warm_up"] + 1 :]
+    counted = history.prices.index[settings["warm_up"] :]
     has_dates = isinstance(counted, pd.DatetimeIndex)
     return {
         **settings,
@@ -62,8 +66,8 @@ def unit_of(settings: Mapping[str, Any]) -> str:
 
 
 def history_in_words(settings: Mapping[str, Any]) -> str:
-    """Return such as "S&P 500, 2000 to 2018"."""
-    years = " to ".join(dict.fromkeys(date[:4] for date in settings["dates"]))
+    """Return such as "S&P 500, 2000-01-03 to 2018-12-31"."""
+    years = " to ".join(settings["dates"])
     length = f"{settings['counted']:,} {unit_of(settings)}"
     parts = [years] if years and unit_of(settings) == "days" else [years, length]
     return ", ".join(filter(None, [short(settings["history"], 60), *parts]))
@@ -92,20 +96,42 @@ def _one_digit(size: float, down: bool = False) -> str:
     return f"{100 * unit * (math.floor if down else round)(size / unit):,.10g}%"
 
 
+def _is_no_better(row: Any, table: pd.DataFrame) -> bool:
+    return bool(row["tail_loss"] > (1 - NO_GAIN) * table["tail_loss"][FIXED])
+
+
 def _size_of(name: str, table: pd.DataFrame, sizes: pd.DataFrame | None, about: str = "") -> str:
+    if name == FIXED or table["problem"][name]:
+        return "the yardstick" if name == FIXED else NO_VALUE
+    if _is_no_better(table.loc[name], table):
+        return "no gain on fixed"
     if math.isnan(size := table["critical_size"][name]):
         tried = [] if sizes is None else sizes["size"][sizes["policy"] == name].tolist()
-        return f"above {_one_digit(tried[-1], down=True)}" if tried else NO_VALUE
+        return f"above {_one_digit(tried[-1], down=True)}" if any(tried) else "not sought"
     return about + _one_digit(size) if size else "0%"
 
 
+def beside_fixed(name: str, table: pd.DataFrame) -> str:
+    """Return how a policy stands against fixed leverage, which never sells."""
+    row = table.loc[name]
+    change = row["tail_loss"] / table["tail_loss"][FIXED] - 1
+    losses = f"its worst losses are {change_in_words(change)}"
+    if change > NO_GAIN and row["forced_sale"] > 0:
+        return f"fixed leverage beats it on both sides: against that, it sells more and {losses}"
+    return f"against fixed leverage, which never sells, {losses}"
+
+
+def is_a_constant(name: str, table: pd.DataFrame) -> bool:
+    """Whether a policy is the paper's rule times a constant."""
+    row, usual = table.loc[name], table["riskiness"][BASELINE]
+    is_alike = abs(row["loss_change"]) < 5e-4 and abs(row["sale_change"]) < 5e-4
+    return is_alike and abs(row["riskiness"] / usual - 1) > 0.01
+
+
 def _against_fixed(name: str, who: str, table: pd.DataFrame, sizes: pd.DataFrame, unit: str) -> str:
-    size = table["critical_size"][name]
-    if math.isclose(table["tail_loss"][name], table["tail_loss"][FIXED], rel_tol=1e-4):
-        return f"{who} loses within 0.1% of what fixed leverage does on the worst {unit}"
-    if size == 0:
-        return f"{who} loses more than fixed leverage on the worst {unit}, even with no followers"
-    how = "even when" if math.isnan(size) else "until"
+    if _is_no_better(table.loc[name], table):
+        return f"{who} has no critical size: with no followers, it is no better than fixed leverage"
+    how = "even when" if math.isnan(table["critical_size"][name]) else "until"
     return (
         f"{who} beats fixed leverage on the worst {unit} {how} its followers hold "
         f"{_size_of(name, table, sizes, 'roughly ').replace('above ', '')} of the market's depth"
@@ -128,6 +154,15 @@ def _of_one(name: str, table: pd.DataFrame, sizes: pd.DataFrame, settings: Any) 
     papers = _against_fixed(BASELINE, "The paper's rule", table, sizes, unit)
     if name == FIXED:
         return [*answer, f"{papers}."]
+    standing = beside_fixed(name, table)
+    answer[0] += f" {standing[0].upper()}{standing[1:]}."
+    if is_a_constant(name, table):
+        answer.insert(
+            0,
+            format_sentence(
+                CONSTANT, factor=table["riskiness"][BASELINE] / table["riskiness"][name]
+            ),
+        )
     own = _against_fixed(name, "It", table, sizes, unit)
     if sizes_of[name] > 0 and sizes_of[BASELINE] > 0:
         return [*answer, f"{own}; the paper's rule, {_size_of(BASELINE, table, sizes)}."]
@@ -176,7 +211,8 @@ def _answer(table: pd.DataFrame, sizes: pd.DataFrame, settings: Mapping[str, Any
     answer = [
         f"{short(name)} cannot be given equal capital, and a note says why."
         if table["problem"][name]
-        else "Under {}, {}, and {}.".format(short(name), *both_sides(table.loc[name], settings))
+        else "Under {}, {}, and {}".format(short(name), *both_sides(table.loc[name], settings))
+        + ("." if name == FIXED else f"; {beside_fixed(name, table)}.")
         for name in own
     ]
     return [*answer[:-1], " ".join([answer[-1], *too_short(settings)])]
@@ -229,6 +265,7 @@ def report_of(table: pd.DataFrame, sizes: pd.DataFrame, settings: Mapping[str, A
         ),
         ("The paper's rule", format_sentence(_PAPERS_RULE, **facts)),
         ("Critical size", _CRITICAL_SIZE),
+        ("Limits", LIMITS),
         *((f"Policy {n}", values_in_words(one)) for n, one in settings["policies"].items() if one),
     ]
     title = (

@@ -18,7 +18,13 @@ from leverage_abm.empirical.fire_sales.methods.requirements import (
     excuses_of,
     largest_requirement,
 )
-from leverage_abm.empirical.fire_sales.setting import BY_MARKET, Setting, Values, scenario_days
+from leverage_abm.empirical.fire_sales.setting import (
+    BY_MARKET,
+    Setting,
+    Values,
+    least_days,
+    scenario_days,
+)
 from leverage_abm.empirical.readers.yields import price_factor
 
 # A case that changes one of these keeps the first case's excuse, which would otherwise undo it.
@@ -102,7 +108,10 @@ def _without_excuses(setting: Setting, many: Sequence[Values]) -> Cases:
         "path": _paths(setting, many, arrays),
     }
     order = tuple(map(setting.names.names.index, first["sell_first"]))
-    return Cases(first["method"], first["days"], banks.holdings, arrays, first["impact"], order)
+    days, runs_on = least_days(first), first["days"] is None
+    return Cases(
+        first["method"], days, banks.holdings, arrays, first["impact"], order, runs_on=runs_on
+    )
 
 
 def _under_first_terms(setting: Setting, many: Sequence[Values], cases: Cases) -> Cases:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from leverage_abm.common.errors import InputError
+from leverage_abm.common.progress import progress_bar
 from leverage_abm.empirical.backtest.bank import OneAssetBank
 from leverage_abm.empirical.fire_sales.methods.arrays import Cases, safe_divide
 
@@ -25,7 +26,8 @@ class Desks:
         self._names, self._usual, self._day = names, cases.variance[0], 0
         mixes = safe_divide(cases.holdings, cases.holdings.sum(axis=1, keepdims=True))
         self._desks: dict[int, OneAssetBank] = {}
-        for place in np.flatnonzero(self._usual > 0).tolist():
+        places = np.flatnonzero(self._usual > 0).tolist()
+        for place in progress_bar(places, unit=" banks", delay=1, leave=False):
             values = {
                 **rule,
                 "risk_decay": float(cases.risk_decay[0, place]),

@@ -1,7 +1,7 @@
 """What tables of prices and yields give a fire sale: volatilities, correlations, and a path."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,24 +10,21 @@ import pandas as pd
 
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.reading import Reading, source_name
-from leverage_abm.common.wording import format_sentence
-from leverage_abm.empirical.price_history import days_between, period_of, within
+from leverage_abm.empirical.price_history import days_between, period_of, spans_gap, within
 from leverage_abm.empirical.readers.prices import PRICES, YIELDS, as_prices, read_markets_prices
 
 USUAL_DAYS, _FEWEST_DAYS = 250, 20
 _DAILY = (0.9, 3)  # the median, in days, between rows that are daily
-_LONGEST_HOLIDAY = 12  # days between two prices. Tokyo and Shanghai have closed for 11.
 _DAY = pd.Timedelta(days=1)
 _HOLIDAYS_AT_AN_END = 2  # working days, as at Easter
 
 
 @dataclass(frozen=True)
 class History:
-    """Each market's prices, on its own days. `notes` are on the use that has been made of them."""
+    """Each market's prices, on its own days."""
 
     by_market: Mapping[str, pd.Series]
     readings: list[Reading]
-    notes: list[str] = field(default_factory=list)
 
     @cached_property
     def prices(self) -> pd.DataFrame:
@@ -42,8 +39,7 @@ class History:
     def returns(self) -> pd.DataFrame:
         """The log return of each of those days. One that spans a gap of weeks is NaN."""
         returns = np.log(self.prices).diff().iloc[1:]
-        if self.has_dates:
-            returns[days_between(self.prices.index) > _LONGEST_HOLIDAY] = np.nan
+        returns[spans_gap(self.prices.index)] = np.nan
         return returns
 
     def _ends(self, ends: Any, what: str) -> list[Any]:
@@ -63,20 +59,15 @@ class History:
                 days = within(self.prices, *self._ends(estimate, "estimate")).index
             returns = self.returns.loc[days[1:]]
         elif replay is not None:
-            before = self.returns.loc[: self.replayed(replay).index[0]].tail(USUAL_DAYS)
-            if len(before) == USUAL_DAYS:
-                returns = before
-            else:
-                self.notes.append(format_sentence(_FEW_BEFORE, count=len(before)))
-        if len(gaps := returns.index[returns.iloc[:, 0].isna()]):
-            market, first, last = self._longest_gap(gaps[0])
-            self.notes.append(
-                format_sentence(_GAP, market=market, first=first, last=last, count=len(gaps))
-            )
+            returns = self.returns.loc[: self.replayed(replay).index[0]].tail(USUAL_DAYS)
+        if count := returns.iloc[:, 0].isna().sum():
+            self.readings[0]["remarks"].append(f"Returns across a gap are left out: {count:,}.")
         if len(returns := returns.dropna()) < _FEWEST_DAYS:
+            where = " before the replay" if replay is not None and estimate is None else ""
             raise InputError(
-                f"All markets have a price on only {len(returns) + 1} days, and an estimate needs "
-                f"more than {_FEWEST_DAYS}. Give a longer stretch."
+                f"All markets have only {len(returns)} returns{where}, and an estimate of risk "
+                f"needs {_FEWEST_DAYS}. Add earlier prices; or give the volatilities and a "
+                f"correlation."
             )
         if len(still := returns.columns[~(returns.std() > 0)]):
             raise InputError(f"The price of {still[0]!r} never moves. Give another series.")
@@ -123,25 +114,7 @@ class History:
             prices = within(self.prices, first, last)
         if len(prices) < 2:
             raise InputError("replay has only one day with prices. Give a longer stretch.")
-        if _working_days(first, prices.index[0]) or _working_days(
-            prices.index[-1] + _DAY, last + _DAY
-        ):
-            self.notes.append(format_sentence(_SHORTER, days=days_in_words(prices.index)))
         return prices
-
-
-_FEW_BEFORE = (
-    "Only {count:# return comes|# returns come} before the replay, so volatilities come from the "
-    "table's last rows, which may hold the event itself. Add earlier prices, or give estimate."
-)
-_GAP = (
-    "{market:name} has no price between {first:%Y-%m-%d} and {last:%Y-%m-%d}. The estimates leave "
-    "out {count:the return across that gap|the # returns across such gaps}, in every market."
-)
-_SHORTER = (
-    "The replay runs from {days}. On the working days just outside them, not every market has a "
-    "price."
-)
 
 
 def _working_days(first: pd.Timestamp, last: pd.Timestamp) -> int:

@@ -1,7 +1,7 @@
 """What a fire sale takes. Its arrays, its readers' columns and its assumptions follow from this."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from leverage_abm.common.parameter import Parameter
@@ -11,8 +11,8 @@ LEVERAGE_CYCLE, THRESHOLD = "leverage-cycle", "threshold"
 EQUILIBRIUM, FIXED_LEVERAGE = "equilibrium", "fixed-leverage"
 METHODS = (LEVERAGE_CYCLE, THRESHOLD, EQUILIBRIUM, FIXED_LEVERAGE)
 EXPONENTIAL = "exponential"
-MOST_DAYS = 2_500
-USUAL_FALL = 0.05  # of all prices, where the command or the dashboard is given no shock
+USUAL_DAYS, MOST_DAYS = 60, 2_500
+USUAL_FALL = 0.05  # of all prices, the made-up banks' own shock
 
 # An input's axis says who gives it. For CASE_OR_BANK, a bank's own value replaces the case's.
 CASE, BANK, CASE_OR_BANK, MARKET = "case", "bank", "case or bank", "market"
@@ -65,8 +65,9 @@ def _declare(name: str, axis: str, default: Any, meaning: str, **details: Any) -
 
 # fmt: off
 _declare("method", CASE, LEVERAGE_CYCLE, "how banks sell, and how prices answer", choices=METHODS)
-_declare("days", CASE, 60, "for how many days the banks are followed",
-         at_least=1, at_most=MOST_DAYS)
+_declare("days", CASE, None,
+         "for how many days the banks are followed; none is 60, or until the sales are over",
+         kind=int, at_least=1, at_most=MOST_DAYS)
 _declare("price_fall", CASE, 0.0,
          "the part by which prices fall, in all markets or by name; below 0 is a rise", below=1)
 _declare("yield_rise", CASE, 0.0,
@@ -174,4 +175,4 @@ FIRE_SALE_COLUMNS = {
     for name, parameter in parameters_on(BANK, CASE_OR_BANK).items()
     if name not in ("adjustment_speed", "risk_decay")
 }
-DURATION = INPUTS["duration"].parameter
+DURATION = replace(INPUTS["duration"].parameter, at_least=None, above=0)

@@ -1,13 +1,13 @@
 """What to know before trusting a fire sale."""
 
 from collections.abc import Mapping
-from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from leverage_abm.common.wording import Notes
+from leverage_abm.empirical.fire_sales.inputs import MOST_DAYS
 from leverage_abm.empirical.fire_sales.methods import METHODS
 from leverage_abm.empirical.fire_sales.methods.arrays import Cases, Outcome
 from leverage_abm.empirical.fire_sales.methods.requirements import LEVERAGE_RATIO, REQUIREMENTS
@@ -18,9 +18,7 @@ from leverage_abm.empirical.fire_sales.setting import (
     Values,
 )
 from leverage_abm.empirical.fire_sales.tables import MOST_SYSTEMIC
-from leverage_abm.empirical.readers.yields import BASIS_POINTS
 
-_SMALL_RISE = 10  # basis points, below which a user may have meant percent
 _HEAVY_SALES, _DEEP = 5, 2  # times a day's volume, and times a market's size
 _MANY_EXCUSED, _STILL_SELLING, _SOLD_OUT = 0.1, 1e-6, 0.99
 _EXCUSED = (
@@ -29,10 +27,6 @@ _EXCUSED = (
     "shock."
 )
 NOTES = {
-    "history": "{note}",
-    "small rise": "yield_rise is in basis points, so {rise:g} is a rise of {part:given} a year.",
-    "held above size": "The banks hold {times:times} times the {key} of {name:name}. Check that "
-    "both are in one unit.",
     "many excused": _EXCUSED,
     "replay": "The replayed prices already contain the sales that really took place, and these "
     "banks' sales come on top. With no sales, the loss is {loss:share} of their equity.",
@@ -47,18 +41,19 @@ NOTES = {
     "banks that have known it for long, set prepared to true.",
     "no memory": "With no prices before the scenario, a rule with a memory has none. Give prices.",
     "hidden loss": "The banks' hidden_loss is as given, and does not move with {what}.",
+    "lends nothing": (
+        "In {names:some} the central bank lends nothing: it lends only to a bank that can then pay "
+        "all that it owes, and its offer is too small for that."
+    ),
     "no weights": "No market has a risk_weight, so no sale helps a risk-weighted ratio.",
     "no use": "No bank has {needs}, so {name} changes nothing.",
-    "no duration": "{names:some} {count:has|have} no duration, so the rise in yields leaves "
-    "{count:it|them} out.",
     "shrank": "{names:some} {count:stays|stay} above the minimum only because an outflow shrinks "
     "{count:its|their} assets.",
-    "not held": "No bank holds {names:some}. If one should, give its column the market's name.",
     "not in the path": "The path leaves out {names:some}, which only sales then move.",
     "two equilibria": "There is a second equilibrium, from a start with everything sold. Its "
     "fire-sale loss is {loss:figure}, and prices fall by up to {fall:share} beyond the scenario.",
-    "still selling": "Banks are still selling on day {days:count}, the last, so the loss is not "
-    "final. Raise days.",
+    "still selling": "Banks are still selling on day {days:count}, the last, so the loss is that "
+    "until then.",
     "no cash": (
         "{names:some} {count:has|have} an outflow and no cash, so all of it is met by sales. "
         "If that is wrong, give a column cash."
@@ -76,11 +71,6 @@ NOTES = {
     "deep": "By its volume, the depth of {name:name} is {times:times} times its size. One row "
     "takes the size as the depth.",
     "excused": _EXCUSED,
-    "sizes": (
-        "The size of {names:some} serves as {count:its|their} depth. A day's volume would give "
-        "a depth that rests on data."
-    ),
-    "made up": "These banks and markets are made up. For your own, give a table of each.",
     "small sellers": "Only the {count:count} largest sellers get a systemicness.",
 }
 
@@ -89,7 +79,8 @@ def notes_on(
     setting: Setting, cases: Cases, found: Outcome, banks: pd.DataFrame, markets: pd.DataFrame
 ) -> Notes:
     notes, method = Notes(NOTES), METHODS[cases.method]
-    _add_on_inputs(notes, setting, cases)
+    if "rwa" in setting.asked["banks"].given and not cases.risk_weight.any():
+        notes.add("no weights")
     _add_on_scale(notes, setting, markets)
 
     def about(kind: str, chosen: np.ndarray | pd.Series, **facts: Any) -> None:
@@ -116,53 +107,33 @@ def notes_on(
     about("large loss", (cases.other_assets < -1e-9 * cases.assets)[0] & (cases.loss > 0)[0])
     is_unpaid = banks["unpaid"] > 1e-6 * cases.assets[0]
     about("unpaid", is_unpaid, unpaid=banks["unpaid"].sum())
-    if found.daily_sales[0, -1].sum() > _STILL_SELLING * cases.holdings.sum():
-        notes.add("still selling", days=cases.days)
+    is_cut_off = method.is_daily and (not cases.runs_on or found.prices.shape[1] == MOST_DAYS)
+    if is_cut_off and found.daily_sales[0, -1].sum() > _STILL_SELLING * cases.holdings.sum():
+        notes.add("still selling", days=found.prices.shape[1])
     if setting.asked["replayed"] and found.sales.any():
         notes.add("replay", loss=banks["direct_loss"].sum() / banks["equity_before"].sum())
     if method.second_outcome and (other := method.second_outcome(cases, found)):
         fall = (1 - other.prices[:, -1] / cases.path[:, -1]).max()
         notes.add("two equilibria", loss=other.banks["fire_sale_loss"].sum(), fall=fall)
-    if unheld := list(compress(setting.names.names, cases.holdings.sum(axis=0) == 0)):
-        notes.add("not held", names=unheld)
     if (path := setting.asked["path"]) and (
         still := [name for name in setting.names.names if not any(name in row for row in path)]
     ):
         notes.add("not in the path", names=still)
-    if sized := [one["name"] for one in setting.markets if not one.keys() & {"depth", "volume"}]:
-        notes.add("sizes", names=sized, count=len(sized))
-    if setting.is_made_up:
-        notes.add("made up")
     if banks["systemicness"].isna().any():
         notes.add("small sellers", count=MOST_SYSTEMIC)
     return notes
 
 
-def _add_on_inputs(notes: Notes, setting: Setting, cases: Cases) -> None:
-    asked, given = setting.asked, setting.asked["banks"].given
-    for note in setting.history.notes if setting.history else ():
-        notes.add("history", note=note)
-    if 0 < (rise := abs(cases.yield_rise).max()) < _SMALL_RISE:
-        notes.add("small rise", rise=rise, part=rise / BASIS_POINTS)
-    lacking = list(compress(setting.names.names, cases.duration[0] == 0))
-    if lacking and rise and not isinstance(asked["yield_rise"], dict):
-        notes.add("no duration", names=lacking, count=len(lacking))
-    if "rwa" in given and not cases.risk_weight.any():
-        notes.add("no weights")
-
-
 def _add_on_scale(notes: Notes, setting: Setting, markets: pd.DataFrame) -> None:
-    """Add the doubts on the sales' scale, each for the market where it is greatest."""
+    """Add the notes on the sales' scale, each for the market where it is greatest."""
     given = pd.DataFrame(setting.markets, markets.index, ["size", "depth", "volume"], float)
     depths = markets["depth"].where(given["volume"].notna()) / setting.asked["depth_factor"]
-    for kind, key, ratios, limit in (
-        ("held above size", "size", markets["holdings"] / given["size"], 1),
-        ("held above size", "depth", markets["holdings"] / given["depth"], 1),
-        ("heavy sales", "", markets["peak_sales_over_volume"], _HEAVY_SALES),
-        ("deep", "", depths / given["size"], _DEEP),
+    for kind, ratios, limit in (
+        ("heavy sales", markets["peak_sales_over_volume"], _HEAVY_SALES),
+        ("deep", depths / given["size"], _DEEP),
     ):
         if ratios.max() > limit:
-            notes.add(kind, name=ratios.idxmax(), times=ratios.max(), key=key)
+            notes.add(kind, name=ratios.idxmax(), times=ratios.max())
 
 
 def add_notes_on_cases(
@@ -188,6 +159,14 @@ def add_notes_on_cases(
     has_other_shock = any(one[key] != asked[key] for one in own.values() for key in SCENARIO_KEYS)
     if has_other_shock and "hidden_loss" in asked["banks"].given:
         notes.add("hidden loss", what="a case's other shock")
+    cases = {table.index[0]: asked, **own}
+    is_idle = (table["borrowed"] == 0) & (table["runs"] + table["failures"] > 0)
+    if names := [
+        n
+        for n, one in cases.items()
+        if one["lending"] and "at_cost" in one["banks"].given and is_idle[n]
+    ]:
+        notes.add("lends nothing", names=[f"the case {name!r}" for name in names])
     for name, needs in (("min_cet1", "rwa"), ("fail_cet1", "rwa"), ("lending", "at_cost")):
         if any(one[name] != DEFAULTS[name] and needs not in one["banks"].given for one in every):
             notes.add("no use", name=name, needs=needs)

@@ -68,7 +68,7 @@ def _from_table(
             raise InputError(
                 "it has dates. Number its days from 1; or give it as prices, with replay."
             )
-        places, remarks = dict[str, int](), []
+        places = dict[str, int]()
         for at, title in enumerate(listing.titles):
             cells = listing.cells(at)
             if not title and at and cells:
@@ -78,10 +78,9 @@ def _from_table(
             if title in UNTITLED:
                 continue
             if not is_known(title) and not any(map(looks_like_number, cells.values())):
-                remarks.append(title)
-            elif places.setdefault(bare(title), at) != at:
+                continue  # a column of remarks
+            if places.setdefault(bare(title), at) != at:
                 raise InputError(f"two columns have the title {bare(title)!r}. Keep one.")
-        listing.leave_out(remarks)
         in_percent = [
             name
             for name, at in places.items()

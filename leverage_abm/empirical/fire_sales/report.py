@@ -11,6 +11,7 @@ from leverage_abm.common.reports.parts import Report, Table
 from leverage_abm.common.wording import format_sentence
 from leverage_abm.empirical.fire_sales import words
 from leverage_abm.empirical.fire_sales.assumptions import assumed_in
+from leverage_abm.empirical.fire_sales.inputs import LEVERAGE_CYCLE, THRESHOLD
 from leverage_abm.empirical.fire_sales.methods import METHODS
 from leverage_abm.empirical.fire_sales.methods.requirements import LEVERAGE_RATIO, REQUIREMENTS
 from leverage_abm.empirical.fire_sales.tables import AS_ASKED, NO_SALES
@@ -101,7 +102,8 @@ def cases_in_words(table: pd.DataFrame, settings: Mapping[str, Any]) -> pd.DataF
     names = {name: method.label for name, method in METHODS.items() if name not in own}
     names[AS_ASKED] = f"{METHODS[settings['method']].label}, as asked"
     return table.assign(
-        of_equity=table["fire_sale_loss"] / [one or usual for one in equities]
+        of_equity=table["fire_sale_loss"]
+        / (table.get("extra_capital", 0) + np.array([one or usual for one in equities]))
     ).rename(index=names)
 
 
@@ -150,7 +152,11 @@ def opening_of(
         high=ours.max(),
     )
     asked = f"{words.system_in_words(settings)} {words.scenario_in_words(settings)}"
-    return asked, words.answer_of(banks, markets, settings) + ([spread] if ours.any() else [])
+    answer = words.answer_of(banks, markets, settings)
+    without_risk = cases["fire_sale_loss"].get(METHODS[THRESHOLD].label)
+    if settings["method"] == LEVERAGE_CYCLE and without_risk == 0 and ours.iloc[0] > 0:
+        answer[0] += " The fire sales are all due to the Value-at-Risk that we assume."
+    return asked, [*words.on_rules(cases, settings), *answer, *([spread] if ours.any() else [])]
 
 
 def report_of(

@@ -205,7 +205,7 @@ def rescue(
             ["instrument", "budget", "fire_sale_loss", "sold", "sellers"]
         ],
         pd.concat(shares, ignore_index=True),
-    ).with_readings(setting.readings, setting.notes)
+    ).with_readings(setting.readings)
 
 
 def _notes(setting: Setting, cases: Cases, with_capital: pd.Series) -> list[str]:

@@ -141,7 +141,10 @@ class _Harm:
     def with_no_sales(self) -> "_Harm":
         frozen = np.ones_like(self.cases.frozen)
         return replace(
-            self, cases=replace(self.cases.with_arrays(frozen=frozen), days=self.fall_days)
+            self,
+            cases=replace(
+                self.cases.with_arrays(frozen=frozen), days=self.fall_days, runs_on=False
+            ),
         )
 
     def nearest(self, covariance: np.ndarray, rounds: int) -> np.ndarray | None:
@@ -229,7 +232,7 @@ def reverse_stress(
         curve,
         run.notes if run else [],
         *(getattr(run, name, None) for name in _OF_THE_RUN),
-    ).with_readings(setting.readings, setting.notes)
+    ).with_readings(setting.readings)
     if math.isnan(distance):
         warnings.warn(worst.headline, VerdictWarning, stacklevel=2)
     return worst
@@ -240,16 +243,12 @@ def _check_estimate(setting: Setting) -> None:
     days, markets = setting.estimate_days, len(setting.markets)
     if not days or "correlation" in setting.given:
         return
-    if days <= markets:
-        raise InputError(
-            f"The correlations of {markets:,} markets need at least {markets + 1:,} days of "
-            f"returns, and better {2 * markets:,}, but there are {days:,}. Give a longer estimate, "
-            "or a correlation."
-        )
     if days < 2 * markets:
-        setting.notes.append(
-            f"The correlations of {markets:,} markets rest on only {days:,} returns, so some "
-            f"distances are too large. Give an estimate of {2 * markets:,} days or more."
+        raise InputError(
+            f"The correlations of {markets:,} markets rest on only {days:,} returns, so some mix "
+            f"of them would seem never to move. Give a correlation, or an estimate of "
+            f"{2 * markets:,} "
+            "days or more."
         )
 
 

@@ -1,6 +1,7 @@
 """All that a fire sale is asked, checked; and its cases, as the arrays that a method takes."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -10,16 +11,16 @@ import pandas as pd
 
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import choose, normalise
-from leverage_abm.common.reading import Reading
+from leverage_abm.common.reading import Reading, ask, settle, words_in
 from leverage_abm.empirical.fire_sales.history import History, days_in_words, read_history
-from leverage_abm.empirical.fire_sales.inputs import FIRE_SALE_SETTINGS, INPUTS
+from leverage_abm.empirical.fire_sales.inputs import FIRE_SALE_SETTINGS, INPUTS, USUAL_DAYS
 from leverage_abm.empirical.fire_sales.methods import DAILY, METHODS
-from leverage_abm.empirical.fire_sales.methods.arrays import DEPTH_OF_VOLUME
 from leverage_abm.empirical.fire_sales.paths import read_path
 from leverage_abm.empirical.fire_sales.system import Banks, checked_banks, read_system
-from leverage_abm.models.parameters.holdings import doubts_on_volatilities
+from leverage_abm.empirical.readers import scales
+from leverage_abm.models.parameters.holdings import DEPTH_OF_VOLUME
 from leverage_abm.models.parameters.population import MarketNames
-from leverage_abm.models.parameters.tables import READING_KEYS, READINGS
+from leverage_abm.models.parameters.tables import ACCEPT, READING_KEYS, READINGS
 
 Values = dict[str, Any]  # every setting of one case, with its `banks`
 OF_PRICES, OF_PATHS = (
@@ -37,6 +38,7 @@ DEFAULTS: Values = {name: one.default for name, one in FIRE_SALE_SETTINGS.items(
     "sell_first": [],
     "rule": None,
 }
+_SMALL_RISE = 10  # basis points, below which a user has more likely meant percent
 _OF_DAILY_METHODS = ("sell_first", *(name for name, one in INPUTS.items() if one.is_daily))
 
 
@@ -56,9 +58,8 @@ class Setting:
     given: set[str] = field(default_factory=set)
     estimated: str = ""
     estimate_days: int = 0
-    is_made_up: bool = False
     readings: list[Reading] = field(default_factory=list)  # of every table, those of cases too
-    notes: list[str] = field(default_factory=list)  # on the input
+    accept: Any = None
 
     @classmethod
     def checked(cls, banks: Any, markets: Any, keywords: Mapping[str, Any]) -> Self:
@@ -67,7 +68,7 @@ class Setting:
             {key: given.pop(key) for key in keys if key in given}
             for keys in ((*READING_KEYS, READINGS), OF_PRICES, OF_PATHS)
         )
-        is_made_up = banks is None
+        accept = of_tables.pop(ACCEPT, None)
         banks, markets, readings = read_system(banks, markets, of_tables)
         tables: dict[str, Any] = {
             what: given.pop(what) for what in ("prices", "yields") if what in given
@@ -81,21 +82,37 @@ class Setting:
             markets, read_history(tables, markets, of_prices) if tables else None, of_paths
         )
         setting.readings = readings + (setting.history.readings if setting.history else [])
-        volatilities = np.array([market.get("volatility", 0) for market in markets])
-        setting.notes += doubts_on_volatilities(setting.names.names, volatilities)
-        start = DEFAULTS | {"banks": setting._banks(banks)}
-        if setting.history:
-            returns = setting.history.to_estimate_from(estimate, given.get("replay"))
-            start |= setting._estimate(returns)
-        setting.is_made_up = is_made_up
-        setting._check_volatilities()
-        setting.given, setting.asked = set(given), setting.changed(start, given, KEYS)
+        setting.accept = accept
+        with setting.asking():
+            start = DEFAULTS | {"banks": setting._banks(banks)}
+            scales.ask_of_markets(setting.readings, markets, start["banks"].holdings.sum(axis=0))
+            setting._estimate_and_check(start, given, estimate)
         return setting
+
+    @contextmanager
+    def asking(self) -> Iterator[None]:
+        """Put the questions that arise. They come before any error, which one may explain."""
+        try:
+            yield
+        except InputError:
+            settle(self.readings, self.accept)
+            raise
+        settle(self.readings, self.accept)
+
+    def _estimate_and_check(self, start: Values, given: Mapping[str, Any], estimate: Any) -> None:
+        needs_estimate = "correlation" not in given or any(
+            "volatility" not in one for one in self.markets
+        )
+        if self.history and (needs_estimate or estimate):
+            returns = self.history.to_estimate_from(estimate, given.get("replay"))
+            start |= self._estimate(returns)
+        self._check_volatilities()
+        self.given, self.asked = set(given), self.changed(start, given, KEYS)
 
     def _banks(self, given: Any) -> Banks:
         banks = checked_banks(given, self.markets)
         self.readings += banks.readings
-        self.notes += banks.notes
+        scales.ask_of_banks(self.readings, banks.entries)
         return banks
 
     def _estimate(self, returns: pd.DataFrame) -> Values:
@@ -191,10 +208,10 @@ class Setting:
                 "fall_days is for a price_fall, and a path has its own days. Leave it out."
             )
         length = scenario_days(values)
-        if length > values["days"]:
+        if length > (values["days"] or length):
             raise InputError(
-                f"The scenario lasts {length:,} days, and days is {values['days']:,}. Set days to "
-                f"{length:,} or more."
+                f"The scenario lasts {length:,} days, and days is {values['days']:,}. Leave days "
+                "out."
             )
         if METHODS[values["method"]].needs_volatility and np.isnan(self.volatilities).any():
             self.need_volatilities(f"The method {values['method']}")
@@ -232,6 +249,7 @@ class Setting:
             checked = declared.parameter.check(declared.number_in(value))
         if key == "yield_rise":
             self._check_durations(checked)
+            self._ask_of_rises(value, checked)
         if key == "purchases" and isinstance(checked, float) and checked and len(self.markets) > 1:
             raise InputError(
                 f"purchases go by market, like {{{self.names.names[0]!r}: {checked:g}}}. Name each."
@@ -256,6 +274,27 @@ class Setting:
             raise InputError(
                 f"yield_rise needs a duration in years, and {lacking[0]!r} has none. Add a column "
                 "duration to the table of markets."
+            )
+
+    def _ask_of_rises(self, given: Any, rises: Any) -> None:
+        typed = given.values() if hasattr(given, "items") else [given]
+        rise = max(map(abs, self.by_market(rises)))
+        if 0 < rise < _SMALL_RISE and not any(
+            str(one).strip()[-1].lower() in "%ps" for one in typed
+        ):
+            text = (
+                f"yield_rise is in basis points, so {rise:g} is {rise / 100:g}%. For {rise:g}%, "
+                f"give {100 * rise:g}."
+            )
+            ask(scales.record_of("settings", self.readings), "units", text)
+        lacking = [one["name"] for one in self.markets if "duration" not in one]
+        record = scales.record_of("markets", self.readings) if lacking and rise else None
+        if record and not isinstance(rises, dict) and "blank" not in words_in([record]):
+            ask(
+                record,
+                "blank",
+                f"{lacking[0]!r} has no duration, so no rise in yields reaches it. Give it one, or "
+                f"0.",
             )
 
     def _correlation(self, value: Any) -> float | np.ndarray:
@@ -320,7 +359,8 @@ class Setting:
         """A result's `settings`."""
         system = {"banks": self.asked["banks"].entries, "markets": self.markets}
         dates = {"estimated": self.estimated, "replayed": self.asked["replayed"]}
-        return self.described(self.asked) | system | dates
+        accept = {ACCEPT: words} if (words := words_in(self.readings)) else {}
+        return self.described(self.asked) | system | dates | accept
 
 
 def daily_inputs_in(values: Values) -> list[str]:
@@ -331,6 +371,11 @@ def daily_inputs_in(values: Values) -> list[str]:
         for name in _OF_DAILY_METHODS
         if name in of_banks or values.get(name) != DEFAULTS.get(name)
     ]
+
+
+def least_days(values: Values) -> int:
+    """Return the days for which a case runs. If none are given, it goes on while banks sell."""
+    return values["days"] or max(USUAL_DAYS, scenario_days(values) + 10)
 
 
 def scenario_days(values: Values) -> int:

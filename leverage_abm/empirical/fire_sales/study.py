@@ -1,6 +1,5 @@
 """`fire_sale`: what a shock costs real banks, once their own sales have moved prices."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from leverage_abm.common.names import choose
+from leverage_abm.common.reading import WORDS
 from leverage_abm.common.reports.parts import Report
 from leverage_abm.common.result import Result
 from leverage_abm.empirical.fire_sales import files, methods, report, tables
@@ -109,10 +109,9 @@ class FireSale(FireSaleResult):
         given = {key: one for key, one in settings.items() if key in KEYS} | {
             "prices": self.history
         }
-        with warnings.catch_warnings(action="ignore"):  # the notes have them
-            setting = Setting.checked(settings["banks"], settings["markets"], given)
-            own = {key: changes for key, changes in settings["cases"].items() if key == name}
-            values = (tables.our_cases(setting) | read_cases(setting, own, ()))[name]
+        setting = Setting.checked(settings["banks"], settings["markets"], given | {"accept": WORDS})
+        own = {key: changes for key, changes in settings["cases"].items() if key == name}
+        values = (tables.our_cases(setting) | read_cases(setting, own, ()))[name]
         found = methods.run_one(cases := cases_of(setting, [values]))
         banks = BanksOfCase(
             tables.banks_table(values["banks"].names, cases, found).drop(columns="systemicness")
@@ -169,10 +168,10 @@ def fire_sale(
         progress: show a progress bar once the work has taken a second.
         **settings: the scenario is a `price_fall` or a `yield_rise`, for all markets or by name; or
             a `path`; or with `prices` or `yields`, a stretch of history to `replay`.
-            `leverage-abm parameters fire-sale` lists them all.
+            `leverage-abm parameters fire-sale` lists them all. `accept` answers any questions.
     """
     setting = Setting.checked(banks, markets, settings)
-    return fire_sale_of(setting, cases, progress).with_readings(setting.readings, setting.notes)
+    return fire_sale_of(setting, cases, progress).with_readings(setting.readings)
 
 
 def fire_sale_of(
@@ -180,7 +179,8 @@ def fire_sale_of(
 ) -> FireSale:
     """Run a checked fire sale. Finding who is `systemic` takes a case for each seller."""
     ours = tables.our_cases(setting)
-    own = read_cases(setting, cases, ours)
+    with setting.asking():
+        own = read_cases(setting, cases, ours)
     named = ours | own
     sellers = min(len(setting.asked["banks"].names), tables.MOST_SYSTEMIC)
     tables.check_work(setting, list(named.values()), sellers)
@@ -193,7 +193,8 @@ def fire_sale_of(
         if systemic:
             banks["systemicness"] = tables.systemicness(asked, found, bar)
     settings = setting.description() | {
-        "cases": {name: changes_in(setting, one) for name, one in own.items()}
+        "cases": {name: changes_in(setting, one) for name, one in own.items()},
+        "days_run": found.prices.shape[1],
     }
     of_markets = tables.market_tables(setting, asked, found)
     notes = notes_on(setting, asked, found, banks, of_markets["markets"])

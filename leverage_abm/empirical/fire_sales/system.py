@@ -17,7 +17,7 @@ from leverage_abm.empirical.readers.book_columns import Question
 from leverage_abm.models.parameters.declaration import AGENTS, HOLDINGS, parameters_of
 from leverage_abm.models.parameters.holdings import checked_holdings, checked_markets
 from leverage_abm.models.parameters.population import MarketNames
-from leverage_abm.models.parameters.tables import as_lists
+from leverage_abm.models.parameters.tables import read_lists
 from leverage_abm.models.parameters.validation import check_names, entry_parameters
 
 MOST_BANKS = 10_000
@@ -38,7 +38,6 @@ class Banks:
     entries: list[dict[str, Any]]
     markets: list[str]
     readings: list[Reading] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
 
     @cached_property
     def names(self) -> list[str]:
@@ -92,7 +91,7 @@ def read_system(
             "A fire sale needs both banks and markets. The table of markets gives each one's name, "
             "volatility, and volume or depth."
         )
-    read, readings = as_lists({"banks": banks, "markets": markets, **reading})
+    read, readings = read_lists({"banks": banks, "markets": markets, **reading})
     if not all(isinstance(read[name], list | tuple) for name in ("banks", "markets")):
         raise InputError(
             "banks and markets must each be a file, a DataFrame or a list of mappings."
@@ -110,11 +109,11 @@ def read_system(
 
 
 def checked_banks(given: Any, markets: list[dict[str, Any]]) -> Banks:
-    read, readings = as_lists({"banks": given, "markets": markets})
-    given, notes = read["banks"], []
+    read, readings = read_lists({"banks": given, "markets": markets})
+    given = read["banks"]
     if not isinstance(given, list | tuple) or not 0 < len(given) <= MOST_BANKS:
         raise InputError(f"banks must list 1 to {MOST_BANKS:,} banks.")
-    names, unused, entries = MarketNames(markets), set[str](), list[dict[str, Any]]()
+    names, entries = MarketNames(markets), list[dict[str, Any]]()
     weights = {market["name"]: market.get("risk_weight", 0.0) for market in markets}
     for place, entry in enumerate(given):
         if not isinstance(entry, Mapping):
@@ -123,17 +122,13 @@ def checked_banks(given: Any, markets: list[dict[str, Any]]) -> Banks:
             )
         entry = {normalise(key): value for key, value in entry.items() if value is not None}
         name = str(entry.pop("name", f"bank {place}")).strip()
-        unused |= (others := (entry.keys() & _of_models()) - _OF_A_BANK.keys())
+        others = (entry.keys() & _of_models()) - _OF_A_BANK.keys()
         with blaming(f"Bank {place + 1} ({name[:60]})"):
             kept = {key: value for key, value in entry.items() if key not in others}
             entries.append({"name": name} | _checked_entry(kept, names))
             _check_risk_weights(entries[-1], weights)
     check_names(entries, lambda place: f"Bank {place + 1}")
-    if unused:
-        notes.append(f"A fire sale uses no {', '.join(sorted(unused))}.")
-    if not any(any(entry["holdings"].values()) for entry in entries):
-        notes.append("No bank holds anything in these markets, so none can sell.")
-    return Banks(entries, names.names, readings, notes)
+    return Banks(entries, names.names, readings)
 
 
 @cache

@@ -11,6 +11,7 @@ from leverage_abm.common.errors import InputError
 from leverage_abm.common.progress import progress_bar
 from leverage_abm.empirical.fire_sales import methods
 from leverage_abm.empirical.fire_sales.cases import AT_SIZE, FULL_SPEED, batches, cases_of
+from leverage_abm.empirical.fire_sales.inputs import MOST_DAYS
 from leverage_abm.empirical.fire_sales.methods import METHODS
 from leverage_abm.empirical.fire_sales.methods.arrays import Cases, Outcome
 from leverage_abm.empirical.fire_sales.methods.requirements import (
@@ -24,6 +25,7 @@ from leverage_abm.empirical.fire_sales.setting import (
     Setting,
     Values,
     daily_inputs_in,
+    least_days,
 )
 from leverage_abm.empirical.readers.yields import BASIS_POINTS
 
@@ -33,8 +35,8 @@ TEN_DAYS, AT_FULL_SPEED = "the fall over ten days", "selling at full speed"
 AS_DEEP_AS_SIZE, ALL_MARKED = "markets as deep as their size", "holdings at cost marked"
 NO_ORDER = "no order of selling"
 MOST_SYSTEMIC = 200  # each of these sellers costs a case of its own
-MOST_WORK = 5e10  # banks × days × cases, where so many markets count as one bank more
-_MARKETS_LIKE_A_BANK = 100
+MOST_WORK = 5e10  # banks × days × cases
+_MARKETS_LIKE_A_BANK, _RULE_LIKE_BANKS = 100, 500  # a rule's day is Python, for each bank
 _SUMS = ("direct_loss", "fire_sale_loss", "avoided_loss", "loss", "sold", "shortfall")
 _BOOKS = ("unrealised", "borrowed", "extra_capital")
 _FIRST_COLUMNS = (
@@ -66,7 +68,7 @@ def our_cases(setting: Setting) -> dict[str, Values]:
     if any({"size", "volume"} <= market.keys() for market in setting.markets):
         changes[AS_DEEP_AS_SIZE] = {AT_SIZE: True}
     has_a_fall = any(any(setting.by_market(asked[key])) for key in ("price_fall", "yield_rise"))
-    if is_daily and has_a_fall and asked["fall_days"] != 10 <= asked["days"]:
+    if is_daily and has_a_fall and asked["fall_days"] != 10 <= least_days(asked):
         changes[TEN_DAYS] = {"fall_days": 10}
     if is_daily and (cases_of(setting, [asked]).adjustment_speed < 1).any():
         changes[AT_FULL_SPEED] = {FULL_SPEED: 1.0}
@@ -80,13 +82,17 @@ def our_cases(setting: Setting) -> dict[str, Values]:
 
 def check_work(setting: Setting, many: list[Values], further: int = 0) -> None:
     """Refuse too much work: these cases, and `further` ones like the one that was asked."""
-    markets = len(setting.markets)
-    days = sum(len(one["banks"].names) * one["days"] for one in many)
-    days += further * len(setting.asked["banks"].names) * setting.asked["days"]
-    if (work := days * (1 + markets / _MARKETS_LIKE_A_BANK)) > MOST_WORK:
+
+    def work_of(case: Values) -> float:
+        days = case["days"] or min(max(least_days(case), 12 / case["adjustment_speed"]), MOST_DAYS)
+        a_day = 1 + len(setting.markets) / _MARKETS_LIKE_A_BANK + len(case["sell_first"])
+        by_rule = _RULE_LIKE_BANKS * (3 * days + len(setting.returns_before)) if case["rule"] else 0
+        return len(case["banks"].names) * (days * a_day + by_rule)
+
+    if (work := sum(map(work_of, many)) + further * work_of(setting.asked)) > MOST_WORK:
         raise InputError(
-            f"banks × days × cases × (1 + markets/{_MARKETS_LIKE_A_BANK}) is {work:.1e}, and the "
-            f"limit is {MOST_WORK:.0e}. Use fewer days or cases."
+            f"This is as much work as {work:.1e} days of one bank, and the limit is "
+            f"{MOST_WORK:.0e}. Use fewer banks, days, cases, rules or markets to sell first."
         )
 
 
@@ -204,10 +210,10 @@ def market_tables(setting: Setting, cases: Cases, found: Outcome) -> dict[str, p
         "scenario_fall": 1 - fallen,
         "sales_fall": fallen - closes[-1],
     }
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         in_yields = BASIS_POINTS * np.log(fallen / closes[-1]) / cases.duration[0]
         peak = found.daily_sales[0].max(axis=0) / cases.volume[0]
-    markets["sales_basis_points"] = np.where(cases.duration[0] > 0, in_yields, np.nan)
+    markets["sales_basis_points"] = np.where(np.isfinite(in_yields), in_yields, np.nan)
     has_peak = (cases.volume[0] > 0) & METHODS[cases.method].is_daily
     markets["peak_sales_over_volume"] = np.where(has_peak, peak, np.nan)
     prices = pd.DataFrame(closes, pd.RangeIndex(1, len(closes) + 1, name="day"), names)

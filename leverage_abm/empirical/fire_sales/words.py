@@ -18,6 +18,7 @@ from leverage_abm.empirical.fire_sales.methods.arrays import (
     VALUE_AT_RISK,
 )
 from leverage_abm.empirical.fire_sales.methods.requirements import LEVERAGE_RATIO, REQUIREMENTS
+from leverage_abm.models.parameters.holdings import are_made_up
 
 _ALL = 0.9995  # of a bank's holdings, since selling a part each day never quite ends
 _SELLS_FOR = {
@@ -105,13 +106,15 @@ def purchases_in_words(purchases: Any, joined: Callable[[Any], str]) -> str:
 
 def system_in_words(settings: Mapping[str, Any]) -> str:
     length = (
-        format_sentence(", for {days:# day|# days}", days=settings["days"])
+        format_sentence(", for {days:# day|# days}", days=days)
         if METHODS[settings["method"]].is_daily
+        and (days := settings.get("days_run", settings["days"]))
         else ""
     )
     return format_sentence(
-        "{count:# bank|# banks}, by the method {method}{length}.",
+        "{count:count} {whose}{count:bank|banks}, by the method {method}{length}.",
         count=len(settings["banks"]),
+        whose="made-up " if are_made_up(settings["banks"]) else "",
         method=settings["method"],
         length=length,
     )
@@ -230,6 +233,31 @@ def on_banks(banks: pd.DataFrame) -> str:
         failed, _FAILS_FOR
     )
     return f"{_on_sellers(banks)} {_on_minimums(banks)} {failures}."
+
+
+def on_rules(table: pd.DataFrame, settings: Mapping[str, Any]) -> list[str]:
+    """Return a sentence for each of the user's rules that changes the banks' capital much."""
+    equity, sentences = sum(bank["initial_equity"] for bank in settings["banks"]), []
+    for name, case in settings["cases"].items():
+        row = table.loc[name]
+        if (
+            case.get("rule") not in (None, "fixed")
+            and abs(extra := row.get("extra_capital", 0)) > 0.01 * equity
+        ):
+            sentences.append(
+                format_sentence(
+                    "Under {name:name}, banks start with {part:percent} {less} equity "
+                    "({amount:figure}), and lose {loss:share} of what they then have, against "
+                    "{usual:share} as asked.",
+                    name=name,
+                    part=abs(extra) / equity,
+                    less="less" if extra < 0 else "more",
+                    amount=abs(extra),
+                    loss=row["loss"] / (equity + extra),
+                    usual=table["loss"].iloc[0] / equity,
+                )
+            )
+    return sentences[:2]
 
 
 def answer_of(banks: pd.DataFrame, markets: pd.DataFrame, settings: Mapping[str, Any]) -> list[str]:

@@ -2,20 +2,18 @@
 
 import difflib
 import re
-import reprlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import choose, normalise
 from leverage_abm.common.parameter import BUILT_IN_RULES, Parameter, own_parameters
-from leverage_abm.empirical.fire_sales.inputs import FIRE_SALE_COLUMNS, INPUTS
+from leverage_abm.empirical.fire_sales.inputs import INPUTS
 from leverage_abm.empirical.readers import book_columns, numbers
 from leverage_abm.empirical.readers.listings import INDEX, UNTITLED, Listing, is_column_of_units
 from leverage_abm.empirical.readers.tables import words
 from leverage_abm.empirical.readers.units import split_title
 from leverage_abm.models.parameters import AGENTS, parameters_of
-from leverage_abm.models.parameters.bank_types import OF_A_TYPE
 from leverage_abm.models.parameters.validation import spellings_of
 
 EQUITY, LEVERAGE = "initial_equity", "initial_leverage"
@@ -24,7 +22,9 @@ ASSETS, RATIO, PERCENT, IGNORE = "assets", "equity_ratio", "equity_percent", "ig
 _DOUBTFUL = "leverage ratio"
 
 _PLAIN_TITLES = {
-    "name": "bank, banks, bank name, institution, institution name, entity",
+    "name": (
+        "bank, banks, bank name, institution, institution name, entity, company name, fund name"
+    ),
     EQUITY: "equity, total equity, core equity, common equity, book equity, capital, cet1, cet 1, "
     "cet1 capital, common equity tier 1, common equity tier 1 capital, core tier 1, tier 1, "
     "tier 1 capital, tier1, tier1 capital, t1 capital, core capital, own funds",
@@ -33,6 +33,9 @@ _PLAIN_TITLES = {
     _DOUBTFUL: "leverage ratio, tier 1 leverage ratio, basel leverage ratio",
 }
 _NEAR_MISS = 0.8
+_HINTS = dict.fromkeys(
+    ("net_worth", "net_assets", "nav", "funds"), EQUITY
+)  # too unsure to be titles
 
 
 def _key(title: Any) -> str:
@@ -62,11 +65,11 @@ class Titles:
 
 
 def find_columns(
-    listing: Listing, titles: Titles, given: Any, held: Collection[int]
+    listing: Listing, titles: Titles, given: Any, held: Collection[int], unheld: Collection[str]
 ) -> dict[str, int]:
     """The place of each value's column. `given` says what some mean, by title or number from 1.
 
-    The columns `held` are holdings, and are passed over.
+    The columns `held` are holdings, and are passed over. The markets `unheld` have no column.
     """
     chosen = _chosen(listing, titles, given)
     meanings = {
@@ -82,7 +85,7 @@ def find_columns(
         if title in UNTITLED and meaning is None:
             meaning = _untitled(listing, place, has_names="name" in meanings.values())
         elif meaning is None:
-            _refuse_a_slip(listing, title, titles)
+            _ask_if_unused(listing, place, titles, unheld)
             _refuse_mixed_units(listing, place)
             unused.append(title)
         elif meaning in (LEVERAGE, _DOUBTFUL) and place not in chosen:
@@ -97,7 +100,13 @@ def find_columns(
 
     if unused and found.keys() <= {"name"}:
         raise InputError(_what_it_lacks(listing, unused))
-    listing.leave_out(unused)
+    if (
+        "name" not in found
+        and listing.counts_rows(0)
+        and listing.titles[1:2] == unused[:1]
+        and not listing.has_amounts(1)
+    ):
+        found["name"] = 1  # the text beside the rows' numbers
     return found
 
 
@@ -156,7 +165,7 @@ def place_of(column: Any, titles: list[str]) -> int:
 
 def _untitled(listing: Listing, place: int, has_names: bool) -> str | None:
     cells = listing.cells(place)
-    are_row_numbers = place == 0 and all(map(str.isdecimal, cells.values()))
+    are_row_numbers = place == 0 and all(str(c).rstrip(".)").isdecimal() for c in cells.values())
     if listing.titles[place] == INDEX:
         return None if has_names else "name"
     if not cells or are_row_numbers:
@@ -169,8 +178,9 @@ def _untitled(listing: Listing, place: int, has_names: bool) -> str | None:
     return "name"
 
 
-def _refuse_a_slip(listing: Listing, title: str, titles: Titles) -> None:
-    """A column that looks like a parameter must not be passed over."""
+def _ask_if_unused(listing: Listing, place: int, titles: Titles, unheld: Collection[str]) -> None:
+    """A column of numbers, or one that looks like a parameter, must not be passed over."""
+    title = listing.titles[place]
     leave_out = f"To leave the column out, give {listing.advice.how_to_name(title, IGNORE)}."
     if _key(title) in spellings_of(parameters_of(AGENTS)):
         raise InputError(
@@ -185,14 +195,29 @@ def _refuse_a_slip(listing: Listing, title: str, titles: Titles) -> None:
         candidates = [key for key, meaning in titles.meanings.items() if meaning != EQUITY]
     else:
         candidates = list(titles.meanings)
-    # A model has no use for these, so a column that only looks like one must not stop it.
-    of_fire_sales = {*FIRE_SALE_COLUMNS, *book_columns.STAND_INS, *OF_A_TYPE}
-    candidates = [key for key in candidates if titles.meanings[key] not in of_fire_sales]
-    if near := difflib.get_close_matches(_key(name)[:100], candidates, 1, _NEAR_MISS):
-        guess = titles.meanings[near[0]]
-        raise InputError(
-            f"Unknown column {reprlib.repr(title)}. Did you mean '{guess}'? {leave_out}"
-        )
+    near = difflib.get_close_matches(_key(name)[:100], candidates, 1, _NEAR_MISS)
+    if not (
+        listing.has_amounts(place) or (near and titles.meanings[near[0]] in ("rule", "stocks"))
+    ):
+        return
+    options = (
+        {_key(words(one)): one for one in unheld}
+        | {key: titles.meanings[key] for key in candidates}
+        | _HINTS
+    )
+    within = [key for key in options if f"_{key}_" in f"_{_key(name)}_" and len(key) > 2]
+    near = (
+        [key for key in within if options[key] in unheld]
+        or near
+        or within
+        or difflib.get_close_matches(_key(name)[:100], options, 1)
+    )
+    if near:
+        meaning = options[near[0]].removeprefix("initial_")
+        fix = f"If it is {meaning}, give {listing.advice.how_to_name(title, meaning)}."
+    else:
+        fix = "If it is a holding, add it to the table of markets."
+    listing.ask("unused", f"nothing uses the column {title!r}. {fix}")
 
 
 def _refuse_mixed_units(listing: Listing, place: int) -> None:

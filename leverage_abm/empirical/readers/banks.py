@@ -6,6 +6,7 @@ import re
 import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import pandas as pd
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import normalise
 from leverage_abm.common.parameter import Parameter
-from leverage_abm.common.reading import Reading
+from leverage_abm.common.reading import Reading, settle
 from leverage_abm.empirical.fire_sales.inputs import FIRE_SALE_COLUMNS, INPUTS, MONEY, SHARE
 from leverage_abm.empirical.readers import book_columns
 from leverage_abm.empirical.readers.advice import BY_OPTIONS, Advice
@@ -38,12 +39,12 @@ from leverage_abm.empirical.readers.markets import (
     unit_of_sizes,
 )
 from leverage_abm.empirical.readers.money import check_against_markets, common_unit, units_of_money
-from leverage_abm.empirical.readers.totals import doubt_column_of_sums, drop_totals
+from leverage_abm.empirical.readers.totals import drop_columns_of_sums, drop_totals
 from leverage_abm.empirical.readers.units import Unit
 from leverage_abm.models.parameters import AGENTS, HOLDINGS, parameters_of
 from leverage_abm.models.parameters.bank_types import OF_A_TYPE
 from leverage_abm.models.parameters.holdings import HOLDING, checked_markets
-from leverage_abm.models.parameters.tables import READING_KEYS, READINGS
+from leverage_abm.models.parameters.tables import ACCEPT, READING_KEYS, READINGS
 from leverage_abm.models.parameters.validation import (
     check_names,
     classes_in,
@@ -74,11 +75,12 @@ def read_banks(
     holdings: str | Iterable[str] | None = None,
     bank_class: type | None = None,
     rule: type | str | None = None,
+    accept: str | Iterable[str] = (),
 ) -> list[Entry]:
     """The banks in a CSV file, a workbook or a DataFrame, as a list for `banks=`.
 
     The header names each column: `name`, `equity`, `leverage` or `assets`, `stocks`, or a parameter
-    that one bank may have. A blank cell takes the model's value. Other columns draw a warning.
+    that one bank may have. A blank cell takes the model's value. Other numbers draw a question.
     Beside holdings, a fire sale also reads `cash`, `loss`, `outflow`, `new_capital` and
     `min_ratio`.
 
@@ -86,16 +88,20 @@ def read_banks(
         decimal: "." or ",", where the file leaves its decimal mark in doubt.
         sheet: the workbook's sheet, if several hold banks.
         columns: what some columns give, by title or number from 1, like `{"Own funds": "equity"}`.
-            A meaning may also be "equity_percent" or "equity_ratio", of assets, or "ignore".
+            A meaning may also be "equity_percent" or "equity_ratio", of assets; a market's name;
+            or "ignore".
         markets: a table or a list of markets. A column that has one's name is a holding.
         holdings: the titles of the columns that are holdings, or a pattern like "sov_*".
         bank_class, rule: the banks' own, whose parameters may then be columns too. So may those
             of the rules that a column `rule` names.
+        accept: the words that answer the reader's questions, like `["unused"]`.
     """
     given = dict[str, Any](banks_decimal=decimal, banks_sheet=sheet, banks_columns=columns)
     given |= {"holdings": holdings, "bank_class": bank_class, "rule": rule}
-    markets = markets_table(markets)[0] if is_a_table(markets) else markets
-    return _banks_table(source, markets, given, BY_OPTIONS)[0]
+    markets, *records = markets_table(markets) if is_a_table(markets) else [markets]
+    banks, record = _banks_table(source, markets, given, BY_OPTIONS)
+    settle([*records, record], accept)
+    return banks
 
 
 def _banks_table(
@@ -114,10 +120,19 @@ def _banks_table(
         ruled = [at for at, title in enumerate(listing.titles) if normalise(title) == "rule"]
         rules = [rule, *(cell for at in ruled for cell in listing.cells(at).values())]
         held = holding_columns(listing, markets, holdings) if markets or holdings else {}
-        if isinstance(columns, Mapping):  # a column that is given a meaning is no holding
-            for column in columns:
-                held.pop(place_of(column, listing.titles), None)
-        model = HOLDINGS if held or "holdings" in map(normalise, listing.titles) else AGENTS
+        names = {normalise(market["name"]): market["name"] for market in markets or ()}
+        if isinstance(columns, Mapping):  # a column that is given a meaning has only that
+            columns = dict(columns)
+            for column, meaning in list(columns.items()):
+                held.pop(place := place_of(column, listing.titles), None)
+                if (market := names.get(normalise(meaning))) and not Titles(known).is_known(
+                    meaning
+                ):
+                    held[place] = market
+                    del columns[column]
+        model = (
+            HOLDINGS if held or markets or "holdings" in map(normalise, listing.titles) else AGENTS
+        )
         known = entry_parameters(
             classes_in([bank_class, {"rule": rules}, *listing.rows.values()]), model
         )
@@ -129,8 +144,14 @@ def _banks_table(
             known = FIRE_SALE_COLUMNS | book_columns.STAND_INS | known
         else:
             known = OF_A_TYPE | known
-        places = find_columns(listing, Titles(known), columns, held)
+        unheld = [name for name in names.values() if name not in held.values()]
+        places = find_columns(listing, Titles(known), columns, held, unheld)
         banks = _banks_in(listing, places, held, known | _STAND_INS, decimal, of_markets)
+        if (at := places.get("hidden_loss")) not in (
+            None,
+            *(place_of(c, listing.titles) for c in columns or ()),
+        ):
+            book_columns.doubt_unrealised(banks, listing, listing.titles[at or 0])
         return banks, listing.record
 
 
@@ -146,7 +167,7 @@ def read_tables_in(
     given |= _lists_as_tables(given)
     rest = {key: value for key, value in parameters.items() if normalise(key) not in READING_KEYS}
     readings = list(rest.pop(READINGS, ()))
-    for name in (name for name in READING_KEYS if name in given):
+    for name in (name for name in READING_KEYS if name in given and name != ACCEPT):
         what = "markets" if name.startswith("markets") else "banks"
         if not is_a_table(given.get(what)):
             raise InputError(f"{name} is for a table of {what}, and none is given. Leave it out.")
@@ -222,8 +243,8 @@ def _banks_in(
     }
     numeric = {name for name in places if known[name].kind in (float, int)}
     banks = _in_one_unit(listing, places, numeric, decimal, of_markets)
-    drop_totals(listing, banks, _amounts)
-    _doubt_bare_rows(listing, banks)
+    drop_totals(listing, banks, partial(_amounts, [HELD + name for name in held.values()]))
+    _ask_of_blanks(listing, banks, places)
     if not banks:
         raise InputError("it has a header and no banks. Add a row for each.")
 
@@ -245,11 +266,8 @@ def _banks_in(
     if known.get(book_columns.CET1_RATIO) is book_columns.STAND_INS[book_columns.CET1_RATIO]:
         book_columns.settle_books(banks, listing, places)
     if held:
-        doubt_column_of_sums(listing, [bank["holdings"] for bank in banks.values()])
-    elif ASSETS in places:
-        _doubt_missing_assets(listing, banks)
+        drop_columns_of_sums(listing, [bank["holdings"] for bank in banks.values()])
     check_names(list(banks.values()), list(banks).__getitem__)
-    listing.doubt_spelling([bank.get("name", "") for bank in banks.values()])
     listing.record["rows"] = len(banks)
     return list(banks.values())
 
@@ -300,11 +318,12 @@ def _stated_leverage(bank: Entry) -> float | None:
     return 100 / bank[PERCENT] if PERCENT in bank else bank.get(LEVERAGE)
 
 
-def _amounts(bank: Entry) -> list[float]:
-    """A row's equity and assets, before they are checked."""
+def _amounts(holdings: list[str], bank: Entry) -> list[float]:
+    """A row's equity, assets and holdings, before they are checked."""
     numbers = {name: value for name, value in bank.items() if isinstance(value, float) and value}
     equity = numbers.get(EQUITY, math.nan)
-    return [equity, numbers.get(ASSETS, equity * (_stated_leverage(numbers) or math.nan))]
+    assets = numbers.get(ASSETS, equity * (_stated_leverage(numbers) or math.nan))
+    return [equity, assets, *(numbers.get(name, 0.0) for name in holdings)]
 
 
 def _settle_balance_sheet(listing: Listing, bank: Entry, titles: Mapping[str, str]) -> None:
@@ -336,33 +355,20 @@ def _settle_balance_sheet(listing: Listing, bank: Entry, titles: Mapping[str, st
         bank[LEVERAGE] = implied or leverage
 
 
-def _doubt_bare_rows(listing: Listing, banks: dict[str, Entry]) -> None:
-    """A rule, a row of units or a note must not pass for a bank without a word."""
-    if any("name" in bank for bank in banks.values()):
-        for at, bank in list(banks.items()):
-            if bank.keys() <= {"name"} and not any(map(str.isalnum, bank.get("name", ""))):
-                del banks[at]
-                listing.doubt(f"{at} has no name and no value, and is left out.")
-    bare = [at for at, bank in banks.items() if bank.keys() <= {"name"}]
-    if 0 < len(bare) < len(banks):
-        listing.doubt(
-            f"{bare[0]} has no value{_like_more(bare)}, so it is a bank with the model's values. "
-            "If it is a note, remove it."
-        )
-
-
-def _doubt_missing_assets(listing: Listing, banks: Mapping[str, Entry]) -> None:
+def _ask_of_blanks(listing: Listing, banks: dict[str, Entry], places: Mapping[str, int]) -> None:
     """A blank parameter is a choice, but a blank in a balance sheet is more likely a gap."""
-    if lacking := [at for at, bank in banks.items() if EQUITY in bank and LEVERAGE not in bank]:
-        listing.doubt(
-            f"{lacking[0]} has no assets{_like_more(lacking)}, so it takes the model's "
-            "initial_leverage."
-        )
-
-
-def _like_more(rows: list[str]) -> str:
-    """Return the words for the further cases, in a warning that names only the first."""
-    return f", like {len(rows) - 1:,} more" if len(rows) > 1 else ""
+    for at, bank in list(banks.items()):
+        is_a_line = bank.keys() <= {"name"} and not any(map(str.isalnum, bank.get("name", "")))
+        if is_a_line and any("name" in one for one in banks.values()):
+            del banks[at]
+    titles = {name: listing.titles[place] for name, place in places.items()}
+    if sheet := [name for name in (EQUITY, ASSETS, LEVERAGE, RATIO, PERCENT) if name in places]:
+        # Any two give the third.
+        whole = {at: bank for at, bank in banks.items() if len(bank.keys() & sheet) > 1}
+        rows = {at: dict.fromkeys(sheet) if at in whole else bank for at, bank in banks.items()}
+        listing.ask_of_blanks(rows, {name: titles[name] for name in sheet}, "the model's")
+    books = ("cash", "rwa", "at_cost", "runnable", *book_columns.STAND_INS)
+    listing.ask_of_blanks(banks, {n: titles[n] for n in books if n in places}, "taken as 0")
 
 
 def _checked(parameter: Parameter, value: Any) -> Any:

@@ -50,7 +50,10 @@ def settle_books(banks: Mapping[str, Entry], listing: Listing, places: Mapping[s
             name, "at_cost"
         )
         if target in places and name != CET1_RATIO:
-            listing.leave_out([title])
+            listing.ask(
+                "unused",
+                f"nothing uses the column {title!r}, since another gives {target}. Remove one.",
+            )
             continue
         has_unit = bool(split_title(title)[1].money())
         problem = f"the column {title!r} must have numbers of 0 or more. Correct it."
@@ -59,6 +62,19 @@ def settle_books(banks: Mapping[str, Entry], listing: Listing, places: Mapping[s
         if problem:
             for bank, _ in given:
                 bank.setdefault(target, Question(problem))
+
+
+def doubt_unrealised(banks: list[Entry], listing: Listing, title: str) -> None:
+    """Beside holdings at cost, unrealised losses are most likely on those, and not on loans."""
+    if "unreali" in title.lower() and any(bank.get("at_cost") for bank in banks):
+        question = Question(
+            f"the column {title!r} may be a loss on the bonds at cost, or on loans. For bonds, "
+            f"give the books from before the fall, without that column, and the fall as the "
+            f"scenario. "
+            f"For loans, give {listing.advice.how_to_name(title, 'hidden_loss')}."
+        )
+        for bank in banks:
+            bank |= {"hidden_loss": question} if bank.get("hidden_loss") else {}
 
 
 # Each of the following takes the banks with their values, and returns a question or no text.
@@ -74,8 +90,10 @@ def _from_cet1_ratio(listing: Listing, given: Given, title: str, has_unit: bool)
             rwa = bank["initial_equity"] / (ratio / 100 if ratio >= 1 else ratio)
             stated = bank.setdefault("rwa", rwa)
             if isinstance(stated, float) and abs(stated / rwa - 1) > _AGREE:
-                listing.doubt(
-                    f"{title!r} is not always equity over risk-weighted assets, and is not used."
+                listing.ask(
+                    "unused",
+                    f"{title!r} is not always equity over risk-weighted assets, and would not be "
+                    f"used. Check that the equity is CET1.",
                 )
     return ""
 
@@ -101,7 +119,7 @@ def _from_held_to_maturity(listing: Listing, given: Given, title: str, has_unit:
     if largest > _PLAINLY_MONEY or not largest:
         return _from_amount_at_cost(listing, given, title, has_unit)
     if largest <= 1 and all(value < _TINY * _held(bank) for bank, value in given if value):
-        listing.doubt(f"{title!r} is read as the share of each bank's holdings that is at cost.")
+        listing.remark(f"{title!r} is read as the share of each bank's holdings that is at cost.")
         for bank, share in given:
             bank["at_cost"] = share
         return ""
@@ -119,9 +137,7 @@ def _from_uninsured(listing: Listing, given: Given, title: str, has_unit: bool) 
             f"leave in a run, give {listing.advice.how_to_name(title, 'runnable')}. Otherwise work "
             f"that out first."
         )
-    listing.doubt(
-        f"All of {title!r} is taken to leave in a run. For a part of it, give a column runnable."
-    )
+    listing.remark(f"All of {title!r} is taken to leave in a run.")
     for bank, amount in given:
         bank["runnable"] = amount
     return ""

@@ -4,7 +4,8 @@ import math
 import os
 import re
 import reprlib
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+import zlib
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -18,7 +19,7 @@ import pyarrow as pa
 
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import choose
-from leverage_abm.common.reading import GRAVE, USUAL, Reading, doubt, recording
+from leverage_abm.common.reading import Reading, ask, recording
 from leverage_abm.empirical.readers import numbers
 from leverage_abm.empirical.readers.advice import BY_OPTIONS, Advice
 from leverage_abm.empirical.readers.tables import Row, Table, cell_text, read_tables, words
@@ -32,7 +33,12 @@ INDEX = "(index)"  # the title of a DataFrame's labels, which name the rows if n
 UNTITLED = ("", INDEX, "Unnamed: 0")
 _BLANKS = ("", "-", "–", "—")
 _FOOTNOTE = re.compile(r"[#*†]\s|(sources?|notes?|quelle)\s*:", re.I)
-_MAY_BE_A_PART = 0.2  # pandas reads a cell that shows 10% as 0.1
+# In percent, a column whose values are all below this more likely has parts of 1.
+_LEAST_PERCENT = {
+    "volatility": 0.03,
+    **dict.fromkeys(("min_ratio", "min_cet1", "at_cost", "risk_weight"), 1.0),
+}
+_LABELS = re.compile(r"\b(id|code|lei|cert|rssd|rank|year|period|date|no|nr)$")
 _ERROR = re.compile(r"#[A-ZÄÖÜ/0_]{2,}[!?]?|Err:\d+")
 
 
@@ -66,12 +72,42 @@ class Listing:
         """Whether a column's title says so; or for a share, the table's."""
         return split_title(self.titles[place])[1].percent or (is_share and self.unit.percent)
 
-    def doubt(self, text: str, weight: int = USUAL) -> None:
-        doubt(self.record, text, weight)
+    def remark(self, text: str) -> None:
+        self.record["remarks"].append(text)
 
-    def leave_out(self, titles: Sequence[str]) -> None:
-        if titles:
-            self.doubt(f"These columns are not used: {', '.join(titles)[:500]}.")
+    def ask(self, word: str, text: str) -> None:
+        ask(self.record, word, text)
+
+    def has_amounts(self, place: int) -> bool:
+        """Whether a column has numbers other than 0, and they do not only label the rows."""
+        cells = [str(cell) for cell in self.cells(place).values()]
+        amounts = [c for c in cells if numbers.looks_like_number(c) and re.search("[1-9]", c)]
+        is_label = _LABELS.search(words(self.titles[place])) or self.counts_rows(place)
+        return (
+            bool(amounts)
+            and 2 * sum(map(numbers.looks_like_number, cells)) > len(cells)
+            and not is_label
+        )
+
+    def counts_rows(self, place: int) -> bool:
+        cells = [str(cell).rstrip(".)") for cell in self.cells(place).values()]
+        return len(cells) > 2 and cells == [str(row + 1) for row in range(len(cells))]
+
+    def ask_of_blanks(
+        self, entries: Mapping[str, Entry], titles: Mapping[str, str], taken_as: str
+    ) -> None:
+        """Ask about each of these columns, by its value's name, that only some rows fill."""
+        for name, title in titles.items():
+            if (
+                0
+                < len(blank := [at for at, one in entries.items() if name not in one])
+                < len(entries)
+            ):
+                more = f", like {len(blank) - 1:,} more" if len(blank) > 1 else ""
+                self.ask(
+                    "blank",
+                    f"{blank[0]} has no {title!r}{more}, which would be {taken_as}. Fill it in.",
+                )
 
     def cells(self, place: int) -> dict[str, Any]:
         """A column's cells that are not blank, by row."""
@@ -104,9 +140,10 @@ class Listing:
             and self.table.hides_errors
             and any(len(e) < len(places) for e in entries.values())
         ):
-            self.doubt(
-                "Some cells are blank. In this kind of workbook a cell with an error looks so too. "
-                "Check them, or save it as .xlsx."
+            self.ask(
+                "blank",
+                "some cells are blank, and in this kind of workbook a cell with an error looks so "
+                "too. Save it as .xlsx.",
             )
         self._read_numbers(entries, numeric, decimal)
         for name in in_percent:
@@ -135,11 +172,12 @@ class Listing:
                 f"{read}. In this kind of workbook that may be {largest:g}% or {100 * largest:g}%, "
                 "since a cell's format cannot be seen. Save it as .xlsx or CSV."
             )
-        if not self.table and 0 < largest < _MAY_BE_A_PART:
-            self.doubt(
+        # pandas reads a cell that shows 10% as 0.1.
+        if 0 < largest <= _LEAST_PERCENT.get(name, 0 if self.table else 0.2):
+            self.ask(
+                "units",
                 f"{read}, which is read as {largest:g}%. If it means {100 * largest:g}%, take the "
                 "percent out of its title.",
-                GRAVE,
             )
         for entry in bare:
             entry[name] /= 100
@@ -183,13 +221,6 @@ class Listing:
                     f"mark '{mark}'. Write them all alike."
                 )
 
-    def doubt_spelling(self, names: Sequence[Any]) -> None:
-        doubtful = [name for name in names if not str(name).isascii()]
-        if doubtful and self.table and self.table.code_page_guessed:
-            self.doubt(
-                f"The file is not in UTF-8. If {doubtful[0]!r} is misspelt, save it as CSV UTF-8."
-            )
-
 
 def is_column_of_units(title: str) -> bool:
     return bool(re.search(r"\b(currency|ccy|units?)$", words(title)))
@@ -204,7 +235,7 @@ def read_listing(
     most_rows: int,
     advice: Advice = BY_OPTIONS,
 ) -> Iterator[Listing]:
-    """Open a table. The doubts and errors of the block go by its name."""
+    """Open a table. The errors of the block go by its name."""
     table, name = None, ""
     if isinstance(source, str | os.PathLike):
         source = Path(source)
@@ -230,8 +261,12 @@ def read_listing(
             )
         for at in [at for at, row in listing.rows.items() if _is_footnote(row)]:
             listing.captions.append(note := listing.rows.pop(at)[0])
-            listing.doubt(f"{at} is a note, and is left out: {note!r}")
+            listing.remark(f"{at} is a note, and is left out: {note!r}")
         widest = max(map(len, listing.rows.values()), default=0)
+        listing.titles = [" ".join(title.split()) for title in listing.titles]
+        record["checksum"] = zlib.crc32(
+            repr((listing.titles, listing.rows)).encode(errors="replace")
+        )
         listing.titles += [""] * (widest - len(listing.titles))
         yield listing
 

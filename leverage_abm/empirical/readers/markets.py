@@ -10,7 +10,7 @@ import pandas as pd
 
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import nearest, normalise
-from leverage_abm.common.reading import Reading
+from leverage_abm.common.reading import Reading, settle
 from leverage_abm.empirical.fire_sales.inputs import FIRE_SALE_MARKET_VALUES, INPUTS, SHARE
 from leverage_abm.empirical.readers.advice import BY_OPTIONS, Advice
 from leverage_abm.empirical.readers.listings import INDEX, UNTITLED, Entry, Listing, read_listing
@@ -54,16 +54,22 @@ def is_only_a_title(key: str) -> bool:
 
 
 def read_markets(
-    source: str | Path | pd.DataFrame, *, decimal: str | None = None, sheet: str | None = None
+    source: str | Path | pd.DataFrame,
+    *,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    accept: Any = (),
 ) -> list[Entry]:
     """The markets in a CSV file, a workbook or a DataFrame, as a list for `markets=`.
 
     The header names each column: `name`, a step's `volatility`, and in the banks' money the
     `size`, or for a fire sale the `depth` or a day's `volume`. A blank cell takes the model's
     value. If the table states a `unit` of money, each market has that too.
-    `decimal` and `sheet` are as for `read_banks`.
+    `decimal`, `sheet` and `accept` are as for `read_banks`.
     """
-    return markets_table(source, decimal, sheet)[0]
+    markets, record = markets_table(source, decimal, sheet)
+    settle([record], accept)
+    return markets
 
 
 def markets_table(
@@ -82,7 +88,10 @@ def markets_table(
         code_fences = [at for at, one in markets.items() if set(one.get("name", " ")) == {"`"}]
         markets = {at: one for at, one in markets.items() if one and at not in code_fences}
         drop_by_name(listing, markets, is_total, "a total")
-        listing.doubt_spelling([market.get("name", "") for market in markets.values()])
+        titles: dict[str, str] = {
+            n: listing.titles[places[n]] for n in ("duration", "risk_weight") if n in places
+        }
+        listing.ask_of_blanks(markets, titles, "taken as 0")
         found = checked_markets(list(markets.values()), [])
         listing.record["rows"] = len(found)
         if unit := common_unit(listing, amounts, units).money():
@@ -91,23 +100,23 @@ def markets_table(
 
 
 def _find_columns(listing: Listing) -> dict[str, int]:
-    found, unused = dict[str, int](), []
+    found = dict[str, int]()
     for place, title in enumerate(listing.titles):
         if meaning := _meaning(title):
             if found.setdefault(meaning, place) != place:
                 raise InputError(f"two columns give the {meaning}. Keep one.")
-        elif guess := nearest(split_title(title)[0], ["size", "volatility", "volume"]):
-            raise InputError(
-                f"Unknown column {title!r}. Did you mean '{guess}'? Rename or remove it. A "
-                "size is in the banks' money, and a volatility is one step's, as a part of 1."
+        elif title not in UNTITLED and listing.has_amounts(place):
+            guess = nearest(split_title(title)[0], MARKET_VALUES)
+            fix = (
+                f"If it is the {guess}, call it that."
+                if guess
+                else f"A market has: {', '.join(MARKET_VALUES)}."
             )
-        elif title not in UNTITLED:
-            unused.append(title)
+            listing.ask("unused", f"nothing uses the numbers in the column {title!r}. {fix}")
     if {"size", "depth"} <= found.keys():
         raise InputError("two columns give the size. Keep one.")
     if "name" not in found and listing.titles[0] not in ("", INDEX):
         raise InputError("it has no column of names. Give it the header name, size, volatility.")
-    listing.leave_out(unused)
     return {"name": 0} | found
 
 
@@ -131,7 +140,7 @@ def holding_columns(listing: Listing, markets: list[Entry] | None, patterns: Any
         if len(totals) < len(places):  # "*_total" means them all
             for at in totals:
                 places.remove(at)
-                listing.doubt(f"The column {titles[at]!r} is a total, and no holding.")
+                listing.remark(f"The column {titles[at]!r} is a total, and no holding.")
         if markets and (lacking := [bare[at] for at in places if at not in found]):
             raise InputError(
                 f"the holding {lacking[0]!r} is not in the table of markets. Add it there."
@@ -158,6 +167,6 @@ def _check_each_once(listing: Listing, found: Mapping[int, str], names: Mapping[
     if twice := [name for name in held if held.count(name) > 1]:
         raise InputError(f"two columns hold {twice[0]!r}. Add them up in one.")
     if idle := [name for name in names.values() if name not in held]:
-        listing.doubt(
+        listing.remark(
             f"No column has these markets' names, so no bank holds them: {', '.join(idle)[:300]}."
         )

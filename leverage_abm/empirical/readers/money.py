@@ -18,8 +18,9 @@ def units_of_money(listing: Listing, places: Mapping[str, int], plain: set[str])
         is_percent = own.percent or listing.has_percent_signs(place)
         units[name] = Unit(own.scale or whole.scale, own.currency or whole.currency, is_percent)
     if whole.percent and units and not any(unit.money() for unit in units.values()):
-        listing.doubt(
-            "its title speaks of percent, but its amounts are read as money. Check that they are."
+        listing.ask(
+            "units",
+            "its title speaks of percent, but its amounts are read as money. Turn them into money.",
         )
     return units
 

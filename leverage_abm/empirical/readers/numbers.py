@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from leverage_abm.common.errors import InputError
 
 _CURRENCIES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|SEK|NOK|DKK|PLN|CZK|HUF|BRL|INR|US|R|zł|kr\\.?|Kč|Ft"
-_DECORATION = f"""[\\s\u2009\u202f'’$€£¥₹₽₺="]|^(?:{_CURRENCIES})|(?:{_CURRENCIES})$"""
+_DECORATION = f"""[\\s\u2009\u202f'’$€£¥₹₽₺="]|^(?:{_CURRENCIES})|(?:{_CURRENCIES}|bps?)$"""
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _ANY_NUMBER = rf"[-+(]?(?:\d[\d.,]*|[.,]\d+){_EXPONENT}[%)-]?"
 _GAP = (

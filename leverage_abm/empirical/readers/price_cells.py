@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from leverage_abm.common.errors import InputError
-from leverage_abm.common.reading import SLIGHT, Reading, doubt
+from leverage_abm.common.reading import Reading
 from leverage_abm.empirical.readers import numbers
 from leverage_abm.empirical.readers.dates import (
     read_dates,
@@ -19,7 +19,7 @@ from leverage_abm.empirical.readers.dates import (
 from leverage_abm.empirical.readers.price_layout import Layout
 from leverage_abm.empirical.readers.tables import Table, is_total
 
-_MOST_DOUBTS = 3  # of one kind
+_MOST_REMARKS = 3  # of one kind
 
 
 class PriceCells:
@@ -54,6 +54,9 @@ class PriceCells:
                 at: column.filter(pa.array(rows)) for at, column in self.columns.items()
             }
 
+    def _remark(self, text: str) -> None:
+        self.record["remarks"].append(text)
+
     def where(self, row: int | np.integer) -> str:
         return f"{self.table.row_word} {self.lines[row]}"
 
@@ -82,8 +85,8 @@ class PriceCells:
             )
             if is_total(self.cell(row, place))
         }
-        for row in sorted(totals)[:_MOST_DOUBTS]:
-            doubt(self.record, f"{self.where(row).capitalize()} is a total, and is left out.")
+        for row in sorted(totals)[:_MOST_REMARKS]:
+            self._remark(f"{self.where(row).capitalize()} is a total, and is left out.")
         self._keep(~np.isin(np.arange(len(self.lines)), list(totals)))
 
     def _dates(self, day_first: bool | None) -> list[np.ndarray]:
@@ -100,10 +103,9 @@ class PriceCells:
             if dates is None:
                 cells = [row.cell(place) for row in layout.sample]
                 if not all(re.fullmatch(r"[-\d.,]{0,5}", c) for c in cells):
-                    doubt(
-                        self.record,
-                        f"'{cells[0][:40]}' is no date that can be read, so the rows are taken in "
-                        "their order. Check that the oldest comes first.",
+                    raise InputError(
+                        f"'{cells[0][:40]}' is no date that can be read. Write the dates like "
+                        "2021-03-04; or remove their column, with the oldest price first."
                     )
                 return []
             if clock is None:
@@ -148,8 +150,8 @@ class PriceCells:
                     f"{self.where(row)} has a price, but {text!r} is no date like the others. "
                     "Correct it, or remove the row."
                 )
-            if not (is_label and row < first) and count < _MOST_DOUBTS:
-                doubt(self.record, f"{self.where(row)} has no date, and is left out.")
+            if not (is_label and row < first) and count < _MOST_REMARKS:
+                self._remark(f"{self.where(row).capitalize()} has no date, and is left out.")
         return is_data
 
     def _check_one_ticker(self, places: Iterable[int]) -> None:
@@ -161,8 +163,8 @@ class PriceCells:
                     f"it has several tickers: {', '.join(names)[:200]}. Keep the rows of one."
                 )
 
-    def values(self, decimal: str | None) -> tuple[np.ndarray, np.ndarray]:
-        """Return the numbers by row and column, with NaN for a gap; and which have a % sign."""
+    def values(self, decimal: str | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the numbers by row and column, with NaN for a gap; and which say % and bp."""
         if self.wide.any():
             raise InputError(
                 f"{self.where(self.wide.argmax())} has more cells than the header. If numbers "
@@ -183,7 +185,11 @@ class PriceCells:
         if (unusable := ~np.isfinite(values) & ~numbers.gaps(written)).any():
             column, row = divmod(unusable.argmax(), count)
             self.refuse(row, column, f"is not a number with the decimal mark '{decimal}'")
-        return self._by_row(values).copy(), self._by_row(has_sign)
+        return (
+            self._by_row(values).copy(),
+            self._by_row(has_sign),
+            self._by_row(numbers.matches(written, r"\d ?bps?$")),
+        )
 
     def refuse(self, row: int | np.integer, column: int | np.integer, problem: str) -> None:
         """Refuse one price. `column` counts among the columns of prices."""
@@ -224,13 +230,7 @@ class PriceCells:
                 )
             values[other] = np.fmax(values[one], values[other])  # each may have the other's gaps
         if len(repeats):
-            doubt(
-                self.record,
-                f"rows that repeat a date and its price are left out: {len(repeats):,}.",
-                SLIGHT,
-            )
-        if (steps < 0).any() and (steps <= 0).all():
-            doubt(self.record, "it lists the newest date first, so the rows are reversed.", SLIGHT)
-        elif (steps < 0).any():
-            doubt(self.record, "its dates are out of order, so the rows are sorted by date.")
+            self._remark(f"Rows that repeat a date and its price are left out: {len(repeats):,}.")
+        if (steps < 0).any():
+            self._remark("The rows are put in the order of their dates, oldest first.")
         return np.delete(rows, repeats - 1)

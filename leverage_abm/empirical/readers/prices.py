@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -12,9 +13,17 @@ import pandas as pd
 
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.progress import tell
-from leverage_abm.common.reading import GRAVE, SLIGHT, Reading, doubt, recording, source_name
+from leverage_abm.common.reading import (
+    Reading,
+    accepted_words,
+    recording,
+    settle,
+    source_name,
+    words_in,
+)
 from leverage_abm.empirical.fire_sales.inputs import DURATION
-from leverage_abm.empirical.readers import yields
+from leverage_abm.empirical.price_history import spans_gap
+from leverage_abm.empirical.readers import moves, yields
 from leverage_abm.empirical.readers.frames import FrameTable
 from leverage_abm.empirical.readers.price_cells import PriceCells
 from leverage_abm.empirical.readers.price_layout import Layout, find_layout
@@ -22,7 +31,6 @@ from leverage_abm.empirical.readers.tables import Table, read_tables, words
 
 PRICES, YIELDS = "prices", "yields"
 _ENOUGH_ROWS = 50  # with as many dated prices, a sheet is the data
-_JUMP = 50  # a hundredfold slip is still this large on a day when the price halves
 _RETURNS = re.compile(
     r"\b(log ?)?(returns?|ret|retx|rendite|change|chg|pct)\b(?!.*\b(index|price))"
 )
@@ -40,7 +48,7 @@ class _Request:
     day_first: bool | None = None
     sheet: str | None = None
     are_markets: bool = False  # then a name is never a column's number, and some may be absent
-    refuses_yields: bool = True
+    every: str | None = None
 
 
 def read_prices(
@@ -51,6 +59,7 @@ def read_prices(
     dates: bool | Literal["if any"] = False,
     day_first: bool | None = None,
     sheet: str | None = None,
+    accept: str | Iterable[str] = (),
 ) -> pd.Series:
     """The prices in a CSV file or a workbook, oldest first.
 
@@ -64,29 +73,33 @@ def read_prices(
         dates: index the prices by their dates, and not from 0; or "if any".
         day_first: whether 04/03/2021 is in March, where the file leaves that in doubt.
         sheet: a workbook's sheet. It is found if just one visible sheet is full of prices.
+        accept: the words that answer the reader's questions, like `["jump"]`.
     """
     names = [] if column is None else [str(column)]
-    request = _Request(Path(path), PRICES, names, dates, decimal, day_first, sheet, False, False)
-    prices = _one_series(request)
+    request = _Request(Path(path), PRICES, names, dates, decimal, day_first, sheet)
+    prices = _one_series(request, accept)
     source = prices.attrs["reading"]["source"]
     if column is None and (words(str(prices.name)) != "price" or source != Path(path).name):
         tell(f"{source}: the prices are those of the column '{prices.name}'.")
     return prices
 
 
-def read_series(source: Any, column: Any = None, duration: Any = None, **options: Any) -> pd.Series:
-    """Return one asset's prices, from a file, a Series or a DataFrame. Yields are refused.
+def read_series(
+    source: Any, column: Any = None, duration: Any = None, accept: Any = (), **options: Any
+) -> pd.Series:
+    """Return one asset's prices, from a file, a Series or a DataFrame.
 
     With a `duration` the column holds yields, which are turned into prices that start at 100.
-    `options` are `decimal`, `day_first` and `sheet`, as for `read_prices`.
+    `options` are `decimal`, `day_first` and `sheet`, as for `read_prices`, and a study's `every`.
     """
     duration = DURATION.check(duration)
     names, what = [] if column is None else [str(column)], YIELDS if duration else PRICES
-    series = _one_series(_Request(source, what, names, "if any", **options))
+    series = _one_series(_Request(source, what, names, "if any", **options), accept)
     if duration:
-        series.attrs["reading"]["units"] = f"yields in percent, at a duration of {duration:g} years"
+        series.attrs["reading"]["units"] += f", at a duration of {duration:g} years"
         series[:] = as_prices(series, duration)
         series.name = f"price from {series.name}"
+        series.attrs["reading"]["checksum"] = _checksum(series)
     return series
 
 
@@ -105,9 +118,18 @@ def read_markets_prices(
     return by_market, [record for _, record in sheets]
 
 
-def _one_series(request: _Request) -> pd.Series:
+def _one_series(request: _Request, accept: Any) -> pd.Series:
+    source = request.source
+    is_as_read = isinstance(source, pd.Series) and "reading" in source.attrs
+    if is_as_read := is_as_read and source.attrs["reading"].get("checksum") == _checksum(source):
+        if request.what == PRICES:  # its questions have been met
+            return source.copy()
+        accept = [*accepted_words(accept), *words_in([source.attrs["reading"]])]
     [(table, record)] = _read(request)
     series = table.iloc[:, 0].copy()
+    record["checksum"] = _checksum(series)
+    record["source"] = source.attrs["reading"]["source"] if is_as_read else record["source"]
+    settle([record], accept)
     series.attrs["reading"] = record
     return series
 
@@ -160,21 +182,8 @@ def _numbers_in(cells: PriceCells, request: _Request) -> pd.DataFrame:
     layout, record = cells.layout, cells.record
     if request.dates is True and not cells.dates:
         raise InputError("it has no column of dates. Add one, or read it without dates.")
-    values, has_sign = cells.values(request.decimal)
+    values, has_sign, in_basis_points = cells.values(request.decimal)
     titles = [layout.labels[place] for place in cells.priced]
-    pass_as_prices = request.what == PRICES
-    for column, place in enumerate(cells.priced):
-        title, heading = titles[column], layout.text_above(place)
-        if request.what == YIELDS:
-            values[:, column] = yields.in_percent(record, title, heading, values[:, column])
-            record["units"] = "yields in percent"
-        else:
-            is_plain = yields.check_are_prices(
-                record, title, heading, values[:, column], request.refuses_yields
-            )
-            pass_as_prices &= is_plain
-            _check_prices(cells, column, values[:, column], has_sign[:, column])
-
     rows = np.flatnonzero(~np.isnan(values).all(axis=1))
     if len(empty := np.flatnonzero(np.isnan(values).all(axis=0))):
         raise InputError(
@@ -182,33 +191,55 @@ def _numbers_in(cells: PriceCells, request: _Request) -> pd.DataFrame:
             "the right file?"
         )
     if len(gaps := np.flatnonzero(np.isnan(values).any(axis=1))):
-        count = "1 row has" if len(gaps) == 1 else f"{len(gaps):,} rows have"
-        lack = (
-            "a gap"
-            if len(titles) > 1
-            else f"no price, and {'are' if len(gaps) > 1 else 'is'} left out"
+        record["remarks"].append(
+            f"Rows that lack a price: {len(gaps):,}, from {cells.where(gaps[0])}."
         )
-        doubt(cells.record, f"{count} {lack} (the first is {cells.where(gaps[0])}).", SLIGHT)
-    index = cells.steps(rows) if request.dates == "if any" else None
+    index = steps = cells.steps(rows)
     if cells.dates:
         rows = cells.in_order(rows, values, bool(request.dates))
-        dates = pd.DatetimeIndex(cells.dates[0][rows], name="date")
-        index = dates if request.dates else None
-        record["dates"] = (
-            [f"{dates[end]:%Y-%m-%d}" for end in (0, -1)] if len(cells.dates) == 1 else []
-        )
-    if pass_as_prices:
-        _doubt_jumps(cells, values[rows], rows)
-        if cells.dates:
-            yields.doubt_low_prices(record, titles, values[rows])
+        index = pd.DatetimeIndex(cells.dates[0][rows], name="date")
+    table = pd.DataFrame(
+        values[rows], pd.Index(rows) if index is None else index, list(layout.prices)
+    )
+
+    is_dated = len(cells.dates) == 1
+    for column, (name, title) in enumerate(zip(table, titles, strict=True)):
+        heading, series = layout.text_above(cells.priced[column]), table[name].dropna()
+        if len(cells.dates) > 1:  # the dates give the order, and no more
+            series = series.reset_index(drop=True)
+        if request.what == YIELDS:
+            is_in_bp = yields.says_basis_points(title, heading) or in_basis_points[:, column].any()
+            table[name], series = (one / (100 if is_in_bp else 1) for one in (table[name], series))
+            record["units"] = f"yields in {'basis points' if is_in_bp else 'percent'}"
+            yields.ask_of_unit(record, title, series)
+        else:
+            seem_yields = steps is None and yields.ask_if_yields(record, title, heading, series)
+            if seem_yields and ((series <= 0).any() or has_sign[:, column].any()):
+                settle([record], None)  # they cannot be prices, so accepting is no way out
+            _check_prices(cells, column, values[:, column], (has_sign | in_basis_points)[:, column])
+        if steps is None:  # a model's own run moves as it likes
+            if is_dated:
+                table[name] = series = moves.without_filled(record, series)
+            moves.ask_of_stale(record, series, request.every, request.what == YIELDS)
+            if request.what == PRICES:
+                moves.ask_of_jumps(record, series)
+    table = table.dropna(how="all")
 
     used = sorted({*layout.date_places, *cells.priced})
-    record["rows"] = len(rows)
+    record["rows"] = len(table)
+    record["dates"] = [f"{table.index[end]:%Y-%m-%d}" for end in (0, -1)] if is_dated else []
     record["used"] = [layout.labels[at] or f"column {at + 1}" for at in used]
     record["left_out"] = [t for at, t in enumerate(layout.labels) if t and at not in {*used}]
-    if request.are_markets and index is None:
-        index = pd.Index(rows)  # so that the markets' rows stay side by side
-    return pd.DataFrame(values[rows], index, list(layout.prices))
+    record["checksum"] = _checksum(table)
+    if request.are_markets or (request.dates and index is not None):
+        return table
+    # With the dates gone, a study would take a gap for one step.
+    table.attrs["gaps"] = np.flatnonzero(spans_gap(table.index)).tolist() if is_dated else []
+    return table.reset_index(drop=True)
+
+
+def _checksum(prices: pd.DataFrame | pd.Series) -> int:
+    return zlib.crc32(pd.util.hash_pandas_object(prices).to_numpy())
 
 
 def _check_prices(cells: PriceCells, column: int, values: np.ndarray, has_sign: np.ndarray) -> None:
@@ -226,25 +257,3 @@ def _check_prices(cells: PriceCells, column: int, values: np.ndarray, has_sign: 
         cells.refuse((values <= 0).argmax(), column, "is not above 0")
     if has_sign.any():
         cells.refuse(has_sign.argmax(), column, "is a percentage")
-
-
-def _doubt_jumps(cells: PriceCells, values: np.ndarray, rows: np.ndarray) -> None:
-    """Doubt the first price that moves as a slip of the decimal mark would move it."""
-    for place, prices in zip(cells.priced, values.T, strict=True):
-        known = ~np.isnan(prices)
-        moves = np.diff(np.log(prices[known]))
-        if not len(jumps := np.flatnonzero(np.abs(moves) > np.log(_JUMP))):
-            continue
-        at = jumps[0]
-        lone = len(jumps) > 1 and jumps[1] == at + 1 and moves[at] * moves[at + 1] < 0
-        factor = f"{float(f'{np.exp(min(abs(moves[at]), 700)):.1g}'):,.0f}"
-        size = f"{factor} times" if moves[at] > 0 else f"1/{factor} of"
-        which = f" of {cells.layout.labels[place]!r}" if len(cells.priced) > 1 else ""
-        more = len(jumps) - 1 - lone
-        doubt(
-            cells.record,
-            f"the price{which} on {cells.where(rows[known][at + 1])} is {size} "
-            f"{'its neighbours' if lone else 'the one before'}. Check its decimal mark and its "
-            "unit." + (f" There are {more:,} more such jumps." if more else ""),
-            GRAVE,
-        )

@@ -1,6 +1,5 @@
 """Prices that are given in Python, as a Series or a list."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,6 @@ def oldest_first(prices: Any) -> Any:
     prices = prices.set_axis(dates)
     if dates.is_monotonic_increasing or dates.hasnans:
         return prices
-    warnings.warn("The prices' dates do not run from old to new, so they are sorted.", stacklevel=3)
     return prices.sort_index(kind="stable")
 
 

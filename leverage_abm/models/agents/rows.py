@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from leverage_abm.common.errors import InputError
-from leverage_abm.models.agents.loan_rows import LoanRows
 from leverage_abm.models.recorder import join_column, kept
 
 PREFIX = "bank_"  # mesa.batch_run joins the model's columns and the agents'
@@ -89,13 +88,19 @@ class AgentRows:
     """It tells a model's collector which agents have rows, and makes tables of those."""
 
     def __init__(self, model: Any) -> None:
-        self.model, self.loans = model, LoanRows()
+        self.model = model
         self.of_investors: dict[int, dict[str, InvestorRow]] = {}
         self._fields = BankRow._fields if model.record_banks else ()
         collector = model.recorder.collector
         ours = {PREFIX + name: partial(_field, at) for at, name in enumerate(self._fields)}
         collector.agent_reporters = ours | collector.agent_reporters
         self.choose_rows_of(collector)
+
+    @cached_property
+    def loans(self) -> Any:
+        from leverage_abm.models.agents.loan_rows import LoanRows
+
+        return LoanRows()
 
     def choose_rows_of(self, collector: Any) -> None:
         """Give rows to the banks alone, and let the reporters for a class cover its subclasses."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial, reduce
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 
@@ -81,6 +81,9 @@ class BankArray(Configurable):
     )
     _may_be_given = (*LIVE, "stock_weight", "initial_equity", "initial_leverage", "rule", "stocks")
     _access: Any
+    if TYPE_CHECKING:  # they are made at the end of this file
+        equity = assets = leverage = mix = active = cash = debt = cast(Any, None)
+        riskiness = risk_decay = cyclicality = adjustment_speed = stock_weight = cast(Any, None)
 
     def setup(self) -> None:
         """Create your own state here. It is called once, at step 0."""

@@ -67,7 +67,7 @@ def ends_of_model(model: Any) -> BankEnds:
 
 def summary_by_type(model: Any, summary: Mapping[str, Any]) -> dict[str, float]:
     """Return the measures of each named entry, for the last row that batch_run gives."""
-    outcome = {"outcome": np.array([summary["outcome"]])}
+    outcome = {name: np.array([summary[name]]) for name in ("outcome", "ran_away")}
     paths = Paths(outcome, {}, np.empty((1, 0)), 0, find_bank_ends=partial(ends_of_model, model))
     names = (entry["name"] for entry in model.parameters["banks"] if "name" in entry)
     measures = [measure_of_type(name, kind) for name in names for kind in BY_TYPE]

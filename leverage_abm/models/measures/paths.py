@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leverage_abm.models.measures.cycles import count_crashes, crash_depths
-from leverage_abm.models.measures.summary import COMPLETED
+from leverage_abm.models.measures.summary import has_failed
 
 EACH_PRICE = "price_*"  # as a measure's need, it stands for the price of every stock or market
 
@@ -93,7 +93,7 @@ class Measure:
     Attributes:
         function: of `Paths` that hold the columns in `needs`, or with `needs` None, of a Run.
         parts: the columns' names, if the function gives several.
-        if_failed: whether a run that did not complete has a value too.
+        if_failed: whether a run that failed, or ran away, has a value too.
         may_lack: whether a sound run may have no value, as one with no crash has no depth.
         equity_steps: those at which it needs the banks' `equities`.
         of_type: the entry of `banks` that it is about, if any.
@@ -113,7 +113,7 @@ class Measure:
         return self.parts or (self.name,)
 
     def of_paths(self, paths: Paths) -> dict[str, np.ndarray]:
-        completed = paths.summary["outcome"] == COMPLETED
+        completed = ~has_failed(paths.summary)
         with np.errstate(all="ignore"):
             values = np.reshape(self.function(paths), (len(completed), -1))
         values = np.where(completed[:, None] | self.if_failed, values, np.nan)

@@ -82,8 +82,8 @@ class Summariser:
             "creditor_loss": float(model.creditor_loss),
             "ran_away": model.ran_away,
         }
-        summary |= model.own_summary(summary["outcome"] == COMPLETED)
-        if summary["outcome"] != COMPLETED:
+        summary |= model.own_summary(not has_failed(summary))
+        if has_failed(summary):
             return summary
         prices, leverages = np.array(self._prices), np.array(self._leverages)
         with np.errstate(all="ignore"):

@@ -1,41 +1,34 @@
 """An entry of `banks` that stands for a type of bank, and the values set as NAME.PARAMETER."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
-from leverage_abm.common.errors import InputError
 from leverage_abm.common.names import normalise
 from leverage_abm.common.parameter import Parameter
 
 Entry = dict[str, Any]
-_MOST_BANKS = 100_000
+MOST_BANKS = 100_000
 OF_A_TYPE = {
     "count": Parameter(
-        1, "how many banks it stands for", name="count", at_least=0, at_most=_MOST_BANKS
+        1, "how many banks it stands for", name="count", at_least=0, at_most=MOST_BANKS
     ),
-    "share": Parameter(None, "their part of initial_equity", name="share", at_least=0, at_most=1),
+    "share": Parameter(
+        None,
+        "their part of initial_equity",
+        name="share",
+        at_least=0,
+        at_most=1,
+        slider=(0.0, 1.0, 0.05),
+    ),
 }
 TYPE = "its type"  # the key under which a bank keeps its entry's name
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 
 
 def last_part(name: str) -> str:
     """Return the parameter that a name sets: "share" for "short.share"."""
     return name.rpartition(".")[2]
-
-
-def dotted_parameters(keys: Iterable[str], known: Mapping[str, Parameter]) -> dict[str, Parameter]:
-    """Return those that the `keys` name. `known` has an entry's parameters by any spelling."""
-    found: dict[str, Parameter] = {}
-    for entry, _, typed in (key.strip().rpartition(".") for key in keys):
-        if own := known.get(normalise(typed)):
-            name, alias, symbol = (
-                f"{entry}.{one}" if one else "" for one in (own.name, own.alias, own.symbol)
-            )
-            found.setdefault(normalise(name), replace(own, name=name, alias=alias, symbol=symbol))
-    return {one.name: one for one in found.values()}
 
 
 def dotted_values(values: Mapping[str, Any]) -> dict[str, Entry]:
@@ -83,7 +76,7 @@ def _starts(entries: list[Entry], values: Mapping[str, Any]) -> list[tuple[int, 
     starts: list[tuple[int, Entry]] = []
     for entry, count, share in zip(entries, counts, shares, strict=True):
         of_class = getattr(entry.get("bank_class") or values["bank_class"], "class_values", {})
-        part, among = (rest if rest > _ROUNDING else 0, takers) if share is None else (share, count)
+        part, among = (rest if rest > ROUNDING else 0, takers) if share is None else (share, count)
         if share is None and "initial_equity" in {*entry, *of_class}:
             starts.append((count, {}))
         elif part and count:
@@ -118,32 +111,3 @@ def entries_of(values: Mapping[str, Any]) -> list[Entry]:
     if has_types(values):
         return [bank for banks in banks_by_entry(values) for bank in banks]
     return listed_entries(values) or [{}] * values.get("n_banks", 1)
-
-
-def check_types(values: Mapping[str, Any]) -> None:
-    """Refuse counts and shares that do not add up."""
-    sizes = [(entry, size_of(entry, values)) for entry in listed_entries(values)]
-    shares = [(entry, size) for entry, size in sizes if size.get("share") is not None]
-    if (count := sum(size.get("count", 1) for _, size in sizes)) > _MOST_BANKS:
-        raise InputError(
-            f"The counts make {count:,} banks, and the limit is {_MOST_BANKS:,}. Lower them."
-        )
-    for entry, size in shares:
-        name = repr(entry["name"]) if "name" in entry else "An entry of banks"
-        if "initial_equity" not in values:
-            raise InputError(
-                f"{name} has a share, but here banks have their own equity. Remove it."
-            )
-        if "initial_equity" in entry:
-            raise InputError(f"{name} has both a share and an initial_equity. Keep one.")
-        if size["share"] and size.get("count") == 0:
-            raise InputError(f"{name} has a share, and no bank to take it. Raise its count.")
-    total = math.fsum(size["share"] for _, size in shares)
-    has_takers = any(size.get("share") is None and size.get("count", 1) for _, size in sizes)
-    if shares and (total > 1 + _ROUNDING or (total < 1 - _ROUNDING and not has_takers)):
-        raise InputError(
-            f"The banks' shares sum to {total:.10g}. Make that 1, or keep it below 1 and give one "
-            "entry no share, so that it takes the rest."
-        )
-    if not count:
-        raise InputError("Every count is 0, so there is no bank. Raise one.")

@@ -2,8 +2,8 @@
 
 import csv
 import reprlib
-import warnings
 from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,6 @@ import numpy as np
 from leverage_abm.common.errors import InputError, blaming
 from leverage_abm.common.names import normalise, with_keys
 from leverage_abm.common.parameter import Parameter
-from leverage_abm.common.wording import percent, short, shown
 from leverage_abm.models.parameters.bank_types import entries_of
 from leverage_abm.models.parameters.population import MarketNames, bank_count, market_names
 
@@ -26,7 +25,7 @@ MARKET_VALUES = {
         None, "a sale of 1% of it lowers the price by about 1%", name="depth", above=0
     ),
     "duration": Parameter(
-        None, "in years, which turns yields into prices", name="duration", above=0, at_most=100
+        None, "in years, which turns yields into prices", name="duration", at_least=0, at_most=100
     ),
     "risk_weight": Parameter(
         None,
@@ -39,10 +38,7 @@ MARKET_VALUES = {
 
 MADE_UP = Path(__file__).with_name("made_up")
 _ROUNDING = 1 + 1e-9
-_TINY_SHARE = 5e-4  # Banks that hold less of a market suggest its size is in a smaller unit.
-_SIZEABLE = 0.02  # of all holdings. Of a market in which they have less, any share is plausible.
-_HIGH_VOLATILITY = 0.02  # a day's is seldom more
-DAYS_A_YEAR = 252
+DEPTH_OF_VOLUME = 0.4 * 20**0.5  # D = 0.4·volume·√20/σ, after Cont and Schaanning
 
 
 def made_up_system() -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
@@ -98,13 +94,20 @@ def checked_markets(given: list[Any] | None, banks: list[dict[str, Any]]) -> lis
 
 
 def with_sizes_alone(markets: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Return the markets as holdings takes them: a depth is a size, and no volume."""
-    if any("volume" in market for market in markets):
-        warnings.warn("The model holdings uses no volume. A fire sale does.", stacklevel=1)
-    renamed = ({"size" if n == "depth" else n: v for n, v in one.items()} for one in markets)
-    return [
-        {n: v for n, v in one.items() if n in ("name", "size", "volatility")} for one in renamed
-    ]
+    """Return the markets as holdings takes them. A depth, or that of a volume, serves as a size."""
+    found = []
+    for market in markets:
+        size = market.get("size", market.get("depth"))
+        if size is None and "volume" in market:
+            if "volatility" not in market:
+                raise InputError(
+                    f"The market {reprlib.repr(market['name'])} has no volatility, which the depth "
+                    f"of its volume needs. Give a day's, like 0.003."
+                )
+            size = DEPTH_OF_VOLUME * market["volume"] / market["volatility"]
+        own = {"name": market["name"], "size": size, "volatility": market.get("volatility")}
+        found.append({name: value for name, value in own.items() if value is not None})
+    return found
 
 
 def checked_holdings(bank: Mapping[str, Any], names: MarketNames) -> dict[str, float]:
@@ -157,44 +160,26 @@ def check_system(values: Mapping[str, Any]) -> None:
         raise InputError(f"passive_bank must be below {count}, the number of banks.")
 
 
-def doubts_on(values: Mapping[str, Any]) -> list[str]:
-    """Return the notes on markets whose sizes or volatilities seem to be in another unit."""
-    if not (names := market_names(values)):
-        return []
-    held = money_of(values).sum(axis=0)
-    on_sizes = _doubts_on_sizes(names, held, sizes_of(values, held))
-    return on_sizes + doubts_on_volatilities(names, volatilities_of(values))
+def refuse_guessed_sizes(markets: list[dict[str, Any]], has_bank_share: bool) -> None:
+    if not has_bank_share and (names := [one["name"] for one in markets if "size" not in one]):
+        raise InputError(
+            f"The market {reprlib.repr(names[0])} has no size, depth or volume, and the result "
+            "turns on it. Give it one; or set bank_share, the part of such a market that the banks "
+            "hold, like 0.1."
+        )
 
 
-def _doubts_on_sizes(names: list[str], held: np.ndarray, sizes: np.ndarray) -> list[str]:
-    shares = held / sizes
-    is_odd = (shares < _TINY_SHARE) & (held > _SIZEABLE * held.sum())
-    if is_odd.any() and shares.max() >= _TINY_SHARE:
-        oddest = int(np.argmin(np.where(is_odd, shares, np.inf)))
-        share, markets = shares[oddest], f"the market {names[oddest]!r}"
-    elif (share := held.sum() / sizes.sum()) < _TINY_SHARE:
-        markets = "their markets"
-    else:
-        return []
-    return [
-        f"The banks hold only {share:.2g} of {markets}, so their sales hardly move a price. Are "
-        "the sizes in the same unit as the banks' money?"
+def are_made_up(banks: Any) -> bool:
+    """Whether these entries are those of the made-up banks, or there are none."""
+    made_up = [(bank["name"], bank["initial_equity"]) for bank in _made_up_banks()]
+    return banks is None or made_up == [
+        (one.get("name"), one.get("initial_equity")) for one in banks
     ]
 
 
-def doubts_on_volatilities(names: list[str], volatilities: np.ndarray) -> list[str]:
-    high = [at for at in np.argsort(-volatilities)[:3] if volatilities[at] > _HIGH_VOLATILITY]
-    sizes = (
-        f"in {short(names[at])}, {shown(volatilities[at], 'given')} a day is "
-        f"{percent(volatilities[at] * DAYS_A_YEAR**0.5)} a year"
-        for at in sorted(high)
-    )
-    if not high:
-        return []
-    return [
-        f"A volatility looks like a year's, or a percentage: {'; '.join(sizes)}. It must be a "
-        "day's, as a part of 1, so that 0.3% is 0.003."
-    ]
+@cache
+def _made_up_banks() -> list[dict[str, Any]]:
+    return made_up_system()[0]
 
 
 def check_in_place(values: dict[str, Any], label_of: Callable[[int, Any], str]) -> None:

@@ -20,21 +20,42 @@ READING_KEYS = (
     "holdings",
     "markets_decimal",
     "markets_sheet",
+    "accept",
 )
+ACCEPT = READING_KEYS[-1]
 READINGS = "readings"  # the keyword under which the records of a file's tables are passed on
 
 
-def as_lists(
+def read_lists(
     parameters: Mapping[str, Any], folder: Path | None = None
 ) -> tuple[dict[str, Any], list["Reading"]]:
     """Return the parameters with a list for each table of banks or markets, and their records."""
     given = {normalise(key): value for key, value in parameters.items()}
-    if given.keys() & {*READING_KEYS} or _has_a_table(given):
+    if given.keys() & {*READING_KEYS} - {ACCEPT} or _has_a_table(given):
         from leverage_abm.empirical.readers.banks import read_tables_in
 
         return read_tables_in(parameters, folder)
-    values = dict(parameters)
+    values = {key: value for key, value in parameters.items() if normalise(key) != ACCEPT}
     return values, list(values.pop(READINGS, ()))
+
+
+def as_lists(
+    parameters: Mapping[str, Any], folder: Path | None = None, model: str = ""
+) -> tuple[dict[str, Any], list["Reading"]]:
+    """Read the tables, and put their questions. With the `model`, ask about lists too."""
+    values, readings = read_lists(parameters, folder)
+    if model == HOLDINGS and (
+        system := {n: values[n] for n in ("banks", "markets") if values.get(n)}
+    ):
+        from leverage_abm.empirical.readers.scales import ask_of_holdings
+
+        ask_of_holdings(readings, system)
+    accept = next((value for key, value in parameters.items() if normalise(key) == ACCEPT), None)
+    if readings or accept:
+        from leverage_abm.common.reading import settle
+
+        settle(readings, accept)
+    return values, readings
 
 
 def _has_a_table(given: Mapping[str, Any]) -> bool:

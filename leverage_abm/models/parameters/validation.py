@@ -3,7 +3,6 @@
 import json
 import math
 import reprlib
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -74,7 +73,7 @@ def resolve(
     values = {name: parameter.default for name, parameter in parameters_of(model).items()}
     values |= _own_defaults({**of_class, **given, "model": owner}) | chosen
     if model == HOLDINGS and values["banks"] is None:
-        values["banks"], markets = _holdings().made_up_system()
+        values["banks"], markets = _checks_of("holdings").made_up_system()
         values["markets"] = values["markets"] or markets
     if values.get("banks") is not None:
         _check_banks(model, values, chosen.get("n_banks"))
@@ -82,7 +81,8 @@ def resolve(
     if values.get("bank_class"):
         _check_class_values(model, values["bank_class"], values)
     if model == HOLDINGS:
-        _holdings().check_in_place(values, _bank_label)
+        _checks_of("holdings").check_in_place(values, _bank_label)
+        _checks_of("holdings").refuse_guessed_sizes(values["markets"], "bank_share" in chosen)
     check_together(model, values)
     return values
 
@@ -95,11 +95,7 @@ def _check_banks(model: str, values: Values, n_banks: int | None) -> None:
     values["banks"] = [_check_entry(model, *one, values) for one in enumerate(values["banks"])]
     check_names(values["banks"], lambda at: _bank_label(at, {}))
     if bank_types.has_types(values):
-        bank_types.check_types(values)
-        made = (bank for bank in bank_types.entries_of(values) if bank_types.TYPE in bank)
-        names = {normalise(entry.get("name")) for entry in values["banks"]}
-        for bank in (bank for bank in made if normalise(bank["name"]) in names):
-            raise InputError(f"Two banks are called {bank['name']!r}. Rename one entry of banks.")
+        _checks_of("type_checks").check_types(values)
     count = bank_count(values)
     if n_banks not in (None, count) and not dotted_values(values):  # which may alter a saved count
         raise InputError(f"n_banks is {n_banks}, but banks lists {count}. Leave n_banks out.")
@@ -118,9 +114,9 @@ def _check_dotted(model: str, values: Values, given: Values) -> None:
         _check_entry(model, position, entries[position], values)
 
 
-def _holdings() -> Any:
-    """Return the checks of the model holdings, which no other model needs to load."""
-    return import_module("leverage_abm.models.parameters.holdings")
+def _checks_of(module: str) -> Any:
+    """Return a module of checks that most runs need not load."""
+    return import_module(f"leverage_abm.models.parameters.{module}")
 
 
 def resolve_change(
@@ -161,7 +157,7 @@ def known_parameters(model: str, *given: Mapping[str, Any]) -> dict[str, Paramet
     if "banks" in known and (keys := [key for one in given for key in one if "." in str(key)]):
         own = OF_A_TYPE | entry_parameters(classes, model)
         spelt = {s: own[n] for s, n in spellings_of(own).items() if n not in ("name", "holdings")}
-        known |= bank_types.dotted_parameters(map(str, keys), spelt)
+        known |= _checks_of("type_checks").dotted_parameters(map(str, keys), spelt)
     return known
 
 
@@ -320,10 +316,6 @@ def _check_entry(model: str, position: int | None, entry: Any, values: Values) -
             )
         known = OF_A_TYPE | entry_parameters(classes_in([deciders, entry]), model)
         if model == HOLDINGS and (unused := (own.keys() & OF_FIRE_SALES) - known.keys()):
-            warnings.warn(
-                f"The model holdings uses no {', '.join(sorted(unused))}. A fire sale does.",
-                stacklevel=1,
-            )
             entry = {key: value for key, value in entry.items() if normalise(key) not in unused}
         entry = canonical(model, entry, known)
         name = entry.pop("name", None) if known["name"] is _NAME else None
@@ -366,7 +358,9 @@ def checked_entrant(model: str, position: int, given: Mapping[str, Any], values:
         if bank_types.size_of(entry, values):
             raise InputError("one bank joins at a time. Give it no count and no share.")
         if model == HOLDINGS:
-            entry["holdings"] = _holdings().checked_holdings(entry, MarketNames(values["markets"]))
+            entry["holdings"] = _checks_of("holdings").checked_holdings(
+                entry, MarketNames(values["markets"])
+            )
         check_together(model, values | {"banks": [entry]})
     return entry
 
@@ -380,10 +374,12 @@ def check_together(model: str, values: Values) -> None:
         )
     if "banks" not in values:
         return
-    if entries := listed_entries(values):
-        bank_types.check_types(values)
+    if (entries := listed_entries(values)) and bank_types.has_types(values):
+        _checks_of("type_checks").check_types(values)
     if model == HOLDINGS and dotted_values(values):
-        _holdings().check_in_place(values | {"banks": list(map(dict, entries))}, _bank_label)
+        _checks_of("holdings").check_in_place(
+            values | {"banks": list(map(dict, entries))}, _bank_label
+        )
     of_classes = [cls.class_values for one in (values, *entries) if (cls := one.get("bank_class"))]
     differ = entries or values.get("riskiness_spread") or any(of_classes)
     if differ and any(one.get("max_leverage") for one in (values, *entries, *of_classes)):
@@ -428,5 +424,6 @@ def check_changes(
     ):
         with blaming(f"The change at step {step}"):
             checked[step] = resolve_change(model.name, values, change, model)
+            model.check_values(values | checked[step], steps)
         values = values | checked[step]
     return checked

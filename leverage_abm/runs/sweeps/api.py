@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from leverage_abm.common import migrations
 from leverage_abm.common.errors import InputError, SweepError, describe_os_error
 from leverage_abm.common.progress import progress_bar
 from leverage_abm.common.saving.output import write_atomically
@@ -228,7 +229,9 @@ def load_sweep(folder: str | Path) -> pd.DataFrame:
         runs = max(len(table), growth.count_runs(whole, requests))
         table.attrs = {"runs": runs, "partial": len(table) < runs}
     with suppress(OSError, ValueError):
-        table.attrs["readings"] = json.loads((store.folder / _READINGS).read_bytes())
+        table.attrs["readings"] = migrations.readings_of(
+            json.loads((store.folder / _READINGS).read_bytes())
+        )
     if table.attrs["partial"]:
         warnings.warn(
             f"The sweep in {folder} is partial: {len(table):,} of {table.attrs['runs']:,} runs. "

@@ -82,9 +82,8 @@ class Design:
             name: list(map(label, column)) if self._arrays[name].dtype == object else column
             for name, column in self.columns.items()
         }
-        for name in labels:  # pandas would leave None out of a groupby
-            if last_part(name) == "rule":
-                labels[name] = [rule or "none" for rule in labels[name]]
+        for name in [name for name in labels if last_part(name) == "rule"]:  # as folders have it
+            labels[name] = [rule or "none" for rule in labels[name]]
         return labels
 
 

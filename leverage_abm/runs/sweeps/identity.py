@@ -16,7 +16,7 @@ _CODE_KEYS = ("classes", "measures")
 def swept_columns(description: dict[str, Any]) -> dict[str, list[Any]]:
     swept = dict(description["swept"])
     for name in [name for name in swept if name.endswith("max_leverage")]:
-        swept[name] = [math.inf if limit == "inf" else limit for limit in swept[name]]
+        swept[name] = [math.inf if limit in ("inf", None) else limit for limit in swept[name]]
     return swept
 
 

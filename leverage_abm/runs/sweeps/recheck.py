@@ -4,7 +4,6 @@ No digest sees all that code reads, such as a file. The rows themselves show it.
 """
 
 import json
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -18,7 +17,6 @@ import pyarrow as pa
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.parameter import describe_set
 from leverage_abm.common.version import installation
-from leverage_abm.common.wording import some_of
 from leverage_abm.models.parameters import parameters_of
 from leverage_abm.models.parameters.sets import parameter_sets
 from leverage_abm.runs.sweeps.blocks import seconds_per_run
@@ -29,7 +27,6 @@ from leverage_abm.runs.sweeps.store import Store
 from leverage_abm.runs.sweeps.study import Study, scenario_at
 
 _SECONDS, _SHARE, _FEWEST = 2.0, 0.05, 3  # the check's time, or its part of the stored work
-_SECONDS_FOR_OWN_VALUES = 60.0  # and its further time, for the values of the user's parameters
 _TOLERANCE = 1e-9
 
 
@@ -43,16 +40,7 @@ def check_rows(
     most = max(_FEWEST, int(_SECONDS / seconds), int(_SHARE * len(stored)))
     runs = _StoredRuns(study, piece, stored["run"].to_numpy())
     chosen = dict(islice(runs.of(runs.study.telling_runs()), most))
-    wanted = runs.for_each_own_value()
-    affordable = max(most, int(_SECONDS_FOR_OWN_VALUES / seconds))
-    chosen |= dict(runs.of((point, runs.study.seeds[0]) for point in list(wanted)[:affordable]))
-    if unchecked := list(wanted.values())[affordable:]:
-        warnings.warn(
-            f"To save time, the stored rows of {folder} were not run again at "
-            f"{some_of(unchecked)}. If your code or a file that it reads has changed there, use a "
-            "new folder.",
-            stacklevel=1,
-        )
+    chosen |= dict(runs.of((point, runs.study.seeds[0]) for point in runs.for_each_own_value()))
     if not chosen:
         return
     sets = list(chosen.values())
@@ -60,20 +48,13 @@ def check_rows(
     again = run(replace(study, design=design, seeds=[0])).sort_by("run")
     if not (difference := _difference(stored.take(list(chosen)), again, sets)):
         return
-    versions = piece.versions
-    if doubt or (versions == installation() and not piece.later_versions):
-        cause = (
-            doubt
-            or "Your code, or a file that it reads, has changed, or it draws without the seed."
-        )
-        raise InputError(
-            f"{folder} holds a different study: {difference}. {cause} Choose another folder."
-        )
-    warnings.warn(
-        f"We could not check that {folder} holds this study: {difference}. It was begun on "
-        "another installation, where chaos may be the cause. If your code or a file that it reads "
-        "has changed, use a new folder.",
-        stacklevel=1,
+    cause = (
+        doubt or "Your code, or a file that it reads, has changed, or it draws without the seed."
+    )
+    if piece.versions != installation() or piece.later_versions:
+        cause += " Or its runs round differently, as it was begun on another installation."
+    raise InputError(
+        f"{folder} holds a different study: {difference}. {cause} Choose another folder."
     )
 
 

@@ -24,7 +24,7 @@ from leverage_abm.models.measures.paths import (
     needs_runs,
     stock_prices,
 )
-from leverage_abm.models.measures.summary import BLANK_SUMMARY, COMPLETED, DIVERGED
+from leverage_abm.models.measures.summary import BLANK_SUMMARY, DIVERGED, has_failed
 from leverage_abm.models.parameters.population import bank_count
 from leverage_abm.models.recorder import summary_in
 from leverage_abm.runs import Run, Scenario
@@ -94,7 +94,7 @@ def mesa_row(scenario: Scenario, measures: Sequence[Measure]) -> dict[str, Any]:
         )
         watcher = _Watcher(measures, scenario)
         row = _summary_by_batch_run(scenario, watcher=watcher)
-        row |= watcher.model.own_summary(row["outcome"] == COMPLETED)
+        row |= watcher.model.own_summary(not has_failed(row))
         _check_names(row, measures)
         paths, summary = watcher.paths(scenario, row), dict(row)
         for measure in measures:

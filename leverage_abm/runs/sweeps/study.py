@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import islice
 from operator import length_hint
 from typing import Any, Self
 
@@ -19,7 +20,7 @@ from leverage_abm.models.base import CycleModel
 from leverage_abm.models.measures.built_in import CRASH, with_crash_size
 from leverage_abm.models.measures.choice import check_measures, read_measures
 from leverage_abm.models.measures.paths import Measure, needs_runs
-from leverage_abm.models.parameters import SETTINGS, canonical, known_parameters
+from leverage_abm.models.parameters import CONSTANT, SETTINGS, canonical, known_parameters
 from leverage_abm.models.parameters.bank_types import last_part, listed_entries
 from leverage_abm.models.parameters.population import bank_count, stock_count
 from leverage_abm.models.parameters.sets import (
@@ -53,7 +54,7 @@ from leverage_abm.runs.sweeps.design import (
 MOST_MESA_RUNS = 2_000_000
 MOST_STEPS = 10**13
 MOST_MEASURED_STEPS = 1_000_000  # a measure holds whole series
-_FEWEST_TELLING = 32
+_FEWEST_TELLING, _MOST_TRIED = 32, 400
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ class Study:
         check_runs = partial(_check_runs, model, fixed, settings, most_runs)
         design = read_design(grid, count_of(seeds), check_runs)
         design, own_seeds = _without_seeds(design, seeds, fixed)
-        fixed, design, readings = _with_tables_read(fixed, design)
+        fixed, design, readings = _with_tables_read(model.name, fixed, design)
         known = known_parameters(
             model.name,
             fixed,
@@ -123,6 +124,8 @@ class Study:
                 "Use fewer steps and more seeds."
             )
         study._check_all_sets()
+        for point in islice(design.telling_points(), _MOST_TRIED if model.name == CONSTANT else 0):
+            model.check_values(study._scenario_of(point, 0).parameters, first.steps)
         return study
 
     def on_working_engine(self, auditor: Auditor | None = None) -> Self:
@@ -258,14 +261,14 @@ def _check_runs(
 
 
 def _with_tables_read(
-    fixed: Mapping[str, Any], design: Design
+    model: str, fixed: Mapping[str, Any], design: Design
 ) -> tuple[dict[str, Any], Design, list[Reading]]:
     swept = [name for name in design.columns if normalise(name) in ("banks", "markets")]
     firsts = {name: design.columns[name][0] for name in swept}
-    values, readings = as_lists({**fixed, **firsts})
+    values, readings = as_lists({**fixed, **firsts}, model=model)
     columns = dict(design.columns)
     for name in swept:
-        read = [as_lists({**fixed, **firsts, name: one}) for one in columns[name]]
+        read = [as_lists({**fixed, **firsts, name: one}, model=model) for one in columns[name]]
         columns[name] = [lists[name] for lists, _ in read]
         readings += [record for _, records in read for record in records]
     values = {key: values[key] for key in fixed if key in values}
@@ -305,6 +308,8 @@ def _check_seeds(seeds: Any) -> list[int]:
 def _check_column(parameter: Parameter, column: list[Any], from_pandas: bool) -> list[Any]:
     if from_pandas and parameter.optional:  # pandas stores None as NaN
         column = [None if isinstance(v, float) and math.isnan(v) else v for v in column]
+    if parameter.infinite_is_none:  # pandas would leave None out of a groupby
+        return [math.inf if one is None else one for one in _check_each(parameter, column)]
     if parameter.kind is list:
         return column  # checked with the rest of its set
     return _check_each(parameter, column)

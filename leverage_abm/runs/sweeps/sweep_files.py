@@ -48,6 +48,7 @@ def read_sweep(path: str | Path, any_scenario: bool = False, **options: Any) -> 
                 )
             if normalise(name) == "banks" and isinstance(values, list):
                 how = {key: keywords.pop(key) for key in READING_KEYS if key in keywords}
+                keywords |= {"accept": how["accept"]} if "accept" in how else {}
                 read = [with_banks_file({"banks": one} | how, Path(path).parent) for one in values]
                 keywords[READINGS] = [record for one in read for record in one.get(READINGS, ())]
                 keywords["grid"][name] = [one["banks"] for one in read]

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from leverage_abm.common.equations import RUNAWAY
 from leverage_abm.common.errors import RowsWarning
 from leverage_abm.common.parameter import describe_set
-from leverage_abm.models.measures.summary import COMPLETED, ran_away
+from leverage_abm.models.measures.summary import COMPLETED
 from leverage_abm.runs.sweeps.design import Design
 
 
@@ -39,22 +38,8 @@ def assemble(design: Design, seeds: list[int], engine: str, parts: list[pa.Table
     table.attrs = {"runs": len(design) * len(seeds)}
     table.attrs["partial"] = len(table) < table.attrs["runs"]
     _warn_of_errors(table, inputs)
-    if count := ran_away(table).sum():
-        warnings.warn(
-            f"{count:,} of {len(table):,} runs ran away: a price reached {RUNAWAY:g} times its "
-            "start. Leave them out of any mean; the column ran_away marks them.",
-            RowsWarning,
-            stacklevel=4,
-        )
-    for name, values in design.columns.items():
-        if None in values:
-            fix = "Write inf for no limit, or use" if name == "max_leverage" else "Use"
-            warnings.warn(
-                f"{name} is None in some rows, which pandas leaves out of a groupby. "
-                f"{fix} groupby(..., dropna=False).",
-                RowsWarning,
-                stacklevel=4,
-            )
+    for name in [name for name, values in design.columns.items() if None in values]:
+        table[name] = table[name].astype(object).where(table[name].notna(), "none")  # for groupby
     return table
 
 

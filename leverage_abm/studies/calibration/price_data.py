@@ -8,7 +8,7 @@ import pandas as pd
 
 from leverage_abm.common.errors import InputError
 from leverage_abm.common.reading import Reading
-from leverage_abm.empirical.price_history import cut, spacing_of
+from leverage_abm.empirical.price_history import cut, sound_returns, spacing_of
 from leverage_abm.empirical.readers.prices import read_series
 from leverage_abm.empirical.readers.series import checked_prices, oldest_first
 
@@ -18,7 +18,6 @@ FEWEST_ROWS, MOST_ROWS = 100, 200_000
 class PriceData(NamedTuple):
     prices: pd.Series
     step: str
-    notes: list[str]
     reading: Reading
 
     def __str__(self) -> str:
@@ -30,19 +29,18 @@ class PriceData(NamedTuple):
 
 
 def prepare(
-    prices: Any, every: str | None = None, start: Any = None, end: Any = None, duration: Any = None
+    prices: Any, every: Any = None, start: Any = None, end: Any = None, **options: Any
 ) -> PriceData:
+    """Read prices with the `options` of `read_series`, and join them across their gaps."""
     if isinstance(prices, pd.DataFrame) and prices.shape[1] == 1:
         prices = prices.iloc[:, 0]
-    if isinstance(prices, str | os.PathLike) or duration is not None:
-        prices = read_series(prices, duration=duration)
-        reading = prices.attrs["reading"]
-    else:
+    if not isinstance(prices, str | os.PathLike) and options.get("duration") is None:
         prices = _as_series(prices)
-        reading = read_series(prices).attrs[
-            "reading"
-        ]  # for the reader's checks, such as that for yields
-    series = cut(prices, every, start, end)
+    series = cut(read_series(prices, every=every, **options), every, start, end)
+    if len(returns := sound_returns(series)) < len(series) - 1:
+        joined = series.loc[[series.index[0], *returns.index]]
+        joined.iloc[1:] = series.iloc[0] * np.exp(returns.cumsum())
+        series = joined
     if len(series) < FEWEST_ROWS:
         raise InputError(
             f"Too few rows: there are {len(series)} prices, and a fit needs at least "
@@ -53,19 +51,12 @@ def prepare(
             f"There are {len(series):,} prices, and the limit is {MOST_ROWS:,}. Use a longer step "
             "(every), or a shorter period."
         )
-    returns = np.diff(np.log(series.to_numpy()))
     if returns.std() < 1e-12:
         raise InputError(
             "The price is constant, or grows at a constant rate, so there is nothing to fit. "
             "Choose another column."
         )
-    notes = []
-    if (unchanged := np.mean(returns == 0)) > 0.2:
-        notes.append(
-            f"The price is unchanged in {unchanged:.0%} of the steps. A longer step may suit it."
-        )
-    step, on_gaps = spacing_of(series)
-    return PriceData(series, step, notes + on_gaps, reading)
+    return PriceData(series, spacing_of(series), series.attrs["reading"])
 
 
 def _as_series(prices: Any) -> pd.Series:

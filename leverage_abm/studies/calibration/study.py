@@ -167,7 +167,10 @@ def calibrate(
         **keywords: fixed parameters, and settings as for `sweep`. The steps of `changes` and
             `shocks` count from the data's first row.
     """
-    data, seed = prepare(prices, every, start, end, duration), pick_seed(seed)
+    data, seed = (
+        prepare(prices, every, start, end, duration=duration, accept=keywords.get("accept")),
+        pick_seed(seed),
+    )
     rows = len(data.prices) - 1
     chosen = read_statistics(statistics, rows)
     seen = observed(chosen, data.prices.to_numpy())
@@ -194,8 +197,6 @@ def calibrate(
     estimates = _estimates(space, found, fits)
     table = _comparison(list(chosen), seen, found.values)
     notes = _notes(space, estimates, found, simulator)
-    for note in data.notes:
-        notes.add("data", note=note)
     if not fits and data.step == ONE_ROW and steps > rows:
         notes.add("own start", rows=rows)
     has_events = as_given.first.changes or as_given.first.shocks

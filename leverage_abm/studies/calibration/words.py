@@ -21,7 +21,6 @@ NOTES = {
         "With no more statistics than free parameters, the test can find only that the data are "
         "out of the model's reach. Add statistics to test it in earnest."
     ),
-    "data": "{note}",
     "own start": (
         "The simulations leave out their start. If these prices are a run's own, from its step 0, "
         "give steps={rows}."

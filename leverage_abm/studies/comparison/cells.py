@@ -114,7 +114,9 @@ def _checks_made(rows: pd.DataFrame) -> str:
     missing = {check for text in rows["unchecked"] for check in text.split("; ") if check}
     if "all" in missing:
         return "skipped"
-    return f"{len(missing)} not made" if missing else ""
+    first = next(rows.itertuples())
+    parts = [range_in_words(first)] if pd.notna(first.least_change) else []
+    return ", ".join(parts + [f"{len(missing)} not made"] * bool(missing))
 
 
 def _in_full(rows: pd.DataFrame, title: str) -> Table:
@@ -129,7 +131,7 @@ def _in_full(rows: pd.DataFrame, title: str) -> Table:
         found = (part for row in own.itertuples() for part in (_sized(row), verdict_word(row)))
         cells.append([label, *found, _checks_made(own)])
     headings = [words_for(name).heading for name in measures] if is_wide else ["no policy → policy"]
-    checks = "checks" if any(row[-1] for row in cells) else ""
+    checks = "over the checks" if any(row[-1] for row in cells) else ""
     return Table(
         [", ".join(labels), *(p for one in headings for p in (one, "")), checks], cells, title
     )

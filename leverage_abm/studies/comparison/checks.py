@@ -48,7 +48,7 @@ class RobustnessChecks:
         for name, result in self.others.items():
             if result.rows[measure]["verdict"] == opposite:
                 found.append(f"{opposite} {name}")
-            elif result.fails_more:
+            elif result.fails_more and opposite != BETTER:  # more failures only add to harm
                 found.append(f"more failures {name}")
         return found
 

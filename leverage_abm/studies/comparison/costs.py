@@ -1,7 +1,7 @@
 """The other side of a comparison: what each policy costs in a backtest."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -28,17 +28,32 @@ def row_name(name: str, policy: Any) -> str:
     return f"{name} (own)" if name == FIXED and not is_built_in(policy) else name
 
 
+def _values_of(policy: Any) -> dict[str, Any] | None:
+    """Return a policy's values for a backtest, or None if that cannot take it."""
+    try:
+        return None if callable(policy) else rule_values(policy, OF_A_POLICY, "A backtest")
+    except InputError:
+        return None
+
+
 class Costs:
     """The backtest of a comparison's policies, a row at a time."""
 
-    def __init__(self, history: History) -> None:
-        settings = {name: one.default for name, one in BACKTEST_SETTINGS.items()}
-        self._tester, self._history = Backtester(history.returns, settings), history
+    def __init__(self, history: History, policies: Iterable[Any], models: Sequence[Any]) -> None:
+        """`models` has each baseline's values, against which a policy's own must be set."""
+        settings, self._unshared = {n: one.default for n, one in BACKTEST_SETTINGS.items()}, set()
+        for key in {
+            key for policy in policies for key in _values_of(policy) or ()
+        } & OF_A_POLICY.keys():
+            if len(usual := {values.get(key, settings[key]) for values in models}) == 1:
+                settings[key] = usual.pop()
+            else:
+                self._unshared.add(key)
+        self._tester = Backtester(history.returns, settings)
         self.settings = words.described(history, settings)
         self.readings = history.readings
         self._rows: dict[str, dict[str, Any]] = {}
         self._not_taken: list[str] = []
-        self._notes: list[str] = []
         self._rows[BASELINE] = self._built_in_row({}, with_sizes=True)
         self._rows[FIXED] = self._built_in_row({"rule": FIXED}, with_sizes=False)
 
@@ -55,22 +70,21 @@ class Costs:
             values = cap_that_binds({}, leverage) if callable(policy) else policy
             self._rows[name] = self._built_in_row(values, with_sizes)
             return
-        try:
-            values = None if callable(policy) else rule_values(policy, OF_A_POLICY, "A backtest")
-        except InputError:
-            values = None
-        if values is None:
+        if (values := _values_of(policy)) is None:
             self._not_taken.append(name)
+            return
+        if unshared := values.keys() & self._unshared:
+            self._rows[name] = {
+                "problem": (
+                    f"the models differ in {min(unshared)}, so no one backtest has their baseline. "
+                    f"Compare it in one model"
+                )
+            }
             return
         try:
             self._rows[name] = self._tester.test(values, with_sizes).row
         except Exception as error:  # the rule ran in the models, and those results stand
             self._rows[name] = {"problem": f"it raised the error {short(error, 200)!r}"}
-        for key in values.keys() & OF_A_POLICY.keys():
-            self._notes.append(
-                f"In the backtest, {name} is set against the paper's rule at {key} "
-                f"{self._tester.settings[key]:g}, and not at each model's own value."
-            )
 
     @property
     def table(self) -> pd.DataFrame:
@@ -84,5 +98,4 @@ class Costs:
             for name, row in self._rows.items()
             if row["problem"]
         ]
-        was_used = len(self._rows) > 2 or not self._not_taken
-        return [*lacking, *problems, *self._notes, *(self._history.notes if was_used else [])]
+        return [*lacking, *problems]

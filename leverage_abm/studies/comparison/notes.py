@@ -37,7 +37,8 @@ _OF_POLICIES = {
     "own riskiness": "its own riskiness gave way to the tuned one; equal=None would keep it.",
     "no effect": "it changes nothing.",
 }
-_CHANCE = "The intervals are 95%, so about one difference in 20 looks clear by chance."
+# The report's tables say these of every policy.
+_IN_THE_TABLES = ("broken", "fails", "cannot reach", "unchecked")
 
 
 def notes_on(
@@ -46,17 +47,16 @@ def notes_on(
     featured: Sequence[str],
     on_costs: Sequence[str],
 ) -> list[str]:
-    """Return the notes, from the `facts` by model and policy. The `featured` lead."""
+    """Return the notes, from the `facts` by model and policy. Only the `featured` get any."""
     of_models = Notes(_OF_MODELS)
     for model, runs in baselines.items():
         _on_a_model(of_models, model, runs)
-    first, others = (
-        Notes(_OF_POLICIES, name=partial(_who_and_where, len(baselines))) for _ in range(2)
-    )
+    of_policies = Notes(_OF_POLICIES, name=partial(_who_and_where, len(baselines)))
     for (model, policy), own in facts.items():
         for kind, details in own:
-            (first if policy in featured else others).add(kind, of=(policy, model), **details)
-    return [*of_models.worded(), *first.worded(), *on_costs, *others.worded(), _CHANCE]
+            if policy in featured or (not featured and kind not in _IN_THE_TABLES):
+                of_policies.add(kind, of=(policy, model), **details)
+    return [*of_models.worded(), *of_policies.worded(), *on_costs]
 
 
 def _who_and_where(models: int, pairs: Iterable[tuple[str, str]]) -> str:

@@ -15,6 +15,7 @@ from leverage_abm.common.reports.parts import Report
 from leverage_abm.common.subclasses import is_ours
 from leverage_abm.empirical.backtest.history import MADE_UP
 from leverage_abm.empirical.backtest.runs import with_types
+from leverage_abm.empirical.backtest.settings import BACKTEST_SETTINGS
 from leverage_abm.empirical.backtest.study import OF_THE_FILE, OF_THE_PERIOD, history_of
 from leverage_abm.models.parameters.validation import resolve
 from leverage_abm.studies.comparison import words
@@ -30,7 +31,7 @@ from leverage_abm.studies.comparison.inputs import (
     refuse_mistakes,
 )
 from leverage_abm.studies.comparison.notes import notes_on
-from leverage_abm.studies.comparison.words import BASELINE
+from leverage_abm.studies.comparison.words import BASELINE, FIXED
 from leverage_abm.studies.runner import StudyRunner
 from leverage_abm.studies.scenarios import ModelResult, keywords_of, python_call
 
@@ -134,7 +135,7 @@ class Comparison(ModelResult):
                 f"{policy} was a function, whose values were not saved. Compare it again."
             )
         keywords = keywords_of(self.settings["models"][model])
-        runner = StudyRunner(keywords.pop("model"), keywords)
+        runner = StudyRunner(keywords.pop("model"), keywords, asks=False)
         usual = resolve(runner.model.name, runner.given, owner=runner.model)
         start = 1.0 if self.settings["equal"] else None
         runner = with_policy_from_same_start(runner, usual, {} if baseline else values, start)
@@ -142,8 +143,9 @@ class Comparison(ModelResult):
             row.get("baseline_riskiness", usual["riskiness"]) if baseline else row["riskiness"]
         )
         settings = {name: one for name, one in runner.settings.items() if name != "crash_size"}
+        accept = {"accept": keywords["accept"]} if "accept" in keywords else {}
         named = runner.model.name if is_ours(runner.model) else runner.model
-        return {"model": named, **settings, **runner.given, "riskiness": float(riskiness)}
+        return {"model": named, **settings, **runner.given, **accept, "riskiness": float(riskiness)}
 
     def report(self) -> Report:
         return words.report_of(self.table, self.backtest, self.settings)
@@ -207,14 +209,20 @@ def compare(
     of_prices = [
         key for key in (*OF_THE_FILE, *OF_THE_PERIOD) if prices is not None and key in keywords
     ]
-    costs = Costs(history_of(prices, 0, {key: keywords.pop(key) for key in of_prices}))
+    reading = {key: keywords[key] if key == "accept" else keywords.pop(key) for key in of_prices}
+    history = history_of(prices, 0, reading, BACKTEST_SETTINGS["warm_up"].default)
     baselines = baseline_runs(models, keywords, measures, equal, seeds)
+    costs = Costs(history, named.values(), [runs.values for runs in baselines.values()])
     levels = read_levels(levels, list(baselines), equal)
     for name, policy in named.items():
         refuse_mistakes(name, policy, baselines.values())
 
     featured, asked = featured_in(named), {"levels": levels, "checks": checks}
-    names = list(dict.fromkeys([BASELINE, *featured, *named]))
+    leading = [
+        *featured,
+        *([FIXED] if featured and FIXED in named else []),
+    ]  # the answer needs them
+    names = list(dict.fromkeys([BASELINE, *leading, *named]))
     if keywords.get("progress", True):
         seconds = (
             seconds_for(runs, policy, checks, levels.get(label, ()))
@@ -229,7 +237,7 @@ def compare(
                 found[label, name] = findings_of(runs, named[name], checks, levels.get(label, ()))
                 bar.update()
             costs.add(name, named[name], with_sizes=name in featured)
-            if on_answer and [name] == featured[-1:] and name != names[-1]:
+            if on_answer and [name] == leading[-1:] and name != names[-1]:
                 bar.clear()
                 on_answer(_comparison(baselines, named, found, costs, asked))
     return lead.finished(_comparison(baselines, named, found, costs, asked), *costs.readings)

@@ -1,20 +1,20 @@
 """What a comparison says. Every sentence is made from its table and settings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from leverage_abm.common.reports.calls import values_in_words
 from leverage_abm.common.reports.parts import Report
-from leverage_abm.common.wording import figure, format_sentence, listed, percent, short, some_of
+from leverage_abm.common.wording import format_sentence, listed, short, some_of
 from leverage_abm.empirical.backtest import words as of_backtest
 from leverage_abm.empirical.backtest.words import BASELINE, FIXED
 from leverage_abm.models.measures.built_in import CRASH
-from leverage_abm.studies.comparison.cells import brief, details, range_in_words, size_of, words_for
+from leverage_abm.studies.comparison.cells import brief, details, size_of, words_for
 from leverage_abm.studies.comparison.context import BINDING_CAP, cap_that_binds, featured_in
 from leverage_abm.studies.comparison.costs import row_name
-from leverage_abm.studies.scenarios import assumed_in
+from leverage_abm.studies.scenarios import assumed_in, on_made_up
 from leverage_abm.studies.statistics.verdicts import BETTER, NOT_COMPARABLE, WORSE
 
 _WEAK = 1 / 3  # of an effect. Where a check leaves less, the answer gives the range.
@@ -47,49 +47,52 @@ def _gains_and_harms(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     return rows[is_gain], rows[rows["verdict"] == WORSE]
 
 
-def _effects(rows: pd.DataFrame, measure: str) -> str:
+def _effects(rows: pd.DataFrame, measure: str, with_size: bool) -> str:
     """Return one policy's effect, such as "crashes are rarer in every model, by 20% to 76%"."""
     rows, words, parts = rows[rows["measure"] == measure], words_for(measure), []
-    gains, harms = _gains_and_harms(rows)
-    for own, word in ((gains, words.better), (harms, words.worse)):
+    for own, word in zip(_gains_and_harms(rows), (words.better, words.worse), strict=True):
         if len(own):
             place = " in every model" if len(own) == len(rows) else f" in {some_of(own['model'])}"
-            parts.append(word + place * (len(rows) > 1) + _by_how_much(own["change"]))
-    if not parts:
-        return ""
-    weak = [row for own in (gains, harms) for row in own.itertuples() if row.is_weak or row.breaks]
-    ranges = [
-        range_in_words(row) + (f" in {short(row.model)}" if len(rows) > 1 else "")
-        for row in weak
-        if pd.notna(row.least_change)
-    ]
-    checks = (
-        f". The checks give {listed(ranges)}" if ranges else (", though not firmly" if weak else "")
-    )
-    rest = "; elsewhere there is no firm verdict" if len(gains) + len(harms) < len(rows) else ""
-    return f"{words.subject} {', but '.join(parts)}{rest}{checks}"
+            size = _by_how_much(own["change"]) * with_size
+            is_weak = with_size and (own["is_weak"] | (own["breaks"] != "")).any()
+            parts.append(
+                word + place * (len(rows) > 1) + size + " (far less in some checks)" * bool(is_weak)
+            )
+    return f"{words.subject} {', but '.join(parts)}" if parts else ""
 
 
-def _account_of(policy: str, rows: pd.DataFrame) -> list[str]:
-    """Return the sentences on one policy in the models."""
-    name, by_model = short(policy), rows.drop_duplicates("model")
-    effects = [one for measure in rows["measure"].unique() if (one := _effects(rows, measure))]
+def _account_of(policy: str, rows: pd.DataFrame) -> str:
+    """Return the sentence on one policy in the models. The tables have the checks' ranges."""
+    name, by_model, effects = short(policy), rows.drop_duplicates("model"), list[str]()
+    for measure in rows["measure"].unique():
+        effects += filter(None, [_effects(rows, measure, with_size=not effects)])
     if effects:
-        sentences = [f"Under {name}, {effects[0]}", *effects[1:]]
+        clauses = [f"Under {name}, {effects[0]}", *effects[1:]]
     elif rows["verdict"].str.startswith(NOT_COMPARABLE).all():
-        sentences = [f"{name} is not comparable, and the notes say why"]
+        clauses = [f"{name} is not comparable, and the notes say why"]
     else:
-        sentences = [f"{name} has no effect that is clear and survives the checks"]
+        clauses = [f"{name} has no effect that is clear and survives the checks"]
     if len(failing := by_model[by_model["fails_more"]]):
-        shares = (f"{percent(row.failed)} in {short(row.model)}" for row in failing.itertuples())
-        sentences.append(f"More of its runs fail: {some_of(shares)}")
+        clauses.append(f"more of its runs fail in {some_of(failing['model'])}")
     if len(lowered := by_model[by_model["level"] < by_model["top_level"]]):
-        moves = (
-            f"from {figure(row.top_level)} to {figure(row.level)} in {short(row.model)}"
-            for row in lowered.itertuples()
-        )
-        sentences.append(f"To meet it, the baseline had to come down, {listed(moves)}")
-    return sentences
+        clauses.append(f"the baseline had to come down to meet it in {some_of(lowered['model'])}")
+    return "; ".join(clauses)
+
+
+def _against_fixed(name: str, rows: pd.DataFrame, backtest: pd.DataFrame, row: str) -> str:
+    """Return how a policy stands against fixed leverage, in the models and in the backtest."""
+    rows, clauses = rows[rows["measure"] == rows["measure"].iloc[0]].dropna(subset="change"), []
+    ours, fixed = (
+        rows[rows["policy"] == one].set_index("model")["change"] for one in (name, FIXED)
+    )
+    if len(gaps := (ours - fixed).dropna()):
+        count = (gaps >= 0).sum()
+        where = "every" if count == len(gaps) else "no" if not count else ""
+        where = f"{where} model" if where else f"{count} of {len(gaps)} models"
+        clauses.append(f"fixed leverage, which ignores risk, does as well or better in {where}")
+    if row in backtest.index and not backtest["problem"][row] and row != FIXED:
+        clauses.append(f"in the backtest, {of_backtest.beside_fixed(row, backtest)}")
+    return "; ".join(clauses)
 
 
 def _survey(rows: pd.DataFrame, measure: str) -> str:
@@ -141,23 +144,32 @@ def _costs(backtest: pd.DataFrame, settings: Mapping[str, Any], featured: Sequen
         )
         for name in measured
     )
-    fixed = [] if FIXED in names else [f"Fixed leverage, which ignores risk, has losses {loss}."]
-    return " ".join([opening, f"{sides}.", *fixed, *of_backtest.too_short(facts)])
+    constant = [n for n in measured if of_backtest.is_a_constant(n, backtest)]
+    sides += (
+        ", since equal capital removes a constant factor"
+        if len(names) == len(constant) == 1
+        else ""
+    )
+    return " ".join([opening, f"{sides}.", *of_backtest.too_short(facts)])
+
+
+def _as_sentences(texts: Iterable[str], rows: pd.DataFrame) -> list[str]:
+    names = tuple(map(short, (*rows["policy"], *rows["measure"])))  # these keep their letter case
+    keeps = [n for n in names if n != FIXED]
+    return [
+        f"{one if one.startswith(tuple(keeps)) else one[0].upper() + one[1:]}."
+        for one in texts
+        if one
+    ]
 
 
 def _answer(rows: pd.DataFrame, featured: Sequence[str]) -> list[str]:
     accounts = [_account_of(name, rows[rows["policy"] == name]) for name in featured]
     if not accounts:
-        accounts = [[_survey(rows, measure) for measure in rows["measure"].unique()]]
+        accounts = [_survey(rows, measure) for measure in rows["measure"].unique()]
         if len(lowered := rows["policy"][rows["level"] < rows["top_level"]].unique()):
-            accounts[0].append(f"To meet {some_of(lowered)}, a baseline had to come down")
-    names = tuple(map(short, (*rows["policy"], *rows["measure"])))  # these keep their letter case
-    return [
-        " ".join(
-            f"{one if one.startswith(names) else one[0].upper() + one[1:]}." for one in account
-        )
-        for account in accounts
-    ]
+            accounts[-1] += f"; to meet {some_of(lowered)}, a baseline had to come down"
+    return _as_sentences(accounts, rows)
 
 
 def _setting_of(scenario: Mapping[str, Any]) -> str:
@@ -177,7 +189,10 @@ def report_of(
     table: pd.DataFrame, backtest: pd.DataFrame | None, settings: Mapping[str, Any]
 ) -> Report:
     rows, featured = rows_of(table), featured_in(settings["policies"])
-    models = listed(f"{label} ({_setting_of(one)})" for label, one in settings["models"].items())
+    models = listed(
+        f"{label}{on_made_up(one)} ({_setting_of(one)})"
+        for label, one in settings["models"].items()
+    )
     terms = (
         f"at equal {settings['equal'].replace('_', ' ')}"
         if settings["equal"]
@@ -205,9 +220,17 @@ def report_of(
         assumed.append(("Tuning", _TUNING))
     answer, in_detail = _answer(rows, featured), details(rows, settings, featured)
     if not settings.get("checks", True):
-        answer[-1] += " The checks were skipped, so no verdict is known to be robust."
+        asked += " The checks were skipped, so no verdict is known to be robust."
     if backtest is not None:
         answer.append(_costs(backtest, settings, featured))
+        own = [name for name in featured if name != FIXED]
+        for name in own:
+            standing = _against_fixed(
+                name, rows, backtest, row_name(name, settings["policies"][name])
+            )
+            answer += _as_sentences(
+                [standing and f"for {short(name)}: " * (len(own) > 1) + standing], rows
+            )
         in_detail.insert(0, of_backtest.table_of(backtest, None, settings["backtest"]))
         assumed += [("Checks", _CHECKS), ("Backtest", of_backtest.LIMITS)]
     tables = brief(rows, backtest, settings, featured)

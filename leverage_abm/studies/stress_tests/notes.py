@@ -38,8 +38,7 @@ _NOTES = {
     ),
     "ended": (
         "After the shock, {count:count} of {runs:count} runs fail, and {twins:count} of their "
-        "twins. A pair has no response once either has ended, so later responses cover only the "
-        "survivors and may understate the harm."
+        "twins. Each stays at its last price and its last equity."
     ),
     "cannot fail": "The bank of the {model} model cannot fail: its owners make good any loss.",
     "own target": (
@@ -50,13 +49,11 @@ _NOTES = {
         "Losses are those of the banks of the start. Funds and entrants count only in the "
         "failures and the creditors' loss."
     ),
-    "other shocks": "The scenario's own shocks, at step {steps:all}, hit both twins.",
     "hidden": (
         "Of the {runs:count} further runs, such as those after a negligible shock, {count:count} "
         "{count:fails or runs|fail or run} away. One that runs away is in no mean."
     ),
     "guessed": "No {value} was given for {names:some}, so it comes from {source}.",
-    "last equity": "A run that has ended counts towards the losses with its last equity.",
     "first failure": "A run ends at its first failure. To see it spread, set on_default=liquidate.",
     "passive": "There is no systemicness, since the scenario has a passive_bank of its own.",
     "many banks": "Only the {count:count} banks with most holdings get a systemicness.",
@@ -68,7 +65,6 @@ _NOTES = {
         "A fixed target has no rule and no regulator, so the part from rising risk has their "
         "effect."
     ),
-    "no failure": "No bank fails after the shock, in any run.",
 }
 
 
@@ -102,14 +98,10 @@ def _on_the_runs(add: Any, twins: Twins, runs: pd.DataFrame) -> None:
     )
     if ended or twins_ended:
         add("ended", count=ended, runs=len(reached), twins=twins_ended)
-        if first.has_agents:
-            add("last equity")
     if ended and bank_count(values) > 1 and values["on_default"] == "stop":
         add("first failure")
     if any(twins.hidden):
         add("hidden", count=sum(twins.hidden), runs=len(twins.hidden))
-    if first.shocks:
-        add("other shocks", steps=dict.fromkeys(f"{shock['step']:,}" for shock in first.shocks))
     if first.has_agents and first.model in twins.study.classes:
         add("own model")
     if not first.model.can_fail:
@@ -127,8 +119,6 @@ def _on_holdings(add: Any, twins: Twins, tables: Mapping[str, pd.DataFrame]) -> 
     for value, source in (("size", "bank_share"), ("volatility", "market_volatility")):
         if len(names := markets.index[~markets[f"{value}_given"]]):
             add("guessed", value=value, source=source, names=names)
-    if banks["shocked"].max() == 0:
-        add("no failure")
     if values["passive_bank"] is not None:
         add("passive")
     elif len(banks) > holdings.MOST_SYSTEMIC:

@@ -64,7 +64,7 @@ class Twins:
         return self.reached(twin, shocked) & ~ran_away(twin) & ~ran_away(shocked)
 
     def path_of(self, column: str) -> Measure:
-        """A column of the series, from the shock to the horizon."""
+        """A column of the series, from the shock to the horizon. A failed run keeps its last."""
         function = partial(_stretch, column, self.at, self.horizon)
         return _measure(column, function, self.horizon + 1, needs=(column,))
 
@@ -102,7 +102,7 @@ def _measure(name: str, function: Any, count: int, needs: Any = (), **more: Any)
 
 
 def _stretch(column: str, at: int, horizon: int, paths: Paths) -> np.ndarray:
-    return paths.series[column][:, at : at + horizon + 1]
+    return pd.DataFrame(paths.series[column][:, at : at + horizon + 1]).ffill(axis=1).to_numpy()
 
 
 def _failed_at(paths: Paths) -> np.ndarray:

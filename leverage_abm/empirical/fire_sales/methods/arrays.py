@@ -19,7 +19,6 @@ FAILURE, OUTFLOW, VALUE_AT_RISK, CAPITAL, CASH = (
     "capital",
     "cash",
 )
-DEPTH_OF_VOLUME = 0.4 * np.sqrt(20)  # D = 0.4·volume·√20/σ, after Cont and Schaanning
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,7 @@ class Cases:
     impact: str
     sell_first: tuple[int, ...]
     desks: Any = None
+    runs_on: bool = False  # past `days`, until the sales are over
 
     def __getattr__(self, name: str) -> np.ndarray:
         try:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leverage_abm.empirical.fire_sales.inputs import EXPONENTIAL
+from leverage_abm.empirical.fire_sales.inputs import EXPONENTIAL, MOST_DAYS
 from leverage_abm.empirical.fire_sales.methods.arrays import (
     CAPITAL,
     CASH,
@@ -20,12 +20,15 @@ from leverage_abm.empirical.fire_sales.methods.books import Books, Shares, total
 from leverage_abm.empirical.fire_sales.methods.requirements import Requirement, requirements_of
 
 _LOWEST_LINEAR_PRICE = 0.01
+_OVER = 1e-5  # of all holdings
 
 
 def day_by_day(cases: Cases) -> Outcome:
     test = DailyTest(cases)
     for day in range(1, cases.days + 1):
         test.advance(day)
+    while cases.runs_on and day < MOST_DAYS and test.is_selling():
+        test.advance(day := day + 1)
     return test.outcome()
 
 
@@ -63,9 +66,17 @@ class DailyTest:
         self.pay()
         self.fail(day)
         self.sell(self.want())
-        if self.is_single or day == self.cases.days:
+        if not self.is_single:  # which keep only their last day
+            self.daily_sales.clear()
+            self.closes.clear()
+        if self.is_single or day >= self.cases.days:
             self.daily_sales.append(self.todays)
             self.closes.append(self.fallen * (1 - self.discount))
+
+    def is_selling(self) -> bool:
+        """Whether what banks still want to sell, at the last day's pace, matters."""
+        wanted = self.todays.sum(axis=1) / self.cases.adjustment_speed.min(axis=1)
+        return bool((wanted > _OVER * self.cases.holdings.sum()).any())
 
     def learn(self, day: int) -> None:
         """Prices open, and each bank updates its estimate of risk."""

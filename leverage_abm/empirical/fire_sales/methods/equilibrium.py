@@ -6,7 +6,6 @@ import numpy as np
 
 from leverage_abm.common.errors import InputError
 from leverage_abm.empirical.fire_sales.methods.arrays import (
-    DEPTH_OF_VOLUME,
     TOLERANCE,
     Cases,
     Outcome,
@@ -15,6 +14,7 @@ from leverage_abm.empirical.fire_sales.methods.arrays import (
 )
 from leverage_abm.empirical.fire_sales.methods.one_step import in_one_step
 from leverage_abm.empirical.fire_sales.methods.requirements import LEVERAGE_RATIO
+from leverage_abm.models.parameters.holdings import DEPTH_OF_VOLUME
 
 _SETTLED, _MOST_ROUNDS = 1e-13, 20_000
 

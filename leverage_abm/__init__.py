@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from leverage_abm.common.errors import InputError, SweepError
+from leverage_abm.common.start_method import keeping_start_method
 from leverage_abm.common.version import __version__
-from leverage_abm.common.workers import keeping_start_method
 from leverage_abm.rules import Rule  # which also makes the built-in rules' names known
 
 if TYPE_CHECKING:

@@ -1,12 +1,10 @@
 """How worker processes start and end. It imports little, so that a worker is soon ready."""
 
-import multiprocessing
 import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 
 def start_worker(parent: int) -> None:
@@ -23,14 +21,3 @@ def start_worker(parent: int) -> None:
         os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-
-
-@contextmanager
-def keeping_start_method(if_chosen: bool = False) -> Iterator[None]:
-    """Undo Mesa's change to how the user's own processes start, or only `if_chosen` by them."""
-    before = multiprocessing.get_start_method(allow_none=True)
-    try:
-        yield
-    finally:
-        if before or not if_chosen:
-            multiprocessing.set_start_method(before, force=True)

@@ -1,4 +1,5 @@
 import math
+from contextlib import nullcontext
 from decimal import Decimal, localcontext
 
 import numpy as np
@@ -89,11 +90,11 @@ def period_in_decimal_arithmetic(delta, digits):
 
 
 @pytest.mark.parametrize(("delta", "affected"), [("0.1", True), ("0.2", False)])
-def test_the_round_off_warning_comes_where_more_digits_change_the_cycle(delta, affected, recwarn):
+def test_a_run_is_refused_where_more_digits_change_the_cycle(delta, affected):
     change = period_in_decimal_arithmetic(delta, 34) / period_in_decimal_arithmetic(delta, 16)
     assert (abs(change - 1) > 0.1) == affected
-    analysis.regime("constant-equity", steps=10, risk_decay=delta)
-    assert any(w.category is analysis.RoundOffWarning for w in recwarn) == affected
+    with pytest.raises(ValueError, match="round-off") if affected else nullcontext():
+        analysis.regime("constant-equity", steps=2000, risk_decay=delta)
 
 
 def test_a_fixed_point_of_the_2d_map_owes_nothing_to_round_off():

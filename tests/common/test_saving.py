@@ -243,6 +243,7 @@ def test_a_folder_that_will_not_do_is_refused_before_the_work(cli, monkeypatch):
     Path("d").mkdir()
     shutil.copy(ROOT / "examples/markets.csv", "d")
     line = f"stress holdings --banks {ROOT / 'examples/holdings.csv'} --markets d/markets.csv"
+    line += " --price-fall 0.1"
     assert "already holds markets.csv" in cli(f"{line} --out d", status=2)
 
     def read_only(**keywords):

@@ -40,11 +40,15 @@ def upload(session, kind, name, content):
 
 def assert_downloads_repeat_the_view(session, tmp_path):
     (tmp_path / "s.toml").write_text(session.scenario_file())
-    run, shown = simulate(**read_scenario(tmp_path / "s.toml")), session.run.series()
+    own_class = {key: one for key, one in session.values.items() if key == "bank_class"}
+    run, shown = simulate(**read_scenario(tmp_path / "s.toml") | own_class), session.run.series()
     pd.testing.assert_frame_equal(run.series.loc[shown.index[0] :], shown, check_exact=True)
     assert run.outcome == session.run.model.outcome.replace("running", "completed")
     file = pd.read_csv(io.StringIO(session.series_file()), index_col="step")
-    pd.testing.assert_frame_equal(file, run.series)
+    pd.testing.assert_frame_equal(file[run.series.columns], run.series)
+    if session.run.has_several_banks:
+        leverages = file.filter(like=": leverage").iloc[1]
+        assert sorted(leverages) == pytest.approx(sorted(run.banks["leverage"].loc[1]))
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
@@ -170,7 +174,7 @@ def test_the_address_brings_every_setting_back(session):
         ("n_banks=5000", "limit is 200"),
         ("banks=examples/banks.csv", "damaged"),
         ("seed=1&seed=2", "twice"),
-        ("bank_class=Bank", "bank_class"),
+        ("bank_class=Bank", "Unknown bank class"),
     ],
 )
 def test_a_bad_address_gets_a_message(query, message, session):

@@ -29,15 +29,18 @@ def offer(session, kind, text, name="file.csv"):
     return session.inbox[kind]
 
 
-def use(session, kind, text, name="file.csv"):
+def use(session, kind, text, name="file.csv", accept=None):
     offer(session, kind, text, name)
+    if accept:
+        assert {word for _, _, word in session.inbox[kind].asked} == {accept}
+        uploads.answer(session, kind, f"accept {accept}", "yes")
     undoably(session, lambda: uploads.use(session, kind))
     assert kind not in session.inbox, session.inbox[kind].problem
 
 
 def expected(banks=BANKS, markets=MARKETS, **settings):
     tables = (pd.read_csv(io.StringIO(text)) for text in (banks, markets))
-    return fire_sale(*tables, **{"price_fall": 0.05} | settings).table
+    return fire_sale(*tables, **{"accept": "units"} | settings).table
 
 
 @pytest.mark.parametrize(
@@ -67,7 +70,7 @@ def test_either_file_may_come_first_and_neither_the_view_nor_the_run_changes(ses
     assert (session.sale.result, session.sale.problem) == (None, f"Now upload the {order[1]}.")
     use(session, order[1], texts[order[1]])
     assert session.view == SALE and session.run is run and not session.tables.files()
-    pd.testing.assert_frame_equal(session.sale.result.table, expected())
+    shows(session, price_fall=0)
 
 
 @pytest.fixture
@@ -92,8 +95,7 @@ def test_the_examples_fall_does_not_stay_on_the_markets_that_the_user_leaves_alo
 
 def test_after_a_reload_both_files_are_read_again_with_a_revised_one(own):
     wider = "name,equity,assets,loss,Gilts,Bunds,OATs\nA,10,250,1,60,0,9\nB,10,150,0,0,30,40\n"
-    use(own, "banks", wider)
-    assert "OATs" in " ".join(own.sale.doubts)
+    use(own, "banks", wider, accept="unused")
     again = open_session(address_of(own))
     markets = MARKETS.upper().replace(",2,", ",1,") + "OATS,1,0.004\n"
     use(again, "markets", markets)
@@ -103,6 +105,7 @@ def test_after_a_reload_both_files_are_read_again_with_a_revised_one(own):
 def test_markets_in_another_unit_give_the_commands_refusal_and_no_number(session, tmp_path):
     banks = "name,equity (EUR m),assets (EUR m),Gilts (EUR m)\nA,10000,250000,60000\n"
     markets = "name,volume (EUR {}),volatility\nGilts,{},0.004\n"
+    session.sale.set("price_fall", "0.05")
     use(session, "banks", banks, "b.csv")
     use(session, "markets", markets.format("m", 2000))
     answer = session.sale.result.table
@@ -147,7 +150,7 @@ def test_the_address_is_short_and_holds_no_table(own, monkeypatch):
     many = BANKS + "".join(
         f"Bank {n},{10 + n / 7},{200 + n / 3},0,{n / 9},30\n" for n in range(400)
     )
-    use(own, "banks", many)
+    use(own, "banks", many, accept="units")
     address = address_of(own)
     assert len(address) < 300
     shows(open_session(address), banks=many)
@@ -182,7 +185,8 @@ def test_kept_tables_are_private_and_can_be_forgotten(session, tmp_path, monkeyp
     (tmp_path / "kept.notes").touch()
     uploads.forget(session)
     address_of(session)
-    assert [path.name for path in tmp_path.iterdir()] == ["kept.notes"] and not session.earlier
+    assert [path.name for path in tmp_path.iterdir()] == ["kept.notes"]
+    assert not session.history.addresses
 
 
 def test_a_waiting_file_follows_what_has_changed_since_it_was_offered(session):
@@ -199,9 +203,11 @@ def test_a_waiting_file_follows_what_has_changed_since_it_was_offered(session):
     shows(session, markets=deeper, price_fall=0.2)
 
 
-def test_the_readers_doubts_are_shown_before_a_file_is_used(own):
-    upload = offer(own, "banks", BANKS + "Total,20,400,1,60,30\n")
-    assert "Total" in " ".join(upload.warnings)
+def test_the_readers_question_comes_before_a_file_is_used(own):
+    upload = offer(own, "banks", BANKS + "Total EU,90,900,1,9,9\n")
+    assert "Total EU" in upload.problem and not upload.reading
+    uploads.answer(own, "banks", "accept totals", "yes")
+    assert upload.reading.words.startswith("3 banks")
 
 
 def test_the_new_columns_bring_their_controls_and_a_row_without_the_central_bank(session):
@@ -274,7 +280,7 @@ def test_a_workbook_with_both_tables(session, kind):
             sheet.append(line.split(","))
     book.save(content)
     use(session, kind, content.getvalue(), "both.xlsx")
-    pd.testing.assert_frame_equal(session.sale.result.table, expected())
+    shows(session, price_fall=0)
 
 
 def test_the_readers_questions_are_answered_on_the_page_and_the_rule_stays(session):
@@ -332,6 +338,5 @@ def test_the_controls_give_the_studys_answer_and_its_download_repeats_it(session
 def test_neither_an_address_nor_a_study_file_makes_the_server_read_a_file(session, key, tmp_path):
     (file := tmp_path / "secret.csv").write_text("Shares\n-0.1\n")
     opened = open_session(f"step=0&sale={pack([{key: str(file)}, 'all markets', '', False])}")
-    assert "This page" in " ".join([opened.sale.problem, *opened.sale.doubts])
-    assert opened.sale.result is None or opened.sale.settings == {"price_fall": 0.05}
+    assert opened.sale.result is None and "This page" in opened.sale.problem
     assert offer(session, "scenario", f"method = 'threshold'\n{key} = '{file}'", "s.toml").problem

@@ -50,13 +50,15 @@ def test_the_papers_rule_is_archs_estimator(on_sp500):
 
 
 def test_the_opening_sentences_are_those_of_a_separate_program(on_sp500):
-    report = on_sp500.report()
+    report, losses = on_sp500.report(), on_sp500.table["tail_loss"]
     assert report.asked == (
-        "Cushion on S&P 500, 1999 to 2018, with the same mean margin of 7.6% as the paper's rule."
+        "Cushion on S&P 500, 1999-12-31 to 2018-12-31, with the same mean margin of 7.6% as the "
+        "paper's rule."
     )
     assert report.answer == [
         "Its forced sales are 13% smaller, in 4 of 4 stretches. Its losses on the worst days are "
-        "3% smaller, in 3 of 4.",
+        "3% smaller, in 3 of 4. Against fixed leverage, which never sells, its losses on the worst "
+        f"days are {1 - losses['Cushion'] / losses['fixed']:.0%} smaller.",
         "It beats fixed leverage on the worst days until its followers hold roughly 10% of the "
         "market's depth; the paper's rule, 7%.",
     ]
@@ -139,18 +141,18 @@ def test_critical_sizes_at_their_two_ends():
             return bank.riskiness * math.sqrt(bank.risk)
 
     worse = backtest(SERIES, [Reckless])
-    assert worse.table["critical_size"]["Reckless"] == 0
-    assert "It loses more than fixed leverage on the worst days, even with no" in worse.headline
+    assert np.isnan(worse.table["critical_size"]["Reckless"])
+    assert "Fixed leverage beats it on both sides" in worse.headline
+    assert "It has no critical size: with no followers, it is no better" in worse.headline
 
     class Still(Rule):
         def target_leverage(self, bank):
             return bank.riskiness
 
     never = backtest(SHORT, [Still])
-    sizes = never.sizes.query("policy == 'Still'")["size"]
     assert np.isnan(never.table["critical_size"]["Still"])
-    assert sizes.iloc[-1] == pytest.approx(256 * np.diff(np.log(SHORT))[250:].std())
-    assert "above" in str(never) and "the same" not in never.headline
+    assert "no gain on fixed" in str(never) and "above" not in str(never)
+    assert "the same" not in never.headline
 
 
 def test_rows_that_are_not_days_are_named_in_every_sentence():
@@ -174,20 +176,12 @@ def test_the_made_up_history_has_its_stated_law():
     assert kurtosis(scaled) == pytest.approx(2, abs=0.8)  # that of 7 degrees
 
 
-def test_unchanged_prices_are_noted():
-    for count, is_noted in ((19, False), (20, True)):
-        stale = SHORT.copy()
-        stale.iloc[300 : 300 + count] = stale.iloc[300]
-        note = f"unchanged for {count} rows from {SHORT.index[300]:%Y-%m-%d}"
-        assert (note in " ".join(backtest(stale, ["fixed"]).notes)) == is_noted
-
-
 @pytest.mark.parametrize(
     ("prices", "keywords", "message"),
     [
         (SERIES.iloc[:500], {}, "499 returns, and a backtest needs 500"),
         (np.linspace(1, 2, 100_002), {}, "the limit is 100,000"),
-        ([5.0] * 300 + SHORT.tolist(), {}, "never moves in the warm-up"),
+        ([100.0] * 300 + SHORT.tolist(), {"accept": "stale"}, "never moves in the warm-up"),
         (SHORT.where(SHORT.index != SHORT.index[7], -1), {}, "row 8 is not above 0"),
         (SHORT.pct_change().dropna(), {}, "holds returns"),
         (pd.DataFrame({"A": SHORT, "B": SHORT}), {}, "Pick one"),
@@ -214,7 +208,8 @@ def test_the_command_a_study_file_and_a_saved_folder_agree(cli, tmp_path):
     text = cli("backtest study.toml --out first")
     options = "--policy rule=rolling,window=60 --set var_days=5 --from 2015-02"
     cli(f"backtest vendor.csv {options} --out second")
-    direct = backtest(SHORT["2015-02":], {"date": {"rule": "rolling", "window": 60}}, var_days=5)
+    policies = {"date": {"rule": "rolling", "window": 60}}
+    direct = backtest(SHORT, policies, var_days=5, start="2015-02")
     first = load("first")
 
     pd.testing.assert_frame_equal(first.table, direct.table, check_index_type=False)

@@ -275,8 +275,6 @@ def test_an_optional_parameter_may_be_none_in_some_runs():
             usual = super().target_leverage(bank)
             return usual if self.cap is None else min(usual, self.cap)
 
-    with pytest.warns(UserWarning, match="None in some rows"):
-        table = sweep(
-            "variable-equity", {"cap": [None, 1.0]}, steps=40, rule=Maybe, engine="compiled"
-        )
+    table = sweep("variable-equity", {"cap": [None, 1.0]}, steps=40, rule=Maybe, engine="compiled")
+    assert len(table.groupby("cap")) == 2
     assert table["mean_leverage"][0] > table["mean_leverage"][1] == pytest.approx(1, rel=0.02)

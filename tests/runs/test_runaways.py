@@ -40,9 +40,9 @@ def test_it_is_the_first_row_with_any_price_at_twenty_times_its_start(engine, tm
 
 def test_a_sweep_marks_them_and_no_mean_of_ours_takes_them_in():
     grid = {"rule": [Climb, None]}
-    with pytest.warns(UserWarning, match="of 8 runs ran away"):
-        table = sweep("agents", grid, 4)
+    table = sweep("agents", grid, 4)
     away = table["ran_away"]
+    assert table["mean_price"].isna().equals(away)
     assert away.dtype == bool and away[:4].any() and not away[4:].any()
     assert over_seeds(table, ["rule"])["failed"].tolist() == [away[:4].mean(), 0]
     for name in ("cv", "defaults"):

@@ -23,7 +23,7 @@ def assert_is_brief(result):
         lines = repr(replace(result, notes=notes)).splitlines()
         assert len(lines) <= 38 and max(map(len, lines)) <= 110
         assert sum(line.startswith("- ") for line in lines) <= 5
-    assert 1 <= len(result.report().answer) <= 4 and len(result.report().tables) <= 2
+    assert 1 <= len(result.report().answer) <= 5 and len(result.report().tables) <= 2
     assert not re.search(r"\bnan\b", repr(result) + result._repr_html_())
 
 

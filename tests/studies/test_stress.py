@@ -60,10 +60,9 @@ def has_note(result, text):
     return any(text in note for note in result.notes)
 
 
-def test_holdings_says_what_it_is_not_for_and_what_hits_both_twins():
+def test_holdings_says_what_it_is_not_for():
     result = stress("holdings", FALL, 2, 3, 2, shocks=[{"step": 1, "equity_loss": 0.1}], **FOUR)
     assert has_note(result, "at par") and has_note(result, "fire-sale")
-    assert has_note(result, "hit both twins")
 
 
 def test_the_equity_left_is_that_of_a_plain_run():

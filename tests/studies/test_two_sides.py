@@ -29,24 +29,24 @@ def test_more_noise_leaves_little_of_a_long_memorys_gain(rolling):
     there = compare(noisy, ["rolling"], "crash_rate", 40, checks=False, prices=PRICES).table.iloc[1]
     assert row["least_change"] <= row["difference"] / row["baseline"] < -0.9
     assert row["most_change"] == pytest.approx(there["difference"] / there["baseline"], abs=0.02)
-    assert f"The checks give {-row['most_change']:.0%} to" in rolling.headline
+    assert "(far less in some checks)" in rolling.headline
+    assert f"{row['most_change']:.0%}".lstrip("-") in str(rolling)
 
 
 def test_the_opening_sentences_give_both_sides():
-    """The gain is from two plain sweeps, and the cost is that of the reference backtest."""
+    """The gain is from two plain sweeps, and the cost from a backtest with basel's memory."""
     usual, slow = (
         sweep("basel", {}, 8, 400, initial_leverage=5.8, risk_decay=decay)["cv"].mean()
         for decay in (0.05, 0.02)
     )
     policy = {"memory": {"risk_decay": 0.02}}
     result = compare("basel", policy, "cv", 8, steps=400, equal=None, checks=False, prices=PRICES)
-    assert result.report().answer == [
-        f"Under memory, cv is lower, by {1 - slow / usual:.0%}. The checks were skipped, so no "
-        "verdict is known to be robust.",
-        "In a backtest on your prices, 2015 to 2021, at equal capital, its forced sales are 28% "
-        "smaller, in 4 of 4 stretches, and losses on the worst days are 1% larger, in 2 of 4. "
-        "Fixed leverage, which ignores risk, has losses 26% larger.",
-    ]
+    gain, cost, against_fixed = result.report().answer
+    assert gain == f"Under memory, cv is lower, by {1 - slow / usual:.0%}."
+    rows = backtest(PRICES, policy, risk_decay=0.05).table
+    sales, losses = rows["forced_sale"], rows["tail_loss"]
+    assert f"forced sales are {1 - sales['memory'] / sales['none']:.0%} smaller" in cost
+    assert against_fixed.endswith(f"are {1 - losses['memory'] / losses['fixed']:.0%} smaller.")
     assert not result.table["robust"].any() and result.longer.empty and "skipped" in str(result)
 
 
@@ -91,9 +91,8 @@ def test_an_answer_never_leaves_out_harm_or_a_lowered_baseline(rolling):
     ]
     result = replace(rolling, table=pd.concat(rows))
     assert result.report().answer[0] == (
-        "Under rolling, crashes are shallower, by 50%. cv is lower, by 50%. Crashes are more "
-        "frequent, by 50%. The checks give 10% fewer to 50% more. To meet it, the baseline had to "
-        f"come down, from {none['level'].item():.3g} to 4.00 in basel."
+        "Under rolling, crashes are shallower, by 50%; cv is lower; crashes are more frequent; "
+        "the baseline had to come down to meet it in basel."
     )
     assert "worse, not firm" in str(result) and "*" not in str(result)
 

@@ -111,11 +111,11 @@ def _size_of(name: str, table: pd.DataFrame, sizes: pd.DataFrame | None, about: 
     return about + _one_digit(size) if size else "0%"
 
 
-def beside_fixed(name: str, table: pd.DataFrame) -> str:
+def beside_fixed(name: str, table: pd.DataFrame, unit: str = "days") -> str:
     """Return how a policy stands against fixed leverage, which never sells."""
     row = table.loc[name]
     change = row["tail_loss"] / table["tail_loss"][FIXED] - 1
-    losses = f"its worst losses are {change_in_words(change)}"
+    losses = f"its losses on the worst {unit} are {change_in_words(change)}"
     if change > NO_GAIN and row["forced_sale"] > 0:
         return f"fixed leverage beats it on both sides: against that, it sells more and {losses}"
     return f"against fixed leverage, which never sells, {losses}"
@@ -154,7 +154,7 @@ def _of_one(name: str, table: pd.DataFrame, sizes: pd.DataFrame, settings: Any) 
     papers = _against_fixed(BASELINE, "The paper's rule", table, sizes, unit)
     if name == FIXED:
         return [*answer, f"{papers}."]
-    standing = beside_fixed(name, table)
+    standing = beside_fixed(name, table, unit)
     answer[0] += f" {standing[0].upper()}{standing[1:]}."
     if is_a_constant(name, table):
         answer.insert(
@@ -212,7 +212,7 @@ def _answer(table: pd.DataFrame, sizes: pd.DataFrame, settings: Mapping[str, Any
         f"{short(name)} cannot be given equal capital, and a note says why."
         if table["problem"][name]
         else "Under {}, {}, and {}".format(short(name), *both_sides(table.loc[name], settings))
-        + ("." if name == FIXED else f"; {beside_fixed(name, table)}.")
+        + ("." if name == FIXED else f"; {beside_fixed(name, table, unit_of(settings))}.")
         for name in own
     ]
     return [*answer[:-1], " ".join([answer[-1], *too_short(settings)])]

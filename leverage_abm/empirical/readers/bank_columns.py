@@ -75,7 +75,7 @@ def find_columns(
     meanings = {
         place: titles.meaning(title)
         for place, title in enumerate(listing.titles)
-        if place not in held
+        if place not in held and place not in listing.totals
     }
     meanings = {at: one for at, one in meanings.items() if one not in chosen.values()} | chosen
 
@@ -210,7 +210,7 @@ def _ask_if_unused(listing: Listing, place: int, titles: Titles, unheld: Collect
         [key for key in within if options[key] in unheld]
         or near
         or within
-        or difflib.get_close_matches(_key(name)[:100], options, 1)
+        or difflib.get_close_matches(_key(name)[:100], options, 1, 0.7)
     )
     if near:
         meaning = options[near[0]].removeprefix("initial_")

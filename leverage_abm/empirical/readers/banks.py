@@ -164,7 +164,8 @@ def read_tables_in(
     """
     keys = {normalise(key): key for key in parameters}
     given = {name: parameters[key] for name, key in keys.items()}
-    given |= _lists_as_tables(given)
+    from_lists = _lists_as_tables(given)
+    given |= from_lists
     rest = {key: value for key, value in parameters.items() if normalise(key) not in READING_KEYS}
     readings = list(rest.pop(READINGS, ()))
     for name in (name for name in READING_KEYS if name in given and name != ACCEPT):
@@ -181,8 +182,15 @@ def read_tables_in(
         rest[keys["banks"]], record = _banks_table(
             found_from(folder, banks), markets, given, advice
         )
+        if "banks" in from_lists and not pd.isna(_values_in(parameters[keys["banks"]])).any():
+            # In a list, to leave a key out is to take its default.
+            record["questions"] = {q: w for q, w in record["questions"].items() if w != "blank"}
         readings.append(record)
     return rest, readings
+
+
+def _values_in(rows: Any) -> pd.Series:
+    return pd.Series([value for row in rows for value in row.values()], dtype=object)
 
 
 def _lists_as_tables(given: Mapping[str, Any]) -> dict[str, pd.DataFrame]:

@@ -52,6 +52,7 @@ class Listing:
         rows: by what a message calls each.
         table: None for a DataFrame.
         captions: the titles above the header, the notes below the rows, and the sheet's name.
+        totals: the places of the columns that are known to be sums of others.
     """
 
     record: Reading
@@ -60,6 +61,7 @@ class Listing:
     table: Table | None = None
     captions: list[str] = field(default_factory=list)
     advice: Advice = BY_OPTIONS
+    totals: set[int] = field(default_factory=set)
 
     @cached_property
     def unit(self) -> Unit:

@@ -140,6 +140,7 @@ def holding_columns(listing: Listing, markets: list[Entry] | None, patterns: Any
         if len(totals) < len(places):  # "*_total" means them all
             for at in totals:
                 places.remove(at)
+                listing.totals.add(at)
                 listing.remark(f"The column {titles[at]!r} is a total, and no holding.")
         if markets and (lacking := [bare[at] for at in places if at not in found]):
             raise InputError(

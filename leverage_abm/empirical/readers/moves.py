@@ -9,7 +9,8 @@ from leverage_abm.empirical.price_history import cut, spans_gap
 _FEWEST_FILLED, _NEARBY = 4, 50  # repeats in a row; and the rows on either side that show chance
 # A jump has at least this factor, and is so many usual moves. Oil once fell by a third, which was
 # 16 of them, and the VIX once rose by a factor of 2.2, which was 9.
-_JUMPS = ((1.4, 20), (1.9, 12), (8, 0))
+_JUMPS, _ALWAYS_A_JUMP = ((1.4, 20), (1.9, 12)), 8
+_FEWEST_USUAL = 5  # moves, to tell what is usual
 
 
 def _when(prices: pd.Series, at: int) -> str:
@@ -77,28 +78,22 @@ def ask_of_jumps(record: Reading, prices: pd.Series) -> None:
     moves[spans_gap(prices.index)] = 0
     sizes = np.abs(moves)
     is_large = sizes >= np.log(_JUMPS[0][0])
-    usual = np.sqrt(np.mean(np.append(moves[~is_large & (sizes > 0)] ** 2, 1e-12)))
+    ordinary = moves[~is_large & (sizes > 0)]
+    usual = np.sqrt(np.mean(ordinary**2)) if len(ordinary) >= _FEWEST_USUAL else np.nan
     is_jump = np.any([(sizes >= np.log(by)) & (sizes >= z * usual) for by, z in _JUMPS], axis=0)
     # A crash comes amid other large moves, and a split does not.
-    around = (
-        np.sqrt(np.convolve(np.where(is_jump, 0, moves**2), np.ones(11) / 10)[5:-5])
-        if len(moves)
-        else 0
+    around = pd.Series(np.where(is_jump, 0, moves**2)).rolling(11, 1, center=True).sum() / 10
+    jumps = np.flatnonzero((is_jump & (moves**2 > 36 * around)) | (sizes > np.log(_ALWAYS_A_JUMP)))
+    if not len(jumps):
+        return
+    at, factor = jumps[0], np.exp(min(moves[jumps[0]], 700))
+    move = f"falls by {1 - factor:.0%}" if 0.01 < factor < 1 else f"is multiplied by {factor:.3g}"
+    if usual > 1e-5:
+        move += f", about {float(f'{sizes[at] / usual:.2g}'):,.0f} times a usual move"
+    more = f", and so do {len(jumps) - 1:,} more" if len(jumps) > 1 else ""
+    ask(
+        record,
+        "jump",
+        f"{_when(prices, at + 1)} {prices.name!r} {move}. That looks like a split or a slip"
+        f"{more.replace('do 1 ', 'does 1 ')}. Use adjusted prices, or correct the row.",
     )
-    for at in (jumps := np.flatnonzero(is_jump & ((sizes > 6 * around) | (sizes > np.log(8)))))[:1]:
-        factor = np.exp(min(moves[at], 700))
-        move = (
-            f"falls by {1 - factor:.0%}" if 0.01 < factor < 1 else f"is multiplied by {factor:.3g}"
-        )
-        times = f", about {float(f'{sizes[at] / usual:.2g}'):,.0f} times a usual move" * bool(
-            usual > 1e-5
-        )
-        more = f" There {'is 1' if len(jumps) == 2 else f'are {len(jumps) - 1:,}'} more." * (
-            len(jumps) > 1
-        )
-        ask(
-            record,
-            "jump",
-            f"{_when(prices, at + 1)} {prices.name!r} {move}{times}. That looks like a split or a "
-            f"slip.{more} Use adjusted prices, or correct the row.",
-        )

@@ -46,6 +46,7 @@ def ask_of_markets(
             for one, money in zip(markets, held, strict=True)
             if key in one
         ]
+        asked_before = len(doubts)
         for name, money, size in own:
             if key == "size" and money > size:
                 raise InputError(
@@ -61,7 +62,7 @@ def ask_of_markets(
         total = sum(money for _, money, _ in own) / (
             sum(size for _, money, size in own if money) or 1
         )
-        if 0 < total < least:
+        if 0 < total < least and len(doubts) == asked_before:
             doubts.append(
                 f"the banks hold only {times(total)} times the markets' {key}. {_ONE_UNIT}"
             )

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
 from itertools import accumulate, groupby
+from math import isfinite
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -98,6 +99,8 @@ def booms_of(given: Parameters) -> tuple[float, int]:
             # The Jacobian's second row is (1, 0), which leaves this one entry in its determinant.
             slope = 2 * given.risk_decay * given.cyclicality * log(growth(state, given))
             slope /= state.previous_risk + given.risk_floor
+            if not isfinite(following.risk):
+                break
             shrinkage.append(-log(abs(slope) * state.previous_risk / following.risk) / log(2))
             state = following
     stretches = [list(bits) for _, bits in groupby(shrinkage, key=lambda bits: bits > 0)]
@@ -127,6 +130,5 @@ class ConstantEquityModel(MapModel):
             raise InputError(
                 f"At risk_decay {values['risk_decay']:g}, a boom of the constant-equity map uses "
                 f"up {bits:,.0f} bits, and a float has 53, so round-off would decide when it "
-                f"crashes. "
-                "Raise risk_decay, as to 0.2, or use the variable-equity model."
+                "crashes. Raise risk_decay, as to 0.2, or use the variable-equity model."
             )

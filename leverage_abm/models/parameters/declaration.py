@@ -258,7 +258,7 @@ _BANK = {"riskiness": (0.01, 0.6), "risk_decay": (0.01, 0.3)}
 FIT_BOUNDS: dict[str, dict[str, tuple[float, float]]] = {
     AGENTS: _BANK | {"trader_noise": (0.01, 0.8), "stock_weight": (0.02, 0.3)},
     VARIABLE: _BANK | {"trader_noise": (0.001, 0.2), "trader_reversion": (0.002, 1.0)},
-    CONSTANT: {"risk_decay": (0.15, 0.5), "cyclicality": (-0.6, -0.2)},
+    CONSTANT: {"risk_decay": (0.25, 0.5), "cyclicality": (-0.6, -0.2)},
     BASEL: _BANK | {"trader_noise": (0.003, 1.0), "trader_reversion": (0.001, 0.5),
                     "noise_reaction": (0.0, 0.125)},
     HOLDINGS: {"risk_decay": (0.01, 0.3), "adjustment_speed": (0.01, 1.0),

@@ -172,9 +172,9 @@ def refuse_guessed_sizes(markets: list[dict[str, Any]], has_bank_share: bool) ->
 def are_made_up(banks: Any) -> bool:
     """Whether these entries are those of the made-up banks, or there are none."""
     made_up = [(bank["name"], bank["initial_equity"]) for bank in _made_up_banks()]
-    return banks is None or made_up == [
-        (one.get("name"), one.get("initial_equity")) for one in banks
-    ]
+    if not isinstance(banks, list | tuple):
+        return banks is None
+    return made_up == [(one.get("name"), one.get("initial_equity")) for one in banks]
 
 
 @cache

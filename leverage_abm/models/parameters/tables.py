@@ -44,9 +44,8 @@ def as_lists(
 ) -> tuple[dict[str, Any], list["Reading"]]:
     """Read the tables, and put their questions. With the `model`, ask about lists too."""
     values, readings = read_lists(parameters, folder)
-    if model == HOLDINGS and (
-        system := {n: values[n] for n in ("banks", "markets") if values.get(n)}
-    ):
+    system = {name: values[name] for name in ("banks", "markets") if values.get(name)}
+    if model == HOLDINGS and system:
         from leverage_abm.empirical.readers.scales import ask_of_holdings
 
         ask_of_holdings(readings, system)

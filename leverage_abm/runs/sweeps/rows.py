@@ -10,7 +10,7 @@ import mesa
 import numpy as np
 
 from leverage_abm.common.errors import BankArrayError, InputError
-from leverage_abm.common.workers import keeping_start_method
+from leverage_abm.common.start_method import keeping_start_method
 from leverage_abm.models.agents.series import TOTALS
 from leverage_abm.models.measures.by_type import ends_of_model
 from leverage_abm.models.measures.choice import as_number

@@ -53,7 +53,7 @@ def test_the_opening_sentences_of_a_reverse_test():
 
 def test_sales_that_only_cut_value_at_risk_are_counted():
     banks = [{"name": "Edge", "equity": 10, "assets": 100, "Bonds": 80}, BANKS[1]]
-    result = fire_sale(banks, [MARKETS[0] | {"depth": 1e9}], price_fall=0.02)
+    result = fire_sale(banks, [MARKETS[0] | {"depth": 1e9}], price_fall=0.02, accept="units")
     assert "of its holdings, only to cut Value-at-Risk. None falls below" in result.headline
 
 

@@ -18,9 +18,9 @@ SYSTEM = REFERENCE["banks"], REFERENCE["markets"]
 MARKETS = [
     {"name": "A", "volume": 20, "volatility": 0.004, "duration": 8},
     {"name": "B", "depth": 3000, "volatility": 0.01, "duration": 4, "risk_weight": 0.5},
-    {"name": "C", "depth": 2000, "volatility": 0.006, "risk_weight": 1},
+    {"name": "C", "depth": 2000, "volatility": 0.006, "duration": 0, "risk_weight": 1},
 ]
-pytestmark = pytest.mark.filterwarnings("ignore::leverage_abm.common.errors.InputWarning")
+
 quickly = settings(max_examples=25)
 
 
@@ -48,6 +48,7 @@ def test_the_opening_sentences_by_hand():
         {"name": "Bonds", "depth": 1e15, "duration": -math.log(0.8) / 0.02, "risk_weight": 1}
     ]
     terms = {"min_cet1": 0.1, "margin": 0, "adjustment_speed": 1, "lending": 0.25}
+    terms["accept"] = "units"
     result = fire_sale(banks, markets, method="threshold", yield_rise=200, **terms)
     report = result.report()
     assert (
@@ -100,6 +101,7 @@ terms = st.fixed_dictionaries(
         "impact": st.sampled_from(["exponential", "linear"]),
         "min_cet1": st.sampled_from([0.07, 0.12]),
         "days": st.just(6),
+        "accept": st.just("units"),
     }
 )
 shocks = st.fixed_dictionaries(
@@ -178,7 +180,7 @@ def test_the_rescues_capital_stops_all_runs_and_sales(banks, terms, shock):
 
 
 def test_a_smaller_budget_does_no_worse_than_in_proportion_or_in_one_market():
-    shock = {"yield_rise": 150, "days": 15, "purchases": {"Corporate": 10}}
+    shock = {"yield_rise": 150, "days": 15, "purchases": {"Corporate": 10}, "accept": "blank"}
     cost = rescue(*SYSTEM, **shock)
     curves = cost.curve.set_index("instrument")
     usual = fire_sale(*SYSTEM, **shock).table["fire_sale_loss"].iloc[0]

@@ -85,9 +85,11 @@ def test_files_frames_lists_a_command_and_a_study_file_agree(files, cli):
     assert "leverage-abm fire-sale" in cli("run s.toml", status=2)
 
 
-def test_the_model_holdings_still_takes_such_tables(files):
-    with pytest.warns(UserWarning, match="holdings uses no"):
-        assert simulate("holdings", 2, banks=files[0], markets=files[1]).outcome == "completed"
+def test_the_model_holdings_asks_about_the_columns_that_it_has_no_use_for(files):
+    tables = {"banks": files[0], "markets": files[1]}
+    with pytest.raises(InputError, match=r"no use for loss.*--accept unused"):
+        simulate("holdings", 2, **tables)
+    assert simulate("holdings", 2, **tables, accept="unused").outcome == "completed"
 
 
 def test_the_command_alone_hits_made_up_banks_and_a_loss_is_a_shock(files, cli):
@@ -118,16 +120,16 @@ def test_a_saved_study_file_repeats_the_same_kind_of_study(option, files, cli):
 def test_prices_give_what_is_missing_and_a_stretch_of_them_the_path(files):
     markets, days = [{"name": "Home", "volume": 1}, MARKETS[1]], PRICES.index.strftime("%Y-%m-%d")
     for prices in ("prices.csv", PRICES, PRICES.reset_index()):
-        result = fire_sale(ENTRIES, markets, prices=prices, replay=(days[10], days[20]))
+        result = fire_sale(ENTRIES, markets, prices=prices, replay=(days[110], days[120]))
         assert result.markets["volatility"].tolist() == pytest.approx(
-            [RETURNS[-250:, 0].std(ddof=1), 0.006]
+            [RETURNS[1:111, 0].std(ddof=1), 0.006]
         )
         assert result.settings["correlation"][0][1] == pytest.approx(
-            np.corrcoef(RETURNS[-250:].T)[0, 1]
+            np.corrcoef(RETURNS[1:111].T)[0, 1]
         )
         assert len(result.settings["path"]) == 10
         np.testing.assert_allclose(
-            result.markets["scenario_fall"], 1 - np.exp(RETURNS[11:21].sum(axis=0))
+            result.markets["scenario_fall"], 1 - np.exp(RETURNS[111:121].sum(axis=0))
         )
     early = fire_sale(
         ENTRIES, markets, prices=PRICES, estimate=(days[0], days[50]), correlation=0.1
@@ -177,7 +179,7 @@ def changed(**values):
         ({"price_fall": 10}, "below 1"),
         ({"price_fall": {"Spain": 0.1}}, "Unknown market 'Spain'"),
         ({"price_fall": 0.1, "path": [{}]}, "both give the scenario"),
-        ({"fall_days": 61}, "Set days to 61"),
+        ({"fall_days": 61, "days": 60}, "lasts 61 days.*Leave days out"),
         ({"path": [{"Home": -5}]}, r"day 1: .*-0.05 is a fall of 5%"),
         ({"path": [{"Home": 0.95}]}, "looks like prices"),
         ({"path": pd.DataFrame({"day": [1, 3], "Home": [0, 0]})}, "must be day 2"),
@@ -191,7 +193,7 @@ def changed(**values):
         ({"replay": ("2020", "2021")}, "Give prices"),
         ({"prices": PRICES[["Home"]]}, "no column for the market 'Abroad'"),
         ({"prices": PRICES[::5]}, "7 days apart"),
-        ({"prices": PRICES, "replay": ("2019", "2019")}, "Set days to 260"),
+        ({"prices": PRICES, "replay": ("2019-01-15", "2019-02")}, "only 10 returns before"),
         ({"cases": {"x": {"min_ration": 0}}}, "The case 'x'.*Did you mean 'min_ratio'"),
         ({"seeds": 5}, "no noise"),
     ],
@@ -203,5 +205,5 @@ def test_a_bad_value_names_its_place_and_its_fix(keywords, message):
 
 def test_too_much_work_is_refused_at_once():
     banks = [ENTRIES[0] | {"name": str(at)} for at in range(5000)]
-    with pytest.raises(InputError, match="Use fewer days or cases"):
-        fire_sale(banks, MARKETS, days=2500, cases={at: {} for at in range(5000)})
+    with pytest.raises(InputError, match="Use fewer banks, days, cases"):
+        fire_sale(banks, MARKETS, days=2500, cases={at: {} for at in range(5000)}, accept="units")

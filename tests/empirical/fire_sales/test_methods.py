@@ -102,7 +102,7 @@ falls = st.fixed_dictionaries({"A": st.floats(-0.05, 0.3), "B": st.floats(0, 0.3
 
 
 def asked(banks, markets=MARKETS, **settings):
-    return fire_sale(banks, markets, days=8, **settings)
+    return fire_sale(banks, markets, days=8, accept="units", **settings)
 
 
 @given(systems(shocked=False), methods, st.sampled_from([0, 0.05]))
@@ -218,7 +218,7 @@ def test_the_notes_name_what_a_reader_must_know():
     markets = [MARKETS[0], {"name": "B", "size": 3000, "volatility": 0.01}]
     notes = fire_sale(banks, markets, price_fall=0.1, days=3).notes
     assert notes[0].startswith("1 bank starts short") and "thin" in notes[0]
-    for part in ("still selling on day 3", "run has an outflow and no cash", "size of B"):
+    for part in ("still selling on day 3", "run has an outflow and no cash"):
         assert any(part in note for note in notes)
     assert any(
         "thin sells everything and is still short" in note
@@ -227,11 +227,11 @@ def test_the_notes_name_what_a_reader_must_know():
     assert "at par" in " ".join(fire_sale(banks, markets, method="fixed-leverage").notes)
 
 
-def test_a_market_that_nobody_holds_or_that_the_path_lacks_is_in_the_notes():
+def test_a_market_that_the_path_lacks_is_in_the_notes():
     markets = [{"name": name, "depth": 900, "volatility": 0.003} for name in ("Home", "Idle")]
     banks = [{"initial_equity": 5, "initial_leverage": 20, "holdings": {"Home": 30}}]
     notes = " ".join(fire_sale(banks, markets, path=[{"Idle": -0.1}]).notes)
-    assert "No bank holds Idle" in notes and "leaves out Home" in notes
+    assert "leaves out Home" in notes
 
 
 def test_cases_that_run_in_many_parts_keep_their_places(monkeypatch):

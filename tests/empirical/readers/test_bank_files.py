@@ -35,16 +35,16 @@ def test_a_file_as_people_save_it(kind, tmp_path):
 
 
 @pytest.mark.parametrize("row", ["-,-,-,-", "```", "Source: made up", "Total,2000.5,,"])
-def test_a_row_that_is_no_bank_is_left_out_with_a_warning(row, tmp_path):
+def test_a_row_that_is_no_bank_is_left_out(row, tmp_path):
     (tmp_path / "banks.csv").write_text(f"{CLEAN}{row}\n", encoding="utf-8")
-    with pytest.warns(UserWarning, match="Line 4.*left out"):
-        assert read_banks(tmp_path / "banks.csv") == WANTED
+    assert read_banks(tmp_path / "banks.csv") == WANTED
 
 
-def test_a_row_that_may_be_a_note_draws_a_warning(tmp_path):
+def test_a_row_that_may_be_a_note_draws_a_question(tmp_path):
     (tmp_path / "banks.csv").write_text(f"{CLEAN}All in millions\n", encoding="utf-8")
-    with pytest.warns(UserWarning, match="Line 4 has no value"):
-        assert len(read_banks(tmp_path / "banks.csv")) == 3
+    with pytest.raises(InputError, match=r"Line 4 has no .*--accept blank"):
+        read_banks(tmp_path / "banks.csv")
+    assert len(read_banks(tmp_path / "banks.csv", accept="blank")) == 3
 
 
 def test_every_route_gives_the_same_run(cli):
@@ -69,7 +69,7 @@ def test_every_route_gives_the_same_run(cli):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("name,riskyness\nA,0.1", "Did you mean 'riskiness'"),
+        ("name,riskyness\nA,0.1", "If it is riskiness"),
         ("name,leverage\nA,5\nB,0.5", r"Line 3 \(B\): initial_leverage must be"),
         ("name,leverage\nA,5\na,6", "Line 3"),
         ("name,leverage,lambda0\nA,5,6", "both give initial_leverage"),

@@ -1,7 +1,6 @@
 import datetime
 import json
 import re
-import warnings
 from pathlib import Path
 
 import openpyxl
@@ -17,8 +16,6 @@ FOLDER = TESTS / "prices"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
 DAYS = pd.to_datetime(["2021-03-04", "2021-03-05", "2021-03-15", "2021-12-01"])
 MONTHS = pd.date_range("2019-11-01", periods=15, freq="MS")
-
-pytestmark = pytest.mark.filterwarnings("ignore:.*(reversed|sorted|left out)")
 
 
 @pytest.fixture
@@ -41,9 +38,6 @@ def test_vendors_files(name):
     case = EXPECTED[name]
     if "refuse" in case:
         with pytest.raises(ValueError, match=re.escape(case["refuse"])):
-            read_prices(FOLDER / name, case["column"])
-    elif "warn" in case:
-        with pytest.warns(UserWarning, match=case["warn"]):
             read_prices(FOLDER / name, case["column"])
     else:
         prices = read_prices(FOLDER / name, case["column"], dates=True)
@@ -144,21 +138,24 @@ def test_two_groups_of_thousands_show_the_mark(read):
     assert read("a;price\n1;1,234,567\n2;999,000").tolist() == [1234567, 999000]
 
 
-def test_the_reader_says_what_it_took_and_what_it_left(read, capsys):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        prices = read(
-            "Date,Close,Adj Close\n2020-01-01,9,1\n2020-01-02,,\n2020-01-03,9,NA\n2020-01-06,9,2"
-        )
+def test_the_record_says_what_the_reader_took_and_what_it_left(read):
+    prices = read(
+        "Date,Close,Adj Close\n2020-01-01,9,1\n2020-01-02,,\n2020-01-03,9,NA\n2020-01-06,9,2"
+    )
     assert (prices.name, prices.tolist()) == ("Adj Close", [1, 2])
-    assert "'Adj Close'" in capsys.readouterr().err
-    assert len(caught) == 1 and "2 rows have no price" in str(caught[0].message)
-    with pytest.warns(UserWarning, match="Line 4 is a total"):
-        assert read("day,price\n1,2\n2,3\nTotal,5").tolist() == [2, 3]
-    with pytest.warns(UserWarning, match="newest date first"):
-        assert read("date,close\n2020-02-03,3\n2020-01-31,2", "Close").tolist() == [2, 3]
-    with pytest.warns(UserWarning, match="no date that can be read"):
-        assert read("date,close\nweek B,3\nweek A,2").tolist() == [3, 2]
+    assert "2 rows have no price" in str(prices.attrs)
+    assert read("day,price\n1,2\n2,3\nTotal,5").tolist() == [2, 3]
+    assert read("date,close\n2020-02-03,3\n2020-01-31,2", "Close").tolist() == [2, 3]
+    with pytest.raises(ValueError, match="no date that can be read"):
+        read("date,close\nweek B,3\nweek A,2")
+
+
+def test_a_time_zones_offset_counts_with_its_sign(read):
+    """At 10:00 in the east it is earlier than at 09:00 in the west."""
+    rows = ["2020-01-01T09:00:00-05:00,3", "2020-01-01T10:00:00+05:00,1", "2020-01-01T09:30:00Z,2"]
+    prices = read("\n".join(["time,price", *rows]), dates=True)
+    assert prices.tolist() == [1, 2, 3]
+    assert prices.index.diff()[1:].tolist() == [pd.Timedelta(hours=4.5)] * 2
 
 
 def test_one_of_several_tickers_can_be_named():
@@ -230,8 +227,7 @@ def test_cycles_have_their_dates(cli):
     prices = read_prices(FOLDER / "yahoo_plain.csv", dates=True)
     [crash] = analysis.find_cycles(prices).itertuples()
     assert (crash.peak_date, crash.trough_date) == (prices.idxmax(), prices.idxmin())
-    with pytest.warns(UserWarning, match="old to new"):
-        analysis.find_cycles(prices[::-1])
+    pd.testing.assert_frame_equal(analysis.find_cycles(prices[::-1]), analysis.find_cycles(prices))
     assert "from 2021-03-04 to 2021-03-19" in cli(
         f"analyze cycles {FOLDER}/investing_german.csv --out ."
     )

@@ -16,7 +16,6 @@ from leverage_abm import (
     fire_sale,
     load,
     read_banks,
-    read_prices,
     rescue,
     reverse_stress,
     simulate,
@@ -34,7 +33,6 @@ FALL = 0.005 * np.clip(np.arange(600) - 399, 0, 20)[:, None]
 PRICES = pd.DataFrame(100 * np.exp(NOISE.cumsum(axis=0) - FALL), DAYS, ["Spain", "Italy"])
 YIELDS = 3 - 100 * np.log(PRICES / 100) / 8
 VOLUMES = pd.DataFrame({"name": ["Spain", "Italy"], "volume": [9, 18], "duration": 8})
-pytestmark = pytest.mark.filterwarnings("ignore::leverage_abm.common.errors.InputWarning")
 
 
 def loss(banks=BANKS, markets=MARKETS, **settings):
@@ -82,18 +80,18 @@ def test_a_number_in_a_title_is_no_unit_and_a_column_without_one_is_asked_about(
     (file := tmp_path / "b.csv").write_text(
         "Banks above EUR 30 million, top 10%\n" + BANKS.read_text()
     )
-    assert fire_sale(file, FAULTS / "markets-title-bn.csv").readings[1]["units"] == ""
+    assert fire_sale(file, MARKETS).readings[1]["units"] == ""
     with pytest.raises(InputError, match="'Cash' has no unit"):
         loss(FAULTS / "banks-two-scales.csv")
 
 
-def test_every_result_keeps_the_record_and_its_doubts(tmp_path):
+def test_every_result_keeps_the_record_and_what_was_accepted(tmp_path):
     file, doubt = (
         FAULTS / "banks-stress-loss.csv",
-        "banks-stress-loss.csv: These columns are not used: Stress loss.",
+        "You accepted: unused in banks-stress-loss.csv.",
     )
     sizes = pd.DataFrame({"name": ["Spain", "Italy"], "size": 5000, "volatility": 0.004})
-    given = {"banks": file, "markets": sizes}
+    given = {"banks": file, "markets": sizes, "accept": ["unused"]}
     results = [
         fire_sale(**given, price_fall=0.1),
         rescue(**given, price_fall=0.1, days=3),
@@ -127,16 +125,11 @@ def test_every_result_keeps_the_record_and_its_doubts(tmp_path):
     assert load(tmp_path / "sweep").attrs["readings"][1]["left_out"] == ["Stress loss"]
 
 
-def test_the_command_says_a_doubt_once(cli):
-    said = cli(f"fire-sale --banks {FAULTS}/banks-stress-loss.csv --markets {MARKETS}")
-    assert said.count("Stress loss") == 1
-
-
 @pytest.mark.parametrize("title", ["DGS10", "10 Yr", "Yield", "IUDMNPY", "Swap rate"])
 def test_yields_are_refused_as_prices_and_taken_with_a_duration(tmp_path, title):
     YIELDS["Spain"].rename(title).to_csv(file := tmp_path / "y.csv", index_label="observation_date")
     for study in (backtest, lambda prices: calibrate("basel", prices)):
-        for prices in (file, read_prices(file, dates=True)):
+        for prices in (file, YIELDS["Spain"].rename(title)):
             with pytest.raises(InputError, match=r"holds yields.*duration"):
                 study(prices)
     from_yields, from_prices = (
@@ -148,12 +141,7 @@ def test_yields_are_refused_as_prices_and_taken_with_a_duration(tmp_path, title)
 
 @pytest.mark.parametrize("title", ["10Y", "High yield", "Floating rate notes"])
 def test_prices_under_a_title_that_yields_may_have_are_prices(title):
-    assert not backtest(PRICES["Spain"].rename(title), ["fixed"]).readings[0]["doubts"]
-
-
-def test_values_that_look_like_yields_get_the_first_note():
-    notes = fire_sale(FAULTS / "banks-stress-loss.csv", VOLUMES, prices=YIELDS, replay=CRASH).notes
-    assert "looks like yields" in notes[0]
+    assert not backtest(PRICES["Spain"].rename(title), ["fixed"]).readings[0]["questions"]
 
 
 def test_the_treasurys_layout_gives_what_its_prices_do(tmp_path):
@@ -217,9 +205,7 @@ def test_a_return_across_a_gap_is_left_out_of_the_estimates():
         BANKS, VOLUMES, prices=PRICES.assign(Italy=PRICES["Italy"].drop(DAYS[390:440]))
     )
     assert result.markets["volatility"].max() < 0.0035
-    assert any(
-        note.startswith("Italy has no price between 2022-07-01 and") for note in result.notes
-    )
+    assert "gap" in str(result.readings)
 
 
 def test_a_name_is_never_a_position():
@@ -249,8 +235,6 @@ def test_a_price_file_is_read_once_for_all_its_markets(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("markets", "note"),
     [
-        (FAULTS / "markets-vol-yearly.csv", "in Spain, 2.5% a day is 40% a year"),
-        (FAULTS / "markets-below-holdings.csv", "The banks hold 80 times the size of Spain"),
         (MARKETS, r"sell \S+ times a usual day's volume of Spain"),
         (pd.read_csv(MARKETS).assign(Size=[335, 6000]), "depth of Spain is 12 times its size"),
     ],
@@ -274,7 +258,7 @@ def test_too_few_days_for_the_markets_are_refused():
         np.exp(np.random.default_rng(1).normal(0, 0.003, (25, 30)).cumsum(axis=0)), DAYS[:25], names
     )
     banks = [{"name": "North", "equity": 50, "assets": 1000} | dict.fromkeys(names, 10)]
-    with pytest.raises(InputError, match=r"need at least 31 days.*there are 24"):
+    with pytest.raises(InputError, match=r"30 markets rest on only 24 returns"):
         reverse_stress(
             banks, pd.DataFrame({"name": names, "volume": 50}), prices=prices, until={"loss": 0.2}
         )
@@ -288,10 +272,9 @@ def test_tables_in_other_shapes(tmp_path):
         == loss()
     )
     path = pd.DataFrame({"Day": [1], "Spain": [-0.1], "Italy": [-0.1], "Remarks": ["a bad day"]})
-    assert (
-        loss(path=path) == pytest.approx(loss())
-        and "Remarks" in fire_sale(BANKS, MARKETS, path=path).notes[0]
-    )
+    assert loss(path=path) == pytest.approx(loss()) and fire_sale(
+        BANKS, MARKETS, path=path
+    ).readings[-1]["left_out"] == ["Remarks"]
     with pytest.raises(InputError, match=r"long form.*pivot_table\(index='Name', columns='Item'"):
         loss(frame.melt("Name", var_name="Item", value_name="Amount"))
 

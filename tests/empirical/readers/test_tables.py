@@ -51,25 +51,27 @@ def test_any_two_of_assets_equity_and_leverage(text, table):
     assert sheets_of(read_banks(table(text))) == OAK_AND_ELM
 
 
-def test_unused_columns_get_one_warning():
-    with pytest.warns(UserWarning, match="not used: Country") as caught:
-        assert sheets_of(read_banks(TABLES / "extra-column.csv")) == OAK_AND_ELM
-    assert len(caught) == 1
+def test_a_column_of_text_passes():
+    assert sheets_of(read_banks(TABLES / "extra-column.csv")) == OAK_AND_ELM
 
 
 @pytest.mark.parametrize(
     "row",
     [
         "All banks,1000,11.7",
-        "Total EU,5000,14",
         "Median,500,11.5",
         ",1000,11.7",
         "Europe,1000,11.7",
     ],
 )
 def test_a_total_is_no_bank(row, table):
-    with pytest.warns(UserWarning, match="Line 4.*left out"):
-        assert sheets_of(read_banks(table(HEAD + row))) == OAK_AND_ELM
+    assert sheets_of(read_banks(table(HEAD + row))) == OAK_AND_ELM
+
+
+def test_a_total_that_does_not_add_up_draws_a_question(table):
+    with pytest.raises(InputError, match=r"not the sum.*--accept totals"):
+        read_banks(file := table(HEAD + "Total EU,5000,14"))
+    assert len(read_banks(file, accept="totals")) == 3
 
 
 @pytest.mark.parametrize("row", ["Ash,1000,20", "Total Bank plc,70,9"])
@@ -89,7 +91,7 @@ def test_a_bank_that_only_looks_like_a_total_stays(row, table):
         ("Name,Assets (USD m),Equity (EUR m)\nOak,7500,600", "different currencies"),
         ("Name,Equity,CET1\nOak,700,600", "both give initial_equity.*--banks-column"),
         ("Name,Equity,Leverage\nOak,600,0.04", "equity_ratio"),
-        ("Name,Equity,Leverge\nOak,600,4", "Did you mean 'initial_leverage'"),
+        ("Name,Equity,Leverge\nOak,600,4", "If it is leverage"),
     ],
 )
 def test_what_is_in_doubt_is_refused(source, message, table):
@@ -150,15 +152,11 @@ def test_sweep_takes_other_banks_for_a_saved_run(cli):
 
 
 def test_prices_come_oldest_first_wherever_their_dates_are():
-    with pytest.warns(UserWarning, match="newest date first"):
-        prices = read_prices(TABLES / "prices-date-second.csv", dates=True)
+    prices = read_prices(TABLES / "prices-date-second.csv", dates=True)
     wanted = cycle_statistics(prices)
     assert prices.iloc[-1] == 100.63 and cycle_statistics(prices, 0.2)["crashes"] == 1
     for index in (prices.index.strftime("%d %b %Y"), prices.index.date):
-        with pytest.warns(UserWarning, match="sorted"):
-            assert cycle_statistics(prices.set_axis(index)[::-1]) == pytest.approx(
-                wanted, nan_ok=True
-            )
+        assert cycle_statistics(prices.set_axis(index)[::-1]) == pytest.approx(wanted, nan_ok=True)
 
 
 def test_quarters_a_contents_sheet_and_a_column_by_number():
@@ -185,12 +183,11 @@ def test_a_question_about_prices_names_the_cause(name, message):
 
 @pytest.mark.parametrize("name", ["of which: Oak UK", "Std. dev."])
 def test_a_part_of_a_bank_and_a_spread_are_no_banks(table, name):
-    with pytest.warns(UserWarning, match=f"left out: '{name}'"):
-        assert sheets_of(read_banks(table(f"{HEAD}{name},141,1.4\n"))) == OAK_AND_ELM
+    assert sheets_of(read_banks(table(f"{HEAD}{name},141,1.4\n"))) == OAK_AND_ELM
 
 
 def test_a_gap_in_the_assets_is_not_filled_in_silence(table):
-    with pytest.warns(UserWarning, match="Line 3 has no assets"):
+    with pytest.raises(InputError, match=r"Line 3 has no 'Assets'.*--accept blank"):
         read_banks(table("Name,Equity,Assets\nOak,600,7500\nElm,400,"))
 
 
@@ -200,8 +197,7 @@ def test_rows_in_different_currencies_are_not_added_up(table):
         read_banks(table(text))
     banks = read_banks(table(text), columns={"Reporting currency": "ignore"})
     assert sheets_of(banks) == OAK_AND_ELM
-    with pytest.warns(UserWarning, match="not used"):
-        assert sheets_of(read_banks(table(text.replace("JPY", "€")))) == OAK_AND_ELM
+    assert sheets_of(read_banks(table(text.replace("JPY", "€")))) == OAK_AND_ELM
 
 
 def holdings_of(banks):
@@ -240,11 +236,9 @@ def test_the_two_tables_must_be_in_one_unit(table, unit, message):
 
 def test_a_column_of_totals_does_not_double_the_holdings(table):
     text = "Name,Equity,Leverage,sov_ES,sov_IT,sov_total\nOak,600,12.5,5,1,6\nElm,400,10.5,2,3,5"
-    with pytest.warns(UserWarning, match="sov_total"):
-        banks = read_banks(table(text), holdings="sov_*")
-    assert holdings_of(banks) == [{"sov_ES": 5, "sov_IT": 1}, {"sov_ES": 2, "sov_IT": 3}]
-    with pytest.warns(UserWarning, match="'sov_EU' is kept, but is the sum"):
-        read_banks(table(text.replace("total", "EU")), holdings="sov_*")
+    for title in ("total", "EU"):
+        banks = read_banks(table(text.replace("total", title)), holdings="sov_*")
+        assert [sum(one.values()) for one in holdings_of(banks)] == [6, 5]
 
     file = table("Name,Equity,Leverage,ES_total,IT_total\nOak,600,12.5,5,1")
     assert holdings_of(read_banks(file, holdings="*_total")) == [{"ES_total": 5, "IT_total": 1}]
@@ -281,7 +275,6 @@ def test_a_leverage_beside_cet1_may_be_a_percentage(table):
     assert read_banks(table("name,CET1,leverage\nA,50,5\nB,40,24\n"))[0]["initial_leverage"] == 5
 
 
-@pytest.mark.filterwarnings("ignore:No column has")
 def test_a_market_called_equity_takes_no_capital_unasked(table):
     path, markets = (
         table("Name,Equity,Assets,Leverage,Bonds\nOak,10,200,20,30\n"),

@@ -1,5 +1,4 @@
 import io
-import re
 from pathlib import Path
 
 import numpy as np
@@ -66,6 +65,7 @@ def test_one_step_gives_the_formulas_of_greenwood_landier_and_thesmar(engine):
         "adjustment_speed": 1,
         "trader_noise": 0,
         "trader_stock_weight": 1e-4,
+        "accept": "units",
     }
     shock = {"price_fall": dict(zip(("Bonds", "Shares"), falls, strict=True))}
     found = stress("holdings", shock, horizon=1, seeds=2, engine=engine, **limit, **system(sizes))
@@ -121,7 +121,11 @@ MOVED = {
 @settings(max_examples=60)
 @given(st.fixed_dictionaries({}, optional=MOVED), st.floats(0, 0.5), st.integers(0, 99))
 def test_the_engines_agree(values, fall, seed):
-    shocks = [{"step": 3, "price_fall": {"Shares": fall}, "volatility_factor": 1.5}]
+    scare = {} if values.get("rule") == "garch" else {"volatility_factor": 1.5}
+    shocks, values = (
+        [{"step": 3, "price_fall": {"Shares": fall}} | scare],
+        {"bank_share": 0.1} | values,
+    )
     changes = {5: {"riskiness": 0.9}}
     assert_engines_agree(
         model="holdings", steps=10, seed=seed, banks=BANKS, shocks=shocks, changes=changes, **values
@@ -169,11 +173,12 @@ def test_bad_input_names_the_bank_or_market(keywords, message):
 
 
 @pytest.mark.parametrize(
-    ("market", "message"), [({"size": 9e9}, "same unit"), ({"volatility": 0.2}, "Bonds.*year")]
+    ("market", "message"), [({"size": 9e9}, "one unit"), ({"volatility": 0.2}, "Bonds.*year")]
 )
-def test_doubtful_markets_draw_a_warning(market, message):
+def test_doubtful_markets_draw_a_question(market, message):
     markets = [{"name": "Bonds"} | market, {"name": "Shares"}]
-    assert re.search(message, simulate("holdings", 1, banks=BANKS, markets=markets).notes[0])
+    with pytest.raises(InputError, match=f"{message}.*--accept units"):
+        simulate("holdings", 1, banks=BANKS, markets=markets, bank_share=0.1)
 
 
 def test_one_small_market_in_another_unit_is_named():
@@ -185,7 +190,9 @@ def test_one_small_market_in_another_unit_is_named():
         markets = [{"name": name, "size": size} for name, size in sizes.items()]
         return simulate("holdings", 1, banks=banks, markets=markets).notes
 
-    assert not notes(sizes) and "'Shares'" in notes(sizes | {"Shares": 3e7})[0]
+    assert not notes(sizes)
+    with pytest.raises(InputError, match="the size of 'Shares'"):
+        notes(sizes | {"Shares": 3e7})
 
 
 def test_a_table_of_markets_as_people_save_it(tmp_path):
@@ -205,5 +212,5 @@ def test_two_spreadsheets_give_the_answer_of_the_made_up_system(cli):
     assert Path("a/banks.csv").read_bytes() == Path("b/banks.csv").read_bytes()
     assert "half as deep" in said and "systemicness" in said
     said = cli("stress holdings --price-fall shares=0.2 --seeds 4 --rule garch --out c")
-    assert "holdings (rule garch)" in " ".join(said.split())
+    assert "holdings with made-up banks (rule garch)" in " ".join(said.split())
     assert "Only the model holdings" in cli("stress basel --price-fall 0.1", status=2)

@@ -125,7 +125,7 @@ def test_runs_that_fail_are_counted_before_and_after_the_shock():
     table = result.table
     assert table["mean"]["share of runs that fail before the shock"] == pytest.approx(early / 60)
     assert table["runs"]["extra bank failures"] == 60 - early
-    assert table["runs"]["response at step +20"] == result.response.loc[20].count() < 60 - early
+    assert table["runs"]["response at step +20"] == result.response.loc[20].count() == 60 - early
     assert result.banks["shocked"][0] > result.banks["unshocked"][0]
     assert f"{early} fail before the shock" in result.plot().axes[0].texts[0].get_text()
 
@@ -179,7 +179,7 @@ def test_other_shocks_are_another_study(tmp_path):
 
 def test_a_number_is_no_position_in_silence():
     banks = [{"name": name} for name in "123"]
-    with pytest.warns(UserWarning, match="hits the bank called '2'"):
+    with pytest.raises(InputError, match="may be a position from 0, or the bank called '1'"):
         simulate(steps=2, banks=banks, shocks=[{"step": 0, "equity_loss": 0.1, "banks": [1]}])
 
 

@@ -108,7 +108,7 @@ def test_a_file_that_a_rule_reads_cannot_mix_old_rows_with_new(edited, more, tmp
     pd.testing.assert_frame_equal(load("d"), whole)
 
 
-def test_on_another_installation_it_says_that_it_could_not_check(tmp_path, monkeypatch):
+def test_on_another_installation_changed_code_is_refused_too(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("caps.csv").write_text("4")
     grow([0])
@@ -118,7 +118,7 @@ def test_on_another_installation_it_says_that_it_could_not_check(tmp_path, monke
     with warnings.catch_warnings(action="error"):
         grow([0])
     Path("caps.csv").write_text("2")
-    with pytest.warns(UserWarning, match="could not check"):
+    with pytest.raises(InputError, match="another installation"):
         grow([0])
 
 

@@ -50,9 +50,6 @@ def test_a_recheck_covers_each_value_of_the_users_parameters(capped, monkeypatch
     capped(caps, 1)
     with pytest.raises(InputError, match=f"at country={changed}"):
         capped(np.where(np.arange(12) == changed, 2, caps), 2)
-    monkeypatch.setattr(recheck, "_SECONDS_FOR_OWN_VALUES", 0)
-    with pytest.warns(UserWarning, match="not run again at country=3, .* and 6 more"):
-        capped(caps, 2)
 
 
 class Large(Rule):

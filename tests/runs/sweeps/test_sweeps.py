@@ -32,8 +32,8 @@ def test_rows_come_in_order_and_replay():
 @pytest.mark.parametrize("model", ["agents", "variable-equity"])
 def test_inf_is_no_limit_and_stays_in_a_groupby(model, tmp_path):
     table = sweep(model, {"max_leverage": [3, np.inf]}, steps=20, out=tmp_path)
-    with pytest.warns(UserWarning, match="Write inf"):
-        with_none = sweep(model, {"max_leverage": [3, None]}, steps=20)
+    with_none = sweep(model, {"max_leverage": [3, None]}, steps=20)
+    assert with_none["max_leverage"].tolist() == [3, np.inf]
     assert table.groupby("max_leverage")["cv"].mean().tolist() == with_none["cv"].tolist()
     assert table.equals(load_sweep(tmp_path))
     assert "Infinity" not in (tmp_path / "manifest.json").read_text()

@@ -7,7 +7,7 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 
-from leverage_abm.common.version import package_versions
+from leverage_abm.common.installation import package_versions
 
 
 def seconds(function, *arguments, **keywords):

@@ -11,7 +11,7 @@ from typing import Any
 
 import platformdirs
 
-from leverage_abm.common.version import installation
+from leverage_abm.common.installation import installation
 
 _MOST_ENTRIES = 2_000  # of a few kilobytes each
 

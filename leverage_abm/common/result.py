@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from leverage_abm.common.installation import package_versions
 from leverage_abm.common.letters import printable
 from leverage_abm.common.parameter import plain
 from leverage_abm.common.reading import Reading, distinct, on_accepted
@@ -18,7 +19,6 @@ from leverage_abm.common.reports.text import as_text
 from leverage_abm.common.saving.folders import save_result
 from leverage_abm.common.saving.output import csv_bytes
 from leverage_abm.common.saving.records import STUDY_RECORD
-from leverage_abm.common.version import package_versions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

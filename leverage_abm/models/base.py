@@ -97,9 +97,9 @@ class CycleModel(Configurable, SeededModel):
         record_every: int = 1,
         record_banks: bool = True,
         watcher: Any = None,
-        **keywords: Any,
+        **kwargs: Any,  # Mesa's SolaraViz insists on this name
     ) -> None:
-        keywords = self.__dict__.pop("_set_early", {}) | keywords
+        keywords = self.__dict__.pop("_set_early", {}) | kwargs
         if (scenario := keywords.pop("scenario", None)) is not None:
             keywords = with_scenario(keywords, scenario)
         self.step = self._take_step  # type: ignore[method-assign]
@@ -107,7 +107,8 @@ class CycleModel(Configurable, SeededModel):
         if scenario is not None:
             self.scenario = scenario
 
-        values = resolve(self.name, as_lists(keywords)[0], preset, type(self))
+        keywords, _ = as_lists(keywords, model=self.name, lists_too=False)
+        values = resolve(self.name, keywords, preset, type(self))
         self.start_parameters, self._parameters = values, FrozenValues(values)
         classes = [cls for cls in classes_in([type(self), values]) if not issubclass(cls, Rule)]
         refuse_slips(classes)

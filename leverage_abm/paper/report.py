@@ -11,11 +11,11 @@ import jinja2
 from PIL import Image
 
 from leverage_abm.common.errors import InputError
+from leverage_abm.common.installation import package_versions
 from leverage_abm.common.saving.folders import save_result
 from leverage_abm.common.saving.output import csv_bytes, write_atomically
 from leverage_abm.common.saving.records import PAPER_RECORD
 from leverage_abm.common.style import render
-from leverage_abm.common.version import package_versions
 from leverage_abm.common.wording import format_sentence
 from leverage_abm.paper.claims import BASEL_ABSTRACT, FAILS, HOLDS, OURS, PAPER, PARTLY, Exhibit
 from leverage_abm.paper.lab import Effort

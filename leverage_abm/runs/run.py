@@ -13,12 +13,12 @@ import pandas as pd
 
 from leverage_abm.common.display import as_html
 from leverage_abm.common.errors import InputError
+from leverage_abm.common.installation import package_versions
 from leverage_abm.common.parameter import plain
 from leverage_abm.common.reading import Reading, on_accepted, words_in
 from leverage_abm.common.saving.folders import save_result
 from leverage_abm.common.saving.output import csv_bytes
 from leverage_abm.common.saving.records import RUN_RECORD
-from leverage_abm.common.version import package_versions
 from leverage_abm.models.agents.loan_rows import no_loans
 from leverage_abm.models.agents.rows import InvestorRow
 from leverage_abm.models.base import CycleModel

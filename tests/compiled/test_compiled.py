@@ -129,7 +129,7 @@ def test_numba_loads_only_when_needed_and_its_code_is_cached():
         sweep(model, {}, steps=5)
     script = """
 import sys
-from leverage_abm import *
+from leverage_abm import ConstantEquityModel, simulate, sweep
 import leverage_abm.analysis
 simulate("constant-equity", steps=5)
 assert "numba" not in sys.modules

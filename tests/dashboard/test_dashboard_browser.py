@@ -119,7 +119,7 @@ def test_switch_models_reach_a_bankruptcy_and_go_on(tab):
     expect(tab.page.get_by_role("button", name="Play")).to_be_disabled()
     tab.press("Mixed banks")
     tab.wait_for_step("step == 599")
-    assert [series["name"] for series in drawn(tab, "leverage")].count("each bank") == 10
+    assert {f"bank {at}" for at in range(10)} <= {one["name"] for one in drawn(tab, "leverage")}
 
 
 @pytest.mark.slow

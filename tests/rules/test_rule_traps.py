@@ -315,7 +315,7 @@ assert (table["mean_target_leverage"][0], table["engine"][0]) == (CAP, "compiled
 
 def test_a_scare_that_cannot_reach_a_rule_is_refused():
     scare = [{"step": 1, "volatility_factor": 2}]
-    with pytest.raises(InputError, match="Rolling never reads bank.risk"):
+    with pytest.raises(InputError, match=r"Rolling never reads bank\.risk"):
         sweep("basel", {}, steps=3, rule="rolling", shocks=scare)
     with warnings.catch_warnings(action="error"):
         for rule in ("stressed", "speed-limit"):

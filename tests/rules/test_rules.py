@@ -262,7 +262,7 @@ def test_the_command_line_takes_a_rule_from_a_file(cli):
     assert pd.read_csv("d/series.csv")["target_leverage"].max() == 2
     cli("sweep d --rule my_rule.py --grid cap=1,2 --seeds 2 --engine mesa --workers 2 --out s")
     assert pd.read_csv("s/results.csv")["error"].isna().all()
-    assert "has the rules Cap" in cli("run --rule my_rule.py:Cup", status=2)
+    assert "has the classes Cap" in cli("run --rule my_rule.py:Cup", status=2)
     assert "through a rule" in cli("analyze lyapunov --rule garch", status=2)
     assert all(name in cli("parameters basel") for name in ("long-floor", "leverage_cap"))
 

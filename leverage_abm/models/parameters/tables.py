@@ -40,12 +40,15 @@ def read_lists(
 
 
 def as_lists(
-    parameters: Mapping[str, Any], folder: Path | None = None, model: str = ""
+    parameters: Mapping[str, Any],
+    folder: Path | None = None,
+    model: str = "",
+    lists_too: bool = True,
 ) -> tuple[dict[str, Any], list["Reading"]]:
-    """Read the tables, and put their questions. With the `model`, ask about lists too."""
+    """Read the tables, and put their questions. Some depend on the `model`."""
     values, readings = read_lists(parameters, folder)
     system = {name: values[name] for name in ("banks", "markets") if values.get(name)}
-    if model == HOLDINGS and system:
+    if model == HOLDINGS and system and (lists_too or readings):
         from leverage_abm.empirical.readers.scales import ask_of_holdings
 
         ask_of_holdings(readings, system)

@@ -15,9 +15,9 @@ import pyarrow as pa
 
 from leverage_abm.common import migrations
 from leverage_abm.common.errors import InputError, SweepError, describe_os_error
+from leverage_abm.common.installation import installation
 from leverage_abm.common.progress import progress_bar
 from leverage_abm.common.saving.output import write_atomically
-from leverage_abm.common.version import installation
 from leverage_abm.models.base import CycleModel
 from leverage_abm.models.measures.built_in import CRASH
 from leverage_abm.models.measures.paths import needs_runs

@@ -12,7 +12,8 @@ from typing import Any
 import pyarrow as pa
 
 from leverage_abm.common.errors import InputError, SweepError
-from leverage_abm.common.version import __version__, installation
+from leverage_abm.common.installation import installation
+from leverage_abm.common.version import __version__
 from leverage_abm.runs.sweeps.blocks import Block
 from leverage_abm.runs.sweeps.processes import Deliver, pack, run_packed
 

@@ -15,8 +15,8 @@ import numpy as np
 import pyarrow as pa
 
 from leverage_abm.common.errors import InputError
+from leverage_abm.common.installation import installation
 from leverage_abm.common.parameter import describe_set
-from leverage_abm.common.version import installation
 from leverage_abm.models.parameters import parameters_of
 from leverage_abm.models.parameters.sets import parameter_sets
 from leverage_abm.runs.sweeps.blocks import seconds_per_run

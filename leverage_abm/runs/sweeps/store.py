@@ -13,11 +13,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from leverage_abm.common.errors import InputError, blaming
+from leverage_abm.common.installation import installation
 from leverage_abm.common.migrations import FORMAT_1_COLUMNS
 from leverage_abm.common.saving.locking import locked
 from leverage_abm.common.saving.output import UNFINISHED_SUFFIX, check_is_folder, write_atomically
 from leverage_abm.common.saving.records import MANIFEST
-from leverage_abm.common.version import installation
 from leverage_abm.runs.scenario_files import check_format_version
 from leverage_abm.runs.sweeps.blocks import SCHEMA, Layout
 

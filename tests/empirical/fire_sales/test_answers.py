@@ -81,5 +81,7 @@ def test_a_reverse_test_finds_the_group_of_banks_that_fail_together(monkeypatch)
         for name, equity in zip(names, equities, strict=True)
     ]
     markets = [{"name": name, "depth": 1e12, "volatility": 0.01} for name in names]
-    worst = reverse_stress(banks, markets, until={"failures": 5}, correlation=0, days=1, window=1)
+    worst = reverse_stress(
+        banks, markets, until={"failures": 5}, correlation=0, days=1, window=1, accept="units"
+    )
     assert worst.distance == pytest.approx(math.hypot(*np.sort(equities)[:5]) / 0.5, rel=1e-3)

@@ -163,6 +163,7 @@ def test_the_rescues_capital_stops_all_sales_and_its_purchases_all_losses(
 ):
     banks = [one | {"outflow": 0} for one in banks]
     settings = {"method": method, "price_fall": fall, "fall_days": fall_days, "days": 8}
+    settings["accept"] = "units"
     cost = rescue(banks, MARKETS, **settings)
 
     def sold_with(part):

@@ -37,6 +37,16 @@ TIME_A_MOVE = """fall => new Promise(resolve => {
     slider.value = fall;
     slider.dispatchEvent(new Event('input'));
 })"""
+TIME_A_SLIDER = """value => new Promise(resolve => requirejs(
+    [`${window.solara.cdn}/echarts@5.4.0/dist/echarts.js`], echarts => setTimeout(() => {
+        const chart = echarts.getInstanceByDom(document.querySelector('.chart-prices'));
+        const slider = document.querySelector('[aria-label="Riskiness slider"]');
+        const began = performance.now();
+        const done = () => { chart.off('rendered', done); resolve(performance.now() - began); };
+        chart.on('rendered', done);
+        slider.value = value;
+        for (const kind of ['input', 'change']) slider.dispatchEvent(new Event(kind));
+    }, 500)))"""
 
 
 def report(tab, server):
@@ -60,6 +70,7 @@ def report_fire_sales(tab, folder):
         tab.page.set_input_files(f"input[name={kind}]", path)
         tab.press("Use it")
         tab.page.wait_for_selector(".upload", state="detached")
+    tab.type("price_fall", "0.05")
     tab.page.wait_for_selector(".opening:has-text('121 banks')")
     times = [tab.page.evaluate(TIME_A_MOVE, 0.06 + 0.005 * notch) for notch in range(20)]
     print(
@@ -79,10 +90,24 @@ def main():
         tab = Tab(browser, address)
         tab.page.set_default_timeout(300_000)
         report_fire_sales(tab, folder)
+        print("  30 banks, at medium speed")
+        tab.press("holdings")
+        tab.page.wait_for_selector(".bank-table")
         tab.press("Play")
-        print("  Medium speed")
-        for _ in range(3):
-            report(tab, server)
+        report(tab, server)
+        tab.press("Pause")
+        tab.page.goto(f"{address}/?n_banks=30&riskiness_spread=0.2")
+        tab.page.wait_for_selector(".bank-table")
+        times = [tab.page.evaluate(TIME_A_SLIDER, 0.09 - 0.01 * (at % 4)) for at in range(12)]
+        print(
+            f"  a slider's mark: median {statistics.median(times):.0f} ms, slowest {max(times):.0f}"
+        )
+        tab.press("Play")
+        report(tab, server)
+        tab.page.goto(address)
+        tab.press("Play")
+        print("  One bank, at medium speed")
+        report(tab, server)
         if "--medium" in sys.argv:
             return
         print("  Top speed")

@@ -23,9 +23,9 @@ def free_port():
 
 
 @contextmanager
-def serving(command, log, cwd=None):
+def serving(command, log, cwd=None, port=None):
     """The server's address and process. Its output goes to the file `log`."""
-    port = free_port()
+    port = port or free_port()
     environment = {k: v for k, v in os.environ.items() if k != "PYTEST_CURRENT_TEST"}
     # An asset that is not installed must fail here, and not be fetched by the server.
     environment["SOLARA_ASSETS_CDN"] = f"http://127.0.0.1:{port}/no-such-cdn/"

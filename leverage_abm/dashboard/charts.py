@@ -64,7 +64,7 @@ def _line(name: str, values: pd.Series, colour: str, width: float = 1.8) -> Opti
 def axis(name: str, gap: int, **more: Any) -> Option:
     label = {"name": name, "nameLocation": "middle", "nameGap": gap}
     grid = {"splitLine": {"lineStyle": {"color": "#eee"}}, "axisLine": {"onZero": False}}
-    return {"type": "value", "scale": True, "splitNumber": 4, **label, **grid, **more}
+    return {"type": "value", "scale": True, "splitNumber": 3, **label, **grid, **more}
 
 
 def _chart(title: str, series: list[Option], across: Option, up: Option) -> Option:

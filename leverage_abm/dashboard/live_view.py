@@ -88,8 +88,8 @@ def table_of_banks(run: LiveRun) -> str:
         )
         loans = [bank.loans, bank.owed_on_loans, lost[id(bank)]] if has_loans else []
         leverage = "–" if bank.is_leaving else f"{bank.leverage:.3g}"
-        rows.append([colour, name, leverage, *map(figure, [bank.equity, *loans]), state])
-    headings = ["bank", "leverage", "equity", *["lent", "owes", "wrote off"] * has_loans, "state"]
+        rows.append([colour, name, state, leverage, *map(figure, [bank.equity, *loans])])
+    headings = ["bank", "state", "leverage", "equity", *["lent", "owes", "wrote off"] * has_loans]
     return json.dumps({"headings": headings, "rows": rows})
 
 

@@ -269,9 +269,10 @@ def Page() -> None:
 
     def find_widgets() -> None:
         ticker.current, in_address.current = map(solara.get_widget, (ticking, addressing))
-        in_address.current.step = step_of(session)  # a frame may have set it past Solara
 
-    solara.use_effect(find_widgets)
+    solara.use_effect(find_widgets, [])
+    # A frame may have set the step past Solara.
+    solara.use_effect(lambda: setattr(in_address.current, "step", step_of(session)))
 
 
 @solara.component

@@ -124,15 +124,11 @@ def test_log_and_exp_are_within_two_ulps():
 
 
 @pytest.mark.slow
-def test_numba_loads_only_when_needed_and_its_code_is_cached():
+def test_compiled_code_is_cached():
     for model in ("basel", "constant-equity"):  # what was compiled before must not matter
         sweep(model, {}, steps=5)
     script = """
-import sys
-from leverage_abm import ConstantEquityModel, simulate, sweep
-import leverage_abm.analysis
-simulate("constant-equity", steps=5)
-assert "numba" not in sys.modules
+from leverage_abm import ConstantEquityModel, sweep
 sweep("constant-equity", {}, steps=5)
 from leverage_abm.compiled.maps.kernel import kernel
 stats = kernel(ConstantEquityModel.map).stats

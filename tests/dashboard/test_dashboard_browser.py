@@ -24,7 +24,7 @@ pytestmark = pytest.mark.skipif(
     reason="no Chromium on PATH: install it, or set CHROMIUM to its path",
 )
 MY_RULE = ROOT / "examples/my_rule.py"
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=int(os.environ.get("QUICK", 60_000)))
 
 
 @pytest.fixture(scope="module")
@@ -404,3 +404,68 @@ def test_figures_go_back_when_the_opening_run_is_chosen_in_mid_play(tab):
     tab.wait_for_step(f"step > {opening + 40}")
     tab.press("The cycle")
     tab.wait_for_step(f"step == {opening}")
+
+
+def test_undo_redo_and_the_browsers_buttons_step_through_the_same_actions(tab):
+    def assert_shows(riskiness, step):
+        expect(tab.page.locator("#field-riskiness")).to_have_value(riskiness)
+        tab.wait_for_step(f"step == {step}")
+        expect(tab.page).to_have_url(re.compile(f"step={step}$"))
+
+    tab.type("riskiness", "0.07")
+    expect(tab.page).to_have_url(re.compile("changes="))
+    tab.press("Shock")
+    assert_shows("0.07", 649)
+    tab.press("Undo")
+    assert_shows("0.07", 599)
+    tab.page.wait_for_timeout(300)
+    tab.page.go_back()
+    assert_shows("0.1", 599)
+    tab.press("Redo")
+    assert_shows("0.07", 599)
+    tab.page.wait_for_timeout(300)
+    tab.page.go_forward()
+    assert_shows("0.07", 649)
+
+
+@pytest.mark.slow
+def test_in_a_network_one_bank_is_shocked_named_and_written_off(browser, tmp_path):
+    command = [*SERVE, "--model", f"{ROOT / 'examples/network.py'}:Network"]
+    with serving(command, tmp_path / "log") as (address, server):
+        tab = Tab(browser, address)
+        tab.page.select_option("#field-shock_bank", "bank 3")
+        tab.type("shock_size", "300%")
+        tab.press("Shock")
+        expect(tab.page.locator(".notice")).to_contain_text("bank 3 failed at step 600")
+        expect(tab.page.locator(".bank-table tr").nth(4)).to_contain_text("failed at 600")
+        written_off = tab.page.locator(".bank-table td:last-child").all_inner_texts()
+        assert 0 < sum(float(cell) > 0 for cell in written_off) < 12 and not tab.problems
+
+        chart = tab.page.locator(".chart-leverage")
+        box = chart.bounding_box()
+        tab.page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+        expect(chart.locator(".tip")).to_contain_text("bank")
+
+        server.kill()
+        with serving(command, tmp_path / "log", port=int(address.rpartition(":")[2])):
+            tab.page.get_by_role("button", name="refresh now").click()
+            tab.page.wait_for_selector(".bank-table")
+        tab.page.close()
+
+
+@pytest.mark.slow
+def test_a_question_has_a_box_to_tick_and_hidden_settings_can_be_cleared(tab):
+    tab.press("Fire sales")
+    tab.page.wait_for_selector(".ranked")
+    send(tab, "scenario", "slow.toml", "price_fall = 0.05\nfall_days = 20")
+    tab.press("Use it")
+    expect(tab.page.locator(".in-force")).to_contain_text("fall_days")
+    tab.page.locator(".in-force button").click()
+    expect(tab.page.locator(".in-force")).to_have_count(0)
+    send(tab, "markets", "m.csv", "name,volume,volatility\nGilts,2,0.004\n")
+    tab.press("Use it")
+    send(tab, "banks", "b.csv", "name,equity,assets,Gilts,Staff\nOak,10,250,60,900\n")
+    expect(tab.page.get_by_role("button", name="Use it")).to_be_disabled()
+    tab.page.locator(".upload input[type=checkbox]").check(force=True)
+    tab.press("Use it")
+    expect(tab.page.locator(".ranked td").first).to_contain_text("Oak")

@@ -131,3 +131,11 @@ def test_the_answer_tells_of_banks_that_fail_in_runs_that_go_on():
     shock = {"equity_loss": 2.0, "banks": ["weak"]}
     tested = stress("agents", shock, 5, 2, 3, banks=banks, on_default="liquidate")
     assert "more banks fail" in tested.headline and "No run fails" not in tested.headline
+
+
+def test_a_larger_loss_lowers_prices_more_although_more_runs_fail():
+    results = [stress("agents", {"equity_loss": part}, seeds=100) for part in (0.5, 0.8, 0.9)]
+    falls = [result.response.loc[20].mean() for result in results]
+    lowest = [result.table["mean"]["lowest response while both twins run"] for result in results]
+    assert all(one.response.loc[20].count() > 90 for one in results) and max(falls) < 0
+    assert lowest == sorted(lowest, reverse=True)

@@ -136,14 +136,12 @@ def _banks_table(
         known = entry_parameters(
             classes_in([bank_class, {"rule": rules}, *listing.rows.values()]), model
         )
+        more = FIRE_SALE_COLUMNS | book_columns.STAND_INS if model == HOLDINGS else OF_A_TYPE
+        known = more | known
         named = holding_columns(listing, None, holdings) if holdings and markets else {}
         if markets:
             doubtful = {at: market for at, market in held.items() if at not in named}
             doubt_holdings(listing, Titles(known), doubtful, columns)
-        if model == HOLDINGS:
-            known = FIRE_SALE_COLUMNS | book_columns.STAND_INS | known
-        else:
-            known = OF_A_TYPE | known
         unheld = [name for name in names.values() if name not in held.values()]
         places = find_columns(listing, Titles(known), columns, held, unheld)
         banks = _banks_in(listing, places, held, known | _STAND_INS, decimal, of_markets)

@@ -126,7 +126,9 @@ def holding_columns(listing: Listing, markets: list[Entry] | None, patterns: Any
     bare = [_without_unit(title) for title in titles]
     names = {normalise(market["name"]): market["name"] for market in markets or ()}
     found = {}
-    for place, spellings in enumerate(zip(titles, bare, strict=True)):
+    for place, title in enumerate(titles):
+        without_unit, unit = split_title(title)
+        spellings = [title, bare[place], *[without_unit] * bool(unit.scale or unit.currency)]
         if name := next((names[key] for key in map(normalise, spellings) if key in names), None):
             found[place] = name
 

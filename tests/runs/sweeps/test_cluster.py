@@ -33,10 +33,10 @@ def test_a_missing_package_is_named(client, monkeypatch, tmp_path):
 
 def test_another_python_matters_only_to_ones_own_code_and_is_recorded(client, tmp_path):
     def pretend(python):
-        from leverage_abm.common import version
+        from leverage_abm.common import installation
 
-        version._installed.cache_clear()
-        version._installed().update({"python": python} if python else {})
+        installation._installed.cache_clear()
+        installation._installed().update({"python": python} if python else {})
 
     client.run(pretend, "3.99.0")
     try:

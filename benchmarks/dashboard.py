@@ -96,7 +96,7 @@ def main():
         tab.press("Play")
         report(tab, server)
         tab.press("Pause")
-        tab.page.goto(f"{address}/?n_banks=30&riskiness_spread=0.2")
+        tab.page.goto(f"{address}/?n_banks=30&riskiness_spread=0.1&on_default=liquidate")
         tab.page.wait_for_selector(".bank-table")
         times = [tab.page.evaluate(TIME_A_SLIDER, 0.09 - 0.01 * (at % 4)) for at in range(12)]
         print(

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.skipif(
     reason="no Chromium on PATH: install it, or set CHROMIUM to its path",
 )
 MY_RULE = ROOT / "examples/my_rule.py"
-expect.set_options(timeout=int(os.environ.get("QUICK", 60_000)))
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")

@@ -1,5 +1,6 @@
 """Runs whose banks are a user's BankArray: the kernel pauses wherever the class has its say."""
 
+import weakref
 from collections.abc import Mapping
 from copy import copy
 from typing import Any
@@ -56,7 +57,8 @@ class ArrayBatch(RunBatch):
             self._tally.running.flat[self._runs :] = 0  # the spare lanes
         self._note_endings()
         rules = [rule for values in self._sets for rule in rules_in(values)]
-        self.caller = Caller(self._cls, self._job.model.name, self, list(dict.fromkeys(rules)))
+        engine = weakref.proxy(self)  # a cycle would keep the buffers of many finished batches
+        self.caller = Caller(self._cls, self._job.model.name, engine, list(dict.fromkeys(rules)))
         self.caller.setup()
         self._banks.own_risk[:] = -1.0  # row 0 shows the paper's
         if not (rules and self._has_written):

@@ -37,8 +37,7 @@ def medians(*cases):
     return map(median, zip(*rounds, strict=True))
 
 
-def first_sweep(cache):
-    os.environ["NUMBA_CACHE_DIR"] = cache
+def first_sweep():
     sweep("agents", {}, steps=1, progress=False)
 
 
@@ -71,7 +70,8 @@ def main():
     elapsed, peak = in_new_process(stability_map)
     print(f"\n50 × 50 × 40 seeds × 1,500 steps on all cores: {elapsed:.1f} s, peak {peak:.0f} MB")
     with tempfile.TemporaryDirectory() as cache:
-        print(f"The first compilation: {in_new_process(first_sweep, cache)[0]:.0f} s")
+        os.environ["NUMBA_CACHE_DIR"] = cache
+        print(f"The first compilation: {in_new_process(first_sweep)[0]:.0f} s")
 
 
 if __name__ == "__main__":

@@ -16,10 +16,6 @@ class Pace:
         self._clock = clock
         self._ended: float | None = None
 
-    @property
-    def is_strained(self) -> bool:
-        return self.drawing > _FRAME_SECONDS / 2
-
     def rest(self) -> None:
         self._ended = None
 

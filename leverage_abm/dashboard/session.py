@@ -384,9 +384,6 @@ class Session:
     def scenario_file(self) -> str:
         return scenario_toml(self.run.scenario())
 
-    def series_file(self) -> str:
-        return self.series_job()()
-
     def series_job(self) -> Callable[[], str]:
         """Return a job for a thread, which repeats the run so far and gives its CSV text."""
         scenario = self.run.scenario()

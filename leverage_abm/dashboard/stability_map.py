@@ -51,9 +51,6 @@ def measures_of(model: str) -> list[str]:
     return ["cv", "mean_leverage", "peak_leverage", *headline_measures(offered_models()[model])]
 
 
-AXES = axes_of(VARIABLE)
-
-
 def compute_cells(
     across: str,
     up: str,

@@ -177,7 +177,7 @@ def test_each_analysis_writes_its_table(cli, line, files):
 
 
 def test_run_refuses_where_round_off_would_set_the_cycle(cli):
-    assert "round-off" in cli("run constant-equity --set delta=0.1 --steps 50", status=2)
+    assert "round-off" in cli("run constant-equity --set delta=0.1", status=2)
 
 
 def test_serve_names_a_busy_port(cli):

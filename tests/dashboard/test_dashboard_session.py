@@ -44,7 +44,7 @@ def assert_downloads_repeat_the_view(session, tmp_path):
     run, shown = simulate(**read_scenario(tmp_path / "s.toml") | own_class), session.run.series()
     pd.testing.assert_frame_equal(run.series.loc[shown.index[0] :], shown, check_exact=True)
     assert run.outcome == session.run.model.outcome.replace("running", "completed")
-    file = pd.read_csv(io.StringIO(session.series_file()), index_col="step")
+    file = pd.read_csv(io.StringIO(session.series_job()()), index_col="step")
     pd.testing.assert_frame_equal(file[run.series.columns], run.series)
     if session.run.has_several_banks:
         leverages = file.filter(like=": leverage").iloc[1]

@@ -141,6 +141,8 @@ def test_a_study_file_of_format_1_opens(kind):
 @pytest.mark.parametrize("study", release_3.SWEEPS)
 def test_a_sweep_of_release_0_3_resumes_and_grows(study, tmp_path):
     folder, request = copy_of(f"sweep-2-{study}", tmp_path), release_3.SWEEPS[study][-1]
+    if study == "holdings":
+        request = request | {"bank_share": 0.2}  # the changelog's step for a market with no size
     assert_is_the_stored_table(sweep(**request, out=folder), f"sweep-2-{study}")
     request = request | {"seeds": 5}
     grown = sweep(**request, out=folder)

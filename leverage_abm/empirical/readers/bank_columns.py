@@ -117,6 +117,8 @@ def _what_it_lacks(listing: Listing, unused: list[str]) -> str:
             f"it has no column of equity or assets, and looks like a table of prices {found}. "
             "Give a table with a row for each bank."
         )
+    if hints := [text for text in listing.record["questions"] if "a holding" not in text]:
+        return hints[0]
     return (
         f"it has no column of equity, and none for any other value of a bank {found}. Add one; or, "
         f"if it has another title, give {listing.advice.how_to_name('TITLE', 'equity')}."

@@ -100,7 +100,7 @@ def booms_of(given: Parameters) -> tuple[float, int]:
             slope = 2 * given.risk_decay * given.cyclicality * log(growth(state, given))
             slope /= state.previous_risk + given.risk_floor
             bits = -log(abs(slope) * state.previous_risk / following.risk) / log(2)
-            shrinkage.append(bits if isfinite(bits) else 0.0)  # as at the start, when nothing moves
+            shrinkage.append(bits if isfinite(bits) else 1.0)  # as at the start, when nothing moves
             state = following
     stretches = [list(bits) for _, bits in groupby(shrinkage, key=lambda bits: bits > 0)]
     # The last stretch has not ended in a crash, and on the way to a fixed point it never does.

@@ -143,7 +143,7 @@ def test_the_record_says_what_the_reader_took_and_what_it_left(read):
         "Date,Close,Adj Close\n2020-01-01,9,1\n2020-01-02,,\n2020-01-03,9,NA\n2020-01-06,9,2"
     )
     assert (prices.name, prices.tolist()) == ("Adj Close", [1, 2])
-    assert "2 rows have no price" in str(prices.attrs)
+    assert "Rows that lack a price: 2" in str(prices.attrs)
     assert read("day,price\n1,2\n2,3\nTotal,5").tolist() == [2, 3]
     assert read("date,close\n2020-02-03,3\n2020-01-31,2", "Close").tolist() == [2, 3]
     with pytest.raises(ValueError, match="no date that can be read"):

@@ -22,7 +22,7 @@ from leverage_abm import (
     sweep,
 )
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore::DeprecationWarning")
 TWO = {"steps": 25, "seed": 1, "n_banks": 2}
 
 

@@ -340,3 +340,32 @@ def test_neither_an_address_nor_a_study_file_makes_the_server_read_a_file(sessio
     opened = open_session(f"step=0&sale={pack([{key: str(file)}, 'all markets', '', False])}")
     assert opened.sale.result is None and "This page" in opened.sale.problem
     assert offer(session, "scenario", f"method = 'threshold'\n{key} = '{file}'", "s.toml").problem
+
+
+def test_a_file_in_the_wrong_place_is_told_where_it_belongs(session):
+    assert "Upload it under Markets" in offer(session, "banks", MARKETS).problem
+    assert "Upload it under Banks" in offer(session, "markets", BANKS).problem
+
+
+def test_a_study_file_with_cases_opens_and_a_refusal_leaves_the_controls(session):
+    rates = ROOT / "examples" / "rates"
+    for kind in ("markets", "banks"):
+        use(session, kind, (rates / f"{kind}.csv").read_bytes(), f"{kind}.csv")
+    use(session, "scenario", (rates / "study.toml").read_bytes(), "study.toml")
+    study = fire_sale(**read_study(rates / "study.toml", "fire-sale"))
+    pd.testing.assert_frame_equal(session.sale.result.table, study.table)
+
+    session.drop_tables()
+    session.sale.set("method", "equilibrium")
+    for kind in ("markets", "banks"):
+        use(session, kind, (rates / f"{kind}.csv").read_bytes())
+    assert session.sale.result is None and session.sale.plain
+    session.sale.set("method", "threshold")
+    session.sale.set("yield_rise", "300")
+    assert session.sale.result.settings["method"] == "threshold"
+
+
+def test_a_run_beside_that_has_ended_says_so():
+    opened = open_session("riskiness=0.6&max_leverage=3&step=300&beside=True")
+    ended = opened.run.plain.model.last_step
+    assert ended < 300 and f"at step {ended}" in opened.run.on_companions()

@@ -52,7 +52,7 @@ class SeededModel(mesa.Model, metaclass=_Built):
     seed = read_only("seed", "Pass seed=... to the model, or call reset_rng.")
 
     def __init__(self, seed: Any, rng: Any) -> None:
-        if seed is not None and rng is not None:
+        if seed is not None and rng is not None and seed != rng:
             raise InputError("seed and rng both set the seed. Keep one.")
         self._agents_made = 0
         self.steps: int

@@ -123,8 +123,9 @@ def main():
         f"a plain loop {loop:.0f} s, {loop / together:.0f} times as long"
     )
     files = ["--banks", "banks.csv", "--markets", "markets.csv"]
+    fall = ["--price-fall", "0.05"]
     print(f"The default command, with its report: {best(command_seconds):.1f} s")
-    print(f"The same for 51 banks from files: {best(command_seconds, *files):.1f} s")
+    print(f"The same for 51 banks from files: {best(command_seconds, *files, *fall):.1f} s")
     for goal in ({"loss": 0.1}, {"below_minimum": 10}):
         elapsed = seconds(reverse_stress, *system, until=goal, progress=False)
         print(f"A reverse test until {goal}: {elapsed:.1f} s")

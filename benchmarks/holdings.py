@@ -20,6 +20,7 @@ def made_up_banks(count):
 def microseconds(banks, engine, seeds):
     """For a step of a run, on one core, in the best of three rounds."""
     given = {"banks": made_up_banks(banks), "engine": engine, "workers": 1, "progress": False}
+    given["bank_share"] = 0.2
     sweep("holdings", {}, 1, 5, **given)
     return (
         min(seconds(sweep, "holdings", {}, seeds, 250, **given) for _ in range(3)) / seeds / 250e-6
@@ -32,7 +33,8 @@ def main():
     print(f"51 banks: Mesa {mesa:,.0f} µs a step, compiled {ours:.1f}; lead {mesa / ours:.0f}")
     print(f"510 banks: {microseconds(510, 'compiled', 160) / ours:.1f} times the cost")
     fall = {"price_fall": dict.fromkeys(MARKETS[:2], 0.1)}
-    took = seconds(stress, "holdings", fall, horizon=20, banks=made_up_banks(51), progress=False)
+    system = {"banks": made_up_banks(51), "bank_share": 0.2}
+    took = seconds(stress, "holdings", fall, horizon=20, progress=False, **system)
     print(f"A stress test of 200 seeds and 20 steps, with systemicness: {took:.1f} s")
 
 

@@ -67,9 +67,13 @@ class LiveRun:
     def bank_names(self) -> list[str]:
         return list(map(bank_name, self.bank_labels()))
 
+    @cached_property
+    def _types_at_start(self) -> list[str]:
+        return [entry.get(TYPE, "") for entry in entries_of(self.model.start_parameters)]
+
     def types(self) -> list[str]:
         """Return each bank's type, or no text if it has none."""
-        types = [entry.get(TYPE, "") for entry in entries_of(self.model.start_parameters)]
+        types = self._types_at_start
         return types + [""] * (len(self.model.all_banks) - len(types))
 
     def _companions(self) -> list["LiveRun"]:

@@ -53,3 +53,8 @@ def without_policy(scenario: Scenario) -> Scenario:
     names = policy_names(scenario.parameters)
     changes = {step: without(names, change) for step, change in scenario.changes.items()}
     return replace(scenario, parameters=without(names, scenario.parameters), changes=changes)
+
+
+def without_banks(values: dict[str, Any]) -> dict[str, Any]:
+    """Return the values without the banks, their markets, and those that are set for a type."""
+    return without({"banks", "n_banks", "markets", *(n for n in values if "." in n)}, values)

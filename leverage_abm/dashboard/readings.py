@@ -16,7 +16,12 @@ from leverage_abm.common.reports.calls import values_in_words
 from leverage_abm.common.reports.parts import Table
 from leverage_abm.common.wording import format_sentence, short, shown
 from leverage_abm.dashboard.models import BANK_CLASSES, OWN_MODELS, values_of
-from leverage_abm.dashboard.policy import OWN_RULES, name_of, rule_parameters, without
+from leverage_abm.dashboard.policy import (
+    OWN_RULES,
+    name_of,
+    rule_parameters,
+    without_banks,
+)
 from leverage_abm.dashboard.sale import CASES, REVERSE_KEYS, checked_cases, checked_sale
 from leverage_abm.dashboard.session import LIVE, SALE, Session, check_page_limits
 from leverage_abm.dashboard.tables import BANKS, MARKETS, File, Tables
@@ -119,9 +124,7 @@ def _for_the_run(
         return waiting, partial(setattr, session, "tables", tables)
     name = HOLDINGS if _have_holdings(lists) else AGENTS
     model = session.model if session.model_class.name == name else name
-    values = without(
-        {"n_banks", BANKS, MARKETS, *(n for n in session.values if "." in n)}, session.values
-    )
+    values = without_banks(session.values)
     if model != session.model:  # the rule stays, even in another model
         kept = ("rule", *rule_parameters({"rule": values.get("rule")}))
         values = {key: value for key, value in values.items() if key in kept}

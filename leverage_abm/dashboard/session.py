@@ -21,7 +21,7 @@ from leverage_abm.dashboard.models import (
     values_of,
 )
 from leverage_abm.dashboard.pace import Pace
-from leverage_abm.dashboard.policy import offered_rules, rule_parameters, without
+from leverage_abm.dashboard.policy import offered_rules, rule_parameters, without, without_banks
 from leverage_abm.dashboard.sale import Sale
 from leverage_abm.dashboard.tables import Tables
 from leverage_abm.models.agents.feedback import for_every_bank, mending_values
@@ -244,10 +244,7 @@ class Session:
         self.load(self.model, for_every_bank(values, mending_values(values)), story)
 
     def drop_banks(self) -> None:
-        values = without(
-            {"banks", "n_banks", "markets", *(n for n in self.values if "." in n)}, self.values
-        )
-        self.load(self.model, values)
+        self.load(self.model, without_banks(self.values))
         self.tables = Tables()
 
     def reset(self) -> None:

@@ -52,7 +52,7 @@ def ask_of_stale(record: Reading, prices: pd.Series, every: str | None, are_yiel
     is_dated = isinstance(prices.index, pd.DatetimeIndex)
     prices = cut(prices, every, None, None) if is_dated else prices
     repeats = (prices.diff() == 0).iloc[1:]
-    part = max(repeats.mean() / (0.75 if are_yields else 0.45), 0)
+    part = repeats.mean() / (0.75 if are_yields else 0.45)
     somewhere = not are_yields and repeats.rolling(100).mean().max() >= 0.75
     if len(repeats) >= 20 and not repeats.all() and (part >= 1 or somewhere):
         where = f"in {repeats.mean():.0%} of its rows" if part >= 1 else "in most rows of a stretch"
